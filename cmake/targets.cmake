@@ -1,0 +1,16 @@
+# fairdisk_library(NAME SOURCES ... [PUBLIC ...] [PRIVATE ...]) makes fairdisk_NAME.
+function(fairdisk_library name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;PUBLIC;PRIVATE")
+  add_library(fairdisk_${name} STATIC ${arg_SOURCES})
+  target_include_directories(fairdisk_${name} PUBLIC ${PROJECT_SOURCE_DIR})
+  target_link_libraries(fairdisk_${name} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
+endfunction()
+
+# fairdisk_test(NAME SOURCES ... LINK ...) makes the doctest program NAME_test, and the CTest test NAME.
+function(fairdisk_test name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LINK")
+  add_executable(${name}_test ${arg_SOURCES})
+  target_link_libraries(${name}_test PRIVATE fairdisk_test_main ${arg_LINK})
+  add_test(NAME ${name} COMMAND ${name}_test)
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+endfunction()

@@ -1,0 +1,3 @@
+fairdisk_library(base
+  SOURCES error.cc mapping.cc uuid.cc
+  PUBLIC Boost::headers fmt::fmt Threads::Threads)

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cerrno>
+#include <stdexcept>
+#include <string_view>
+
+namespace fairdisk {
+
+// Something failed. The message says what, on what, and what to do about it. Exit status 1.
+class Error : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+// The user asked for something that cannot be, and nothing was changed. Exit status 2.
+class UsageError : public Error {
+ public:
+  using Error::Error;
+};
+
+// A system call failed. The message is "WHAT: No such file or directory".
+class SystemError : public Error {
+ public:
+  explicit SystemError(std::string_view what, int code = errno);
+  int code() const { return code_; }
+
+ private:
+  int code_;
+};
+
+}  // namespace fairdisk

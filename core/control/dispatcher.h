@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+
+#include "core/control/plan.h"
+#include "core/control/request.h"
+#include "core/control/tuning.h"
+
+namespace fairdisk::control {
+
+// The issue path: it owns some disks and some of the device's slots, and decides what goes next.
+// One thread drives it. Only changes to the tree and the tuning allocate.
+//
+//   enqueue() what has arrived; complete() what has finished;
+//   while (auto piece = next(now)) send it to the device;
+//   sleep until something arrives or finishes, or until wake_time() or report_time().
+class Dispatcher {
+ public:
+  Dispatcher(PolicyKind policy, const Tuning& tuning);
+
+  // Changes apply at once, also to requests that already wait.
+  NodeId add_group(NodeId parent, std::uint32_t weight);
+  NodeId add_disk(NodeId parent, std::uint32_t weight);
+  void set_weight(NodeId node, std::uint32_t weight);
+  void set_parent(NodeId node, NodeId parent);
+  void remove(NodeId node);  // it has no children, and no request that is not done
+  void retune(const Tuning& tuning);
+
+  void enqueue(Request& request, Instant now);
+  std::optional<Piece> next(Instant now);
+  void complete(const Piece& piece, Instant now);
+
+  // Drops the part of a request that has not been issued. Pieces at the device must still complete.
+  void cancel(Request& request, Instant now);
+
+  // After next() gave nothing: when it will give something even if nothing else happens, or kNever.
+  Instant wake_time() const;
+
+  // When the period ends; kNever while every disk is idle.
+  Instant report_time() const;
+  void report(Instant now, Report& report);
+  void apply(const Plan& plan, Instant now);
+
+  struct Shares {
+    Share due;  // by weight, among the nodes that are active; 0 for an idle one
+    Share now;  // after donation
+  };
+  Shares shares(NodeId node);
+  double vrate() const;
+  std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
+};
+
+}  // namespace fairdisk::control

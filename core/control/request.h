@@ -1,0 +1,59 @@
+#pragma once
+
+#include <boost/intrusive/list_hook.hpp>
+#include <cstdint>
+
+#include "core/control/units.h"
+
+namespace fairdisk::control {
+
+// A disk or a group. Ids are small and dense, and that of a removed node is used again.
+using NodeId = std::uint32_t;
+inline constexpr NodeId kRoot = 0;
+
+// `trim` and `zero` are commands that carry no data. Zeros that must be written out are a `write`.
+enum class Op : std::uint8_t { read, write, flush, trim, zero };
+
+constexpr bool moves_data(Op op) { return op == Op::read || op == Op::write; }
+
+// The kernel's nbd driver gives up on a request after 30 s.
+inline constexpr Duration kPatience = std::chrono::seconds(20);
+
+// Requests are cut only at multiples of this from their start, so aligned requests give aligned pieces.
+inline constexpr Bytes kPieceUnit{std::uint64_t{64} * 1024};
+
+// One demand on the device. The caller owns it, usually as a base of its own type, and keeps it in
+// place from Dispatcher::enqueue until it is done().
+struct Request {
+  NodeId disk = kRoot;
+  Op op = Op::read;
+  bool fua = false;
+  Bytes offset;  // on the disk
+  Bytes length;
+
+  // How long the disk's requests may wait before they run whatever the weights say. A front end that
+  // has more requests queued out of our sight passes a matching fraction of kPatience.
+  Duration patience = kPatience;
+
+  // No piece is at the device, and none is still to come.
+  bool done() const { return !queued.is_linked() && pieces_in_flight == 0; }
+
+  // The rest belongs to the dispatcher.
+  boost::intrusive::list_member_hook<> queued;
+  Instant arrived;
+  DeviceTime cost;  // of the part not yet issued
+  Bytes issued;
+  std::uint32_t pieces_in_flight = 0;
+  bool sequential = false;
+};
+
+// A request, or a part of one, that is to go to the device now.
+struct Piece {
+  Request* request = nullptr;
+  Bytes offset;  // on the disk
+  Bytes length;
+  DeviceTime cost;
+  Instant issued;
+};
+
+}  // namespace fairdisk::control

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "core/control/units.h"
+
+namespace fairdisk::control {
+
+class CostModel;
+
+inline constexpr std::uint32_t kMinWeight = 1;
+inline constexpr std::uint32_t kDefaultWeight = 100;
+inline constexpr std::uint32_t kMaxWeight = 10000;
+
+// What the device does at best, under the names of Linux's io.cost.model. IOPS are of 4 KiB. All are
+// positive, but for the last two, where 0 asks for an estimate from the others.
+struct DeviceRates {
+  double rbps = 0;
+  double rseqiops = 0;
+  double rrandiops = 0;
+  double wbps = 0;
+  double wseqiops = 0;
+  double wrandiops = 0;
+  double flushiops = 0;
+  double trimiops = 0;
+};
+
+// The device is saturated when fewer than `percentile` percent of requests finish within `latency`.
+struct LatencyTarget {
+  double percentile = 95;
+  std::optional<Duration> latency;  // derived from the cost model when absent
+};
+
+struct Qos {
+  LatencyTarget read;
+  LatencyTarget write;
+  std::optional<double> min_vrate;  // 1.0 is the model's speed
+  std::optional<double> max_vrate;
+};
+
+enum class PolicyKind : std::uint8_t { iocost, none };
+
+// All that control knows about the device. It can be replaced while requests are under way.
+struct Tuning {
+  std::shared_ptr<const CostModel> model;
+  Qos qos;
+
+  // Slots that fill the device, as a start for the search; 0 asks for a guess from the model.
+  std::uint32_t depth = 0;
+
+  // Without the bound on requests in flight, the controller is the paper's IOCost and no more.
+  bool bound_in_flight = true;
+};
+
+}  // namespace fairdisk::control
