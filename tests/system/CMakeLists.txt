@@ -1,0 +1,11 @@
+# Debian's own interpreter, since that is the one that python3-libnbd is built for.
+set(FAIRDISK_PYTHON /usr/bin/python3 CACHE FILEPATH "A Python with pytest and libnbd")
+
+file(GLOB files CONFIGURE_DEPENDS test_*.py)
+foreach(file IN LISTS files)
+  cmake_path(GET file STEM stem)
+  string(REGEX REPLACE "^test_" "system_" name ${stem})
+  add_test(NAME ${name} COMMAND ${FAIRDISK_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file})
+  set_tests_properties(${name} PROPERTIES
+    TIMEOUT 600 LABELS system ENVIRONMENT FAIRDISK_BUILD_DIR=${PROJECT_BINARY_DIR})
+endforeach()

@@ -1,0 +1,11 @@
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+import harness  # noqa: E402  (its assertions are rewritten only if it is imported after that call)
+
+
+@pytest.fixture
+def box():
+    with harness.Sandbox() as sandbox:
+        yield sandbox
