@@ -1,0 +1,96 @@
+// The settings of a config file: typed, checked, and with defaults filled in. See docs/config.md.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "core/base/error.h"
+#include "core/base/uuid.h"
+#include "core/config/run_dir.h"
+#include "core/control/tuning.h"
+
+namespace fairdisk::config {
+
+// Long enough to upgrade the package and restart the engine.
+inline constexpr std::chrono::minutes kDefaultReconnect{2};
+
+struct Device {
+  std::filesystem::path path;         // absolute
+  std::optional<std::uint64_t> size;  // only to create a missing file
+  std::optional<Uuid> uuid;           // open this pool only, and never create one
+};
+
+enum class ModelKind : std::uint8_t { linear };
+
+// Only what the user wrote. Unless the policy is "none", that includes the first six rates.
+struct Model {
+  std::optional<ModelKind> kind;
+  std::optional<double> rbps, rseqiops, rrandiops, wbps, wseqiops, wrandiops, flushiops, trimiops;
+
+  // Whether the six rates that the linear model needs are all there.
+  bool complete() const;
+
+  // `base`, with each rate that the user wrote in place of its own.
+  control::DeviceRates rates(control::DeviceRates base = {}) const;
+};
+
+enum class NbdServer : std::uint8_t { nbdkit };
+
+struct Nbd {
+  NbdServer server = NbdServer::nbdkit;
+  control::Duration reconnect = kDefaultReconnect;  // how long a front end waits for a new engine
+};
+
+struct Group {
+  std::string name;
+  std::string parent;  // empty at the top of the tree
+  std::uint32_t weight = control::kDefaultWeight;
+};
+
+struct Disk {
+  std::string name;
+  std::string group;       // empty at the top of the tree
+  std::uint64_t size = 0;  // a positive multiple of 512
+  std::uint32_t weight = control::kDefaultWeight;
+};
+
+// Where each setting was written, for mistakes that show only later, such as a disk that does not fit.
+struct Source {
+  std::string file;                                         // as the user named it
+  std::map<std::string, std::uint32_t, std::less<>> lines;  // by dotted key, tables too
+
+  // mistake("disks.db.size", "too big") reads `tenants.toml:14: disks.db.size: too big`. A key that
+  // was not written gets the line of its table.
+  UsageError mistake(std::string_view key, std::string_view problem) const;
+};
+
+struct Config {
+  RunDir run_dir = RunDir::standard();              // absolute
+  control::Duration reconnect = kDefaultReconnect;  // for every front end that has no setting of its own
+  Device device;
+  Model model;
+  control::Qos qos;
+  control::PolicyKind policy = control::PolicyKind::iocost;
+  Nbd nbd;
+  std::vector<Group> groups;  // each after its parent
+  std::vector<Disk> disks;    // in the file's order
+  Source source;
+};
+
+// Reads and checks a config, and looks at no other file. Every failure is a UsageError.
+Config load(const std::filesystem::path& file);
+
+// The same for the bytes of a file. `file` names it in messages and anchors its relative paths.
+Config parse(std::string_view bytes, const std::filesystem::path& file);
+
+// The settings with their defaults filled in, as TOML that parses back to the same.
+std::string to_toml(const Config& config);
+
+}  // namespace fairdisk::config

@@ -1,0 +1,111 @@
+#include "core/config/document.h"
+
+#include <fmt/core.h>
+#include <toml++/toml.h>
+
+#include <algorithm>
+#include <cctype>
+
+#include "core/base/error.h"
+#include "core/base/text.h"
+#include "core/config/wording.h"
+
+namespace fairdisk::config {
+namespace {
+
+// No setting lies deeper than disks.NAME.KEY. What does is refused without a look inside.
+constexpr int kDeepestKey = 3;
+
+Node::Table convert(const toml::table& table, int depth);
+
+void convert_value(const toml::node& from, Node& to, int depth) {
+  if (const auto* table = from.as_table()) {
+    to.value = depth < kDeepestKey ? convert(*table, depth + 1) : Node::Table();
+    to.description = "a table";
+  } else if (const auto* text = from.as_string()) {
+    to.value = text->get();
+    to.description = "the string " + quote(text->get());
+  } else if (const auto* integer = from.as_integer()) {
+    to.value = integer->get();
+    to.description = fmt::format("{}", integer->get());
+  } else if (const auto* real = from.as_floating_point()) {
+    to.value = real->get();
+    to.description = fmt::format("{:#}", real->get());
+  } else if (const auto* boolean = from.as_boolean()) {
+    to.description = boolean->get() ? "true" : "false";
+  } else {
+    to.description = from.is_array() ? "a list" : "a date or time";
+  }
+}
+
+Node::Table convert(const toml::table& table, int depth) {
+  std::vector<std::pair<const toml::key*, const toml::node*>> entries;
+  for (const auto& [key, value] : table) entries.emplace_back(&key, &value);
+  std::ranges::sort(entries,
+                    [](auto a, auto b) { return a.first->source().begin < b.first->source().begin; });
+
+  Node::Table nodes;
+  for (const auto& [key, value] : entries) {
+    nodes.push_back({.key = std::string(key->str()), .line = key->source().begin.line});
+    convert_value(*value, nodes.back(), depth);
+  }
+  return nodes;
+}
+
+std::string_view line_of(std::string_view text, std::uint32_t number) {
+  for (; number > 1 && text.find('\n') != std::string_view::npos; --number) {
+    text.remove_prefix(text.find('\n') + 1);
+  }
+  return text.substr(0, text.find('\n'));
+}
+
+// The parser says what it expected. This guesses at what the writer did.
+std::string_view remedy_for(std::string_view line, std::string_view complaint) {
+  const auto has = [&](std::string_view part) { return line.find(part) != std::string_view::npos; };
+  if (complaint.find("redefine") != std::string_view::npos) return "write each key and table only once";
+  if (has("\u201c") || has("\u201d") || has("\u2018") || has("\u2019")) {
+    return "replace the curly quotes with straight ones";
+  }
+  if (has("\u00a0") || has("\u202f") || has("\u200b") || has("\ufeff")) {
+    return "type the line again: it has a no-break space or an invisible character";
+  }
+  if (!has("=")) return "a line is `key = value`, `[table]` or `# comment`";
+  if (has("\\")) return "put text with backslashes in single quotes";
+  if (has("\"") || has("'")) return "write one `key = \"value\"` a line, and start comments with #";
+  return "write numbers in plain digits, and put text and values with units in quotes, as in \"10GiB\"";
+}
+
+}  // namespace
+
+Node::Table parse_document(std::string_view text, std::string_view file) {
+  try {
+    return convert(toml::parse(text), 1);
+  } catch (const toml::parse_error& error) {
+    const std::uint32_t number = error.source().begin.line;
+    const std::string_view line = line_of(text, number);
+    throw UsageError(fmt::format("{}:{}: cannot read {}; {} ({})", file, number, quote(line, '`'),
+                                 remedy_for(line, error.description()), printable(error.description())));
+  }
+}
+
+std::string toml_string(std::string_view text) {
+  std::string result = "\"";
+  for (const char c : text) {
+    if (static_cast<unsigned char>(c) < ' ' || c == '\x7f') {
+      result += fmt::format("\\u{:04x}", static_cast<int>(c));
+      continue;
+    }
+    if (c == '"' || c == '\\') result += '\\';
+    result += c;
+  }
+  return result + '"';
+}
+
+std::string toml_key(std::string_view name) {
+  const auto bare = [](unsigned char c) {
+    return c < 0x80 && (std::isalnum(c) != 0 || c == '_' || c == '-');
+  };
+  return !name.empty() && std::ranges::all_of(name, bare) ? std::string(name) : toml_string(name);
+}
+
+}  // namespace fairdisk::config

@@ -1,0 +1,28 @@
+// A TOML document as plain values, which keeps toml++ in one source file.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+namespace fairdisk::config {
+
+struct Node {
+  using Table = std::vector<Node>;  // in the file's order
+
+  std::string key;
+  std::uint32_t line = 0;
+  std::variant<std::monostate, Table, std::string, std::int64_t, double> value;  // empty for other types
+  std::string description;                                                       // `the string "a"`, `a list`
+};
+
+// Bad syntax is a UsageError that names `file` and the line.
+Node::Table parse_document(std::string_view text, std::string_view file);
+
+// Spelled for a TOML file.
+std::string toml_string(std::string_view text);
+std::string toml_key(std::string_view name);
+
+}  // namespace fairdisk::config

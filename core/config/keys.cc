@@ -1,0 +1,272 @@
+#include "core/config/keys.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "core/base/sizes.h"
+#include "core/config/values.h"
+#include "core/config/wording.h"
+
+namespace fairdisk::config {
+namespace {
+
+using namespace std::chrono_literals;
+
+// Beyond these a number is a slip, such as a wrong unit, and no device's.
+constexpr double kHighestRate = 1e15;
+constexpr control::Duration kLongestLatency = 1min;
+constexpr control::Duration kLongestWait = 365 * 24h;
+
+// As in Linux's io.cost.qos.
+constexpr double kHighestVratePercent = 10000;
+
+[[noreturn]] void refuse_type(const Node& node, std::string_view wanted) {
+  throw UsageError(fmt::format("{} is of the wrong type; write {}", node.description, wanted));
+}
+
+const std::string& text_of(const Node& node, std::string_view wanted) {
+  const auto* text = std::get_if<std::string>(&node.value);
+  if (text == nullptr) refuse_type(node, wanted);
+  return *text;
+}
+
+// What can be written with a unit can be written without one, and the parser of units judges both.
+std::string amount_of(const Node& node, std::string_view wanted) {
+  if (const auto* integer = std::get_if<std::int64_t>(&node.value)) return std::to_string(*integer);
+  return text_of(node, wanted);
+}
+
+double number_of(const Node& node, std::string_view wanted) {
+  if (const auto* integer = std::get_if<std::int64_t>(&node.value)) return static_cast<double>(*integer);
+  const auto* real = std::get_if<double>(&node.value);
+  if (real == nullptr) refuse_type(node, wanted);
+  return *real;
+}
+
+double within(double number, double least, double most) {
+  if (number >= least && number <= most) return number;  // which NaN is not
+  throw UsageError(fmt::format("{} is out of range; use {} to {}", number, least, most));
+}
+
+// Each kind of value reads itself from a node, and shows itself as TOML.
+
+struct Path {
+  std::filesystem::path base;
+
+  std::filesystem::path read(const Node& node) const {
+    const std::string& text = text_of(node, "a path in quotes");
+    if (text.empty() || text.find('\0') != std::string::npos) {
+      throw UsageError(quote(text) + " is not a path; write one that is absolute, or relative to this file");
+    }
+    if (text == "~" || text.starts_with("~/") || text.starts_with('$')) {
+      throw UsageError(quote(text) + " would not be expanded, as no shell reads it; write the path in full");
+    }
+    // Only "." can go: what ".." means depends on symbolic links.
+    std::filesystem::path path;
+    for (const auto& part : base / text) {
+      if (!part.empty() && part != ".") path /= part;
+    }
+    return path;
+  }
+  static std::string show(const std::filesystem::path& path) { return toml_string(path.native()); }
+};
+
+struct RunDirPath {
+  Path path;
+
+  RunDir read(const Node& node) const { return RunDir(path.read(node)); }
+  static std::string show(const RunDir& dir) { return Path::show(dir.path()); }
+};
+
+struct Size {
+  void (*check)(std::uint64_t bytes);
+
+  std::uint64_t read(const Node& node) const {
+    const std::uint64_t bytes = parse_size(amount_of(node, "a size in quotes, as in \"10GiB\""));
+    check(bytes);
+    return bytes;
+  }
+  static std::string show(std::uint64_t bytes) { return toml_string(format_size(bytes)); }
+};
+
+void check_pool_size(std::uint64_t bytes) {
+  if (bytes >= kMiB) return;
+  throw UsageError(fmt::format("{} bytes is too small for a pool; give a unit, as in \"20GiB\"", bytes));
+}
+
+struct Span {
+  control::Duration least;
+  control::Duration most;
+
+  control::Duration read(const Node& node) const {
+    const auto span = parse_duration(amount_of(node, "a duration in quotes, as in \"5ms\""));
+    if (span >= least && span <= most) return span;
+    throw UsageError(fmt::format("{} is out of range; use {} to {}", show(span), show(least), show(most)));
+  }
+  static std::string show(control::Duration span) { return toml_string(format_duration(span)); }
+};
+
+struct Percent {
+  double most;
+  double per_unit = 1;  // 100 for a field that holds a fraction
+
+  double read(const Node& node) const {
+    const auto* text = std::get_if<std::string>(&node.value);
+    const double percent = text != nullptr ? parse_percent(*text) : number_of(node, "a percentage, as in 95");
+    if (percent > 0 && percent < 1) {
+      throw UsageError(fmt::format("{} is below 1%; write a percentage, such as {:g}, and not a fraction",
+                                   percent, 100 * percent));
+    }
+    return within(percent, 1, most) / per_unit;
+  }
+  // Fewer digits than a double has, which hides the rounding of the division.
+  std::string show(double value) const { return fmt::format("{:.15g}", value * per_unit); }
+};
+
+struct Iops {
+  static double read(const Node& node) {
+    return within(number_of(node, "a number without quotes, as in 8000"), 1, kHighestRate);
+  }
+  static std::string show(double rate) { return fmt::format("{}", rate); }
+};
+
+struct BytesPerSecond : Iops {
+  static double read(const Node& node) {
+    const auto* text = std::get_if<std::string>(&node.value);
+    if (text == nullptr) return Iops::read(node);
+    const std::string_view size =
+        std::string_view(*text).substr(0, text->size() - (text->ends_with("/s") ? 2 : 0));
+    return within(static_cast<double>(parse_size(size)), 1, kHighestRate);
+  }
+};
+
+struct Weight {
+  static std::uint32_t read(const Node& node) {
+    const auto* weight = std::get_if<std::int64_t>(&node.value);
+    if (weight == nullptr) refuse_type(node, "a whole number without quotes, as in 200");
+    return static_cast<std::uint32_t>(
+        within(static_cast<double>(*weight), control::kMinWeight, control::kMaxWeight));
+  }
+  static std::string show(std::uint32_t weight) { return std::to_string(weight); }
+};
+
+struct GroupName {
+  static std::string read(const Node& node) {
+    const std::string& name = text_of(node, "a group's name in quotes");
+    check_name(name);
+    return name;
+  }
+  static std::optional<std::string> show(const std::string& name) {
+    return name.empty() ? std::nullopt : std::optional(toml_string(name));
+  }
+};
+
+struct PoolUuid {
+  static Uuid read(const Node& node) {
+    const std::string& text = text_of(node, "a UUID in quotes");
+    if (const auto uuid = Uuid::parse(lower_case(text))) return *uuid;
+    throw UsageError(quote(text) + " is not a UUID; write 32 hexadecimal digits, grouped 8-4-4-4-12");
+  }
+  static std::string show(const Uuid& uuid) { return toml_string(uuid.text()); }
+};
+
+template <typename Enum>
+struct Choice {
+  std::vector<std::pair<std::string_view, Enum>> choices;
+  std::vector<std::string_view> unsupported;
+
+  Enum read(const Node& node) const {
+    const std::string& text = text_of(node, "a word in quotes, as in " + quote(choices.front().first));
+    const std::string word = lower_case(text);
+    std::vector<std::string_view> names;
+    for (const auto& [name, value] : choices) {
+      if (word == name) return value;
+      names.push_back(name);
+    }
+    const bool set_aside = std::ranges::find(unsupported, word) != unsupported.end();
+    throw UsageError(fmt::format("{} is {}; {}", quote(text),
+                                 set_aside ? "not supported by this version of fairdisk" : "unknown",
+                                 suggest(text, names)));
+  }
+  std::string show(Enum value) const {
+    return toml_string(std::ranges::find(choices, value, &decltype(choices)::value_type::second)->first);
+  }
+};
+
+template <typename Field, typename Kind>
+Key key(std::string_view name, Field& field, const Kind& kind) {
+  return {name, [&field, kind](const Node& node) { field = kind.read(node); },
+          [&field, kind] { return kind.show(field); }};
+}
+
+template <typename Field, typename Kind>
+Key key(std::string_view name, std::optional<Field>& field, const Kind& kind,
+        std::string_view if_unset = {}) {
+  return {name, [&field, kind](const Node& node) { field = kind.read(node); },
+          [&field, kind] { return field ? std::optional(kind.show(*field)) : std::nullopt; }, if_unset};
+}
+
+}  // namespace
+
+std::vector<Section> sections_of(Config& config) {
+  using control::PolicyKind;
+  const Path path{std::filesystem::absolute(config.source.file).parent_path()};
+  const Span wait{0s, kLongestWait};
+  const Span latency{1us, kLongestLatency};
+  const Percent percentile{100};
+  const Percent vrate{kHighestVratePercent, 100};
+  Model& model = config.model;
+  control::Qos& qos = config.qos;
+  // clang-format off
+  return {
+    {"", {
+      key("run_dir", config.run_dir, RunDirPath{path}),
+      key("reconnect", config.reconnect, wait)},
+     {"fuse", "docker"}},
+    {"device", {
+      key("path", config.device.path, path),
+      key("size", config.device.size, Size{check_pool_size}),
+      key("uuid", config.device.uuid, PoolUuid{})}},
+    {"model", {
+      key("kind", model.kind, Choice<ModelKind>{{{"linear", ModelKind::linear}}, {"caps", "plugin"}}, "linear"),
+      key("rbps", model.rbps, BytesPerSecond{}),
+      key("rseqiops", model.rseqiops, Iops{}),
+      key("rrandiops", model.rrandiops, Iops{}),
+      key("wbps", model.wbps, BytesPerSecond{}),
+      key("wseqiops", model.wseqiops, Iops{}),
+      key("wrandiops", model.wrandiops, Iops{}),
+      key("flushiops", model.flushiops, Iops{}, "estimated from the other rates"),
+      key("trimiops", model.trimiops, Iops{}, "estimated from the other rates")}},
+    {"qos", {
+      key("rpct", qos.read.percentile, percentile),
+      key("rlat", qos.read.latency, latency, "derived from the model"),
+      key("wpct", qos.write.percentile, percentile),
+      key("wlat", qos.write.latency, latency, "derived from the model"),
+      key("min", qos.min_vrate, vrate, "no bound"),
+      key("max", qos.max_vrate, vrate, "no bound")}},
+    {"control", {
+      key("policy", config.policy,
+          Choice<PolicyKind>{{{"iocost", PolicyKind::iocost}, {"none", PolicyKind::none}}, {"fairio", "wdt"}})}},
+    {"nbd", {
+      key("server", config.nbd.server, Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}}, {"direct"}}),
+      key("reconnect", config.nbd.reconnect, wait)}},
+  };
+  // clang-format on
+}
+
+Section section_of(Group& group) {
+  return {kGroups,
+          {key("parent", group.parent, GroupName{}), key("weight", group.weight, Weight{})},
+          {"reserve", "limit", "limit_iops", "limit_bps"}};
+}
+
+Section section_of(Disk& disk) {
+  return {kDisks,
+          {key("group", disk.group, GroupName{}), key("size", disk.size, Size{check_disk_size}),
+           key("weight", disk.weight, Weight{})},
+          {"reserve", "limit", "limit_iops", "limit_bps", "urgent", "shared", "read_only", "owner",
+           "access_group", "mode"}};
+}
+
+}  // namespace fairdisk::config

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+#include <utility>
+
+namespace fairdisk::config {
+
+// Where one daemon keeps its sockets. This only names the paths, and creates nothing.
+class RunDir {
+ public:
+  explicit RunDir(std::filesystem::path path) : path_(std::move(path)) {}
+
+  // FAIRDISK_RUN_DIR if that is set. Otherwise /run/fairdisk for root, and for other users
+  // $XDG_RUNTIME_DIR/fairdisk or, where there is no login session, /tmp/fairdisk-UID. Anyone can make
+  // that last one first, so a daemon must check who owns its run directory.
+  static RunDir standard();
+
+  const std::filesystem::path& path() const { return path_; }
+  std::filesystem::path lock() const { return path_ / "lock"; }
+  std::filesystem::path admin_socket() const { return path_ / "admin.sock"; }
+  std::filesystem::path engine_socket() const { return path_ / "engine.sock"; }
+  std::filesystem::path disks() const { return path_ / "disks"; }
+  std::filesystem::path disk_socket(std::string_view name) const {
+    return disks() / (std::string(name) + ".sock");
+  }
+
+ private:
+  std::filesystem::path path_;
+};
+
+}  // namespace fairdisk::config
