@@ -31,4 +31,7 @@ class CostModel {
 // A base cost, by direction and by sequential or random, plus a cost for each byte: equations 1 to 3.
 std::shared_ptr<const CostModel> linear_model(const DeviceRates& rates);
 
+// IOPS and bytes are capped apart, as on a cloud volume: a request costs whichever it uses more of.
+std::shared_ptr<const CostModel> caps_model(const DeviceRates& rates);
+
 }  // namespace fairdisk::control

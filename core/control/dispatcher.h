@@ -1,8 +1,10 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "core/control/plan.h"
+#include "core/control/policy.h"
 #include "core/control/request.h"
 #include "core/control/tuning.h"
 
@@ -17,6 +19,8 @@ namespace fairdisk::control {
 class Dispatcher {
  public:
   Dispatcher(PolicyKind policy, const Tuning& tuning);
+  Dispatcher(const Dispatcher&) = delete;
+  Dispatcher& operator=(const Dispatcher&) = delete;
 
   // Changes apply at once, also to requests that already wait.
   NodeId add_group(NodeId parent, std::uint32_t weight);
@@ -41,13 +45,21 @@ class Dispatcher {
   void report(Instant now, Report& report);
   void apply(const Plan& plan, Instant now);
 
-  struct Shares {
-    Share due;  // by weight, among the nodes that are active; 0 for an idle one
-    Share now;  // after donation
-  };
+  using Shares = Hierarchy::Shares;
   Shares shares(NodeId node);
   double vrate() const;
   std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
+
+ private:
+  void reconfigured();
+  void price(Request& request) const;
+  void retire_idle_disks();
+
+  Tenants tenants_;
+  DeviceTraits device_;
+  std::unique_ptr<Policy> policy_;
+  Instant period_start_ = kNever;  // kNever while every disk is idle
+  std::uint64_t epoch_ = 0;        // counts changes to the tree and the tuning
 };
 
 }  // namespace fairdisk::control

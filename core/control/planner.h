@@ -1,13 +1,49 @@
 #pragma once
 
+#include <chrono>
+
+#include "core/control/depth.h"
+#include "core/control/donation.h"
+#include "core/control/pacing.h"
 #include "core/control/plan.h"
+#include "core/control/vrate.h"
 
 namespace fairdisk::control {
 
-// The planning path. All that it needs, the tuning too, comes in the reports.
+// The planning path. All that it needs, the tuning too, comes in the reports. A pass takes time linear
+// in the number of active nodes.
 class Planner {
  public:
   void plan(const Report& report, Plan& plan);
+
+ private:
+  // Remembers the last two different disks that did something, which tells "none", "one" and "several" apart.
+  class Sightings {
+   public:
+    void saw(NodeId disk, Instant now);
+    bool any(Instant now) const { return now < last_until_; }
+    bool several(Instant now) const { return now < other_until_; }
+    NodeId last() const { return last_; }
+
+   private:
+    NodeId last_ = kRoot;
+    Instant last_until_;
+    Instant other_until_;
+  };
+
+  void plan_vrate(const Report& report, Plan& plan);
+  void plan_slots(const Report& report, Plan& plan);
+  void plan_donation(const Report& report, Plan& plan);
+
+  VrateGovernor governor_;
+  DepthFinder shared_depth_{std::chrono::microseconds(250)};
+  DepthFinder lone_depth_{std::chrono::milliseconds(4)};  // only a newcomer's first request waits for this
+  std::uint32_t first_depth_ = 0;
+  Pacing pacing_;
+  Sightings active_;
+  Sightings sensitive_;
+  DonationSolver solver_;
+  std::vector<std::optional<Share>> keeps_;
 };
 
 }  // namespace fairdisk::control

@@ -41,7 +41,8 @@ struct Request {
   // The rest belongs to the dispatcher.
   boost::intrusive::list_member_hook<> queued;
   Instant arrived;
-  DeviceTime cost;  // of the part not yet issued
+  DeviceTime cost;      // of the whole, FUA aside
+  DeviceTime fua_cost;  // each piece pays this again
   Bytes issued;
   std::uint32_t pieces_in_flight = 0;
   bool sequential = false;

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <boost/intrusive/set.hpp>
+
+#include "core/control/disk.h"
+#include "core/control/plan.h"
+
+namespace fairdisk::control {
+
+// What IOCost keeps for a disk.
+struct Account {
+  NodeId id = kRoot;
+  Disk* disk = nullptr;
+
+  // The local vtime. What it is behind the global one is the disk's budget.
+  VTime vtime;
+
+  // While requests wait: the local vtime after the first of them, which may go once the global vtime
+  // is there too. It holds for one generation of the tree.
+  VTime finish;
+  std::uint64_t generation = 0;
+  boost::intrusive::set_member_hook<> in_line;
+
+  Duration patience = kPatience;
+  boost::intrusive::list_member_hook<> overdue;
+
+  // On a hard disk: where its last piece ended, and whether it is quick to send the one that follows.
+  Bytes end;
+  bool prompt = false;
+
+  Usage usage;
+  Instant busy_since = kNever;
+  std::uint32_t report_index = 0;
+};
+
+struct ByFinish {
+  bool operator()(const Account& a, const Account& b) const { return a.finish < b.finish; }
+};
+
+// The disks with waiting requests. The first is both the next to have the budget and the next to get a slot.
+using Line = boost::intrusive::multiset<
+    Account, boost::intrusive::member_hook<Account, boost::intrusive::set_member_hook<>, &Account::in_line>,
+    boost::intrusive::compare<ByFinish>>;
+
+using OverdueList = boost::intrusive::list<
+    Account, boost::intrusive::member_hook<Account, boost::intrusive::list_member_hook<>, &Account::overdue>>;
+
+}  // namespace fairdisk::control

@@ -1,0 +1,96 @@
+#include "core/control/cost_model.h"
+
+#include <algorithm>
+
+namespace fairdisk::control {
+namespace {
+
+constexpr double kSecond = 1e9;
+
+// Without a figure for it, a flush or a trim is taken to cost as much as this many random writes.
+constexpr double kWritesPerCommand = 4;
+
+// What flushes, trims and zeroes cost. They carry no data, so every model prices them alike.
+class Commands {
+ public:
+  explicit Commands(const DeviceRates& rates)
+      : flush_(kSecond / (rates.flushiops > 0 ? rates.flushiops : rates.wrandiops / kWritesPerCommand)),
+        trim_(rates.trimiops > 0 ? DeviceTime(kSecond / rates.trimiops) : flush_) {}
+
+  DeviceTime fua(const Features& request) const { return request.fua ? flush_ : DeviceTime(); }
+
+  DeviceTime cost(const Features& request) const {
+    if (request.op == Op::flush) return flush_;
+    const std::uint64_t parts = (request.length + kLargestTrim - Bytes(1)) / kLargestTrim;
+    return trim_ * static_cast<double>(std::max<std::uint64_t>(parts, 1)) + fua(request);
+  }
+
+ private:
+  DeviceTime flush_;
+  DeviceTime trim_;
+};
+
+// A model that adds up, or otherwise combines, a cost for the request and a cost for its bytes.
+class RateModel : public CostModel {
+ public:
+  explicit RateModel(const DeviceRates& rates)
+      : commands_(rates),
+        read_{kSecond / rates.rbps, kSecond / rates.rseqiops, kSecond / rates.rrandiops},
+        write_{kSecond / rates.wbps, kSecond / rates.wseqiops, kSecond / rates.wrandiops} {}
+
+  DeviceTime cost(const Features& request) const final {
+    if (!moves_data(request.op)) return commands_.cost(request);
+    const Direction& direction = request.op == Op::read ? read_ : write_;
+    // A device moves whole pages, however little of them was asked for.
+    const std::uint64_t pages = std::max<std::uint64_t>((request.length + kPage - Bytes(1)) / kPage, 1);
+    const DeviceTime page(direction.byte * static_cast<double>(kPage.count()));
+    const DeviceTime smallest(request.sequential ? direction.sequential : direction.random);
+    return combine(smallest, page, static_cast<double>(pages)) + commands_.fua(request);
+  }
+
+ private:
+  // `smallest` is the cost of a request of one page, and `page` that of a page in a large request.
+  virtual DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const = 0;
+
+  struct Direction {  // in nanoseconds
+    double byte;
+    double sequential;
+    double random;
+  };
+  Commands commands_;
+  Direction read_;
+  Direction write_;
+};
+
+class LinearModel final : public RateModel {
+ public:
+  using RateModel::RateModel;
+
+ private:
+  DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const override {
+    const DeviceTime base = std::max(smallest - page, DeviceTime());
+    return base + page * pages;
+  }
+};
+
+class CapsModel final : public RateModel {
+ public:
+  using RateModel::RateModel;
+
+ private:
+  DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const override {
+    return std::max(smallest, page * pages);
+  }
+};
+
+}  // namespace
+
+std::shared_ptr<const CostModel> linear_model(const DeviceRates& rates) {
+  return std::make_shared<LinearModel>(rates);
+}
+
+std::shared_ptr<const CostModel> caps_model(const DeviceRates& rates) {
+  return std::make_shared<CapsModel>(rates);
+}
+
+}  // namespace fairdisk::control

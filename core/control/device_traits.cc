@@ -1,0 +1,73 @@
+#include "core/control/device_traits.h"
+
+#include <algorithm>
+
+#include "core/control/slots.h"
+
+namespace fairdisk::control {
+namespace {
+
+using std::chrono::milliseconds;
+
+// A latency target that nobody gave: the time of this many small random requests, but no less than a
+// busy host's scheduler can add by itself.
+constexpr double kRequestsPerTarget = 20;
+constexpr Duration kTightestDefaultTarget = milliseconds(5);
+
+// A period holds two latency targets, and enough requests to judge a slow device by. Past the upper
+// bound, the planner would follow a change too late.
+constexpr Duration kShortestPeriod = milliseconds(50);
+constexpr Duration kLongestPeriod = milliseconds(100);
+
+// A piece may hold the device for this part of the tighter latency target.
+constexpr double kPiecePartOfTarget = 0.25;
+constexpr Bytes kLargestPiece{std::uint64_t{4} << 20};
+
+// The first guess at the depth keeps this much work in flight.
+constexpr DeviceTime kGuessedWork{1.5e6};
+constexpr double kDeepestGuess = 64;
+
+// Only a moving head makes a random read this much dearer than a sequential one.
+constexpr DeviceTime kShortestSeek{1e6};
+constexpr double kSeekOverTransfer = 4;
+
+Duration target_of(const LatencyTarget& target, const CostModel& model, Op op) {
+  const Duration derived = to_duration(model.cost({.op = op}) * kRequestsPerTarget);
+  return target.latency.value_or(std::max(derived, kTightestDefaultTarget));
+}
+
+Bytes piece_within(Duration target, const CostModel& model, Op op) {
+  const DeviceTime allowed(nanoseconds(target) * kPiecePartOfTarget);
+  Bytes piece = kPieceUnit;
+  while (piece < kLargestPiece &&
+         model.cost({.op = op, .length = piece * 2, .sequential = true}) <= allowed) {
+    piece = piece * 2;
+  }
+  return piece;
+}
+
+}  // namespace
+
+DeviceTraits::DeviceTraits(const Tuning& tuning)
+    : model(tuning.model),
+      read{tuning.qos.read.percentile, target_of(tuning.qos.read, *model, Op::read)},
+      write{tuning.qos.write.percentile, target_of(tuning.qos.write, *model, Op::write)},
+      period(std::clamp(2 * std::max(read.latency, write.latency), kShortestPeriod, kLongestPeriod)),
+      min_vrate(tuning.qos.min_vrate),
+      max_vrate(tuning.qos.max_vrate) {
+  const Duration tighter = std::min(read.latency, write.latency);
+  read.piece = piece_within(tighter, *model, Op::read);
+  write.piece = piece_within(tighter, *model, Op::write);
+
+  const DeviceTime random = model->cost({});
+  const DeviceTime sequential = model->cost({.sequential = true});
+  if (random - sequential >= kShortestSeek && random / sequential >= kSeekOverTransfer) {
+    seek = random - sequential;
+  }
+  if (tuning.bound_in_flight) {
+    const auto guess = static_cast<std::uint32_t>(std::min(kGuessedWork / random, kDeepestGuess));
+    depth = std::clamp(tuning.depth > 0 ? tuning.depth : guess, Slots::kFewest, Slots::kMost);
+  }
+}
+
+}  // namespace fairdisk::control

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "core/control/cost_model.h"
+#include "core/control/tuning.h"
+
+namespace fairdisk::control {
+
+// A tuning with its gaps filled in, and what follows from it.
+struct DeviceTraits {
+  struct Direction {
+    double percentile = 0;
+    Duration latency{};
+    Bytes piece;  // what large requests are cut to while somebody needs low latency
+  };
+
+  DeviceTraits() = default;
+  explicit DeviceTraits(const Tuning& tuning);
+
+  const Direction& direction(Op op) const { return op == Op::read ? read : write; }
+  bool seeks() const { return seek > DeviceTime(); }
+
+  std::shared_ptr<const CostModel> model;
+  Direction read;
+  Direction write;
+  Duration period{};
+  std::optional<double> min_vrate;
+  std::optional<double> max_vrate;
+  std::uint32_t depth = 0;  // where the search for the bound on slots starts; 0 if there is no bound
+  DeviceTime seek;          // the cost of moving a hard disk's head; 0 on other devices
+};
+
+}  // namespace fairdisk::control

@@ -1,0 +1,129 @@
+#include "core/control/hierarchy.h"
+
+#include <algorithm>
+#include <cassert>
+
+namespace fairdisk::control {
+namespace {
+
+// Deep trees of extreme weights would otherwise give prices beside which a double loses the others.
+constexpr double kLeastShare = 1e-9;
+
+}  // namespace
+
+NodeId Hierarchy::add(NodeId parent, std::uint32_t weight) {
+  if (free_.empty()) {
+    free_.push_back(static_cast<NodeId>(nodes_.size()));
+    nodes_.emplace_back();
+    active_.reserve(nodes_.capacity());  // so that activation never allocates
+  }
+  const NodeId id = free_.back();
+  free_.pop_back();
+  nodes_[id] = {.parent = parent, .weight = weight, .in_use = static_cast<double>(weight)};
+  return id;
+}
+
+void Hierarchy::remove(NodeId id) {
+  assert(nodes_[id].active_sum == 0);
+  deactivate_if([&](NodeId leaf) { return leaf == id; });
+  free_.push_back(id);
+}
+
+// Changes the tree while nothing is active. Donations were worked out for the old tree, so they end.
+template <typename Change>
+void Hierarchy::rearrange(Change change) {
+  std::vector<NodeId> leaves;
+  deactivate_if([&](NodeId leaf) {
+    leaves.push_back(leaf);
+    return true;
+  });
+  change();
+  for (const NodeId leaf : leaves) activate(leaf);
+}
+
+void Hierarchy::set_weight(NodeId id, std::uint32_t weight) {
+  rearrange([&] { nodes_[id].in_use = nodes_[id].weight = weight; });
+}
+
+void Hierarchy::set_parent(NodeId id, NodeId parent) {
+  rearrange([&] { nodes_[id].parent = parent; });
+}
+
+void Hierarchy::activate(NodeId leaf) {
+  const auto known = static_cast<std::ptrdiff_t>(active_.size());
+  NodeId id = leaf;
+  for (; id != kRoot && !nodes_[id].active; id = nodes_[id].parent) {
+    Node& node = nodes_[id];
+    node.active = true;
+    nodes_[node.parent].active_sum += node.weight;
+    nodes_[node.parent].in_use_sum += node.in_use;
+    active_.push_back(id);
+  }
+  std::reverse(active_.begin() + known, active_.end());
+  follow_children(id);
+}
+
+void Hierarchy::deactivate(NodeId leaf) {
+  NodeId id = leaf;
+  for (; id != kRoot && nodes_[id].active_sum == 0; id = nodes_[id].parent) {
+    Node& node = nodes_[id];
+    Node& parent = nodes_[node.parent];
+    parent.active_sum -= node.weight;
+    parent.in_use_sum = parent.active_sum == 0 ? 0 : parent.in_use_sum - node.in_use;
+    node.in_use = node.weight;
+    node.active = false;
+  }
+  ++generation_;
+}
+
+void Hierarchy::donate(std::span<const Donation> donations) {
+  nodes_[kRoot].in_use_sum = static_cast<double>(nodes_[kRoot].active_sum);
+  for (const NodeId id : active_) {
+    nodes_[id].in_use = nodes_[id].weight;
+    nodes_[id].in_use_sum = static_cast<double>(nodes_[id].active_sum);
+  }
+  for (const Donation& donation : donations) {
+    if (nodes_[donation.node].active) set_in_use(donation.node, donation.weight_in_use);
+  }
+  ++generation_;
+}
+
+void Hierarchy::take_back(NodeId leaf, double part) {
+  const Node& node = nodes_[leaf];
+  set_in_use(leaf, node.in_use + part * node.weight);
+  follow_children(node.parent);
+}
+
+void Hierarchy::set_in_use(NodeId id, double in_use) {
+  Node& node = nodes_[id];
+  in_use = std::clamp<double>(in_use, node.weight * kLeastShare, node.weight);
+  nodes_[node.parent].in_use_sum += in_use - node.in_use;
+  node.in_use = in_use;
+}
+
+// A group that was donating on its children's behalf takes back as much as they now use.
+void Hierarchy::follow_children(NodeId group) {
+  for (NodeId id = group; id != kRoot; id = nodes_[id].parent) {
+    const Node& node = nodes_[id];
+    const double used = node.in_use_sum / static_cast<double>(node.active_sum);
+    set_in_use(id, std::max(node.in_use, node.weight * used));
+  }
+  ++generation_;
+}
+
+void Hierarchy::compound(NodeId id) {
+  Node& asked = nodes_[id];
+  asked.generation = generation_;
+  asked.shares = {};
+  if (!asked.active) return;
+  double due = 1;
+  double now = 1;
+  for (; id != kRoot; id = nodes_[id].parent) {
+    const Node& parent = nodes_[nodes_[id].parent];
+    due *= nodes_[id].weight / static_cast<double>(parent.active_sum);
+    now *= std::min(nodes_[id].in_use / parent.in_use_sum, 1.0);
+  }
+  asked.shares = {Share(std::max(due, kLeastShare)), Share(std::max(now, kLeastShare))};
+}
+
+}  // namespace fairdisk::control

@@ -1,0 +1,224 @@
+#include "core/control/iocost.h"
+
+#include <algorithm>
+
+namespace fairdisk::control {
+namespace {
+
+// A donor that runs low takes its weight back in steps of this part of it, until its request fits.
+constexpr double kTakeBackStep = 0.25;
+
+// A disk that is behind may go past the bound on slots while it has fewer pieces than this in flight.
+constexpr std::uint32_t kSkippersPieces = 2;
+
+}  // namespace
+
+std::optional<Piece> IoCost::next(Instant now) {
+  advance(now);
+  if (Account* starving = first_overdue(now)) {
+    // It gives up what it has saved, and owes nothing more: a debt would only starve it again.
+    const VTime paid = std::max(starving->vtime, std::min(starving->finish, clock_.now()));
+    const Piece piece = issue(*starving, now);
+    starving->vtime = paid;
+    line_up(*starving);
+    return piece;
+  }
+  if (runs_.owner() != nullptr) {
+    const std::optional<Piece> piece = continue_run(now);
+    if (piece || runs_.owner() != nullptr) return piece;
+  }
+  Account* first = first_in_line();
+  if (first == nullptr) return hold(nullptr, kNever);
+  if (!has_slot(*first)) return hold(&Traffic::out_of_slots, kNever);
+  if (!find_budget(*first, now)) return std::nullopt;
+  if (device_.seeks()) Runs::find_start(*first->disk);
+  return issue(*first, now);
+}
+
+void IoCost::woke(NodeId disk, Instant now) {
+  advance(now);
+  accounts_[disk].vtime = clock_.now() - waking_budget();
+  accounts_[disk].usage = {};
+  lone_ = false;
+  woke_since_report_ = true;
+}
+
+void IoCost::enqueued(const Request& request, Instant now) {
+  advance(now);
+  Account& account = accounts_[request.disk];
+  const Disk& disk = *account.disk;
+  account.patience = disk.queue.size() == 1 ? request.patience : std::min(account.patience, request.patience);
+  account.busy_since = std::min(account.busy_since, now);
+  ++account.usage.requests;
+  account.usage.most_outstanding =
+      std::max(account.usage.most_outstanding, disk.queue.size() + disk.in_flight);
+  account.usage.has_small |= request.length <= device_.direction(request.op).piece;
+  if (device_.seeks()) runs_.enqueued(account, request, now);
+  if (disk.queue.size() == 1) {
+    // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
+    account.vtime = std::max(account.vtime, clock_.now() - most_budget());
+    line_up(account);
+  }
+}
+
+void IoCost::cancelled(NodeId disk, Instant now) {
+  advance(now);
+  line_up(accounts_[disk]);
+  note_if_idle(accounts_[disk], now);
+}
+
+void IoCost::completed(const Piece& piece, Instant now) {
+  Account& account = accounts_[piece.request->disk];
+  slots_.release(piece);
+  runs_.completed(account, now);
+  note_if_idle(account, now);
+  last_progress_ = now;
+
+  traffic_.completed += piece.cost;
+  traffic_.dearest = std::max(traffic_.dearest, piece.cost);
+  traffic_.slots_completed += Slots::of(piece);
+  ++traffic_.pieces_completed;
+  if (const Op op = piece.request->op; moves_data(op)) {
+    // A request is not blamed for its own size, nor for the time that we held it.
+    const bool met = now - piece.issued - to_duration(piece.cost) <= device_.direction(op).latency;
+    Verdicts& verdicts = op == Op::read ? account.usage.reads : account.usage.writes;
+    ++(met ? verdicts.met : verdicts.missed);
+  }
+}
+
+void IoCost::advance(Instant now) {
+  if (now <= advanced_) return;
+  const Duration elapsed = now - advanced_;
+  advanced_ = now;
+  if (held_for_ != nullptr) traffic_.*held_for_ += elapsed;
+  within_vrate_.accrue(elapsed);
+  below_pace_floor_.accrue(elapsed);
+  const VTime line_horizon = line_.empty() ? kNoHorizon : line_.begin()->finish + lead();
+  clock_.advance(elapsed, std::min(line_horizon, pacers_horizon()));
+}
+
+// The clock can go this far before a pacer would lose budget. One that is in line holds it from there.
+VTime IoCost::pacers_horizon() const {
+  VTime horizon = kNoHorizon;
+  for (const NodeId id : pacers_) {
+    const Account& pacer = accounts_[id];
+    if (!pacer.in_line.is_linked()) horizon = std::min(horizon, pacer.vtime + most_budget());
+  }
+  return horizon;
+}
+
+// Between plans prices only rise, as disks wake or take back their weight. So a disk whose place was
+// worked out for an older tree can only move back, and it is enough to check the first.
+Account* IoCost::first_in_line() {
+  while (!line_.empty()) {
+    Account& first = *line_.begin();
+    if (first.generation == tenants_.tree.generation()) return &first;
+    line_up(first);
+  }
+  return nullptr;
+}
+
+bool IoCost::has_slot(const Account& account) const {
+  const bool may_skip = account.disk->in_flight < kSkippersPieces && !is_pressed(account);
+  return slots_.has_room(may_skip ? 2 * depth() : depth());
+}
+
+// True if the disk can pay for its first request. Otherwise sets the timer for when it can.
+bool IoCost::find_budget(const Account& account, Instant now) {
+  if (account.finish <= clock_.now()) return true;
+  if (depth_ == 0) {
+    hold(&Traffic::out_of_budget, clock_.reaches(account.finish, now));
+    return false;
+  }
+  if (account.finish > pacers_horizon() && !below_pace_floor_.has_some()) {
+    hold(&Traffic::paced, below_pace_floor_.has_some_at(now));
+    return false;
+  }
+  if (!within_vrate_.has_some()) {
+    const bool clock_gets_there = account.finish <= pacers_horizon();
+    const Instant by_clock = clock_gets_there ? clock_.reaches(account.finish, now) : kNever;
+    hold(&Traffic::out_of_budget, std::min(by_clock, within_vrate_.has_some_at(now)));
+    return false;
+  }
+  clock_.skip_to(account.finish);
+  return true;
+}
+
+// Overdue disks take turns, with one piece each in flight, so they cannot crowd out the others.
+Account* IoCost::first_overdue(Instant now) {
+  if (overdue_.empty() || !slots_.has_room(depth())) return nullptr;
+  overdue_.remove_if([&](const Account& account) { return !is_overdue(account, now); });
+  for (Account& account : overdue_) {
+    if (account.disk->in_flight > 0) continue;
+    overdue_.splice(overdue_.end(), overdue_, overdue_.iterator_to(account));
+    return &account;
+  }
+  return nullptr;
+}
+
+// A run goes on whatever its owner's budget: the owner then waits that much longer for the next.
+std::optional<Piece> IoCost::continue_run(Instant now) {
+  Account& owner = *runs_.owner();
+  const bool others_wait = line_.size() > (owner.in_line.is_linked() ? 1 : 0);
+  const DeviceTime idled = others_wait ? runs_.idled(now) : DeviceTime();
+  if (runs_.find_continuation()) {
+    if (!slots_.has_room(depth())) return hold(&Traffic::out_of_slots, kNever);
+    return issue(owner, now, idled);
+  }
+  if (const Instant until = runs_.wait_until(now); until > now) return hold(nullptr, until);
+  runs_.end();
+  charge(owner, idled);
+  return std::nullopt;
+}
+
+Piece IoCost::issue(Account& account, Instant now, DeviceTime idled) {
+  account.usage.pressed |= is_pressed(account);
+  Piece piece = account.disk->take(piece_limit(account), now);
+  if (device_.seeks()) piece.cost += runs_.issued(account, piece, idled, split_) + idled;
+  if (slots_.empty()) last_progress_ = now;
+  slots_.take(piece);
+  charge(account, piece.cost);
+  return piece;
+}
+
+void IoCost::charge(Account& account, DeviceTime cost) {
+  if (tenants_.tree.is_active(account.id)) account.vtime += cost / tenants_.tree.shares(account.id).now;
+  account.usage.cost += cost;
+  within_vrate_.spend(cost);
+  below_pace_floor_.spend(cost);
+  line_up(account);
+}
+
+// Gives the disk its place for the first of its requests, at today's price.
+void IoCost::line_up(Account& account) {
+  if (account.in_line.is_linked()) line_.erase(line_.iterator_to(account));
+  if (account.disk->queue.empty()) return;
+  Hierarchy& tree = tenants_.tree;
+  const DeviceTime cost = account.disk->peek(piece_limit(account)).cost;
+  for (;;) {
+    account.finish = account.vtime + cost / tree.shares(account.id).now;
+    if (!tree.is_donating(account.id) || !is_pressed(account)) break;
+    tree.take_back(account.id, kTakeBackStep);
+  }
+  account.generation = tree.generation();
+  line_.insert(account);
+}
+
+Bytes IoCost::piece_limit(const Account& account) const {
+  if (!split_ || account.id == spared_) return kWhole;
+  return device_.direction(account.disk->queue.front().op).piece;
+}
+
+std::nullopt_t IoCost::hold(Duration Traffic::*reason, Instant until) {
+  held_for_ = reason;
+  wake_time_ = until;
+  return std::nullopt;
+}
+
+void IoCost::note_if_idle(Account& account, Instant now) {
+  if (account.disk->is_busy()) return;
+  account.usage.busy += now - std::min(account.busy_since, now);
+  account.busy_since = kNever;
+}
+
+}  // namespace fairdisk::control

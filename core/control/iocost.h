@@ -1,0 +1,97 @@
+// IOCost's issue path. A request's price is its cost over the disk's hweight, and it goes when the
+// disk has that much budget and the device has a free slot. docs/controller.md has the reasons.
+#pragma once
+
+#include <deque>
+#include <vector>
+
+#include "core/control/account.h"
+#include "core/control/policy.h"
+#include "core/control/runs.h"
+#include "core/control/slots.h"
+#include "core/control/vtime.h"
+
+namespace fairdisk::control {
+
+class IoCost final : public Policy {
+ public:
+  IoCost(Tenants& tenants, const DeviceTraits& device);
+
+  // Each request: iocost.cc.
+  void woke(NodeId disk, Instant now) override;
+  void enqueued(const Request& request, Instant now) override;
+  void cancelled(NodeId disk, Instant now) override;
+  void completed(const Piece& piece, Instant now) override;
+  std::optional<Piece> next(Instant now) override;
+  Instant wake_time() const override { return wake_time_; }
+
+  // Each period: iocost_period.cc.
+  void reconfigured() override;
+  bool is_owing(NodeId disk) const override;
+  void report(Instant now, Report& report) override;
+  void apply(const Plan& plan, Instant now) override;
+  double vrate() const override { return clock_.vrate(); }
+  std::uint32_t depth() const override { return lone_ ? lone_depth_ : depth_; }
+
+ private:
+  void advance(Instant now);
+  VTime pacers_horizon() const;
+  Account* first_in_line();
+  bool has_slot(const Account& account) const;
+  bool find_budget(const Account& account, Instant now);
+  Account* first_overdue(Instant now);
+  std::optional<Piece> continue_run(Instant now);
+  Piece issue(Account& account, Instant now, DeviceTime idled = {});
+  void charge(Account& account, DeviceTime cost);
+  void line_up(Account& account);
+  Bytes piece_limit(const Account& account) const;
+  std::nullopt_t hold(Duration Traffic::*reason, Instant until);
+  void note_if_idle(Account& account, Instant now);
+
+  void set_vrate(double vrate);
+  void line_up_all();
+  NodeReport close_period(Account& account, Instant now);
+
+  // Margins of budget. A disk keeps up to a period's worth through a pause, and wakes with half that.
+  VTime most_budget() const { return clock_.span(device_.period); }
+  VTime waking_budget() const { return most_budget() * 0.5; }
+  // While slots are short, the clock stops this far ahead of the line. It also absorbs a late timer.
+  VTime lead() const { return most_budget() * 0.15; }
+  // A disk with less than this to spare is using its whole share; one with more is behind.
+  bool is_pressed(const Account& account) const {
+    return clock_.now() - account.finish < most_budget() * 0.25;
+  }
+
+  static bool is_overdue(const Account& account, Instant now) {
+    const Disk::Queue& queue = account.disk->queue;
+    return !queue.empty() && now - queue.front().arrived >= account.patience;
+  }
+
+  Tenants& tenants_;
+  const DeviceTraits& device_;
+  std::deque<Account> accounts_;  // by NodeId
+  Line line_;
+  OverdueList overdue_;
+  Runs runs_{device_};
+
+  GlobalVTime clock_;
+  Instant advanced_;
+  Allowance within_vrate_;
+  Allowance below_pace_floor_;
+  std::vector<NodeId> pacers_;
+
+  Slots slots_;
+  std::uint32_t depth_ = 0;
+  std::uint32_t lone_depth_ = 0;
+  bool lone_ = false;
+  bool woke_since_report_ = false;
+  bool split_ = false;
+  NodeId spared_ = kRoot;
+
+  Traffic traffic_;
+  Duration Traffic::*held_for_ = nullptr;
+  Instant wake_time_ = kNever;
+  Instant last_progress_;
+};
+
+}  // namespace fairdisk::control

@@ -1,0 +1,36 @@
+// Order in the line helps only a disk that has a request in it. One that sends a request at a time, or
+// whose requests queue unseen for a core, is often absent when its turn comes, and the others take
+// what is due to it. Such a disk is made a pacer: the clock waits for it, and so do the others.
+//
+// Waiting may leave the device idle, so it has a floor: a part of what the device did without pacing,
+// which is measured again every few seconds.
+#pragma once
+
+#include "core/control/plan.h"
+
+namespace fairdisk::control {
+
+class Pacing {
+ public:
+  static constexpr std::size_t kMostPacers = 4;  // the issue path looks at each
+
+  // A disk wants more if it has a request with us for this much of the time.
+  static constexpr double kAlwaysBusy = 0.7;
+
+  // Sets the plan's pacers and their floor. There are none while `suspended`.
+  void update(const Report& report, bool suspended, Plan& plan);
+
+ private:
+  void choose(const Report& report, bool host_bound, Plan& plan);
+
+  std::vector<std::pair<double, NodeId>> candidates_;
+  Instant host_bound_until_;
+
+  // The last look at the device without pacing.
+  DeviceTime unpaced_work_;
+  Duration unpaced_time_{};
+  int unpaced_periods_ = -1;  // -1 until a look begins
+  Instant stale_at_;
+};
+
+}  // namespace fairdisk::control

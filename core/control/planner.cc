@@ -1,0 +1,109 @@
+#include "core/control/planner.h"
+
+#include <algorithm>
+
+namespace fairdisk::control {
+namespace {
+
+// A disk that sends a request now and then still counts in between, for this long.
+constexpr Duration kRemembered = std::chrono::seconds(5);
+
+// A tenant with more requests outstanding than this is after throughput, and makes its own latency.
+constexpr std::size_t kShallow = 8;
+
+// A donor keeps this much more than it used, and never less than a sliver of its due, so that a steady
+// load does not have to take its weight back every period.
+constexpr double kDonorsMargin = 1.2;
+constexpr double kDonorsSliver = 0.01;
+
+// It lives within its share, and sends small requests: others' queues are what makes them slow.
+bool needs_low_latency(const NodeReport& node) {
+  return node.is_disk && !node.usage.pressed && node.usage.has_small &&
+         node.usage.most_outstanding <= kShallow;
+}
+
+bool any_pressed(const Report& report) {
+  return std::ranges::any_of(report.nodes, [](const NodeReport& node) { return node.usage.pressed; });
+}
+
+void add(Verdicts& sum, Verdicts more) {
+  sum.met += more.met;
+  sum.missed += more.missed;
+}
+
+}  // namespace
+
+void Planner::plan(const Report& report, Plan& plan) {
+  plan.epoch = Plan::kNoEpoch;
+  if (report.nodes.empty() || report.length <= Duration()) return;
+  plan.epoch = report.epoch;
+  plan_vrate(report, plan);
+  plan_slots(report, plan);
+  plan_donation(report, plan);
+}
+
+// With slots bounded, a disk that uses its whole share waits in our line and not at the device, and a
+// lower vrate would only make it wait longer. So we judge by the disks that throttling others can help.
+void Planner::plan_vrate(const Report& report, Plan& plan) {
+  const bool judge_all = report.device.depth == 0;
+  const bool can_help = any_pressed(report);
+  Verdicts reads;
+  Verdicts writes;
+  for (const NodeReport& node : report.nodes) {
+    if (!judge_all && !(can_help && needs_low_latency(node))) continue;
+    add(reads, node.usage.reads);
+    add(writes, node.usage.writes);
+  }
+  plan.vrate = governor_.update(report, reads, writes);
+}
+
+void Planner::plan_slots(const Report& report, Plan& plan) {
+  if (report.device.depth != first_depth_) {
+    first_depth_ = report.device.depth;
+    shared_depth_.restart(first_depth_);
+    lone_depth_.restart(first_depth_);
+  }
+  if (first_depth_ == 0) {
+    plan.depth = plan.lone_depth = 0;
+    plan.split = false;
+    plan.pacers.clear();
+    return;
+  }
+  for (const NodeReport& node : report.nodes) {
+    if (node.is_disk) active_.saw(node.id, report.end);
+    if (needs_low_latency(node)) sensitive_.saw(node.id, report.end);
+  }
+  plan.split = sensitive_.any(report.end);
+  plan.spared = sensitive_.several(report.end) ? kRoot : sensitive_.last();
+
+  const bool lone = !active_.several(report.end);
+  (lone ? lone_depth_ : shared_depth_).update(report);
+  (lone ? shared_depth_ : lone_depth_).interrupt();
+  plan.depth = shared_depth_.depth();
+  plan.lone_depth = lone ? lone_depth_.depth() : plan.depth;
+  pacing_.update(report, shared_depth_.is_measuring(), plan);
+}
+
+void Planner::plan_donation(const Report& report, Plan& plan) {
+  keeps_.assign(report.nodes.size(), std::nullopt);
+  if (any_pressed(report)) {
+    for (std::size_t i = 0; i < report.nodes.size(); ++i) {
+      const NodeReport& node = report.nodes[i];
+      if (!node.is_disk || node.usage.pressed || std::ranges::count(plan.pacers, node.id) > 0) continue;
+      // A disk that was busy all along would use more if the device let it, so it has nothing to spare.
+      if (report.device.depth > 0 && report.part(node.usage.busy) >= Pacing::kAlwaysBusy) continue;
+      const Share used(report.rate(node.usage.cost) / plan.vrate);
+      const Share keep = std::max(used * kDonorsMargin, node.due * kDonorsSliver);
+      if (keep < node.due) keeps_[i] = keep;
+    }
+  }
+  solver_.solve(report.nodes, keeps_, plan.donations);
+}
+
+void Planner::Sightings::saw(NodeId disk, Instant now) {
+  if (disk != last_) other_until_ = last_until_;
+  last_ = disk;
+  last_until_ = now + kRemembered;
+}
+
+}  // namespace fairdisk::control

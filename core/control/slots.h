@@ -1,0 +1,44 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include "core/control/request.h"
+
+namespace fairdisk::control {
+
+// The bound on what is in flight. Whatever is at the device is beyond our ordering, so we send just
+// enough to fill it. A piece takes a slot for each 64 KiB, as that is about what it occupies in a device.
+class Slots {
+ public:
+  // One at the device and one behind it: with fewer, it idles while we hear of each completion.
+  static constexpr std::uint32_t kFewest = 2;
+  static constexpr std::uint32_t kMost = 1024;
+
+  static std::uint64_t of(const Piece& piece) {
+    return moves_data(piece.request->op) ? std::max<std::uint64_t>(piece.length / kPieceUnit, 1) : 1;
+  }
+
+  // A depth of 0 is no bound.
+  bool has_room(std::uint32_t depth) const { return depth == 0 || used_ < depth || pieces_ < kFewest; }
+  bool empty() const { return pieces_ == 0; }
+  DeviceTime cost() const { return cost_; }
+
+  void take(const Piece& piece) {
+    used_ += of(piece);
+    cost_ += piece.cost;
+    ++pieces_;
+  }
+
+  void release(const Piece& piece) {
+    used_ -= of(piece);
+    cost_ = --pieces_ == 0 ? DeviceTime() : cost_ - piece.cost;
+  }
+
+ private:
+  std::uint64_t used_ = 0;
+  std::uint32_t pieces_ = 0;
+  DeviceTime cost_;
+};
+
+}  // namespace fairdisk::control
