@@ -1,0 +1,69 @@
+#!/bin/bash
+# packages.sh [--list] SET...: install the Debian 12 packages of these sets that are missing, or list them all.
+# This is the one place that names packages. With nothing missing, it needs neither root nor a network.
+set -euo pipefail
+
+declare -A sets=(
+  [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost1.81-dev libboost-json1.81-dev
+           libcli11-dev libfmt-dev libspdlog-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev"
+  [run]="nbdkit"
+  [examples]="fio"
+  [test]="python3 python3-pytest python3-libnbd fio libnbd-bin qemu-utils fuse3 libfuse3-dev mount procps"
+  [guest]="qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils"
+  [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
+)
+
+fail() {
+  echo "$0: $2" >&2
+  exit "$1"
+}
+
+usage() { fail 2 "usage: packages.sh [--list] SET...; the sets are: ${!sets[*]}"; }
+
+installed() { dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed; }
+
+apt_get() {
+  local command=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@")
+  if ((EUID == 0)); then "${command[@]}"; else sudo "${command[@]}"; fi
+}
+
+list=false
+if [[ ${1-} == --list ]]; then
+  list=true
+  shift
+fi
+(($# > 0)) || usage
+names=
+for set in "$@"; do
+  [[ $set && ${sets[$set]-} ]] || usage
+  names+=" ${sets[$set]}"
+done
+mapfile -t wanted < <(xargs -n 1 <<<"$names" | sort -u)
+
+if $list; then
+  printf '%s\n' "${wanted[@]}"
+  exit
+fi
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not Debian, so nothing is installed. The equivalents of these are needed: ${wanted[*]}" >&2
+  exit
+fi
+
+missing=()
+for package in "${wanted[@]}"; do
+  installed "$package" || missing+=("$package")
+done
+((${#missing[@]} > 0)) || exit 0
+
+if ((EUID != 0)) && ! command -v sudo >/dev/null; then
+  fail 1 "there is no sudo; as root, run: apt-get install ${missing[*]}"
+fi
+echo "Installing ${missing[*]}" >&2
+apt_get update || echo "apt-get update failed; trying with the package lists that are here" >&2
+
+# Boost 1.81's headers displace those of 1.74, which is the user's decision. busybox-static does all that
+# busybox does.
+displaced=$(apt_get install --simulate --no-install-recommends "${missing[@]}" |
+  awk '$1 == "Remv" && $2 != "busybox" { printf " %s", $2 }')
+[[ -z $displaced ]] || fail 1 "that would remove$displaced; to allow it, run: apt-get install ${missing[*]}"
+apt_get install -y --no-install-recommends "${missing[@]}" >&2
