@@ -1,0 +1,49 @@
+// docs/config.md must keep up with the table of keys.
+
+#include <doctest/doctest.h>
+
+#include <fstream>
+#include <sstream>
+
+#include "core/config/keys.h"
+
+namespace fairdisk::config {
+namespace {
+
+std::string manual() {
+  std::stringstream text;
+  text << std::ifstream(CONFIG_MANUAL).rdbuf();
+  return text.str();
+}
+
+void check_rows(const Section& section, const std::string& prefix) {
+  for (const Key& key : section.keys) {
+    const std::string row = "\n| `" + prefix + std::string(key.name) + "` |";
+    CAPTURE(row);
+    CHECK(manual().find(row) != std::string::npos);
+  }
+}
+
+TEST_CASE("every key has a row in the manual") {
+  Config config{.source = {.file = "tenants.toml"}};
+  for (const Section& section : sections_of(config)) {
+    check_rows(section, section.name.empty() ? "" : std::string(section.name) + ".");
+  }
+  Group group;
+  check_rows(section_of(group), "groups.NAME.");
+  Disk disk;
+  check_rows(section_of(disk), "disks.NAME.");
+}
+
+TEST_CASE("every example in the manual is a valid config") {
+  constexpr std::string_view kFence = "```toml\n";
+  const std::string text = manual();
+  REQUIRE(text.find(kFence) != std::string::npos);
+  for (auto at = text.find(kFence); at != std::string::npos; at = text.find(kFence, at)) {
+    at += kFence.size();
+    CHECK_NOTHROW(parse(text.substr(at, text.find("```", at) - at), "config.md"));
+  }
+}
+
+}  // namespace
+}  // namespace fairdisk::config
