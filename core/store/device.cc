@@ -1,0 +1,154 @@
+#include "core/store/device.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <linux/fs.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+
+#include "core/base/error.h"
+#include "core/base/fd.h"
+#include "core/base/mapping.h"
+#include "core/base/sizes.h"
+#include "core/store/device_file.h"
+
+namespace fairdisk::store {
+namespace {
+
+constexpr std::uint32_t kMinSectorSize = 512;
+constexpr int kZeroRange = FALLOC_FL_ZERO_RANGE | FALLOC_FL_KEEP_SIZE;
+constexpr int kPunchHole = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+
+// Small enough that a device which zeroes no faster than it writes overruns a deadline only briefly.
+constexpr std::uint64_t kZeroingStep = 32 * kMiB;
+
+class SystemDevice final : public Device {
+ public:
+  SystemDevice(const std::filesystem::path& path, Fd fd) : fd_(std::move(fd)), traits_{path, fd_.get()} {
+    struct statx status {};
+    if (::statx(fd_.get(), "", AT_EMPTY_PATH, STATX_TYPE | STATX_DIOALIGN, &status) != 0) fail("examine");
+    traits_.is_block = S_ISBLK(status.stx_mode);
+    if (!set_direct(true)) return;
+
+    const std::uint32_t sector_size = traits_.is_block ? block_sector_size() : file_sector_size(status);
+    traits_.direct = sector_size != 0 && sector_size <= kMaxSectorSize;
+    if (traits_.direct) {
+      traits_.sector_size = std::max(sector_size, kMinSectorSize);
+    } else if (!set_direct(false)) {
+      fail("turn off O_DIRECT on");
+    }
+  }
+
+  const DeviceTraits& traits() const override { return traits_; }
+
+  std::uint64_t size() const override {
+    const off_t end = ::lseek(fd_.get(), 0, SEEK_END);
+    if (end < 0) fail("get the size of");
+    return static_cast<std::uint64_t>(end);
+  }
+
+  void read(std::uint64_t offset, std::span<std::byte> into) const override {
+    transfer("read", ::pread, offset, into);
+  }
+
+  void write(std::uint64_t offset, std::span<const std::byte> from) override {
+    transfer("write to", ::pwrite, offset, from);
+  }
+
+  void flush() override {
+    if (::fsync(fd_.get()) != 0) fail("flush");
+  }
+
+  // On a block device only a punch is sure to be offloaded: ZERO_RANGE falls back to writing zeros,
+  // which the controller would not see. In a file a punch would give away reserved space.
+  void probe_zeroing(std::uint64_t offset) override {
+    const int mode = traits_.is_block ? kPunchHole : kZeroRange;
+    if (allocate(fd_.get(), mode, offset, kMaxSectorSize) == 0) traits_.trim_mode = traits_.zero_mode = mode;
+  }
+
+  std::uint64_t claim(std::uint64_t offset, std::uint64_t length, Deadline deadline) override {
+    return traits_.is_block ? claim_blocks(offset, length, deadline) : claim_in_file(offset, length);
+  }
+
+ private:
+  [[noreturn]] void fail(std::string_view action, int code = errno) const {
+    throw SystemError(fmt::format("cannot {} {}", action, traits_.path.native()), code);
+  }
+
+  bool set_direct(bool direct) { return ::fcntl(fd_.get(), F_SETFL, direct ? O_DIRECT : 0) == 0; }
+
+  std::uint32_t block_sector_size() const {
+    int size = 0;
+    if (::ioctl(fd_.get(), BLKSSZGET, &size) != 0) fail("get the sector size of");
+    return static_cast<std::uint32_t>(size);
+  }
+
+  // Zero if the file takes no direct IO.
+  std::uint32_t file_sector_size(const struct statx& status) const {
+    if ((status.stx_mask & STATX_DIOALIGN) != 0) {
+      return std::max(status.stx_dio_offset_align, status.stx_dio_mem_align);
+    }
+    // A file system on a block device may let a misaligned read of a hole pass, so a probe proves nothing.
+    if (status.stx_dev_major != 0) return kMaxSectorSize;
+    const Mapping buffer = Mapping::anonymous(kMaxSectorSize);
+    const ssize_t got = ::pread(fd_.get(), buffer.data() + kMinSectorSize, kMinSectorSize, kMinSectorSize);
+    return got >= 0 ? kMinSectorSize : kMaxSectorSize;
+  }
+
+  template <typename Call, typename Byte>
+  void transfer(std::string_view action, Call call, std::uint64_t offset, std::span<Byte> bytes) const {
+    while (!bytes.empty()) {
+      const ssize_t done = call(fd_.get(), bytes.data(), bytes.size(), static_cast<off_t>(offset));
+      if (done < 0 && errno == EINTR) continue;
+      if (done <= 0) fail(action, done < 0 ? errno : ENODATA);
+      offset += done;
+      bytes = bytes.subspan(done);
+    }
+  }
+
+  std::uint64_t claim_blocks(std::uint64_t offset, std::uint64_t length, Deadline deadline) {
+    std::uint64_t zeroed = 0;
+    while (zeroed < length && std::chrono::steady_clock::now() < deadline) {
+      const std::uint64_t step = std::min(kZeroingStep, length - zeroed);
+      if (allocate(fd_.get(), kPunchHole, offset + zeroed, step) != 0) break;
+      zeroed += step;
+    }
+    return zeroed;
+  }
+
+  std::uint64_t claim_in_file(std::uint64_t offset, std::uint64_t length) {
+    const auto attempt = [&](int mode) {
+      const int code = allocate(fd_.get(), mode, offset, length);
+      if (code != 0 && code != EOPNOTSUPP) fail("reserve space in", code);
+      return code == 0;
+    };
+    if (attempt(kZeroRange)) return length;
+    const bool zeroed = attempt(kPunchHole);
+    attempt(FALLOC_FL_KEEP_SIZE);
+    return zeroed ? length : 0;
+  }
+
+  Fd fd_;
+  DeviceTraits traits_;
+};
+
+}  // namespace
+
+void Device::write_zeros(std::uint64_t offset, std::uint64_t length) {
+  const Mapping zeros = Mapping::anonymous(kMiB);
+  for (std::uint64_t done = 0; done < length; done += zeros.size()) {
+    write(offset + done, zeros.bytes().first(std::min(zeros.size(), length - done)));
+  }
+}
+
+std::unique_ptr<Device> open_device(const std::filesystem::path& path, std::chrono::milliseconds patience) {
+  return std::make_unique<SystemDevice>(path, open_exclusively(path, patience));
+}
+
+std::unique_ptr<const Device> peek_at_device(const std::filesystem::path& path) {
+  return std::make_unique<SystemDevice>(path, open_read_only(path));
+}
+
+}  // namespace fairdisk::store

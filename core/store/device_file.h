@@ -1,0 +1,26 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+
+#include "core/base/fd.h"
+
+// Opening, locking and creating what a Device stands on.
+namespace fairdisk::store {
+
+// Both refuse anything but a regular file or a block device.
+Fd open_read_only(const std::filesystem::path& path);
+Fd open_exclusively(const std::filesystem::path& path, std::chrono::milliseconds patience);
+
+// Throws if create_file is bound to fail. Writes nothing.
+void check_creatable(const std::filesystem::path& path, std::uint64_t size);
+
+// Makes a private, fully allocated file of zeros, which gets its name only when it is complete.
+// If another process gets there first, its file stays.
+void create_file(const std::filesystem::path& path, std::uint64_t size);
+
+// fallocate(2), carried on after signals. Returns 0 or the error number.
+int allocate(int fd, int mode, std::uint64_t offset, std::uint64_t length);
+
+}  // namespace fairdisk::store

@@ -1,0 +1,156 @@
+// A commit comes last. Whatever it will point to, zeros or bits in the zero map, is flushed before it,
+// and lies in space that the old label calls free. So a crash at any point leaves one label or the
+// other, with nothing of an earlier owner's to be seen.
+#include "core/store/pool.h"
+
+#include <algorithm>
+
+#include "core/base/log.h"
+
+namespace fairdisk::store {
+namespace {
+
+// How long a change may wait for a block device to zero new space. The scrubber does the rest.
+constexpr std::chrono::milliseconds kZeroingTime{500};
+
+Device::Deadline zeroing_deadline() { return std::chrono::steady_clock::now() + kZeroingTime; }
+
+void wipe(Device& device, std::uint64_t offset, std::uint64_t length) {
+  const std::uint64_t zeroed = device.claim(offset, length, zeroing_deadline());
+  device.write_zeros(offset + zeroed, length - zeroed);
+}
+
+void wipe(Device& device, const Extents& extents) {
+  for (const Extent& extent : extents) wipe(device, extent.offset(), extent.bytes());
+}
+
+// Signatures are placed from the device's very end, which need not be a granule's.
+void wipe_tail(Device& device) {
+  const std::uint64_t end = round_down(device.size(), device.traits().sector_size);
+  const std::uint64_t start = round_down(end, kGranule) - kTailGranules * kGranule;
+  wipe(device, start, end - start);
+}
+
+}  // namespace
+
+// Only zeros come before the label, and an empty pool's label fits in one sector. So wherever this is
+// cut short, a blank device is still blank, or a pool.
+void Pool::format(Device& device) {
+  Label label = new_label(device.size());
+
+  // An old label must be gone before its zero map is.
+  wipe(device, 0, kHeadGranules * kGranule);
+  device.flush();
+  wipe(device, label.zero_map);
+  wipe_tail(device);
+  device.claim(label.scratch.offset(), label.scratch.bytes(), zeroing_deadline());
+  device.flush();
+  LabelSlots(device).commit(device, label);
+}
+
+Pool::Pool(std::unique_ptr<Device> device)
+    : device_(std::move(device)),
+      slots_(*device_),
+      label_(slots_.found()),
+      zero_map_(*device_, label_.zero_map, label_.granules) {
+  // A killed engine may have left what was just read in the device's cache.
+  device_->flush();
+  slots_.repair(*device_);
+  device_->probe_zeroing(label_.scratch.offset());
+  grow();
+  commit(label_);
+}
+
+Label Pool::label() const {
+  const std::lock_guard held(mutex_);
+  return label_;
+}
+
+void Pool::apply(const Change& change) {
+  const std::lock_guard held(mutex_);
+  Label next = label_;
+  const Extents gained = place_disks(next, change.disks);
+  if (change.groups) next.groups = *change.groups;
+  if (change.profile) next.profile = *change.profile;
+  if (!gained.empty()) {
+    encode_label(next);  // refuse before anything is written
+    claim(gained);
+    for (Disk& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
+  }
+  commit(std::move(next));
+}
+
+void Pool::remove_disk(const Uuid& disk) {
+  const std::lock_guard held(mutex_);
+  Label next = label_;
+  std::erase_if(next.disks, [&](const Disk& each) { return each.uuid == disk; });
+  commit(std::move(next));
+}
+
+void Pool::grow() {
+  const std::lock_guard held(mutex_);
+  Label next = label_;
+  const Extents gained = grow_label(next, device_->size());
+  if (next == label_) return;
+
+  wipe(*device_, gained);
+  wipe_tail(*device_);
+  zero_map_.sync(*device_);
+  zero_map_ = ZeroMap(*device_, next.zero_map, next.granules);
+  commit(std::move(next));
+  log::info("the pool has grown with {}, to {}MiB", device().path.native(),
+            label_.granules * kGranule / kMiB);
+}
+
+std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
+  const std::lock_guard held(mutex_);
+  const Disk* found = label_.find(disk);
+  std::vector<bool> result;
+  if (found == nullptr || !found->unscrubbed) return result;
+  for (const Extent& extent : found->extents) {
+    for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
+      result.push_back(zero_map_.test(granule));
+    }
+  }
+  return result;
+}
+
+void Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules) {
+  const std::lock_guard held(mutex_);
+  const Disk* found = label_.find(disk);
+  if (found == nullptr || !found->unscrubbed) return;
+
+  device_->flush();
+  const ExtentMap extents(found->extents);
+  for (const std::uint64_t granule : granules) {
+    zero_map_.assign({extents.locate(granule * kGranule).offset / kGranule, 1}, false);
+  }
+  zero_map_.sync(*device_);
+  if (!zero_map_.any(found->extents)) commit(label_);
+}
+
+// Makes it durable that `gained` reads as zeros.
+void Pool::claim(const Extents& gained) {
+  // The bits of a scrubbed disk mean nothing, and would begin to if it became unscrubbed by growing.
+  for (const Disk& disk : label_.disks) {
+    if (disk.unscrubbed) continue;
+    for (const Extent& extent : disk.extents) zero_map_.assign(extent, false);
+  }
+  const Device::Deadline deadline = zeroing_deadline();
+  for (const Extent& extent : gained) {
+    const std::uint64_t zeroed = device_->claim(extent.offset(), extent.bytes(), deadline) / kGranule;
+    zero_map_.assign({extent.first, zeroed}, false);
+    zero_map_.assign({extent.first + zeroed, extent.count - zeroed}, true);
+  }
+  zero_map_.sync(*device_);
+}
+
+// Also takes the flag off disks whose last granule has been scrubbed.
+void Pool::commit(Label next) {
+  for (Disk& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
+  if (next == label_) return;
+  slots_.commit(*device_, next);
+  label_ = std::move(next);
+}
+
+}  // namespace fairdisk::store
