@@ -1,0 +1,4 @@
+fairdisk_library(admin
+  SOURCES http.cc loop.cc routes.cc
+  PUBLIC fairdisk_base
+  PRIVATE Boost::json)

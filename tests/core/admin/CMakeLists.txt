@@ -1,0 +1,1 @@
+fairdisk_test(admin SOURCES http_test.cc loop_test.cc LINK fairdisk_admin)

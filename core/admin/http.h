@@ -1,0 +1,28 @@
+// HTTP/1.1 on a Unix socket, both ends.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+
+#include "core/admin/loop.h"
+#include "core/admin/routes.h"
+#include "core/base/fd.h"
+#include "core/base/sizes.h"
+
+namespace fairdisk::admin {
+
+struct Limits {
+  // For a client to send a whole request, or to take a whole response. Handlers may take longer.
+  std::chrono::milliseconds patience = std::chrono::seconds(30);
+
+  // Requests carry a few settings, never data.
+  std::uint64_t body_bytes = kMiB;
+};
+
+// Answers requests on a listening socket for as long as the loop runs.
+void serve_http(Loop& loop, int listener, Routes routes, Limits limits = {});
+
+// Sends one request on a connected socket and waits for the answer. Throws an Error if none comes.
+Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience);
+
+}  // namespace fairdisk::admin

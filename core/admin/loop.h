@@ -1,0 +1,43 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <initializer_list>
+#include <memory>
+
+#include "core/base/fd.h"
+
+namespace boost::asio {
+class io_context;
+}
+
+namespace fairdisk::admin {
+
+// The admin thread's event loop, which keeps Asio out of its users' files. Callbacks run inside run().
+// One that throws is logged, and the loop goes on: a bad client must not end the daemon.
+class Loop {
+ public:
+  Loop();
+  ~Loop();
+
+  void run();   // until stop()
+  void stop();  // from any thread
+
+  // Catches these signals from now on. One that comes before run() is delivered there.
+  void on_signals(std::initializer_list<int> numbers, std::function<void(int)> caught);
+
+  // Hands over each connection to a listening socket, non-blocking and closed on exec.
+  // The loop keeps a descriptor of its own for the listener.
+  void on_connections(int listener, std::function<void(Fd)> accepted);
+
+  // Hands the socket back once it has something to read, or closes it after `patience`.
+  void when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready);
+
+  boost::asio::io_context& context();
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace fairdisk::admin
