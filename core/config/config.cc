@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <array>
+#include <ranges>
 #include <set>
 
 #include "core/base/fd.h"
@@ -120,7 +121,7 @@ std::vector<Group> parents_first(const Config& config, const GroupsByName& group
     if (group != nullptr && std::ranges::find(climb, group) != climb.end()) {
       refuse_circle(config.source, *group, groups);
     }
-    for (auto step = climb.rbegin(); step != climb.rend(); ++step) ordered.push_back(**step);
+    for (const Group* step : std::views::reverse(climb)) ordered.push_back(*step);
   }
   return ordered;
 }

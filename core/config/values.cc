@@ -7,6 +7,7 @@
 #include <charconv>
 #include <limits>
 #include <optional>
+#include <ranges>
 #include <span>
 
 #include "core/base/error.h"
@@ -110,8 +111,8 @@ Amount split(std::string_view text, std::string_view unreadable) {
 // Exact, but for rounding down to a whole byte or nanosecond. Nothing if the result is too large.
 std::optional<std::uint64_t> scale(const Amount& amount, std::uint64_t factor) {
   std::uint64_t total = 0;
-  for (auto digit = amount.fraction.rbegin(); digit != amount.fraction.rend(); ++digit) {
-    total = (total + (*digit - '0') * factor) / 10;  // below 10 * 2^60
+  for (const char digit : std::views::reverse(amount.fraction)) {
+    total = (total + (digit - '0') * factor) / 10;  // below 10 * 2^60
   }
   std::uint64_t whole = 0;
   const auto parsed = std::from_chars(amount.whole.begin(), amount.whole.end(), whole);
