@@ -25,8 +25,10 @@ struct Account {
   Duration patience = kPatience;
   boost::intrusive::list_member_hook<> overdue;
 
-  // On a hard disk: where its last piece ended, and whether it is quick to send the one that follows.
+  // On a hard disk: where its last piece ended, whether that was part of a stream, and whether waiting
+  // for the piece that follows has paid off lately.
   Bytes end;
+  bool streaming = false;
   bool prompt = false;
 
   Usage usage;

@@ -1,6 +1,7 @@
 #include "core/control/depth.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/control/slots.h"
 
@@ -19,8 +20,11 @@ constexpr Duration kShortestWindow = milliseconds(90);
 constexpr Duration kLongestWindow = milliseconds(500);
 
 // A greater depth must gain this much, and a smaller one may lose that much.
-constexpr double kWorthGaining = 0.04;
-constexpr double kWorthLosing = 0.02;
+constexpr double kWorthGaining = 0.035;
+constexpr double kWorthLosing = 0.015;
+
+// With this many in flight on average, the device may be overfull although slots never run out.
+constexpr double kQueueAtDevice = 6;
 
 // Small depths move by one. Large ones move by half, since less would be lost in the noise.
 constexpr std::uint32_t kSmall = 8;
@@ -30,6 +34,7 @@ constexpr double kNearlyProportional = 0.6;
 
 // The rest after a round, as a multiple of its length, doubles with each failure up to this.
 constexpr int kLongestRest = 8;
+constexpr int kGentleRest = 24;
 
 }  // namespace
 
@@ -38,68 +43,90 @@ void DepthFinder::restart(std::uint32_t depth) {
   depth_ = depth;
 }
 
-void DepthFinder::update(const Report& report) {
+void DepthFinder::update(const Report& report, bool gently) {
   const Traffic& traffic = report.traffic;
   const double least = static_cast<double>(traffic.slots_completed) * report.part(least_work_);
   least_ = static_cast<std::uint32_t>(std::clamp<double>(least, Slots::kFewest, Slots::kMost));
   const bool binding = report.part(traffic.out_of_slots) >= kBinding;
+  const bool throttled = report.part(traffic.out_of_budget) > kThrottled;
 
   if (phase_ == Phase::resting) {
     depth_ = std::max(depth_, least_);
-    if (binding && report.end >= rest_until_ && report.part(traffic.out_of_budget) <= kThrottled)
-      begin_round();
+    if (throttled || report.end < rest_until_) return;
+    slack_ = !binding;
+    const double in_flight = report.part(traffic.latencies);
+    if (binding) {
+      begin_round(next_trial(gently));
+    } else if (in_flight >= std::max<double>(kQueueAtDevice, 2 * least_)) {
+      begin_round(std::min(static_cast<std::uint32_t>(in_flight), depth_) * 2 / 3);
+    }
     return;
   }
-  const bool disturbed = !binding || report.part(traffic.out_of_budget) > kThrottled;
-  if (traffic.stalled || (disturbed && phase_ != Phase::trial)) return interrupt();
+  if (traffic.stalled || (phase_ != Phase::trial && !binding && !slack_)) return interrupt();
+  // vrate is catching up with what the new depth allows. That is no measure of the depth.
+  if (throttled && phase_ == Phase::before) return interrupt();
 
   Window& window = windows_[static_cast<std::size_t>(phase_)];
-  window.length += report.length;
-  window.completed += traffic.completed;
+  window.add(report);
   window.dearest = std::max(window.dearest, traffic.dearest);
   window.slots += traffic.slots_completed;
   if (!is_long_enough(window)) return;
-  if (phase_ == Phase::after) return end_round(report.end);
+  if (phase_ == Phase::after) return end_round(report.end, gently);
   phase_ = phase_ == Phase::before ? Phase::trial : Phase::after;
 }
 
 bool DepthFinder::is_long_enough(const Window& window) const {
   if (window.length >= kLongestWindow) return true;
-  return window.length >= kShortestWindow && static_cast<double>(window.slots) >= kFillsPerWindow * depth() &&
+  return window.length >= kShortestWindow &&
+         static_cast<double>(window.slots) >= kFillsPerWindow * std::min(depth(), kSmall) &&
          window.completed >= window.dearest * kFillsPerWindow;
 }
 
-void DepthFinder::begin_round() {
+std::uint32_t DepthFinder::next_trial(bool gently) {
+  if (repeating_) return trial_;
   if (depth_ <= least_) upward_ = true;
   if (depth_ >= Slots::kMost) upward_ = false;
-  if (upward_) {
-    trial_ = std::min(depth_ + (leap_ ? depth_ : depth_ < kSmall ? 1 : depth_ / 2), Slots::kMost);
-  } else {
-    trial_ = std::max(depth_ - (leap_ ? depth_ / 2 : depth_ <= kSmall ? 1 : depth_ / 3), least_);
-  }
+  if (!upward_) return depth_ - (leap_ ? depth_ / 2 : depth_ <= kSmall ? 1 : depth_ / 3);
+  // Several small steps may each gain too little, and together enough.
+  const bool bold = leap_ || (!gently && failures_ % 4 >= 2);
+  return depth_ + (bold ? depth_ : depth_ < kSmall ? 1 : depth_ / 2);
+}
+
+void DepthFinder::begin_round(std::uint32_t trial) {
+  trial_ = std::clamp(trial, least_, Slots::kMost);
+  upward_ = trial_ > depth_;
   windows_ = {};
   phase_ = Phase::before;
 }
 
-void DepthFinder::end_round(Instant now) {
+void DepthFinder::end_round(Instant now, bool gently) {
   const auto& [before, trial, after] = windows_;
   const double usual = (before.rate() + after.rate()) / 2;
   const double gain = usual > 0 ? trial.rate() / usual - 1 : 0;
   const double step = static_cast<double>(trial_) / depth_ - 1;
   phase_ = Phase::resting;
 
-  if (upward_ ? gain > kWorthGaining : gain > -kWorthLosing) {
-    leap_ = trial_ >= kSmall && (upward_ ? gain > step * kNearlyProportional : trial_ > 2 * kSmall);
+  const bool better = upward_ ? gain > kWorthGaining : gain > -kWorthLosing;
+  const bool far_from_full = upward_ && gain > step * kNearlyProportional;
+  // A small gain may be chance, and too great a depth costs fairness: it has to show twice.
+  const bool repeated = std::exchange(repeating_, false);
+  if (better && upward_ && !far_from_full && !repeated) {
+    repeating_ = true;
+    return;
+  }
+  if (better) {
+    leap_ = upward_ ? far_from_full : trial_ > kSmall;
     depth_ = trial_;
     failures_ = 0;
     return;
   }
-  if (!leap_) upward_ = !upward_;
-  if (!leap_ && ++failures_ >= 2) {
-    const int rest = std::min(1 << std::min(failures_ - 1, kLongestRest), kLongestRest);
-    rest_until_ = now + (before.length + trial.length + after.length) * rest;
-  }
-  leap_ = false;
+  if (std::exchange(leap_, false)) return;  // try a smaller step the same way
+  upward_ = !upward_;
+  ++failures_;
+  const bool other_way_untried = failures_ == 1 && depth_ > least_ && !slack_;
+  if (other_way_untried) return;
+  const int rest = gently ? kGentleRest : std::min(1 << std::min(failures_ - 1, kLongestRest), kLongestRest);
+  rest_until_ = now + (before.length + trial.length + after.length) * rest;
 }
 
 }  // namespace fairdisk::control

@@ -16,7 +16,8 @@ class DepthFinder {
   explicit DepthFinder(Duration least_work) : least_work_(least_work) {}
 
   void restart(std::uint32_t depth);
-  void update(const Report& report);
+  // `gently` asks for small steps and long rests.
+  void update(const Report& report, bool gently);
   void interrupt() { phase_ = Phase::resting; }
 
   std::uint32_t depth() const { return phase_ == Phase::trial ? trial_ : depth_; }  // for the next period
@@ -25,18 +26,15 @@ class DepthFinder {
  private:
   enum class Phase : std::uint8_t { before, trial, after, resting };
 
-  struct Window {
-    Duration length{};
-    DeviceTime completed;
+  struct Window : Throughput {
     DeviceTime dearest;
     std::uint64_t slots = 0;
-
-    double rate() const { return completed.count() / nanoseconds(length); }
   };
 
   bool is_long_enough(const Window& window) const;
-  void begin_round();
-  void end_round(Instant now);
+  void begin_round(std::uint32_t trial);
+  std::uint32_t next_trial(bool gently);
+  void end_round(Instant now, bool gently);
 
   Duration least_work_;
   std::uint32_t least_ = 0;
@@ -44,8 +42,10 @@ class DepthFinder {
   std::uint32_t trial_ = 0;
   Phase phase_ = Phase::resting;
   std::array<Window, 3> windows_;  // by phase
+  bool slack_ = false;             // the round began with slots to spare
   bool upward_ = true;
   bool leap_ = false;
+  bool repeating_ = false;
   int failures_ = 0;  // trials in a row that changed nothing
   Instant rest_until_;
 };

@@ -31,14 +31,14 @@ std::optional<Piece> IoCost::next(Instant now) {
   if (first == nullptr) return hold(nullptr, kNever);
   if (!has_slot(*first)) return hold(&Traffic::out_of_slots, kNever);
   if (!find_budget(*first, now)) return std::nullopt;
-  if (device_.seeks()) Runs::find_start(*first->disk);
-  return issue(*first, now);
+  return device_.seeks() ? begin_run(*first, now) : issue(*first, now);
 }
 
 void IoCost::woke(NodeId disk, Instant now) {
   advance(now);
   accounts_[disk].vtime = clock_.now() - waking_budget();
   accounts_[disk].usage = {};
+  accounts_[disk].prompt = true;
   lone_ = false;
   woke_since_report_ = true;
 }
@@ -78,6 +78,7 @@ void IoCost::completed(const Piece& piece, Instant now) {
   traffic_.dearest = std::max(traffic_.dearest, piece.cost);
   traffic_.slots_completed += Slots::of(piece);
   ++traffic_.pieces_completed;
+  traffic_.latencies += now - piece.issued;
   if (const Op op = piece.request->op; moves_data(op)) {
     // A request is not blamed for its own size, nor for the time that we held it.
     const bool met = now - piece.issued - to_duration(piece.cost) <= device_.direction(op).latency;
@@ -156,6 +157,15 @@ Account* IoCost::first_overdue(Instant now) {
   return nullptr;
 }
 
+std::optional<Piece> IoCost::begin_run(Account& account, Instant now) {
+  if (runs_.begin(account, split_, now)) {
+    const std::optional<Piece> piece = continue_run(now);
+    if (piece || runs_.owner() != nullptr) return piece;
+    runs_.begin(account, split_, now);
+  }
+  return issue(account, now);
+}
+
 // A run goes on whatever its owner's budget: the owner then waits that much longer for the next.
 std::optional<Piece> IoCost::continue_run(Instant now) {
   Account& owner = *runs_.owner();
@@ -174,7 +184,7 @@ std::optional<Piece> IoCost::continue_run(Instant now) {
 Piece IoCost::issue(Account& account, Instant now, DeviceTime idled) {
   account.usage.pressed |= is_pressed(account);
   Piece piece = account.disk->take(piece_limit(account), now);
-  if (device_.seeks()) piece.cost += runs_.issued(account, piece, idled, split_) + idled;
+  if (device_.seeks()) piece.cost += runs_.issued(account, piece, idled) + idled;
   if (slots_.empty()) last_progress_ = now;
   slots_.take(piece);
   charge(account, piece.cost);

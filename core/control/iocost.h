@@ -40,6 +40,7 @@ class IoCost final : public Policy {
   bool has_slot(const Account& account) const;
   bool find_budget(const Account& account, Instant now);
   Account* first_overdue(Instant now);
+  std::optional<Piece> begin_run(Account& account, Instant now);
   std::optional<Piece> continue_run(Instant now);
   Piece issue(Account& account, Instant now, DeviceTime idled = {});
   void charge(Account& account, DeviceTime cost);

@@ -7,16 +7,8 @@ namespace {
 
 using std::chrono::milliseconds;
 
-// The host is the bottleneck when the issue thread waits for a core this much, or is hardly ever
-// asleep: then requests also wait in their channels before we see them. Pacing relieves the host, so
-// the finding stands for a while.
-constexpr double kWaitingForCore = 0.1;
-constexpr double kNeverAsleep = 0.85;
-constexpr Duration kHostBoundFor = milliseconds(1000);
-
-// On a saturated host a disk's requests are mostly elsewhere. There it wants more if it sends several at
-// once, and at least this part of the average disk's number.
-constexpr std::size_t kSeveral = 4;
+// On a saturated host a disk's requests are mostly out of our sight. There it is taken to want more if
+// it sends at least this part of the average disk's number.
 constexpr double kSizeable = 0.25;
 
 // Another disk is ahead if it got this much more, weight for weight.
@@ -27,49 +19,46 @@ constexpr double kDeviceFloor = 0.96;
 constexpr double kHostFloor = 0.7;
 
 constexpr int kUnpacedPeriods = 2;
-constexpr Duration kFloorHoldsFor = milliseconds(2500);
+
+// A look at the unpaced device is unfair while it lasts. So it is taken seldom, unless the pacers leave
+// the device at its floor, or it does so much more that it must have changed.
+constexpr Duration kSoon = milliseconds(2000);
+constexpr Duration kSeldom = milliseconds(10000);
+constexpr double kAtFloor = 1.01;
+constexpr double kChanged = 1.25;
 
 bool wants_more(const Report& report, const Usage& usage, bool host_bound, double mean_requests) {
   if (report.part(usage.busy) >= Pacing::kAlwaysBusy) return true;
-  return host_bound && usage.most_outstanding >= kSeveral &&
-         static_cast<double>(usage.requests) >= mean_requests * kSizeable;
+  return host_bound && static_cast<double>(usage.requests) >= mean_requests * kSizeable;
 }
 
 double progress(const NodeReport& disk) { return (disk.usage.cost / disk.due).count(); }
 
 }  // namespace
 
-void Pacing::update(const Report& report, bool suspended, Plan& plan) {
-  const HostLoad& host = report.host;
-  if (host.waiting_for_core >= kWaitingForCore || host.running + host.waiting_for_core >= kNeverAsleep) {
-    host_bound_until_ = report.end + kHostBoundFor;
-  }
-  const bool host_bound = report.end < host_bound_until_;
+void Pacing::update(const Report& report, bool host_bound, bool suspended, Plan& plan) {
   choose(report, host_bound, plan);
-
-  if (suspended || report.traffic.stalled) {
-    plan.pacers.clear();
-  } else if (report.end >= stale_at_ && plan.pacers.empty()) {
-    unpaced_periods_ = -1;
-  } else if (report.end >= stale_at_) {
-    // The period just ended may have been paced, or the start of the load: count from the next.
-    if (unpaced_periods_ < 0) {
-      unpaced_work_ = {};
-      unpaced_time_ = {};
-    } else {
-      unpaced_work_ += report.traffic.completed;
-      unpaced_time_ += report.length;
-    }
-    if (++unpaced_periods_ < kUnpacedPeriods || unpaced_work_ == DeviceTime()) {
-      plan.pacers.clear();
-      return;
-    }
-    unpaced_periods_ = -1;
-    stale_at_ = report.end + kFloorHoldsFor;
+  wanted_ = !plan.pacers.empty();
+  const double floor = host_bound ? kHostFloor : kDeviceFloor;
+  if (periods_to_look_ > 0) {
+    unpaced_.add(report);
+    --periods_to_look_;
+  } else if (wanted_ && needs_a_look(report.end, floor)) {
+    unpaced_ = paced_ = {};
+    periods_to_look_ = kUnpacedPeriods;
+    looked_ = report.end;
+  } else if (wanted_) {
+    paced_.add(report);
   }
-  if (plan.pacers.empty()) return;
-  plan.pace_floor =
-      unpaced_work_.count() / nanoseconds(unpaced_time_) * (host_bound ? kHostFloor : kDeviceFloor);
+  if (periods_to_look_ > 0 || suspended || report.traffic.stalled || unpaced_.rate() == 0)
+    plan.pacers.clear();
+  plan.pace_floor = unpaced_.rate() * floor;
+}
+
+bool Pacing::needs_a_look(Instant now, double floor) const {
+  if (unpaced_.rate() == 0 || now - looked_ >= kSeldom) return true;
+  const double ratio = paced_.rate() / unpaced_.rate();
+  return now - looked_ >= kSoon && (ratio < floor * kAtFloor || ratio > kChanged);
 }
 
 // The pacers are the disks furthest behind, of those that want more and have the budget for it.

@@ -18,19 +18,19 @@ class Pacing {
   static constexpr double kAlwaysBusy = 0.7;
 
   // Sets the plan's pacers and their floor. There are none while `suspended`.
-  void update(const Report& report, bool suspended, Plan& plan);
+  void update(const Report& report, bool host_bound, bool suspended, Plan& plan);
+  bool is_wanted() const { return wanted_; }
 
  private:
   void choose(const Report& report, bool host_bound, Plan& plan);
+  bool needs_a_look(Instant now, double floor) const;
 
   std::vector<std::pair<double, NodeId>> candidates_;
-  Instant host_bound_until_;
-
-  // The last look at the device without pacing.
-  DeviceTime unpaced_work_;
-  Duration unpaced_time_{};
-  int unpaced_periods_ = -1;  // -1 until a look begins
-  Instant stale_at_;
+  bool wanted_ = false;
+  Throughput unpaced_;  // at the last look
+  Throughput paced_;    // since
+  Instant looked_;
+  int periods_to_look_ = 0;
 };
 
 }  // namespace fairdisk::control

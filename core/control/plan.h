@@ -52,6 +52,7 @@ struct Traffic {
   DeviceTime dearest;  // the largest cost of one piece
   std::uint64_t slots_completed = 0;
   std::uint64_t pieces_completed = 0;
+  Duration latencies{};     // their sum, which over the period is the mean number in flight
   Duration out_of_slots{};  // the paper's request depletion
   Duration out_of_budget{};
   Duration paced{};      // held for a pacer to catch up
@@ -69,6 +70,18 @@ struct Report {
 
   double part(Duration span) const { return nanoseconds(span) / nanoseconds(length); }
   double rate(DeviceTime cost) const { return cost.count() / nanoseconds(length); }  // in vrate's unit
+};
+
+// What the device did over several periods.
+struct Throughput {
+  Duration length{};
+  DeviceTime completed;
+
+  void add(const Report& report) {
+    length += report.length;
+    completed += report.traffic.completed;
+  }
+  double rate() const { return length > Duration() ? completed.count() / nanoseconds(length) : 0; }
 };
 
 struct Plan {

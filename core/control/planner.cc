@@ -37,6 +37,7 @@ void Planner::plan(const Report& report, Plan& plan) {
   plan.epoch = Plan::kNoEpoch;
   if (report.nodes.empty() || report.length <= Duration()) return;
   plan.epoch = report.epoch;
+  host_bound_ = host_.is_saturated(report);
   plan_vrate(report, plan);
   plan_slots(report, plan);
   plan_donation(report, plan);
@@ -54,7 +55,7 @@ void Planner::plan_vrate(const Report& report, Plan& plan) {
     add(reads, node.usage.reads);
     add(writes, node.usage.writes);
   }
-  plan.vrate = governor_.update(report, reads, writes);
+  plan.vrate = governor_.update(report, reads, writes, host_bound_);
 }
 
 void Planner::plan_slots(const Report& report, Plan& plan) {
@@ -77,11 +78,16 @@ void Planner::plan_slots(const Report& report, Plan& plan) {
   plan.spared = sensitive_.several(report.end) ? kRoot : sensitive_.last();
 
   const bool lone = !active_.several(report.end);
-  (lone ? lone_depth_ : shared_depth_).update(report);
+  // A round suspends pacing, and a bold trial is felt by those who need low latency.
+  const bool gently = !lone && (plan.split || pacing_.is_wanted());
+  DepthFinder& finder = lone ? lone_depth_ : shared_depth_;
+  const double before = finder.depth();
+  finder.update(report, gently);
+  if (finder.depth() > before) plan.vrate = governor_.make_room(report, finder.depth() / before);
   (lone ? shared_depth_ : lone_depth_).interrupt();
   plan.depth = shared_depth_.depth();
   plan.lone_depth = lone ? lone_depth_.depth() : plan.depth;
-  pacing_.update(report, shared_depth_.is_measuring(), plan);
+  pacing_.update(report, host_bound_, shared_depth_.is_measuring() && !host_bound_, plan);
 }
 
 void Planner::plan_donation(const Report& report, Plan& plan) {

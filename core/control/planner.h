@@ -4,6 +4,7 @@
 
 #include "core/control/depth.h"
 #include "core/control/donation.h"
+#include "core/control/host_watch.h"
 #include "core/control/pacing.h"
 #include "core/control/plan.h"
 #include "core/control/vrate.h"
@@ -35,6 +36,8 @@ class Planner {
   void plan_slots(const Report& report, Plan& plan);
   void plan_donation(const Report& report, Plan& plan);
 
+  HostWatch host_;
+  bool host_bound_ = false;
   VrateGovernor governor_;
   DepthFinder shared_depth_{std::chrono::microseconds(250)};
   DepthFinder lone_depth_{std::chrono::milliseconds(4)};  // only a newcomer's first request waits for this

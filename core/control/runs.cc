@@ -17,7 +17,37 @@ constexpr int kLookAhead = 128;
 
 Bytes start_of(const Request& request) { return request.offset + request.issued; }
 
+// Close enough to be of the same stream, out of order.
+bool is_near(const Request& request, Bytes position) {
+  const Bytes start = start_of(request);
+  const Bytes distance = std::max(start, position) - std::min(start, position);
+  return moves_data(request.op) && distance <= Streams::window(request.length);
+}
+
+void bring_lowest_neighbour_forward(Disk& disk) {
+  const Request& front = disk.queue.front();
+  if (!moves_data(front.op)) return;
+  Request* lowest = &disk.queue.front();
+  int looked = 0;
+  for (Request& request : disk.queue) {
+    if (++looked > kLookAhead) break;
+    if (start_of(request) < start_of(*lowest) && is_near(request, start_of(front))) lowest = &request;
+  }
+  disk.move_to_front(*lowest);
+}
+
 }  // namespace
+
+bool Runs::begin(Account& account, bool hurry, Instant now) {
+  const DeviceTime longest = device_.seek * kSeeksPerRun;
+  const DeviceTime half_target(nanoseconds(device_.read.latency) / 2);
+  left_ = hurry ? std::clamp(half_target, device_.seek * kSeeksPerShortRun, longest) : longest;
+  owner_ = &account;
+  last_completion_ = now;
+  bring_lowest_neighbour_forward(*account.disk);
+  const Request& first = account.disk->queue.front();
+  return is_near(first, account.end) && start_of(first) >= account.end;
+}
 
 bool Runs::find_continuation() {
   int looked = 0;
@@ -33,7 +63,10 @@ bool Runs::find_continuation() {
 Instant Runs::wait_until(Instant now) {
   const Disk& disk = *owner_->disk;
   // A flush or a random request at the front means that the tenant has turned to something else.
-  if (!owner_->prompt || (!disk.queue.empty() && !disk.queue.front().sequential)) return now;
+  const bool expected = disk.queue.empty() ? owner_->streaming
+                                           : is_near(disk.queue.front(), owner_->end) ||
+                                                 (owner_->streaming && disk.queue.front().sequential);
+  if (!expected || !owner_->prompt) return now;
   if (disk.in_flight > 0) return kNever;
   const Instant until = last_completion_ + longest_wait();
   if (until <= now) owner_->prompt = false;
@@ -43,20 +76,6 @@ Instant Runs::wait_until(Instant now) {
 DeviceTime Runs::idled(Instant now) const {
   if (owner_->disk->in_flight > 0) return {};
   return DeviceTime(nanoseconds(std::min(now - last_completion_, longest_wait())));
-}
-
-void Runs::find_start(Disk& disk) {
-  Request& front = disk.queue.front();
-  if (!front.sequential || front.issued > Bytes()) return;
-  Request* start = &front;
-  int looked = 0;
-  for (Request& request : disk.queue) {
-    if (++looked > kLookAhead) break;
-    const bool just_before =
-        request.offset < start->offset && front.offset - request.offset <= Streams::window(front.length);
-    if (just_before && request.sequential && request.op == front.op) start = &request;
-  }
-  disk.move_to_front(*start);
 }
 
 void Runs::enqueued(Account& account, const Request& request, Instant now) const {
@@ -69,24 +88,19 @@ void Runs::completed(const Account& account, Instant now) {
   if (&account == owner_) last_completion_ = now;
 }
 
-DeviceTime Runs::issued(Account& account, const Piece& piece, DeviceTime idled, bool hurry) {
+DeviceTime Runs::issued(Account& account, const Piece& piece, DeviceTime idled) {
   const Request& request = *piece.request;
+  left_ -= piece.cost + idled;
+  if (owner_ != &account || left_ <= DeviceTime() || !moves_data(request.op)) end();
   if (!moves_data(request.op)) return {};
+
   const bool continues = under_head_ == account.id && piece.offset == account.end;
-  // A random request's seek is in its price, but only the first of them if it goes in pieces.
-  const bool is_stream = request.sequential || piece.offset > request.offset;
   under_head_ = account.id;
   account.end = piece.offset + piece.length;
-
-  if (owner_ != &account) {
-    const DeviceTime longest = device_.seek * kSeeksPerRun;
-    const DeviceTime half_target(nanoseconds(device_.read.latency) / 2);
-    left_ = hurry ? std::clamp(half_target, device_.seek * kSeeksPerShortRun, longest) : longest;
-    owner_ = is_stream || request.queued.is_linked() ? &account : nullptr;
-  }
-  left_ -= piece.cost + idled;
-  if (left_ <= DeviceTime()) end();
-  return is_stream && !continues ? device_.seek : DeviceTime();
+  account.streaming = request.sequential;
+  // A random request's price has a seek in it, but only one, however many pieces it goes in.
+  const bool seek_is_paid = !request.sequential && piece.offset == request.offset;
+  return continues || seek_is_paid ? DeviceTime() : device_.seek;
 }
 
 }  // namespace fairdisk::control

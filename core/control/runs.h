@@ -16,6 +16,11 @@ class Runs {
   Account* owner() const { return owner_; }
   void end() { owner_ = nullptr; }
 
+  // It is the disk's turn in the line. True if its first request belongs to the stream that it was last
+  // served, which is then to be continued; otherwise that request, or a reordered one just before it,
+  // starts the run. `hurry` shortens the run for somebody's latency.
+  bool begin(Account& account, bool hurry, Instant now);
+
   // Moves the request that continues the run to the front of the owner's queue, if it has come.
   bool find_continuation();
   // Until when the head should wait for that request; a time that has passed if it should not.
@@ -23,14 +28,11 @@ class Runs {
   // The time that the head has stood still for the owner.
   DeviceTime idled(Instant now) const;
 
-  // Before a disk's turn in the line: puts its reordered requests back in order, as far as the first.
-  static void find_start(Disk& disk);
-
   void enqueued(Account& account, const Request& request, Instant now) const;
   void completed(const Account& account, Instant now);
 
-  // Returns what the piece costs beyond its price. `hurry` shortens runs for somebody's latency.
-  DeviceTime issued(Account& account, const Piece& piece, DeviceTime idled, bool hurry);
+  // Returns what the piece costs beyond its price.
+  DeviceTime issued(Account& account, const Piece& piece, DeviceTime idled);
 
  private:
   Duration longest_wait() const { return to_duration(device_.seek * 0.5); }  // or a seek would be cheaper

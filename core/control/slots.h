@@ -19,24 +19,30 @@ class Slots {
     return moves_data(piece.request->op) ? std::max<std::uint64_t>(piece.length / kPieceUnit, 1) : 1;
   }
 
-  // A depth of 0 is no bound.
-  bool has_room(std::uint32_t depth) const { return depth == 0 || used_ < depth || pieces_ < kFewest; }
+  // A depth of 0 is no bound. One large piece counts as a single slot: it may be all but done, and
+  // must not keep out the requests that are to follow it.
+  bool has_room(std::uint32_t depth) const {
+    return depth == 0 || used_ - excused_ < depth || pieces_ < kFewest;
+  }
   bool empty() const { return pieces_ == 0; }
   DeviceTime cost() const { return cost_; }
 
   void take(const Piece& piece) {
     used_ += of(piece);
+    excused_ = std::max(excused_, of(piece) - 1);
     cost_ += piece.cost;
     ++pieces_;
   }
 
   void release(const Piece& piece) {
     used_ -= of(piece);
+    if (excused_ == of(piece) - 1) excused_ = 0;
     cost_ = --pieces_ == 0 ? DeviceTime() : cost_ - piece.cost;
   }
 
  private:
   std::uint64_t used_ = 0;
+  std::uint64_t excused_ = 0;
   std::uint32_t pieces_ = 0;
   DeviceTime cost_;
 };

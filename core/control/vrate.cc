@@ -36,6 +36,9 @@ constexpr double kLatencyFloor = 0.5;
 constexpr int kFallsInVain = 4;
 constexpr Duration kResignation = seconds(30);
 
+// A device that finishes this much more than it is given is working off a queue: vrate has fallen enough.
+constexpr double kDraining = 1.02;
+
 // A stall halves vrate each period, down to this part of what it was.
 constexpr double kStallFloor = 1.0 / 16;
 
@@ -59,7 +62,7 @@ bool VrateGovernor::Excess::is_too_many(Verdicts verdicts, double percentile) {
   return true;
 }
 
-double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writes) {
+double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writes, bool host_bound) {
   const Traffic& traffic = report.traffic;
   if (traffic.stalled) {
     before_stall_ = std::max(before_stall_, vrate_);
@@ -70,7 +73,8 @@ double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writ
     return vrate_ = within_bounds(std::exchange(before_stall_, 0), report.device);
   }
 
-  const bool depleted = report.part(traffic.out_of_slots) > kDepleted && traffic.pieces_completed > 0;
+  const bool depleted =
+      (host_bound || report.part(traffic.out_of_slots) > kDepleted) && traffic.pieces_completed > 0;
   const bool short_of_budget = report.part(traffic.out_of_budget) > kShort;
   if (depleted && !short_of_budget) {
     const double achieved = report.rate(traffic.completed);
@@ -91,6 +95,12 @@ double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writ
   return vrate_ = within_bounds(vrate_, report.device);
 }
 
+double VrateGovernor::make_room(const Report& report, double factor) {
+  if (report.end >= cautious_until_ && before_stall_ == 0)
+    vrate_ = std::max(vrate_, capacity_ * kHeadroom * factor);
+  return vrate_ = within_bounds(vrate_, report.device);
+}
+
 void VrateGovernor::fall_for_latency(const Report& report) {
   rises_ = 0;
   cautious_until_ = report.end + kCaution;
@@ -102,9 +112,11 @@ void VrateGovernor::fall_for_latency(const Report& report) {
     vrate_ = capacity_ * kHeadroom;
     return;
   }
+  const double achieved = report.rate(report.traffic.completed);
+  if (achieved > vrate_ * kDraining) return;
   // A vrate above what the device achieves holds nothing back, so that much goes at once. Not all of
   // it, as one period's figure may be low by chance.
-  const double binding = std::clamp(report.rate(report.traffic.completed), vrate_ / kHeadroom, vrate_);
+  const double binding = std::clamp(achieved, vrate_ / kHeadroom, vrate_);
   const double step = std::min(kFall * std::pow(kAcceleration, falls_++), kLargestFall);
   vrate_ = std::max(binding * (1 - step), floor);
 }

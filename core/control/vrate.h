@@ -1,7 +1,8 @@
 // Sets vrate, the rate at which we issue work, as a multiple of the model's speed.
 //
-// It falls when latency targets are missed, when slots run out and when the device stalls. It rises
-// when none of that holds and requests wait for budget. When nobody waits, it stays where it is.
+// It falls when latency targets are missed, when slots run out, when the host is saturated and when the
+// device stalls. It rises when none of that holds and requests wait for budget. When nobody waits, it stays
+// where it is.
 #pragma once
 
 #include "core/control/plan.h"
@@ -14,7 +15,10 @@ double within_bounds(double vrate, const DeviceTraits& device);
 class VrateGovernor {
  public:
   // `reads` and `writes` are of the requests whose latency we are to protect.
-  double update(const Report& report, Verdicts reads, Verdicts writes);
+  double update(const Report& report, Verdicts reads, Verdicts writes, bool host_bound);
+
+  // The bound on slots has grown by `factor`. Raises vrate, so that what the device can do with them shows.
+  double make_room(const Report& report, double factor);
 
  private:
   // Counts misses beyond what the percentile allows. It adds up over periods, since one period may

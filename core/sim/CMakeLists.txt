@@ -1,0 +1,3 @@
+fairdisk_library(sim
+  SOURCES devices.cc simulation.cc workload.cc
+  PUBLIC fairdisk_control)

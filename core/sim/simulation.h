@@ -1,0 +1,85 @@
+// Runs the daemon's dispatcher and planner against a modelled device and modelled tenants, in virtual
+// time. The same seed and the same calls give the same run.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <map>
+
+#include "core/control/dispatcher.h"
+#include "core/control/planner.h"
+#include "core/sim/outcome.h"
+#include "core/sim/workload.h"
+
+namespace fairdisk::sim {
+
+using control::NodeId;
+
+struct Setup {
+  DeviceSpec device;
+  control::Tuning tuning;
+  control::PolicyKind policy = control::PolicyKind::iocost;
+  std::uint64_t seed = 1;
+  double jitter = 0.1;  // of the device's service times
+
+  // From a tenant to the dispatcher. It varies by half either way, which reorders requests.
+  Duration transit = 100us;
+
+  // The host's own work on each request before the dispatcher sees it, done one request at a time.
+  Duration host_work{};
+};
+
+class Simulation {
+ public:
+  explicit Simulation(const Setup& setup);
+
+  // For the tree, and for changes to it and to the tuning between stretches.
+  control::Dispatcher& dispatcher() { return dispatcher_; }
+  Device& device() { return *device_; }
+  Instant now() const { return now_; }
+
+  // A new disk with one load on it.
+  NodeId add(std::uint32_t weight, const Load& load, NodeId parent = control::kRoot);
+  void start(NodeId disk, const Load& load);
+  void stop(NodeId disk);  // its loads send nothing more
+  std::size_t unanswered() const { return ios_.size() - free_ios_.size(); }
+
+  Outcome run(Duration stretch);
+
+ private:
+  struct Source {
+    NodeId disk;
+    Workload workload;
+  };
+  struct Io : control::Request {
+    Source* source = nullptr;
+    Instant sent;
+  };
+
+  void at(Instant time, std::function<void()> event) { events_.emplace(time, std::move(event)); }
+  void refill(Source& source, Instant earliest);
+  void send(Source& source);
+  void dispatch();
+  void finish(const control::Piece& piece);
+  void plan();
+  DiskOutcome& outcome_of(NodeId disk);
+
+  Setup setup_;
+  Random random_;
+  std::unique_ptr<Device> device_;
+  std::deque<Source> sources_;
+  std::deque<Io> ios_;
+  std::vector<Io*> free_ios_;
+  control::Dispatcher dispatcher_;
+  control::Planner planner_;
+  control::Report report_;
+  control::Plan plan_;
+
+  Instant now_{1h};
+  std::multimap<Instant, std::function<void()>> events_;
+  Instant host_free_;
+  Duration host_waits_{};  // in this period, for work that found the host busy
+  Outcome outcome_;
+};
+
+}  // namespace fairdisk::sim
