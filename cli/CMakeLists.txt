@@ -1,0 +1,12 @@
+fairdisk_library(cli
+  SOURCES ask_daemon.cc check.cc figures.cc init.cc json_text.cc pool_setup.cc reception.cc reconcile.cc
+          run_lock.cc serve.cc status.cc status_json.cc status_table.cc
+  PUBLIC fairdisk_admin fairdisk_channel fairdisk_config fairdisk_control fairdisk_engine fairdisk_store
+  PRIVATE fairdisk_nbd Boost::json)
+target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
+
+add_executable(fairdisk main.cc)
+target_link_libraries(fairdisk PRIVATE fairdisk_cli CLI11::CLI11)
+set_target_properties(fairdisk PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+install(TARGETS fairdisk)
+add_dependencies(fairdisk nbdkit-fairdisk-plugin)

@@ -1,0 +1,39 @@
+#include "cli/ask_daemon.h"
+
+#include <fmt/core.h>
+#include <sys/socket.h>
+
+#include "core/admin/http.h"
+#include "core/base/error.h"
+#include "core/base/unix_socket.h"
+
+namespace fairdisk::cli {
+namespace {
+
+// An answer can wait for a flush of the pool's label, and a busy disk takes seconds over that.
+constexpr std::chrono::seconds kPatience{10};
+
+admin::Response exchange(const config::RunDir& run_dir, const admin::Request& request) {
+  Fd socket = connect_unix(run_dir.admin_socket(), SOCK_STREAM);
+  if (!socket) {
+    throw Error(
+        fmt::format("no daemon runs at {}; start `fairdisk serve`, or give its run_dir with --run-dir",
+                    run_dir.path().native()));
+  }
+  try {
+    return admin::exchange(std::move(socket), request, kPatience);
+  } catch (const Error& error) {
+    throw Error(fmt::format("the daemon at {}: {}; see its log", run_dir.path().native(), error.what()));
+  }
+}
+
+}  // namespace
+
+std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request) {
+  admin::Response response = exchange(run_dir, request);
+  if (response.status == 400) throw UsageError(admin::error_message(response));
+  if (response.status >= 300) throw Error(admin::error_message(response));
+  return std::move(response.body);
+}
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,51 @@
+#include "cli/json_text.h"
+
+#include <fmt/core.h>
+
+#include <boost/json/serialize.hpp>
+#include <cmath>
+
+namespace fairdisk::cli {
+namespace {
+
+namespace json = boost::json;
+
+void append(std::string& text, const json::value& value, std::size_t depth);
+
+void append(std::string& text, const json::key_value_pair& member, std::size_t depth) {
+  text += json::serialize(member.key()) + ": ";
+  append(text, member.value(), depth);
+}
+
+template <typename Items>
+void append_items(std::string& text, char open, const Items& items, char close, std::size_t depth) {
+  text += open;
+  for (const auto& item : items) {
+    text += &item == items.begin() ? "\n" : ",\n";
+    text.append(2 * (depth + 1), ' ');
+    append(text, item, depth + 1);
+  }
+  if (!items.empty()) text.append("\n").append(2 * depth, ' ');
+  text += close;
+}
+
+void append(std::string& text, const json::value& value, std::size_t depth) {
+  if (value.is_object()) return append_items(text, '{', value.get_object(), '}', depth);
+  if (value.is_array()) return append_items(text, '[', value.get_array(), ']', depth);
+  if (value.is_double()) {
+    const double number = value.get_double();
+    text += std::isfinite(number) ? fmt::format("{}", std::round(number * 1e6) / 1e6) : "null";
+  } else {
+    text += json::serialize(value);
+  }
+}
+
+}  // namespace
+
+std::string json_text(const json::value& value) {
+  std::string text;
+  append(text, value, 0);
+  return text + '\n';
+}
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,112 @@
+// The command line: all of the parsing, and none of the work.
+#include <fmt/core.h>
+
+#include <CLI/CLI.hpp>
+#include <cstdio>
+#include <string>
+
+#include "cli/commands.h"
+#include "core/base/error.h"
+
+namespace fairdisk::cli {
+namespace {
+
+constexpr int kFailed = 1;
+constexpr int kWrongUsage = 2;
+
+struct Arguments {
+  std::string config;
+  std::string run_dir;
+  bool force = false;
+  bool json = false;
+
+  config::RunDir daemon() const {
+    return run_dir.empty() ? config::RunDir::standard() : config::RunDir(run_dir);
+  }
+};
+
+CLI::App& add_command(CLI::App& app, const char* name, const char* summary, const char* example) {
+  return *app.add_subcommand(name, summary)->footer(fmt::format("Example:\n  {}", example));
+}
+
+void add_config(CLI::App& command, Arguments& arguments) {
+  command.add_option("CONFIG", arguments.config, "The TOML file that describes the device and its disks")
+      ->type_name("FILE")
+      ->required();
+}
+
+void add_run_dir(CLI::App& command, Arguments& arguments) {
+  command
+      .add_option("--run-dir", arguments.run_dir,
+                  "The daemon's run_dir (default: $FAIRDISK_RUN_DIR, or else that of a config without one)")
+      ->type_name("DIR");
+}
+
+void add_commands(CLI::App& app, Arguments& arguments) {
+  auto& serving =
+      add_command(app, "serve", "Serve a config's disks in the foreground, until SIGTERM or SIGINT",
+                  "fairdisk serve tenants.toml");
+  add_config(serving, arguments);
+  serving.callback([&] { serve(arguments.config); });
+
+  auto& checking =
+      add_command(app, "check", "Validate a config and print it with its defaults, touching nothing",
+                  "fairdisk check tenants.toml");
+  add_config(checking, arguments);
+  checking.callback([&] { check(arguments.config); });
+
+  auto& formatting =
+      add_command(app, "init", "Make an empty pool on a config's device", "fairdisk init tenants.toml");
+  add_config(formatting, arguments);
+  formatting.add_flag("--force", arguments.force, "Destroy whatever the device holds, an earlier pool too");
+  formatting.callback([&] { init(arguments.config, arguments.force); });
+
+  auto& showing = add_command(app, "status", "Show the share, traffic and latency of each disk and group",
+                              "fairdisk status --run-dir /run/fairdisk --json");
+  add_run_dir(showing, arguments);
+  showing.add_flag("--json", arguments.json, "Print every figure, as JSON");
+  showing.callback([&] { status(arguments.daemon(), arguments.json); });
+}
+
+int complain(const CLI::App& app, const CLI::ParseError& error) {
+  const auto chosen = app.get_subcommands();
+  const std::string command = chosen.empty() ? "fairdisk" : "fairdisk " + chosen.front()->get_name();
+  fmt::print(stderr, "fairdisk: {}; see `{} --help`\n", error.what(), command);
+  return kWrongUsage;
+}
+
+int run(int argc, char** argv) {
+  CLI::App app("Cuts one device into virtual disks, and shares its time among them by weight.", "fairdisk");
+  app.set_version_flag("--version", "fairdisk " FAIRDISK_VERSION, "Print the version and exit");
+  app.require_subcommand(0, 1);
+  app.footer("Example:\n  fairdisk serve tenants.toml &\n  fairdisk status");
+  Arguments arguments;
+  add_commands(app, arguments);
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {  // for help or the version
+    return app.exit(request);
+  } catch (const CLI::ParseError& error) {
+    return complain(app, error);
+  }
+  if (app.get_subcommands().empty()) {
+    fmt::print(stderr, "{}", app.help());
+    return kWrongUsage;
+  }
+  if (std::fflush(stdout) != 0) throw SystemError("cannot write to standard output");
+  return 0;
+}
+
+}  // namespace
+}  // namespace fairdisk::cli
+
+int main(int argc, char** argv) {
+  using namespace fairdisk;
+  try {
+    return cli::run(argc, argv);
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "fairdisk: %s\n", error.what());
+    return dynamic_cast<const UsageError*>(&error) != nullptr ? cli::kWrongUsage : cli::kFailed;
+  }
+}

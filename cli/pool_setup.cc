@@ -1,0 +1,60 @@
+#include "cli/pool_setup.h"
+
+#include <algorithm>
+
+namespace fairdisk::cli {
+namespace {
+
+std::vector<store::DiskSpec> disk_specs(const config::Config& config) {
+  std::vector<store::DiskSpec> specs;
+  specs.reserve(config.disks.size());
+  for (const config::Disk& disk : config.disks) specs.push_back({.name = disk.name, .size = disk.size});
+  return specs;
+}
+
+UsageError locate(const config::Config& config, const store::DiskSizeError& error) {
+  return config.source.mistake("disks." + error.disk() + ".size", error.what());
+}
+
+store::Survey survey_device(const config::Config& config) {
+  try {
+    return store::survey_pool(pool_spec(config));
+  } catch (const UsageError& error) {
+    const bool to_be_made = config.device.size && !std::filesystem::exists(config.device.path);
+    throw config.source.mistake(to_be_made ? "device.size" : "device.path", error.what());
+  }
+}
+
+}  // namespace
+
+store::PoolSpec pool_spec(const config::Config& config) {
+  return {.path = config.device.path, .size = config.device.size, .uuid = config.device.uuid};
+}
+
+store::Survey preflight(const config::Config& config) {
+  store::Survey survey = survey_device(config);
+  try {
+    store::check_fit(survey.label, disk_specs(config));
+  } catch (const store::DiskSizeError& error) {
+    throw locate(config, error);
+  }
+  return survey;
+}
+
+void provide_disks(const config::Config& config, store::Pool& pool) {
+  try {
+    pool.apply({.disks = disk_specs(config)});
+  } catch (const store::DiskSizeError& error) {
+    throw locate(config, error);
+  }
+}
+
+std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label) {
+  std::vector<store::Disk> disks = label.disks;
+  std::erase_if(disks, [&](const store::Disk& disk) {
+    return std::ranges::find(config.disks, disk.name, &config::Disk::name) != config.disks.end();
+  });
+  return disks;
+}
+
+}  // namespace fairdisk::cli

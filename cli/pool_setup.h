@@ -1,0 +1,23 @@
+// What a config asks of its pool.
+#pragma once
+
+#include <vector>
+
+#include "core/config/config.h"
+#include "core/store/open.h"
+
+namespace fairdisk::cli {
+
+store::PoolSpec pool_spec(const config::Config& config);
+
+// Throws whatever would keep the config from being served, short of a lock that someone holds.
+// Touches nothing, and works beside a daemon.
+store::Survey preflight(const config::Config& config);
+
+// Makes and grows the config's disks: all of them, or none.
+void provide_disks(const config::Config& config, store::Pool& pool);
+
+// The disks that the pool keeps although the config does not name them.
+std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label);
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+
+#include "core/admin/loop.h"
+#include "core/base/unix_socket.h"
+#include "core/channel/hello.h"
+#include "core/engine/engine.h"
+
+namespace fairdisk::cli {
+
+// Greets front ends on the engine's socket, and hands their channels to the engine. It works on the
+// loop's thread, and the loop must not run again once it is gone.
+class Reception {
+ public:
+  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine);
+  Reception(const Reception&) = delete;
+  Reception& operator=(const Reception&) = delete;
+
+  // Call once the engine serves the disk.
+  void offer(const std::string& name, const channel::DiskInfo& disk) { disks_[name] = disk; }
+
+ private:
+  void await_hello(Fd socket);
+  void greet(Fd socket);
+  std::vector<std::string> names() const;
+  const channel::DiskInfo& find(const channel::Hello& hello) const;
+
+  admin::Loop& loop_;
+  engine::Engine& engine_;
+  UnixListener listener_;
+  std::map<std::string, channel::DiskInfo> disks_;
+};
+
+}  // namespace fairdisk::cli

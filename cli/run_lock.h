@@ -1,0 +1,12 @@
+#pragma once
+
+#include "core/base/fd.h"
+#include "core/config/run_dir.h"
+
+namespace fairdisk::cli {
+
+// Makes the run directory if it is missing, and claims it for as long as the result stays open.
+// Clears away the disk sockets that a killed daemon left.
+Fd claim_run_dir(const config::RunDir& run_dir);
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,167 @@
+#include "cli/status_json.h"
+
+#include <array>
+#include <chrono>
+
+#include "cli/json_text.h"
+#include "cli/pool_setup.h"
+
+namespace fairdisk::cli {
+namespace {
+
+namespace json = boost::json;
+using control::Op;
+using engine::Counters;
+
+struct Kind {
+  const char* name;
+  Op op;
+  engine::Histogram Counters::*latency;  // null if none is kept
+};
+
+constexpr std::array kKinds{
+    Kind{"read", Op::read, &Counters::read_latency},
+    Kind{"write", Op::write, &Counters::write_latency},
+    Kind{"flush", Op::flush, &Counters::flush_latency},
+    Kind{"trim", Op::trim, nullptr},
+    Kind{"zero", Op::zero, nullptr},
+};
+
+const char* policy_name(control::PolicyKind policy) {
+  switch (policy) {
+    case control::PolicyKind::iocost: return "iocost";
+    case control::PolicyKind::none: return "none";
+  }
+  return "unknown";
+}
+
+double seconds(control::Duration span) { return std::chrono::duration<double>(span).count(); }
+double microseconds(control::Duration span) {
+  return std::chrono::duration<double, std::micro>(span).count();
+}
+
+json::value name_or_null(const std::string& name) { return name.empty() ? json::value() : json::value(name); }
+
+json::value mean_us(control::Duration sum, std::uint64_t count) {
+  return count == 0 ? json::value() : json::value(microseconds(sum / static_cast<std::int64_t>(count)));
+}
+
+json::object latency_us(const engine::Histogram& histogram) {
+  const auto percentile = [&](double percent) {
+    return histogram.count() == 0 ? json::value() : json::value(microseconds(histogram.percentile(percent)));
+  };
+  return {{"mean", mean_us(histogram.sum(), histogram.count())},
+          {"p50", percentile(50)},
+          {"p90", percentile(90)},
+          {"p95", percentile(95)},
+          {"p99", percentile(99)},
+          {"p999", percentile(99.9)}};
+}
+
+// `figures` describes some traffic: here that of all kinds together, and then that of each kind.
+template <typename Figures>
+json::object describe_traffic(const Counters& counters, Figures figures) {
+  const std::uint64_t moved = counters.traffic(Op::read).bytes + counters.traffic(Op::write).bytes;
+  json::object all = figures(engine::Traffic{counters.requests(), moved});
+  for (const Kind& kind : kKinds) {
+    json::object one = figures(counters.traffic(kind.op));
+    if (kind.latency != nullptr) one["latency_us"] = latency_us(counters.*kind.latency);
+    all[kind.name] = std::move(one);
+  }
+  return all;
+}
+
+json::object describe_recent(const Counters& counters, control::Duration span) {
+  const auto rate = [&](std::uint64_t count) { return static_cast<double>(count) / seconds(span); };
+  json::object recent = describe_traffic(counters, [&](engine::Traffic traffic) {
+    return json::object{{"iops", rate(traffic.requests)}, {"bytes_per_second", rate(traffic.bytes)}};
+  });
+  recent["mean_wait_us"] = mean_us(counters.waited, counters.requests());
+  return recent;
+}
+
+json::object describe_total(const Counters& counters) {
+  json::object total = describe_traffic(counters, [](engine::Traffic traffic) {
+    return json::object{{"requests", traffic.requests}, {"bytes", traffic.bytes}};
+  });
+  total["errors"] = counters.errors;
+  total["wait_seconds"] = seconds(counters.waited);
+  total["device_seconds"] = seconds(control::to_duration(counters.charged));
+  return total;
+}
+
+// Adds what disks and groups have in common.
+json::object describe_node(json::object node, const engine::NodeStatistics& statistics,
+                           control::Duration span) {
+  node.insert({{"weight", statistics.weight},
+               {"share_due_percent", 100 * statistics.share_due.count()},
+               {"share_now_percent", 100 * statistics.share_now.count()},
+               {"connections", statistics.connections},
+               {"queued_requests", statistics.queued},
+               {"in_flight_requests", statistics.in_flight},
+               {"unscrubbed_bytes", statistics.unscrubbed_bytes},
+               {"recent", describe_recent(statistics.recent, span)},
+               {"total", describe_total(statistics.total)}});
+  return node;
+}
+
+json::array describe_groups(const engine::Snapshot& snapshot) {
+  json::array groups;
+  for (const engine::NodeStatistics& group : snapshot.groups) {
+    json::object identity{{"name", group.name}, {"parent", name_or_null(group.parent)}};
+    groups.push_back(describe_node(std::move(identity), group, snapshot.recent_span));
+  }
+  return groups;
+}
+
+json::array describe_disks(const engine::Snapshot& snapshot, const config::RunDir& run_dir) {
+  json::array disks;
+  for (const engine::DiskStatistics& disk : snapshot.disks) {
+    json::object identity{{"name", disk.name},
+                          {"group", name_or_null(disk.parent)},
+                          {"uuid", disk.uuid.text()},
+                          {"size_bytes", disk.size},
+                          {"socket", run_dir.disk_socket(disk.name).native()}};
+    disks.push_back(describe_node(std::move(identity), disk, snapshot.recent_span));
+  }
+  return disks;
+}
+
+json::array describe_unserved(const std::vector<store::Disk>& unserved) {
+  json::array disks;
+  for (const store::Disk& disk : unserved) {
+    disks.push_back(json::object{{"name", disk.name}, {"uuid", disk.uuid.text()}, {"size_bytes", disk.size}});
+  }
+  return disks;
+}
+
+json::object describe_pool(const store::DeviceTraits& device, const store::Label& label) {
+  return {{"path", device.path.native()},
+          {"uuid", label.uuid.text()},
+          {"size_bytes", label.granules * store::kGranule},
+          {"capacity_bytes", label.capacity()},
+          {"free_bytes", label.free_bytes()},
+          {"sector_bytes", device.sector_size},
+          {"direct_io", device.direct}};
+}
+
+}  // namespace
+
+std::string status_json(const config::Config& config, const store::Pool& pool,
+                        const engine::Snapshot& snapshot) {
+  const store::Label label = pool.label();
+  return json_text(json::object{
+      {"version", FAIRDISK_VERSION},
+      {"uptime_seconds", seconds(snapshot.uptime)},
+      {"recent_seconds", seconds(snapshot.recent_span)},
+      {"policy", policy_name(config.policy)},
+      {"vrate_percent", 100 * snapshot.vrate},
+      {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
+      {"pool", describe_pool(pool.device(), label)},
+      {"groups", describe_groups(snapshot)},
+      {"disks", describe_disks(snapshot, config.run_dir)},
+      {"unserved_disks", describe_unserved(unserved_disks(config, label))},
+  });
+}
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,15 @@
+#pragma once
+
+#include <string>
+
+#include "core/config/config.h"
+#include "core/engine/statistics.h"
+#include "core/store/pool.h"
+
+namespace fairdisk::cli {
+
+// The answer to GET /status, as docs/commands.md describes it. Fields may be added, and never changed.
+std::string status_json(const config::Config& config, const store::Pool& pool,
+                        const engine::Snapshot& snapshot);
+
+}  // namespace fairdisk::cli

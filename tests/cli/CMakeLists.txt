@@ -1,0 +1,1 @@
+fairdisk_test(cli SOURCES reconcile_test.cc LINK fairdisk_cli)

@@ -1,0 +1,92 @@
+#!/bin/bash
+# boot.sh COMMAND...: run a command as root under Debian's own kernel in QEMU, and exit with its status.
+#
+# The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
+# has no network. It has two blank devices: /dev/vda with 512-byte sectors and /dev/vdb with 4 KiB ones.
+# The kernel is downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can run here.
+set -euo pipefail
+PATH=$PATH:/usr/sbin:/sbin
+
+here=$(dirname "$(readlink -f "$0")")
+modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 nbd)
+cache=${XDG_CACHE_HOME:-$HOME/.cache}/fairdisk
+kernel=$cache/guest-kernel-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
+
+skip() {
+  echo "cannot run a guest: $1" >&2
+  exit 77
+}
+
+check_host() {
+  local program
+  for program in qemu-system-x86_64 busybox cpio depmod modprobe apt-get; do
+    command -v "$program" >/dev/null || skip "$program is not installed"
+  done
+  [[ $(dpkg --print-architecture) == amd64 ]] || skip "it runs this machine's programs, which must be for amd64"
+  if ldd "$(command -v busybox)" &>/dev/null; then skip "busybox-static is not installed"; fi
+}
+
+# Keeps the kernel and the modules that we need, numbered in the order in which to load them.
+fetch_kernel() {
+  local package version order module unpacked=$scratch/unpacked
+  package=$(apt-cache depends linux-image-amd64 | awk '/Depends: linux-image/ {print $2}') ||
+    skip "apt knows no linux-image-amd64; try apt-get update"
+  (cd "$scratch" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
+    skip "cannot download $package; try apt-get update"
+  dpkg-deb -x "$scratch"/*.deb "$unpacked"
+  version=$(ls "$unpacked/lib/modules")
+  depmod -b "$unpacked" "$version"
+
+  rm -rf "$kernel.partial"
+  mkdir -p "$kernel.partial/modules"
+  cp "$unpacked/boot/vmlinuz-$version" "$kernel.partial/vmlinuz"
+  modprobe -C /dev/null -d "$unpacked" -S "$version" --show-depends -a "${modules[@]}" |
+    sed -n 's/^insmod \(.*\.ko\) *$/\1/p' | awk '!seen[$0]++' | nl -nrz -w2 |
+    while read -r order module; do cp "$module" "$kernel.partial/modules/$order.ko"; done
+  mv "$kernel.partial" "$kernel"
+}
+
+make_initrd() {
+  local root=$scratch/initrd
+  mkdir -p "$root/bin"
+  cp "$(command -v busybox)" "$root/bin/busybox"
+  cp -r "$kernel/modules" "$root/modules"
+  install -m 755 "$here/init.sh" "$root/init"
+  printf 'cd %q && %s\n' "$PWD" "${*@Q}" >"$root/job"
+  (cd "$root" && find . | cpio -o -H newc --quiet) >"$scratch/initrd.cpio"
+}
+
+# QEMU runs in the scratch directory because its options cannot take every path.
+run_guest() {
+  cd "$scratch"
+  truncate -s 512M vda vdb
+  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 -m 1G \
+    -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
+    -drive file=vda,format=raw,if=none,id=a,cache=unsafe -device virtio-blk-pci,drive=a \
+    -drive file=vdb,format=raw,if=none,id=b,cache=unsafe \
+    -device virtio-blk-pci,drive=b,logical_block_size=4096,physical_block_size=4096 \
+    -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
+    -kernel "$kernel/vmlinuz" -initrd initrd.cpio \
+    -append "console=ttyS0 loglevel=3 panic=-1 mitigations=off" </dev/null | stdbuf -oL tr -d '\r'
+}
+
+if (($# == 0)); then
+  echo "usage: $0 COMMAND..." >&2
+  exit 2
+fi
+check_host
+scratch=$(mktemp -d --tmpdir fairdisk-guest.XXXXXX)
+trap 'rm -rf "$scratch"' EXIT
+
+mkdir -p "$cache"
+(
+  flock 9
+  [[ -d $kernel ]] || fetch_kernel
+) 9>"$kernel.lock"
+make_initrd "$@"
+
+if ! (run_guest) || [[ ! -s $scratch/status ]]; then
+  echo "the guest crashed or ran out of time" >&2
+  exit 1
+fi
+exit "$(tr -dc 0-9 <"$scratch/status")"
