@@ -1,0 +1,30 @@
+include(GNUInstallDirs)
+
+# The command and the plugin find each other by these relative paths, so an installed tree can be moved.
+set(plugin_dir nbdkit/plugins)
+file(RELATIVE_PATH command_to_plugin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/${plugin_dir})
+file(RELATIVE_PATH plugin_to_command ${CMAKE_INSTALL_FULL_LIBDIR}/${plugin_dir} ${CMAKE_INSTALL_FULL_BINDIR})
+
+add_library(nbdkit-fairdisk-plugin MODULE
+  plugin/by_hand.cc plugin/launched.cc plugin/own_engine.cc plugin/parameters.cc plugin/plugin.cc)
+target_link_libraries(nbdkit-fairdisk-plugin PRIVATE fairdisk_channel fairdisk_config PkgConfig::nbdkit)
+target_compile_definitions(nbdkit-fairdisk-plugin PRIVATE
+  FAIRDISK_VERSION="${PROJECT_VERSION}"
+  FAIRDISK_BINDIR="${CMAKE_INSTALL_FULL_BINDIR}"
+  FAIRDISK_PLUGIN_TO_COMMAND="${plugin_to_command}")
+
+# nodelete: nbdkit skips .close when it quits, so a channel's thread can still be running our code.
+set(exports ${CMAKE_CURRENT_SOURCE_DIR}/plugin/exports.map)
+target_link_options(nbdkit-fairdisk-plugin PRIVATE
+  LINKER:--version-script=${exports} LINKER:--as-needed LINKER:-z,nodelete)
+set_target_properties(nbdkit-fairdisk-plugin PROPERTIES
+  PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LINK_DEPENDS ${exports})
+install(TARGETS nbdkit-fairdisk-plugin LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/${plugin_dir})
+
+fairdisk_library(nbd
+  SOURCES launcher.cc programs.cc
+  PUBLIC fairdisk_base)
+target_compile_definitions(fairdisk_nbd PRIVATE
+  FAIRDISK_PLUGIN="$<TARGET_FILE_NAME:nbdkit-fairdisk-plugin>"
+  FAIRDISK_COMMAND_TO_PLUGIN="${command_to_plugin}")
+add_dependencies(fairdisk_nbd nbdkit-fairdisk-plugin)

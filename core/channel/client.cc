@@ -1,0 +1,186 @@
+#include "core/channel/client.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <poll.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <array>
+#include <mutex>
+
+#include "core/base/error.h"
+#include "core/base/unix_socket.h"
+#include "core/channel/session.h"
+
+namespace fairdisk::channel {
+namespace {
+
+using std::chrono::milliseconds;
+using Clock = std::chrono::steady_clock;
+
+// Short beside a restart, and long enough that many front ends wait at little cost.
+constexpr milliseconds kRetryPause{50};
+
+// An engine that listens answers at once. One that has not by now is stuck.
+constexpr milliseconds kAnswerWait{30'000};
+
+constexpr milliseconds kForever{-1};
+
+// Thrown at whoever waits for the engine, when the Client is destroyed.
+struct Closing {};
+
+// Cuts a transfer into requests that meet on sector boundaries, and stops at the first error.
+template <typename Call>
+int in_pieces(std::uint64_t offset, std::uint64_t length, const Call& call) {
+  for (std::uint64_t done = 0; done < length;) {
+    const std::uint64_t left = length - done;
+    const std::uint64_t piece =
+        left <= kMaxTransfer ? left : kMaxTransfer - (offset + done) % kBufferAlignment;
+    if (const int error = call(done, piece)) return error;
+    done += piece;
+  }
+  return 0;
+}
+
+}  // namespace
+
+std::optional<std::vector<std::string>> list_disks(const std::filesystem::path& engine_socket) {
+  const Fd socket = connect_unix(engine_socket, SOCK_SEQPACKET);
+  if (!socket || !send_hello(socket.get(), {.kind = Hello::Kind::list})) return std::nullopt;
+  pollfd entry{.fd = socket.get(), .events = POLLIN};
+  if (::poll(&entry, 1, kAnswerWait.count()) == 0) {
+    throw Error(fmt::format("the engine at {} does not answer", engine_socket.string()));
+  }
+  std::optional<Answer> answer = receive_answer(socket.get());
+  if (!answer) return std::nullopt;
+  return std::move(answer->names);
+}
+
+Client::Client(ClientOptions options) : options_(std::move(options)), closing_(::eventfd(0, EFD_CLOEXEC)) {
+  if (!closing_) throw SystemError("cannot make an eventfd");
+  session_ = connect();
+  watcher_ = std::thread([this] { watch(); });
+}
+
+Client::~Client() {
+  ::eventfd_write(closing_.get(), 1);
+  watcher_.join();
+}
+
+int Client::read(std::span<std::byte> into, std::uint64_t offset) {
+  return in_pieces(offset, into.size(), [&](std::uint64_t at, std::uint64_t length) {
+    return call({.op = Op::read, .offset = offset + at, .length = length}, nullptr, &into[at]);
+  });
+}
+
+int Client::write(std::span<const std::byte> from, std::uint64_t offset, bool fua) {
+  return in_pieces(offset, from.size(), [&](std::uint64_t at, std::uint64_t length) {
+    return call({.op = Op::write, .fua = fua, .offset = offset + at, .length = length}, &from[at]);
+  });
+}
+
+int Client::flush() { return call({.op = Op::flush}); }
+
+int Client::trim(std::uint64_t offset, std::uint64_t length, bool fua) {
+  if (length == 0) return 0;
+  return call({.op = Op::trim, .fua = fua, .offset = offset, .length = length});
+}
+
+int Client::zero(std::uint64_t offset, std::uint64_t length, bool fua, bool may_trim) {
+  if (length == 0) return 0;
+  return call({.op = Op::zero, .fua = fua, .may_trim = may_trim, .offset = offset, .length = length});
+}
+
+int Client::call(const Request& request, const std::byte* from, std::byte* into) {
+  // The engine would drop the channel over this one, and we would send it again without end.
+  if (!ends_in_range(request)) return EINVAL;
+
+  std::shared_lock lock(mutex_);
+  while (usable() || await_engine(lock)) {
+    if (const std::optional<int> error = session_->call(request, from, into)) return *error;
+  }
+  return ESHUTDOWN;
+}
+
+bool Client::usable() const { return session_ && !session_->abandoned(); }
+
+bool Client::await_engine(std::shared_lock<std::shared_mutex>& lock) {
+  do {
+    changed_.wait_for(lock, kRetryPause, [this] { return !session_ || usable(); });
+    if (!session_ || (options_.still_wanted && !options_.still_wanted())) return false;
+  } while (!usable());
+  return true;
+}
+
+Hello Client::hello() const {
+  Hello hello{.kind = Hello::Kind::join, .slots = options_.slots, .window = options_.window};
+  if (const auto* name = std::get_if<std::string>(&options_.disk)) {
+    hello.kind = Hello::Kind::open;
+    hello.name = *name;
+  } else {
+    hello.uuid = std::get<Uuid>(options_.disk);
+  }
+  if (options_.client_socket >= 0) hello.client.reset(::fcntl(options_.client_socket, F_DUPFD_CLOEXEC, 0));
+  return hello;
+}
+
+std::unique_ptr<Session> Client::connect() {
+  const bool first = !session_;
+  const Clock::time_point deadline = Clock::now() + options_.reconnect;
+  for (;;) {
+    Fd socket = connect_unix(options_.engine_socket, SOCK_SEQPACKET);
+    if (socket && send_hello(socket.get(), hello()) && wait_for(socket.get(), POLLIN, kAnswerWait)) {
+      if (const std::optional<Answer> answer = receive_answer(socket.get())) {
+        if (first) disk_ = answer->disk;
+        options_.disk = answer->disk.uuid;
+        return std::make_unique<Session>(std::move(socket), answer->memory, options_.slots);
+      }
+    }
+    if (Clock::now() >= deadline) {
+      throw Error(fmt::format("no engine answered at {} within {:g} s; start one with `fairdisk serve`",
+                              options_.engine_socket.string(),
+                              std::chrono::duration<double>(options_.reconnect).count()));
+    }
+    if (first && options_.still_wanted && !options_.still_wanted()) throw Error("the client has gone");
+    wait_for(-1, 0, kRetryPause);
+  }
+}
+
+// Whether `socket` hung up or had one of `events` in time. Throws if there is no more reason to wait.
+bool Client::wait_for(int socket, short events, milliseconds timeout) const {
+  // Asking for no events leaves only the hang-up: a client that has just stopped sending is still there.
+  std::array<pollfd, 3> entries{{{socket, events}, {options_.client_socket, 0}, {closing_.get(), POLLIN}}};
+  while (::poll(entries.data(), entries.size(), static_cast<int>(timeout.count())) < 0) {
+    if (errno != EINTR) throw SystemError("cannot wait for the engine");
+  }
+  const auto& [engine, client, closing] = entries;
+  if (closing.revents != 0) throw Closing{};
+  if (client.revents != 0) throw Error("the client has gone");
+  return engine.revents != 0;
+}
+
+void Client::watch() {
+  try {
+    for (;;) {
+      wait_for(session_->socket(), POLLRDHUP, kForever);
+      session_->abandon();
+      replace_session(connect());
+    }
+  } catch (const Closing&) {
+    return;
+  } catch (const std::exception& error) {
+    if (options_.on_end) options_.on_end(error.what());
+    session_->abandon();
+    replace_session(nullptr);
+  }
+}
+
+void Client::replace_session(std::unique_ptr<Session> next) {
+  const std::unique_lock lock(mutex_);
+  session_ = std::move(next);
+  changed_.notify_all();
+}
+
+}  // namespace fairdisk::channel

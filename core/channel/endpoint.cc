@@ -1,0 +1,94 @@
+#include "core/channel/endpoint.h"
+
+#include <sys/socket.h>
+
+#include <array>
+#include <cerrno>
+
+#include "core/base/unix_socket.h"
+
+namespace fairdisk::channel {
+namespace {
+
+// Doorbells are read after each sleep, so few gather. The bound keeps a flood from holding the engine.
+constexpr unsigned kDoorbellsAtOnce = 16;
+
+// Copies first and checks the copy, since the slot can change in between.
+std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
+  const std::uint32_t op = slot.op.load(std::memory_order_relaxed);
+  const std::uint32_t flags = slot.flags.load(std::memory_order_relaxed);
+  const Request request{.slot = index,
+                        .op = static_cast<Op>(op),
+                        .fua = (flags & Slot::kFua) != 0,
+                        .may_trim = (flags & Slot::kMayTrim) != 0,
+                        .offset = slot.offset.load(std::memory_order_relaxed),
+                        .length = slot.length.load(std::memory_order_relaxed)};
+  if (op > static_cast<std::uint32_t>(Op::zero)) return std::nullopt;
+  if (request.op == Op::flush) return Request{.slot = index, .op = Op::flush};
+
+  if (request.length == 0 || !ends_in_range(request)) return std::nullopt;
+  if ((request.op == Op::read || request.op == Op::write) && request.length > kMaxTransfer)
+    return std::nullopt;
+  return request;
+}
+
+}  // namespace
+
+Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk)
+    : socket_(std::move(socket)),
+      client_(std::move(hello.client)),
+      taken_(hello.slots),
+      window_(hello.window) {
+  const Fd memory = SharedMemory::create(hello.slots);
+  memory_ = SharedMemory(memory.get(), hello.slots);
+  send_grant(socket_.get(), disk, memory.get());
+}
+
+std::optional<Request> Endpoint::take() {
+  const Cell cell = memory_.cell(position_).load(std::memory_order_acquire);
+  if (broken_ || cell.sequence != position_ + 1) return std::nullopt;
+
+  std::optional<Request> request;
+  if (cell.slot < slots() && !taken_[cell.slot]) request = copy_request(memory_.slot(cell.slot), cell.slot);
+  if (!request) {
+    broken_ = true;
+    return std::nullopt;
+  }
+  taken_[cell.slot] = true;
+  ++position_;
+  return request;
+}
+
+void Endpoint::answer(std::uint32_t slot, int error) {
+  taken_[slot] = false;
+  memory_.slot(slot).error.store(error, std::memory_order_relaxed);
+  memory_.slot(slot).finish(Slot::kAnswered);
+}
+
+// We set the flag and then look at the ring; a sender writes the ring and then looks at the flag. All four
+// are sequentially consistent, so at least one of us sees the other.
+bool Endpoint::arm() {
+  std::atomic<std::uint32_t>& armed = memory_.header().armed;
+  if (armed.load() == 0) armed.store(1);
+  return !request_waits();
+}
+
+void Endpoint::disarm() { memory_.header().armed.store(0, std::memory_order_relaxed); }
+
+bool Endpoint::request_waits() const {
+  return !broken_ && memory_.cell(position_).load().sequence == position_ + 1;
+}
+
+bool Endpoint::drain() {
+  std::byte doorbell{};
+  iovec data{&doorbell, 1};
+  std::array<mmsghdr, kDoorbellsAtOnce> messages{};
+  messages.fill({.msg_hdr = {.msg_iov = &data, .msg_iovlen = 1}});
+  const int count = ::recvmmsg(socket_.get(), messages.data(), kDoorbellsAtOnce, MSG_DONTWAIT, nullptr);
+  if (count < 0) return errno == EAGAIN;
+  return messages[count - 1].msg_len > 0;  // after a hang-up, empty packets come without end
+}
+
+bool Endpoint::gone() const { return hung_up(socket_.get()) || (client_ && hung_up(client_.get())); }
+
+}  // namespace fairdisk::channel

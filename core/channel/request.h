@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstdint>
+
+#include "core/base/sizes.h"
+
+namespace fairdisk::channel {
+
+enum class Op : std::uint8_t { read, write, flush, trim, zero };
+
+// The most that one read or write moves. Front ends loop over larger ones.
+inline constexpr std::uint64_t kMaxTransfer = kMiB;
+
+// The largest sector that a device may have. Data lies at `offset % kBufferAlignment` in its slot's
+// buffer, so the engine can widen any request to whole sectors in place.
+inline constexpr std::uint64_t kBufferAlignment = 4 * kKiB;
+inline constexpr std::uint64_t kBufferSize = kMaxTransfer + kBufferAlignment;
+
+// Eight times the kernel's queue for one NBD connection. A buffer costs memory only once it is used.
+inline constexpr std::uint32_t kMaxSlots = 1024;
+
+struct Request {
+  std::uint32_t slot = 0;
+  Op op = Op::read;
+  bool fua = false;
+  bool may_trim = false;  // of a zero: the range need not stay provisioned
+  std::uint64_t offset = 0;
+  std::uint64_t length = 0;
+};
+
+// Whether the request's end is one that a disk could have, so that sums on it cannot overflow.
+constexpr bool ends_in_range(const Request& request) {
+  constexpr std::uint64_t kMaxEnd = INT64_MAX;
+  return request.length <= kMaxEnd && request.offset <= kMaxEnd - request.length;
+}
+
+}  // namespace fairdisk::channel

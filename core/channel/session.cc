@@ -1,0 +1,58 @@
+#include "core/channel/session.h"
+
+#include <sys/socket.h>
+
+#include <cstring>
+
+namespace fairdisk::channel {
+
+Session::Session(Fd socket, const Fd& memory, std::uint32_t slots)
+    : socket_(std::move(socket)), memory_(memory.get(), slots), free_(slots) {}
+
+std::optional<int> Session::call(const Request& request, const std::byte* from, std::byte* into) {
+  const std::uint32_t index = free_.pop();
+  std::byte* data = memory_.buffer(index).data() + request.offset % kBufferAlignment;
+  // The engine may still use the buffer of a slot that was abandoned.
+  if (from && !abandoned()) std::memcpy(data, from, request.length);
+  const std::optional<int> error = exchange(index, request);
+  if (into && error == 0) std::memcpy(into, data, request.length);
+  free_.push(index);
+  return error;
+}
+
+std::optional<int> Session::exchange(std::uint32_t index, const Request& request) {
+  Slot& slot = memory_.slot(index);
+  // In this order, either we see that the session is abandoned, or abandon() finishes the slot after us.
+  slot.state.store(Slot::kSent);
+  if (abandoned()) return std::nullopt;
+
+  slot.op.store(static_cast<std::uint32_t>(request.op), std::memory_order_relaxed);
+  slot.flags.store((request.fua ? Slot::kFua : 0U) | (request.may_trim ? Slot::kMayTrim : 0U),
+                   std::memory_order_relaxed);
+  slot.offset.store(request.offset, std::memory_order_relaxed);
+  slot.length.store(request.length, std::memory_order_relaxed);
+  submit(index);
+  if (slot.await() != Slot::kAnswered) return std::nullopt;
+  return slot.error.load(std::memory_order_relaxed);
+}
+
+void Session::submit(std::uint32_t index) {
+  const std::uint32_t position = position_.fetch_add(1);
+  memory_.cell(position).store({.sequence = position + 1, .slot = index});
+
+  std::atomic<std::uint32_t>& armed = memory_.header().armed;
+  if (armed.load() != 0 && armed.exchange(0) != 0) {
+    // If this fails, then doorbells are waiting already or the engine has gone.
+    const std::byte doorbell{};
+    ::send(socket_.get(), &doorbell, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+  }
+}
+
+void Session::abandon() {
+  abandoned_.store(true);
+  ::shutdown(socket_.get(), SHUT_RDWR);
+  for (std::uint32_t index = 0; index < memory_.slots(); ++index)
+    memory_.slot(index).finish(Slot::kAbandoned);
+}
+
+}  // namespace fairdisk::channel

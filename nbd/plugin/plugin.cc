@@ -1,0 +1,123 @@
+// nbdkit's callbacks. Each connection has a channel to the engine, which does all the work.
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <exception>
+#include <memory>
+
+#include "core/base/sizes.h"
+#include "core/channel/client.h"
+#include "nbd/plugin/mode.h"
+#include "nbd/plugin/parameters.h"
+#include "nbd/plugin/sdk.h"
+
+#define THREAD_MODEL NBDKIT_THREAD_MODEL_PARALLEL
+
+namespace fairdisk::nbd {
+namespace {
+
+// A page, and the largest sector: requests aligned to it are never read, modified and written.
+constexpr std::uint32_t kPreferredBlock = channel::kBufferAlignment;
+
+// The most that NBD clients may assume of any server. Larger requests work too.
+constexpr std::uint32_t kMaximumBlock = 32 * kMiB;
+
+Parameters parameters;
+
+// Deleted in cleanup() and not at exit, which nbdkit's parent also reaches when it forks.
+Mode* mode = nullptr;
+
+// No exception may reach nbdkit, which is C.
+template <typename Step>
+int guarded(const Step& step) noexcept {
+  try {
+    step();
+    return 0;
+  } catch (const std::exception& error) {
+    nbdkit_error("%s", error.what());
+    return -1;
+  }
+}
+
+channel::Client& client(void* handle) { return *static_cast<channel::Client*>(handle); }
+
+bool fua(std::uint32_t flags) { return (flags & NBDKIT_FLAG_FUA) != 0; }
+
+// The engine logs what went wrong. nbdkit would send most errors as EINVAL, which blames the client.
+int reply(int error) {
+  if (error == 0) return 0;
+  constexpr std::array kOnTheWire{EPERM, ENOMEM, EINVAL, ENOSPC, ESHUTDOWN};
+  nbdkit_set_error(std::ranges::count(kOnTheWire, error) != 0 ? error : EIO);
+  return -1;
+}
+
+int list_exports(int /*readonly*/, int /*is_tls*/, nbdkit_exports* exports) {
+  return guarded([&] {
+    for (const std::string& name : mode->exports()) {
+      if (nbdkit_add_export(exports, name.c_str(), nullptr) != 0) throw std::bad_alloc();
+    }
+  });
+}
+
+void* open(int /*readonly*/) {
+  std::unique_ptr<channel::Client> opened;
+  guarded([&] { opened = mode->open(nbdkit_export_name()); });
+  return opened.release();
+}
+
+int block_size(void* /*handle*/, std::uint32_t* minimum, std::uint32_t* preferred, std::uint32_t* maximum) {
+  *minimum = 1;
+  *preferred = kPreferredBlock;
+  *maximum = kMaximumBlock;
+  return 0;
+}
+
+int read(void* handle, void* buffer, std::uint32_t count, std::uint64_t offset, std::uint32_t /*flags*/) {
+  return reply(client(handle).read({static_cast<std::byte*>(buffer), count}, offset));
+}
+
+int write(void* handle, const void* buffer, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
+  return reply(client(handle).write({static_cast<const std::byte*>(buffer), count}, offset, fua(flags)));
+}
+
+int flush(void* handle, std::uint32_t /*flags*/) { return reply(client(handle).flush()); }
+
+int trim(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
+  return reply(client(handle).trim(offset, count, fua(flags)));
+}
+
+int zero(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
+  return reply(client(handle).zero(offset, count, fua(flags), (flags & NBDKIT_FLAG_MAY_TRIM) != 0));
+}
+
+nbdkit_plugin plugin{
+    .name = "fairdisk",
+    .longname = "fairdisk: disks that share one device's time by weight",
+    .version = FAIRDISK_VERSION,
+    .config = [](const char* key, const char* value) { return guarded([&] { parameters.set(key, value); }); },
+    .config_complete = [] { return guarded([] { mode = parameters.mode().release(); }); },
+    .config_help = Parameters::kHelp,
+    .open = open,
+    .close = [](void* handle) { delete &client(handle); },
+    .get_size = [](void* handle) { return static_cast<std::int64_t>(client(handle).disk().size); },
+    .can_fua = [](void*) { return NBDKIT_FUA_NATIVE; },
+    .pread = read,
+    .pwrite = write,
+    .flush = flush,
+    .trim = trim,
+    .zero = zero,
+    .magic_config_key = "config",
+    .can_multi_conn = [](void*) { return 1; },  // no front end caches, and a flush covers the whole device
+    .can_fast_zero = [](void* handle) { return client(handle).disk().fast_zero ? 1 : 0; },
+    .get_ready = [] { return guarded([] { mode->get_ready(); }); },
+    .after_fork = [] { return guarded([] { mode->after_fork(); }); },
+    .list_exports = list_exports,
+    .cleanup = [] { delete mode; },
+    .block_size = block_size,
+};
+
+}  // namespace
+}  // namespace fairdisk::nbd
+
+NBDKIT_REGISTER_PLUGIN(fairdisk::nbd::plugin)

@@ -1,0 +1,4 @@
+#pragma once
+
+#define NBDKIT_API_VERSION 2
+#include <nbdkit-plugin.h>
