@@ -66,6 +66,12 @@ Label Pool::label() const {
   return label_;
 }
 
+std::optional<Disk> Pool::disk(const Uuid& uuid) const {
+  const std::lock_guard held(mutex_);
+  const Disk* found = label_.find(uuid);
+  return found != nullptr ? std::optional(*found) : std::nullopt;
+}
+
 void Pool::apply(const Change& change) {
   const std::lock_guard held(mutex_);
   Label next = label_;

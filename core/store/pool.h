@@ -35,6 +35,7 @@ class Pool {
 
   const DeviceTraits& device() const { return device_->traits(); }
   Label label() const;
+  std::optional<Disk> disk(const Uuid& uuid) const;  // spares a copy of all the others
 
   // New space reads as zeros at once, or is unscrubbed. Throws DiskSizeError and changes nothing if a
   // disk would shrink or does not fit. Writes nothing if all is as asked already.

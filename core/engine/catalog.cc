@@ -1,0 +1,126 @@
+#include "core/engine/catalog.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "core/base/error.h"
+
+namespace fairdisk::engine {
+
+void Catalog::add_group(const std::string& name, const Placement& placement) {
+  if (name.empty()) throw UsageError("a group needs a name");
+  if (groups_.contains(name)) throw UsageError(fmt::format("there is a group \"{}\" already", name));
+  const control::NodeId node = dispatcher_.add_group(parent_for(placement), placement.weight);
+  groups_.emplace(name, Group{node, placement});
+}
+
+void Catalog::change_group(const std::string& name, const Placement& placement) {
+  for (std::string above = placement.parent; !above.empty(); above = group(above).placement.parent) {
+    if (above == name) throw UsageError(fmt::format("group \"{}\" cannot be inside itself", name));
+  }
+  Group& changed = group(name);
+  move(changed.node, changed.placement, placement);
+}
+
+void Catalog::remove_group(const std::string& name) {
+  const control::NodeId node = group(name).node;
+  const auto inside = [&name](const auto& entry) { return entry.second.placement.parent == name; };
+  if (std::ranges::any_of(groups_, inside) || std::ranges::any_of(disks_, inside)) {
+    throw UsageError(fmt::format("group \"{}\" is not empty; move or remove what is in it first", name));
+  }
+  dispatcher_.remove(node);
+  groups_.erase(name);
+}
+
+Disk& Catalog::add_disk(Disk disk) {
+  const Uuid uuid = disk.uuid;
+  if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", disk.name));
+  disk.node = dispatcher_.add_disk(parent_for(disk.placement), disk.placement.weight);
+  return disks_.emplace(uuid, std::move(disk)).first->second;
+}
+
+void Catalog::change_disk(const Uuid& uuid, const Placement& placement) {
+  Disk& changed = disk(uuid);
+  move(changed.node, changed.placement, placement);
+}
+
+void Catalog::remove_disk(Disk& disk) {
+  dispatcher_.remove(disk.node);
+  disks_.erase(disks_.find(disk.uuid));
+}
+
+Disk& Catalog::disk(const Uuid& uuid) {
+  const auto found = disks_.find(uuid);
+  if (found == disks_.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
+  return found->second;
+}
+
+Catalog::Group& Catalog::group(const std::string& name) {
+  const auto found = groups_.find(name);
+  if (found == groups_.end()) throw UsageError(fmt::format("there is no group \"{}\"", name));
+  return found->second;
+}
+
+control::NodeId Catalog::parent_for(const Placement& placement) {
+  if (placement.weight < control::kMinWeight || placement.weight > control::kMaxWeight) {
+    throw UsageError(fmt::format("weight {} is out of range; use {} to {}", placement.weight,
+                                 control::kMinWeight, control::kMaxWeight));
+  }
+  return placement.parent.empty() ? control::kRoot : group(placement.parent).node;
+}
+
+void Catalog::move(control::NodeId node, Placement& from, const Placement& to) {
+  const control::NodeId parent = parent_for(to);
+  if (to.parent != from.parent) dispatcher_.set_parent(node, parent);
+  if (to.weight != from.weight) dispatcher_.set_weight(node, to.weight);
+  from = to;
+}
+
+void Catalog::describe(Snapshot& snapshot, control::Instant now) {
+  auto group_entry = snapshot.groups.begin();
+  for (const auto& [name, group] : groups_) describe(*group_entry++, name, group.node, group.placement);
+
+  auto disk_entry = snapshot.disks.begin();
+  for (const auto& [uuid, disk] : disks_) {
+    DiskStatistics& into = *disk_entry++;
+    describe(into, disk.name, disk.node, disk.placement);
+    into.uuid = uuid;
+    into.size = disk.size;
+    into.queued = disk.queued;
+    into.in_flight = disk.in_flight;
+    into.connections = disk.connections;
+    into.unscrubbed_bytes = std::min(disk.scrub.granules_left() * store::kGranule, disk.size);
+    if (!disk.meter) continue;
+    into.total = disk.meter->total();
+    into.recent = disk.meter->recent(now);
+  }
+}
+
+void Catalog::describe(NodeStatistics& into, const std::string& name, control::NodeId node,
+                       const Placement& place) {
+  const control::Dispatcher::Shares shares = dispatcher_.shares(node);
+  into.name = name;
+  into.parent = place.parent;
+  into.weight = place.weight;
+  into.share_due = shares.due;
+  into.share_now = shares.now;
+}
+
+void sum_up(Snapshot& snapshot) {
+  std::ranges::sort(snapshot.disks, {}, &DiskStatistics::name);
+  for (const DiskStatistics& disk : snapshot.disks) {
+    for (const std::string* above = &disk.parent; !above->empty();) {
+      NodeStatistics& group = *std::ranges::lower_bound(snapshot.groups, *above, {}, &NodeStatistics::name);
+      group.total += disk.total;
+      group.recent += disk.recent;
+      group.queued += disk.queued;
+      group.in_flight += disk.in_flight;
+      group.connections += disk.connections;
+      group.unscrubbed_bytes += disk.unscrubbed_bytes;
+      above = &group.parent;
+    }
+  }
+}
+
+}  // namespace fairdisk::engine

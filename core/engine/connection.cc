@@ -1,0 +1,60 @@
+#include "core/engine/connection.h"
+
+#include <algorithm>
+
+#include "core/engine/switchboard.h"
+
+namespace fairdisk::engine {
+
+// With a full window, the rest of the kernel's queue may be in the socket, where its clock runs too.
+// The last of those requests has to sit through kKernelQueue / window waits.
+control::Duration patience_for(std::uint32_t unanswered, std::uint32_t window) {
+  constexpr std::uint32_t kKernelQueue = 128;
+  if (unanswered < window) return control::kPatience;
+  return control::kPatience * std::min(window, kKernelQueue) / kKernelQueue;
+}
+
+Connection::Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk,
+                       std::unique_ptr<Source> source)
+    : switchboard_(switchboard),
+      disk_(disk),
+      source_(std::move(source)),
+      sectors_(Mapping::anonymous(std::size_t{source_->slots()} * store::kMaxSectorSize)),
+      flush_failures_(disk.flush_failures) {
+  for (std::size_t slot = 0; slot < source_->slots(); ++slot) {
+    jobs_.emplace_back(workshop, *this, sectors_.data() + slot * store::kMaxSectorSize);
+  }
+  if (!disk.meter) disk.meter = std::make_unique<Meter>();
+  ++disk.connections;
+  source_->open(*this);
+}
+
+// Bounded, as commands that are answered at once could otherwise keep the loop here for ever.
+void Connection::take_commands() {
+  for (std::size_t left = jobs_.size(); left > 0 && !closed_; --left) {
+    const std::optional<Arrival> arrival = source_->take();
+    if (!arrival) return;
+    jobs_[arrival->slot].begin(*arrival, patience_for(++unanswered_, source_->window()));
+  }
+}
+
+// An answer is often followed by a command, which then needs no doorbell.
+void Connection::answer(std::uint32_t slot, int error) {
+  --unanswered_;
+  commands_wait();
+  source_->answer(slot, error);
+}
+
+void Connection::commands_wait() { switchboard_.heat(*this); }
+
+void Connection::close() {
+  if (closed_) return;
+  closed_ = true;
+  --disk_.connections;
+  ++disk_.closing_connections;
+  source_->close();
+  for (Job& job : jobs_) job.abandon();
+  switchboard_.note_closed(*this);
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <cstdint>
+#include <deque>
+#include <memory>
+
+#include "core/base/mapping.h"
+#include "core/engine/disk.h"
+#include "core/engine/job.h"
+#include "core/engine/source.h"
+
+namespace fairdisk::engine {
+
+class Switchboard;
+
+// How long a connection's commands may be made to wait, when `unanswered` of them are here and its front
+// end shows `window` at once.
+control::Duration patience_for(std::uint32_t unanswered, std::uint32_t window);
+
+// A source of commands, bound to a disk.
+class Connection : private Source::Listener {
+ public:
+  Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk, std::unique_ptr<Source> source);
+
+  Disk& disk() const { return disk_; }
+  Source& source() const { return *source_; }
+
+  void take_commands();
+  void answer(std::uint32_t slot, int error);
+  void drop() { --unanswered_; }  // a command ends without an answer
+
+  // A flush has failed since this connection was made, while the disk had writes to lose.
+  bool may_have_lost_writes() const { return disk_.flush_failures != flush_failures_; }
+
+  // Takes no more commands, and abandons those that it has.
+  void close();
+  bool closed() const { return closed_; }
+  bool ended() const { return closed_ && unanswered_ == 0 && source_->quiet(); }
+
+  boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> hot;
+
+ private:
+  void commands_wait() override;
+  void hung_up() override { close(); }
+
+  Switchboard& switchboard_;
+  Disk& disk_;
+  std::unique_ptr<Source> source_;
+  Mapping sectors_;  // one for each job; untouched, and so free, unless writes are unaligned
+  std::deque<Job> jobs_;
+  const std::uint64_t flush_failures_;
+  std::uint32_t unanswered_ = 0;
+  bool closed_ = false;
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,126 @@
+#include "core/engine/device_queue.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <system_error>
+
+namespace fairdisk::engine {
+namespace {
+
+using control::Op;
+
+const char* verb(Op op) {
+  switch (op) {
+    case Op::read: return "read";
+    case Op::write: return "write";
+    case Op::flush: return "flush";
+    case Op::trim: return "trim";
+    case Op::zero: return "zero";
+  }
+  return "";
+}
+
+// Whatever else the device says, EINVAL for one, would tell the tenant that its request was at fault.
+int tenant_errno(int error) {
+  if (error == ENOSPC || error == EDQUOT) return ENOSPC;
+  return error == ENOMEM ? ENOMEM : EIO;
+}
+
+}  // namespace
+
+DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device,
+                         control::Dispatcher& dispatcher, Flusher& flusher, const control::Instant& now)
+    : ring_(ring),
+      device_(device),
+      dispatcher_(dispatcher),
+      flusher_(flusher),
+      now_(now),
+      abilities_{device.sector_size, device.trim_mode.has_value(), device.zero_mode.has_value()},
+      transfers_(kMaxPieces) {
+  for (Transfer& transfer : transfers_) {
+    transfer.queue = this;
+    spare_.push_back(&transfer);
+  }
+}
+
+void DeviceQueue::start(Operation& operation) {
+  operation.error = 0;
+  dispatcher_.enqueue(operation, now_);
+}
+
+void DeviceQueue::cancel(Operation& operation) {
+  if (!operation.queued.is_linked()) return;
+  operation.error = ECANCELED;
+  dispatcher_.cancel(operation, now_);
+  if (operation.done()) operation.finished();
+}
+
+void DeviceQueue::issue() {
+  while (!spare_.empty()) {
+    const std::optional<control::Piece> piece = dispatcher_.next(now_);
+    if (!piece) break;
+    Transfer& transfer = *spare_.back();
+    spare_.pop_back();
+    transfer.piece = *piece;
+    transfer.done = 0;
+    transfer.operation().issued(*piece);
+    send(transfer);
+  }
+  flusher_.submit();
+}
+
+control::Instant DeviceQueue::wake_time() const {
+  return spare_.empty() ? control::kNever : dispatcher_.wake_time();
+}
+
+void DeviceQueue::send(Transfer& transfer) {
+  const Operation& operation = transfer.operation();
+  if (operation.op == Op::flush) {
+    transfer.trip = 0;
+    return flusher_.request(transfer);
+  }
+  const store::Location at = operation.target->extents.locate(transfer.position());
+  transfer.trip = std::min(at.length, transfer.piece.length.count() - transfer.done);
+  if (!control::moves_data(operation.op)) {
+    const int mode = operation.op == Op::trim ? *device_.trim_mode : *device_.zero_mode;
+    return ring_.fallocate(transfer, device_.fd, mode, at.offset, transfer.trip);
+  }
+  const std::span data(operation.data + (transfer.position() - operation.offset.count()), transfer.trip);
+  if (operation.op == Op::read) return ring_.read(transfer, device_.fd, data, at.offset);
+  ring_.write(transfer, device_.fd, data, at.offset, operation.fua);
+}
+
+void DeviceQueue::resume(Transfer& transfer, int result) {
+  const Op op = transfer.operation().op;
+  if (op != Op::flush && (result == -EINTR || result == -EAGAIN)) return send(transfer);
+  if (result < 0) return finish(transfer, judge(transfer, -result));
+  if (result == 0 && control::moves_data(op)) return finish(transfer, judge(transfer, ENODATA));
+
+  transfer.done += control::moves_data(op) ? static_cast<std::uint64_t>(result) : transfer.trip;
+  if (transfer.done < transfer.piece.length.count()) return send(transfer);
+  finish(transfer, 0);
+}
+
+// Returns the operation's errno. EOPNOTSUPP stays only where the abilities have changed to match.
+int DeviceQueue::judge(const Transfer& transfer, int error) {
+  const Operation& operation = transfer.operation();
+  if (error == EOPNOTSUPP && (operation.op == Op::trim || operation.op == Op::zero)) {
+    (operation.op == Op::trim ? abilities_.can_trim : abilities_.can_zero) = false;
+    return operation.op == Op::trim ? 0 : EOPNOTSUPP;
+  }
+  faults_.report(now_, "cannot {} {} for disk {} at its offset {}: {}", verb(operation.op),
+                 device_.path.native(), operation.target->name, transfer.position(),
+                 std::generic_category().message(error));
+  return tenant_errno(error);
+}
+
+void DeviceQueue::finish(Transfer& transfer, int error) {
+  Operation& operation = transfer.operation();
+  if (operation.error == 0) operation.error = error;
+  if (error != 0 && operation.queued.is_linked()) dispatcher_.cancel(operation, now_);
+  dispatcher_.complete(transfer.piece, now_);
+  spare_.push_back(&transfer);
+  if (operation.done()) operation.finished();
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "core/base/mapping.h"
+#include "core/control/dispatcher.h"
+#include "core/engine/disk.h"
+#include "core/engine/fault_log.h"
+#include "core/engine/flusher.h"
+#include "core/engine/steps.h"
+#include "core/store/device.h"
+#include "core/store/ring.h"
+
+namespace fairdisk::engine {
+
+// Whole sectors of a disk to read or change, or a flush. `disk` in the base says who pays.
+struct Operation : control::Request {
+  virtual ~Operation() = default;
+  virtual void issued(const control::Piece& /*piece*/) {}
+  virtual void finished() = 0;  // no piece is left at the device
+
+  Disk* target = nullptr;
+  std::byte* data = nullptr;
+  int error = 0;  // the first errno; ECANCELED if a part was never issued
+};
+
+// The only way to the device: operations wait in the dispatcher, and its pieces go onto the ring.
+class DeviceQueue {
+ public:
+  // Pieces at the device. More would only queue in the kernel, so the rest stay in the dispatcher.
+  static constexpr std::size_t kMaxPieces = 1024;
+
+  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, control::Dispatcher& dispatcher,
+              Flusher& flusher, const control::Instant& now);
+
+  const Abilities& abilities() const { return abilities_; }
+  std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
+
+  void start(Operation& operation);
+  void cancel(Operation& operation);  // may finish it at once; does nothing if all of it has been issued
+
+  // Puts on the ring whatever the dispatcher lets go.
+  void issue();
+  control::Instant wake_time() const;
+
+ private:
+  // A piece on its way. It takes several trips if it spans extents or a transfer falls short.
+  struct Transfer : store::Ring::Handler {
+    void completed(int result) override { queue->resume(*this, result); }
+    Operation& operation() const { return static_cast<Operation&>(*piece.request); }
+    std::uint64_t position() const { return piece.offset.count() + done; }
+
+    DeviceQueue* queue = nullptr;
+    control::Piece piece;
+    std::uint64_t done = 0;
+    std::uint64_t trip = 0;  // bytes asked for on this one
+  };
+
+  void send(Transfer& transfer);
+  void resume(Transfer& transfer, int result);
+  int judge(const Transfer& transfer, int error);
+  void finish(Transfer& transfer, int error);
+
+  store::Ring& ring_;
+  const store::DeviceTraits device_;
+  control::Dispatcher& dispatcher_;
+  Flusher& flusher_;
+  const control::Instant& now_;
+  Abilities abilities_;
+  Mapping zeros_ = Mapping::anonymous(kZeroBufferSize);
+  std::vector<Transfer> transfers_;
+  std::vector<Transfer*> spare_;
+  FaultLog faults_;
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "core/base/uuid.h"
+#include "core/engine/engine.h"
+#include "core/engine/meter.h"
+#include "core/engine/scrub_map.h"
+#include "core/engine/write_order.h"
+#include "core/store/extents.h"
+
+namespace fairdisk::engine {
+
+// What the issue thread knows of a disk that it serves.
+struct Disk {
+  Uuid uuid;
+  std::string name;
+  std::uint64_t size = 0;
+  store::ExtentMap extents;
+  Placement placement;
+  control::NodeId node = control::kRoot;
+
+  WriteOrder writes;
+  ScrubMap scrub;
+  std::uint64_t claimed_granules = 0;
+
+  std::uint64_t written_in = 0;      // the Flusher's round in which a write last ended
+  std::uint64_t flush_failures = 0;  // that may have cost this disk data
+
+  std::unique_ptr<Meter> meter;  // from the first connection on, since it is large
+  std::uint64_t queued = 0;
+  std::uint64_t in_flight = 0;
+  std::uint64_t connections = 0;
+  std::uint64_t closing_connections = 0;  // gone, but with IO still to end
+};
+
+using Disks = std::map<Uuid, Disk>;
+
+}  // namespace fairdisk::engine

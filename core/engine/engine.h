@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "core/base/uuid.h"
+#include "core/control/tuning.h"
+#include "core/engine/statistics.h"
+
+namespace fairdisk::channel {
+class Endpoint;
+}
+namespace fairdisk::store {
+class Pool;
+}
+
+namespace fairdisk::engine {
+
+// Where a disk or a group stands in the hierarchy.
+struct Placement {
+  std::string parent;  // a group's name; empty for the top
+  std::uint32_t weight = control::kDefaultWeight;
+};
+
+// Serves a pool's disks to channels, under control, on threads of its own.
+//
+// Any thread may call any method. A call has taken effect when it returns. Those that may wait for the
+// device say so. One that throws has changed nothing: UsageError is for an unknown or duplicate name, a
+// weight out of range or a circle of groups.
+//
+// If one of the engine's threads cannot go on, it logs why and ends the process with status 1. Front ends
+// treat that like any other death of the engine.
+class Engine {
+ public:
+  // The pool must outlive the engine. Throws Error if io_uring cannot be used. The threads take no signals.
+  Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine();  // stops, if that has not been done
+
+  void add_group(const std::string& name, const Placement& placement);  // parents first
+  void change_group(const std::string& name, const Placement& placement);
+  void remove_group(const std::string& name);  // refused unless it is empty
+
+  // Starts to serve, and if need be to scrub, a disk that the pool has. Waits for changes to the pool.
+  void add_disk(const Uuid& uuid, const Placement& placement);
+  void change_disk(const Uuid& uuid, const Placement& placement);
+
+  // Refused while the disk has connections. Waits for the last of its IO, so that the pool may then give
+  // its space away; throws Error if the device does not finish that within seconds.
+  void remove_disk(const Uuid& uuid);
+
+  // Serves the endpoint's requests from the disk until its front end or its client has gone.
+  void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);
+
+  void retune(const control::Tuning& tuning);
+  Snapshot snapshot();
+
+  // Takes no more requests, leaves those that wait unanswered for their front ends to send again, finishes
+  // what is at the device, flushes, and hangs up. Other calls throw Error from then on.
+  //
+  // Returns within 4 s. False, with the reason logged, means that the flush failed or the device hangs. A
+  // thread may then still be using the pool, so leave with std::_Exit and do not destroy it.
+  bool stop();
+
+ private:
+  struct Parts;
+  std::shared_ptr<Parts> parts_;  // with the issue thread, which a hung device can keep alive
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,163 @@
+#include "core/engine/job.h"
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+#include "core/engine/connection.h"
+
+namespace fairdisk::engine {
+
+using control::Op;
+using Kind = Step::Kind;
+
+Job::Job(Workshop& workshop, Connection& connection, std::byte* sector)
+    : workshop_(workshop), connection_(connection), sector_(sector) {
+  target = &connection.disk();
+  disk = target->node;
+}
+
+void Job::begin(const Arrival& arrival, control::Duration may_wait) {
+  arrival_ = arrival;
+  began_ = workshop_.now;
+  patience = may_wait;
+  error = 0;
+  stage_ = Stage::queued;
+  ++target->queued;
+
+  const Command& command = arrival_.command;
+  if (const int refused = refusal(command, target->size)) return end(refused);
+  progress_ = Progress(command, workshop_.device.abilities());
+
+  const std::uint64_t sector = workshop_.device.abilities().sector_size;
+  if (!command.modifies() ||
+      target->writes.enter(*this, round_down(command.offset, sector), round_up(command.end(), sector),
+                           patches_sectors(command, sector))) {
+    proceed();
+  }
+}
+
+void Job::abandon() {
+  if (stage_ == Stage::free) return;
+  abandoned_ = true;
+  if (done()) return end(ECANCELED);
+  if (entered()) target->writes.make_exclusive(*this);
+  workshop_.device.cancel(*this);
+}
+
+void Job::proceed() {
+  if (error != 0) return end(error);
+  for (;; progress_.advance(step_)) {
+    step_ = progress_.next(workshop_.device.abilities(), target->scrub);
+    if (step_.kind != Kind::blank) break;
+    if (arrival_.command.op == Op::read) std::memset(tenant_data(step_.offset), 0, step_.length);
+  }
+  if (step_.kind == Kind::done) return end(0);
+  if (abandoned_) return end(ECANCELED);
+  take_step();
+}
+
+void Job::take_step() {
+  const bool durable = arrival_.command.fua && arrival_.command.op == Op::write;
+  switch (step_.kind) {
+    case Kind::read: return send(Op::read, tenant_data(step_.offset));
+    case Kind::write: return send(Op::write, tenant_data(step_.offset), durable);
+    case Kind::fetch: return send(Op::read, sector_);
+    case Kind::patch: patch_sector(); return send(Op::write, sector_, durable);
+    case Kind::write_zeros: return send(Op::write, workshop_.device.zeros());
+    case Kind::zero: return send(Op::zero, nullptr);
+    case Kind::trim: return send(Op::trim, nullptr);
+    case Kind::flush: return send(Op::flush, nullptr);
+    case Kind::scrub:
+      if (!workshop_.scrubber.claim_or_wait(*target, step_.offset / store::kGranule, *this)) return;
+      return send(Op::write, workshop_.device.zeros());
+    case Kind::blank:
+    case Kind::done: break;
+  }
+}
+
+void Job::send(Op kind, std::byte* buffer, bool durable) {
+  op = kind;
+  fua = durable;
+  offset = control::Bytes(step_.offset);
+  length = control::Bytes(step_.length);
+  data = buffer;
+  workshop_.device.start(*this);
+}
+
+// The offset lies before the command's own where a read has been widened.
+std::byte* Job::tenant_data(std::uint64_t disk_offset) const {
+  return arrival_.data + static_cast<std::ptrdiff_t>(disk_offset - arrival_.command.offset);
+}
+
+void Job::patch_sector() {
+  const Command& command = arrival_.command;
+  const std::uint64_t first = std::max(step_.offset, command.offset);
+  const std::uint64_t count = std::min(step_.end(), command.end()) - first;
+  std::byte* into = sector_ + (first - step_.offset);
+  if (command.op == Op::write) {
+    std::memcpy(into, tenant_data(first), count);
+  } else {
+    std::memset(into, 0, count);
+  }
+}
+
+void Job::issued(const control::Piece& piece) {
+  Counters& counters = target->meter->at(workshop_.now);
+  counters.charged += piece.cost;
+  if (stage_ != Stage::queued) return;
+  counters.waited += workshop_.now - began_;
+  stage_ = Stage::in_flight;
+  --target->queued;
+  ++target->in_flight;
+}
+
+void Job::finished() {
+  if (step_.kind == Kind::scrub) {
+    workshop_.scrubber.release(*target, step_.offset / store::kGranule, error == 0);
+  } else if (op == Op::flush) {
+    if (error == 0 && connection_.may_have_lost_writes()) error = EIO;
+  } else if (op != Op::read) {
+    workshop_.flusher.note_write(*target);
+  }
+
+  if (error == EOPNOTSUPP) {
+    error = 0;  // the device turns out to have no fast zeroing: decide on this step again
+  } else if (error == 0) {
+    progress_.advance(step_);
+  }
+  proceed();
+}
+
+void Job::granted() { workshop_.ready.push_back(*this); }
+
+void Job::granule_settled(int errno_value) {
+  error = errno_value;
+  workshop_.ready.push_back(*this);
+}
+
+void Job::end(int outcome) {
+  ready.unlink();
+  stop_waiting();
+  if (entered()) target->writes.leave(*this);
+  --(stage_ == Stage::queued ? target->queued : target->in_flight);
+  stage_ = Stage::free;
+
+  if (outcome == ECANCELED) return connection_.drop();
+  if (outcome == 0) {
+    target->meter->count_success(arrival_.command.op, arrival_.command.length, began_, workshop_.now);
+  } else {
+    ++target->meter->at(workshop_.now).errors;
+  }
+  connection_.answer(arrival_.slot, outcome);
+}
+
+void Workshop::resume_ready_jobs() {
+  while (!ready.empty()) {
+    Job& job = ready.front();
+    ready.pop_front();
+    job.proceed();
+  }
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+
+#include "core/engine/device_queue.h"
+#include "core/engine/scrubber.h"
+#include "core/engine/source.h"
+#include "core/engine/steps.h"
+#include "core/engine/write_order.h"
+
+namespace fairdisk::engine {
+
+class Connection;
+struct Workshop;
+
+// Carries one command from its arrival to its answer, step by step. Each slot of a connection has one.
+class Job : private Operation, private WriteOrder::Claim, private Scrubber::Waiter {
+ public:
+  // `sector` is aligned room for one sector, which no front end can reach.
+  Job(Workshop& workshop, Connection& connection, std::byte* sector);
+
+  void begin(const Arrival& arrival, control::Duration may_wait);
+
+  // Nothing more of it goes to the device. If that leaves it incomplete, it ends without an answer.
+  void abandon();
+
+  // Takes the next step. For a job that has been taken off Workshop::ready.
+  void proceed();
+  boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> ready;
+
+ private:
+  void take_step();
+  void send(control::Op kind, std::byte* buffer, bool durable = false);
+  std::byte* tenant_data(std::uint64_t disk_offset) const;
+  void patch_sector();
+  void end(int outcome);
+
+  void issued(const control::Piece& piece) override;
+  void finished() override;
+  void granted() override;
+  void granule_settled(int errno_value) override;
+
+  enum class Stage : std::uint8_t { free, queued, in_flight };
+
+  Workshop& workshop_;
+  Connection& connection_;
+  std::byte* sector_;
+
+  Arrival arrival_;
+  control::Instant began_;
+  Progress progress_;
+  Step step_;
+  Stage stage_ = Stage::free;
+  bool abandoned_ = false;
+};
+
+// What all jobs work with.
+struct Workshop {
+  const control::Instant& now;
+  DeviceQueue& device;
+  Flusher& flusher;
+  Scrubber& scrubber;
+
+  // Jobs whose wait has ended. They go on from the issue loop, so that one cannot recurse into the next.
+  boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,
+                         boost::intrusive::constant_time_size<false>>
+      ready;
+
+  void resume_ready_jobs();
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,36 @@
+#include "core/engine/scrub_map.h"
+
+#include <cassert>
+
+namespace fairdisk::engine {
+
+ScrubMap::ScrubMap(const std::vector<bool>& unscrubbed)
+    : left_(std::ranges::count(unscrubbed, true)), dirty_(left_) {
+  states_.reserve(unscrubbed.size());
+  for (const bool dirty : unscrubbed) states_.push_back(dirty ? State::dirty : State::clean);
+}
+
+void ScrubMap::set(std::uint64_t granule, State state) {
+  assert(this->state(granule) != State::clean);
+  if (states_[granule] == State::dirty) --dirty_;
+  if (state == State::dirty) ++dirty_;
+  states_[granule] = state;
+  if (state == State::clean && --left_ == 0) states_ = std::vector<State>();
+}
+
+std::optional<std::uint64_t> ScrubMap::next_dirty() {
+  if (dirty_ == 0) return std::nullopt;
+  while (states_[cursor_] != State::dirty) cursor_ = (cursor_ + 1) % states_.size();
+  return cursor_;
+}
+
+ScrubMap::Run ScrubMap::run(std::uint64_t offset, std::uint64_t limit) const {
+  if (left_ == 0) return {true, limit};
+  const auto clean_at = [this](std::uint64_t at) { return states_[at / store::kGranule] == State::clean; };
+  const bool clean = clean_at(offset);
+  std::uint64_t end = round_down(offset, store::kGranule) + store::kGranule;
+  while (end < limit && clean_at(end) == clean) end += store::kGranule;
+  return {clean, std::min(end, limit)};
+}
+
+}  // namespace fairdisk::engine

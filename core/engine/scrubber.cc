@@ -1,0 +1,145 @@
+#include "core/engine/scrubber.h"
+
+#include <algorithm>
+#include <map>
+
+#include "core/store/pool.h"
+
+namespace fairdisk::engine {
+namespace {
+
+using State = ScrubMap::State;
+
+// About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
+constexpr std::uint32_t kWeight = 5;
+
+// A batch costs two flushes, which all tenants feel. Unless a write waits, it is worth this many granules.
+constexpr std::size_t kBatch = 256;
+
+// After a failure, so as not to hammer a sick device.
+constexpr control::Duration kRest = std::chrono::seconds(10);
+
+}  // namespace
+
+Scrubber::Scrubber(store::Pool& pool, control::Dispatcher& dispatcher, DeviceQueue& device, Flusher& flusher,
+                   const Bell& when_persisted, const control::Instant& now)
+    : pool_(pool),
+      device_(device),
+      flusher_(flusher),
+      now_(now),
+      persister_(
+          "persisting", [this] { persist(); }, when_persisted) {
+  background_.disk = dispatcher.add_disk(control::kRoot, kWeight);
+  background_.op = control::Op::write;
+  background_.length = control::Bytes(store::kGranule);
+  background_.data = device.zeros();
+  zeroed_.reserve(2 * kBatch);
+  batch_.reserve(2 * kBatch);
+}
+
+void Scrubber::enlist(Disk& disk) {
+  if (disk.scrub.granules_left() > 0 && std::ranges::count(disks_, &disk) == 0) disks_.push_back(&disk);
+}
+
+void Scrubber::withdraw(Disk& disk) {
+  std::erase(disks_, &disk);
+  if (background_.target == &disk) device_.cancel(background_);
+}
+
+void Scrubber::withdraw_all() {
+  disks_.clear();
+  device_.cancel(background_);
+}
+
+bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) {
+  // A tenant must not have to wait at the background's weight.
+  if (background_.target == &disk && background_.granule() == granule) device_.cancel(background_);
+  if (disk.scrub.state(granule) == State::dirty) {
+    claim({&disk, granule});
+    return true;
+  }
+  waiter.disk_ = &disk;
+  waiter.granule_ = granule;
+  waiters_.push_back(waiter);
+  return false;
+}
+
+void Scrubber::release(Disk& disk, std::uint64_t granule, bool zeroed) {
+  if (zeroed) return zeroed_.push_back({&disk, granule});
+  settle({&disk, granule}, State::dirty);
+  wake_waiters(0);
+}
+
+void Scrubber::collect() {
+  if (!persister_.collect()) return;
+  const bool failed = !failure_.empty();
+  if (failed) {
+    faults_.report(now_, "cannot record scrubbed space: {}", failure_);
+    flusher_.note_failure();
+    resting_until_ = now_ + kRest;
+  }
+  for (const Granule granule : batch_) settle(granule, failed ? State::dirty : State::clean);
+  batch_.clear();
+  wake_waiters(failed ? EIO : 0);
+  std::erase_if(disks_, [](const Disk* disk) { return disk->scrub.granules_left() == 0; });
+}
+
+void Scrubber::proceed() {
+  if (!disks_.empty() && background_.done() && now_ >= resting_until_) zero_in_background();
+  if (zeroed_.empty() || !persister_.idle()) return;
+
+  const bool background_goes_on = !background_.done() && zeroed_.front().disk == background_.target;
+  if (background_goes_on && waiters_.empty() && zeroed_.size() < kBatch) return;
+  batch_.swap(zeroed_);
+  persister_.start();
+}
+
+control::Instant Scrubber::wake_time() const {
+  return !disks_.empty() && now_ < resting_until_ ? resting_until_ : control::kNever;
+}
+
+void Scrubber::zero_in_background() {
+  for (Disk* disk : disks_) {
+    const std::optional<std::uint64_t> granule = disk->scrub.next_dirty();
+    if (!granule) continue;
+    claim({disk, *granule});
+    background_.target = disk;
+    background_.offset = control::Bytes(*granule * store::kGranule);
+    return device_.start(background_);
+  }
+}
+
+void Scrubber::Background::finished() {
+  if (error != 0 && error != ECANCELED) scrubber.resting_until_ = scrubber.now_ + kRest;
+  scrubber.release(*target, granule(), error == 0);
+}
+
+// On the persisting thread. A disk with claimed granules is not removed, and its UUID never changes.
+void Scrubber::persist() {
+  std::map<Uuid, std::vector<std::uint64_t>> by_disk;
+  for (const Granule granule : batch_) by_disk[granule.disk->uuid].push_back(granule.index);
+  failure_.clear();
+  try {
+    for (const auto& [uuid, granules] : by_disk) pool_.mark_scrubbed(uuid, granules);
+  } catch (const Error& error) {
+    failure_ = error.what();
+  }
+}
+
+void Scrubber::wake_waiters(int error) {
+  waiters_.remove_and_dispose_if(
+      [](const Waiter& waiter) { return waiter.disk_->scrub.state(waiter.granule_) != State::claimed; },
+      [error](Waiter* waiter) { waiter->granule_settled(error); });
+}
+
+void Scrubber::claim(Granule granule) {
+  granule.disk->scrub.set(granule.index, State::claimed);
+  ++granule.disk->claimed_granules;
+}
+
+void Scrubber::settle(Granule granule, State state) {
+  granule.disk->scrub.set(granule.index, state);
+  --granule.disk->claimed_granules;
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,72 @@
+// What the engine tells about its work.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "core/base/uuid.h"
+#include "core/control/request.h"
+#include "core/engine/histogram.h"
+
+namespace fairdisk::engine {
+
+struct Traffic {
+  std::uint64_t requests = 0;
+  std::uint64_t bytes = 0;
+};
+
+// Counters only grow, so an earlier reading can be subtracted from a later one.
+struct Counters {
+  std::array<Traffic, 5> by_op{};  // requests that succeeded; see traffic()
+  std::uint64_t errors = 0;        // requests that were refused or failed
+  control::DeviceTime charged;     // by the cost model, with read-modify-writes and zeroing on demand
+  control::Duration waited{};      // from arrival to first issue, summed over requests
+
+  // From arrival to answer, of the requests that succeeded. Trims and zeroes are in none of them.
+  Histogram read_latency;
+  Histogram write_latency;
+  Histogram flush_latency;
+
+  Traffic& traffic(control::Op op) { return by_op[static_cast<std::size_t>(op)]; }
+  const Traffic& traffic(control::Op op) const { return by_op[static_cast<std::size_t>(op)]; }
+  std::uint64_t requests() const;  // of all kinds, that succeeded
+
+  Counters& operator+=(const Counters& other);
+  Counters& operator-=(const Counters& earlier);
+};
+
+// A disk, or a group with the sums of all the disks below it.
+struct NodeStatistics {
+  std::string name;
+  std::string parent;  // a group's name; empty at the top
+  std::uint32_t weight = 0;
+  control::Share share_due;  // by weight, among those that are active; 0 while idle
+  control::Share share_now;  // after donation
+
+  Counters total;   // since the engine began to serve the disk
+  Counters recent;  // over the last Snapshot::recent_span
+
+  std::uint64_t queued = 0;     // requests that have arrived and wait for their first issue
+  std::uint64_t in_flight = 0;  // requests that have been issued and not yet answered
+  std::uint64_t connections = 0;
+  std::uint64_t unscrubbed_bytes = 0;
+};
+
+struct DiskStatistics : NodeStatistics {
+  Uuid uuid;
+  std::uint64_t size = 0;
+};
+
+struct Snapshot {
+  control::Duration uptime{};
+  control::Duration recent_span{};  // the last two to four seconds, or the uptime; never zero
+  double vrate = 1;                 // 1.0 is the model's speed
+  std::uint32_t depth = 0;          // the bound on slots in flight; 0 if there is none
+
+  std::vector<NodeStatistics> groups;  // by name
+  std::vector<DiskStatistics> disks;   // by name
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,57 @@
+#include "core/engine/switchboard.h"
+
+#include <algorithm>
+#include <tuple>
+
+namespace fairdisk::engine {
+
+// The old connection's writes must be dropped or made exclusive before the new one's first arrives,
+// and the ring may not yet have told us that it has gone.
+void Switchboard::connect(Disk& disk, std::unique_ptr<Source> source) {
+  close_departed(disk);
+  connections_.emplace(std::piecewise_construct, std::tuple(&disk),
+                       std::forward_as_tuple(*this, workshop_, disk, std::move(source)));
+}
+
+void Switchboard::close_departed(const Disk& disk) {
+  for (auto [entry, last] = connections_.equal_range(&disk); entry != last; ++entry) {
+    Connection& connection = entry->second;
+    if (!connection.closed() && connection.source().gone()) connection.close();
+  }
+}
+
+void Switchboard::close_all() {
+  for (auto& [disk, connection] : connections_) connection.close();
+}
+
+void Switchboard::take_commands() {
+  for (Connection& connection : hot_) connection.take_commands();
+}
+
+void Switchboard::free_ended() {
+  std::erase_if(closing_, [this](Connection* connection) {
+    if (!connection->ended()) return false;
+    --connection->disk().closing_connections;
+    auto entry = connections_.lower_bound(&connection->disk());
+    while (&entry->second != connection) ++entry;
+    connections_.erase(entry);
+    return true;
+  });
+}
+
+bool Switchboard::arm() {
+  hot_.remove_if([](const Connection& connection) {
+    if (connection.closed() || connection.source().arm()) return true;
+    connection.source().disarm();
+    return false;
+  });
+  return hot_.empty();
+}
+
+void Switchboard::heat(Connection& connection) {
+  if (connection.hot.is_linked()) return;
+  connection.source().disarm();
+  hot_.push_back(connection);
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "core/engine/connection.h"
+
+namespace fairdisk::engine {
+
+// Owns the connections. Only the hot ones are looked at: those that have rung or been answered since the
+// issue thread last slept. The others are armed, and cost nothing.
+class Switchboard {
+ public:
+  explicit Switchboard(Workshop& workshop) : workshop_(workshop) {}
+
+  void connect(Disk& disk, std::unique_ptr<Source> source);
+
+  // Closes those of the disk's connections that have gone, whether or not they have said so.
+  void close_departed(const Disk& disk);
+  void close_all();
+  bool empty() const { return connections_.empty(); }
+
+  void take_commands();
+  void free_ended();
+
+  // Before sleeping. False if commands wait, and so there must be no sleep.
+  bool arm();
+
+  // For connections.
+  void heat(Connection& connection);
+  void note_closed(Connection& connection) { closing_.push_back(&connection); }
+
+ private:
+  using Hook = boost::intrusive::member_hook<Connection, decltype(Connection::hot), &Connection::hot>;
+
+  Workshop& workshop_;
+  std::multimap<const Disk*, Connection> connections_;
+  std::vector<Connection*> closing_;
+  boost::intrusive::list<Connection, Hook, boost::intrusive::constant_time_size<false>> hot_;
+};
+
+}  // namespace fairdisk::engine
