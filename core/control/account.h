@@ -31,6 +31,7 @@ struct Account {
   bool streaming = false;
   bool prompt = false;
 
+  Instant woke;
   Usage usage;
   Instant busy_since = kNever;
   std::uint32_t report_index = 0;

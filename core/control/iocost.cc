@@ -36,9 +36,11 @@ std::optional<Piece> IoCost::next(Instant now) {
 
 void IoCost::woke(NodeId disk, Instant now) {
   advance(now);
-  accounts_[disk].vtime = clock_.now() - waking_budget();
-  accounts_[disk].usage = {};
-  accounts_[disk].prompt = true;
+  Account& account = accounts_[disk];
+  account.vtime = clock_.now() - waking_budget();
+  account.usage = {};
+  account.woke = now;
+  account.prompt = true;
   lone_ = false;
   woke_since_report_ = true;
 }
@@ -158,6 +160,8 @@ Account* IoCost::first_overdue(Instant now) {
 }
 
 std::optional<Piece> IoCost::begin_run(Account& account, Instant now) {
+  if (const Instant gathered = account.woke + runs_.gathering(); now < gathered)
+    return hold(nullptr, gathered);
   if (runs_.begin(account, split_, now)) {
     const std::optional<Piece> piece = continue_run(now);
     if (piece || runs_.owner() != nullptr) return piece;

@@ -21,6 +21,9 @@ class Runs {
   // starts the run. `hurry` shortens the run for somebody's latency.
   bool begin(Account& account, bool hurry, Instant now);
 
+  // How long a disk that wakes is given to send its first requests, so that a stream starts at its start.
+  Duration gathering() const { return to_duration(device_.seek * 0.1); }
+
   // Moves the request that continues the run to the front of the owner's queue, if it has come.
   bool find_continuation();
   // Until when the head should wait for that request; a time that has passed if it should not.
