@@ -1,0 +1,134 @@
+#include "core/store/pool.h"
+
+#include <doctest/doctest.h>
+
+#include "tests/core/store/memory_device.h"
+
+namespace fairdisk::store {
+namespace {
+
+using doctest::Contains;
+
+constexpr std::uint64_t kSize = 32 * kMiB;
+
+void check_refused_untouched(Medium& medium, const char* reason) {
+  const std::uint64_t changes = medium.changes;
+  CHECK_THROWS_WITH_AS(open_on(medium), Contains(reason), Error);
+  CHECK(medium.changes == changes);
+}
+
+TEST_CASE("disks, settings and the profile last") {
+  Medium medium(kSize);
+  Pool pool = format_on(medium);
+  pool.apply(
+      {{{"a", kMiB, Settings{{"weight", "7"}}}}, GroupSettings{{"g", {{"k", "v"}}}}, Settings{{"p", "1"}}});
+  pool.apply({{{"a", 2 * kMiB}, {"b", 512}}});
+  const Label label = open_on(medium).label();
+  CHECK(label == pool.label());
+  CHECK(label.find("a")->settings.at("weight") == "7");
+  CHECK(label.groups.contains("g"));
+  CHECK(label.profile.contains("p"));
+}
+
+TEST_CASE("a change that is refused or has no effect writes nothing") {
+  Medium medium(kSize);
+  Pool pool = format_on(medium);
+  pool.apply({{{"a", kMiB}}});
+  const Label before = pool.label();
+  const std::uint64_t changes = medium.changes;
+  pool.apply({{{"a", kMiB}}});
+  pool.remove_disk(Uuid::random());
+  pool.grow();
+  CHECK_THROWS_AS(pool.apply({{{"b", kMiB}, {"c", kSize}}}), DiskSizeError);
+  CHECK_THROWS_AS(pool.apply({{{"\xff", kMiB}}}), UsageError);
+  CHECK(pool.label() == before);
+  CHECK(medium.changes == changes);
+}
+
+TEST_CASE("a disk that is made again is another disk, with none of the old data") {
+  Medium medium(kSize);
+  Pool pool = format_on(medium);
+  pool.apply({{{"a", kMiB}}});
+  const Disk first = pool.label().disks[0];
+  std::ranges::fill(granule_of(medium, first, 0), kOldData);
+  pool.remove_disk(first.uuid);
+  pool.apply({{{"a", kMiB}}});
+  const Disk second = pool.label().disks[0];
+  CHECK(second.uuid != first.uuid);
+  CHECK(second.extents == first.extents);
+  CHECK(is_all(granule_of(medium, second, 0), std::byte{0}));
+}
+
+TEST_CASE("what cannot be zeroed at once stays unscrubbed until it is marked") {
+  Medium medium(kSize);
+  medium.fast_zeroing = kMiB;
+  Pool pool = format_on(medium);
+  pool.apply({{{"a", 3 * kMiB}}});
+  const Uuid disk = pool.label().disks[0].uuid;
+  CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, true});
+  pool.mark_scrubbed(disk, std::vector<std::uint64_t>{2});
+  CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, false});
+  pool.mark_scrubbed(disk, std::vector<std::uint64_t>{1});
+  CHECK(pool.unscrubbed(disk).empty());
+  CHECK_FALSE(open_on(medium).label().disks[0].unscrubbed);
+}
+
+TEST_CASE("stray bits in the zero map cannot cost a scrubbed disk its data when it grows") {
+  Medium medium(kSize);
+  format_on(medium).apply({{{"a", kMiB}}});
+  std::ranges::fill(medium.at(kHeadGranules * kGranule, 512), std::byte{0xFF});
+  medium.fast_zeroing = 0;
+  Pool pool = open_on(medium);
+  pool.apply({{{"a", 2 * kMiB}}});
+  CHECK(pool.unscrubbed(pool.label().disks[0].uuid) == std::vector{false, true});
+}
+
+TEST_CASE("either label repairs the other, and no change is lost") {
+  Medium medium(kSize);
+  format_on(medium).apply({{{"a", kMiB}}});
+  for (const std::uint64_t offset : {0 * kLabelSlot + 100, kLabelSlot, 0 * kLabelSlot, kLabelSlot + 100}) {
+    medium.bytes[offset] ^= std::byte{1};
+    CHECK(open_on(medium).label().find("a") != nullptr);
+  }
+}
+
+TEST_CASE("a pool that cannot be trusted is refused, and not written to") {
+  Medium medium(kSize);
+  format_on(medium);
+  SUBCASE("both labels damaged") {
+    medium.bytes[100] = medium.bytes[kLabelSlot] = std::byte{0};
+    check_refused_untouched(medium, "first: wrong checksum; second: missing");
+  }
+  SUBCASE("a shrunk device") {
+    medium.bytes.resize(kSize - 512);
+    check_refused_untouched(medium, "has shrunk");
+    medium.bytes.resize(kMiB);
+    check_refused_untouched(medium, "has shrunk");
+  }
+  SUBCASE("labels of two pools") {
+    std::ranges::copy(encode_label(new_label(kSize)), medium.bytes.begin());
+    check_refused_untouched(medium, "two pools");
+  }
+  SUBCASE("one label in a newer format") {
+    // An empty body, version 2, and the CRC-32C of that.
+    const auto slot = medium.at(kLabelSlot, 512);
+    std::ranges::fill(slot.subspan(8), std::byte{0});
+    std::memcpy(&slot[8], "\x6f\x15\x57\x26\x02", 5);
+    check_refused_untouched(medium, "format version 2");
+  }
+}
+
+TEST_CASE("the pool grows with its device, open or not, and keeps its new tail clear") {
+  Medium medium(kSize);
+  Pool pool = format_on(medium);
+  const std::uint64_t capacity = pool.label().capacity();
+  medium.bytes.resize(kSize + 8 * kMiB + 512, kOldData);
+  pool.grow();
+  CHECK(pool.label().capacity() == capacity + 8 * kMiB);
+  CHECK(is_all(medium.at(kSize + 6 * kMiB, 2 * kMiB + 512), std::byte{0}));
+  medium.bytes.resize(kSize + 9 * kMiB);
+  CHECK(open_on(medium).label().capacity() == capacity + 9 * kMiB);
+}
+
+}  // namespace
+}  // namespace fairdisk::store
