@@ -8,7 +8,7 @@ declare -A sets=(
            libcli11-dev libfmt-dev libspdlog-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev"
   [run]="nbdkit"
   [examples]="fio"
-  [test]="python3 python3-pytest python3-libnbd fio libnbd-bin qemu-utils fuse3 libfuse3-dev mount procps"
+  [test]="python3 python3-pytest python3-libnbd fio libnbd-bin qemu-utils fuse3 libfuse3-dev mount procps e2fsprogs"
   [guest]="qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils"
   [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
 )
