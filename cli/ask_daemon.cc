@@ -10,7 +10,7 @@
 namespace fairdisk::cli {
 namespace {
 
-// An answer can wait for a flush of the pool's label, and a busy disk takes seconds over that.
+// Long enough for a daemon on an overloaded machine.
 constexpr std::chrono::seconds kPatience{10};
 
 admin::Response exchange(const config::RunDir& run_dir, const admin::Request& request) {

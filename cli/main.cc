@@ -1,5 +1,7 @@
 // The command line: all of the parsing, and none of the work.
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include <CLI/CLI.hpp>
 #include <cstdio>
@@ -38,7 +40,7 @@ void add_config(CLI::App& command, Arguments& arguments) {
 void add_run_dir(CLI::App& command, Arguments& arguments) {
   command
       .add_option("--run-dir", arguments.run_dir,
-                  "The daemon's run_dir (default: $FAIRDISK_RUN_DIR, or else that of a config without one)")
+                  "The daemon's run_dir, if not $FAIRDISK_RUN_DIR or the default")
       ->type_name("DIR");
 }
 
@@ -75,7 +77,16 @@ int complain(const CLI::App& app, const CLI::ParseError& error) {
   return kWrongUsage;
 }
 
+// If we were started with one closed, the pool could get its number, and the log would land on the labels.
+void occupy_standard_streams() {
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (::fcntl(stream, F_GETFD) < 0 && ::open("/dev/null", O_RDWR) < 0)
+      throw SystemError("cannot open /dev/null");
+  }
+}
+
 int run(int argc, char** argv) {
+  occupy_standard_streams();
   CLI::App app("Cuts one device into virtual disks, and shares its time among them by weight.", "fairdisk");
   app.set_version_flag("--version", "fairdisk " FAIRDISK_VERSION, "Print the version and exit");
   app.require_subcommand(0, 1);

@@ -16,12 +16,22 @@ UsageError locate(const config::Config& config, const store::DiskSizeError& erro
   return config.source.mistake("disks." + error.disk() + ".size", error.what());
 }
 
-store::Survey survey_device(const config::Config& config) {
+// Runs `inspect`, and blames the config's [device] table for a mistake that it finds.
+template <typename Inspect>
+auto at_device(const config::Config& config, Inspect inspect) {
   try {
-    return store::survey_pool(pool_spec(config));
+    return inspect();
   } catch (const UsageError& error) {
     const bool to_be_made = config.device.size && !std::filesystem::exists(config.device.path);
     throw config.source.mistake(to_be_made ? "device.size" : "device.path", error.what());
+  }
+}
+
+void check_fit(const config::Config& config, const store::Label& label) {
+  try {
+    store::check_fit(label, disk_specs(config));
+  } catch (const store::DiskSizeError& error) {
+    throw locate(config, error);
   }
 }
 
@@ -32,13 +42,20 @@ store::PoolSpec pool_spec(const config::Config& config) {
 }
 
 store::Survey preflight(const config::Config& config) {
-  store::Survey survey = survey_device(config);
-  try {
-    store::check_fit(survey.label, disk_specs(config));
-  } catch (const store::DiskSizeError& error) {
-    throw locate(config, error);
-  }
+  store::Survey survey = at_device(config, [&] { return store::survey_pool(pool_spec(config)); });
+  check_fit(config, survey.label);
   return survey;
+}
+
+void preflight_new_pool(const config::Config& config) {
+  if (config.device.uuid) {
+    throw config.source.mistake("device.uuid", "no pool is made while this is set; take it out first");
+  }
+  const store::Label empty = at_device(config, [&] {
+    if (!std::filesystem::exists(config.device.path)) return store::survey_pool(pool_spec(config)).label;
+    return store::new_label(store::peek_at_device(config.device.path)->size());
+  });
+  check_fit(config, empty);
 }
 
 void provide_disks(const config::Config& config, store::Pool& pool) {

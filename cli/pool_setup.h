@@ -14,6 +14,9 @@ store::PoolSpec pool_spec(const config::Config& config);
 // Touches nothing, and works beside a daemon.
 store::Survey preflight(const config::Config& config);
 
+// The same for a config whose device is to get a new pool, whatever it holds now.
+void preflight_new_pool(const config::Config& config);
+
 // Makes and grows the config's disks: all of them, or none.
 void provide_disks(const config::Config& config, store::Pool& pool);
 

@@ -53,10 +53,11 @@ void warn_about(const config::Config& config, const store::Pool& pool) {
   }
 }
 
-admin::Routes admin_routes(const config::Config& config, const store::Pool& pool, engine::Engine& engine) {
+admin::Routes admin_routes(const config::Config& config, const store::DeviceTraits& device,
+                           const store::Label& label, engine::Engine& engine) {
   admin::Routes routes;
   routes.add("GET", "/status", [&](const admin::Request&, const admin::Reply& reply) {
-    reply({.body = status_json(config, pool, engine.snapshot())});
+    reply({.body = status_json(config, device, label, engine.snapshot())});
   });
   return routes;
 }
@@ -66,7 +67,7 @@ void accept_until_stopped(admin::Loop& loop, const config::Config& config, const
                           const store::Pool& pool, engine::Engine& engine) {
   const config::RunDir& run_dir = config.run_dir;
   const store::DeviceTraits& device = pool.device();
-  const store::Label label = pool.label();
+  const store::Label label = pool.label();  // a copy: asking the pool can mean waiting for the device
 
   Reception reception(loop, run_dir.engine_socket(), engine);
   nbd::Launcher launcher(loop.context(), programs, run_dir.engine_socket(),
@@ -77,7 +78,7 @@ void accept_until_stopped(admin::Loop& loop, const config::Config& config, const
     launcher.add(disk.name, disk.uuid, run_dir.disk_socket(disk.name));
   }
   const UnixListener admin_socket(run_dir.admin_socket(), SOCK_STREAM);
-  admin::serve_http(loop, admin_socket.fd(), admin_routes(config, pool, engine));
+  admin::serve_http(loop, admin_socket.fd(), admin_routes(config, device, label, engine));
 
   log::info("serving {} disk(s) of {} at {}", config.disks.size(), device.path.native(),
             run_dir.disks().native());

@@ -147,9 +147,8 @@ json::object describe_pool(const store::DeviceTraits& device, const store::Label
 
 }  // namespace
 
-std::string status_json(const config::Config& config, const store::Pool& pool,
-                        const engine::Snapshot& snapshot) {
-  const store::Label label = pool.label();
+std::string status_json(const config::Config& config, const store::DeviceTraits& device,
+                        const store::Label& label, const engine::Snapshot& snapshot) {
   return json_text(json::object{
       {"version", FAIRDISK_VERSION},
       {"uptime_seconds", seconds(snapshot.uptime)},
@@ -157,7 +156,7 @@ std::string status_json(const config::Config& config, const store::Pool& pool,
       {"policy", policy_name(config.policy)},
       {"vrate_percent", 100 * snapshot.vrate},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
-      {"pool", describe_pool(pool.device(), label)},
+      {"pool", describe_pool(device, label)},
       {"groups", describe_groups(snapshot)},
       {"disks", describe_disks(snapshot, config.run_dir)},
       {"unserved_disks", describe_unserved(unserved_disks(config, label))},

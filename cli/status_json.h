@@ -4,12 +4,13 @@
 
 #include "core/config/config.h"
 #include "core/engine/statistics.h"
-#include "core/store/pool.h"
+#include "core/store/device.h"
+#include "core/store/label.h"
 
 namespace fairdisk::cli {
 
 // The answer to GET /status, as docs/commands.md describes it. Fields may be added, and never changed.
-std::string status_json(const config::Config& config, const store::Pool& pool,
-                        const engine::Snapshot& snapshot);
+std::string status_json(const config::Config& config, const store::DeviceTraits& device,
+                        const store::Label& label, const engine::Snapshot& snapshot);
 
 }  // namespace fairdisk::cli

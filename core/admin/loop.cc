@@ -119,10 +119,11 @@ void Loop::when_readable(Fd socket, std::chrono::milliseconds patience, std::fun
   deadline->async_wait([descriptor](error_code error) {
     if (!error) descriptor->close();
   });
-  descriptor->async_wait(Descriptor::wait_read, [descriptor, deadline, ready = std::move(ready)](error_code error) {
-    deadline->cancel();
-    if (!error && descriptor->is_open()) ready(Fd(descriptor->release()));
-  });
+  descriptor->async_wait(Descriptor::wait_read,
+                         [descriptor, deadline, ready = std::move(ready)](error_code error) {
+                           deadline->cancel();
+                           if (!error && descriptor->is_open()) ready(Fd(descriptor->release()));
+                         });
 }
 
 asio::io_context& Loop::context() { return state_->context; }

@@ -75,9 +75,9 @@ TEST_CASE_FIXTURE(Server, "an answer to a client that has gone does no harm") {
 }
 
 TEST_CASE_FIXTURE(Server, "each request on a connection gets one answer, in order") {
-  const std::string answers = read_until_closed(
-      connect("GET /twice HTTP/1.1\r\n\r\n"
-              "POST /echo HTTP/1.1\r\nContent-Length: 4\r\nConnection: close\r\n\r\nlast"));
+  const std::string answers =
+      read_until_closed(connect("GET /twice HTTP/1.1\r\n\r\n"
+                                "POST /echo HTTP/1.1\r\nContent-Length: 4\r\nConnection: close\r\n\r\nlast"));
   CHECK(answers.find("firstHTTP/1.1 200") != std::string::npos);
   CHECK(answers.ends_with("last"));
 }

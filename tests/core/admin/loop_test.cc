@@ -10,10 +10,13 @@ namespace {
 
 using namespace std::chrono_literals;
 
-void say(const Fd& socket, std::string_view words) { CHECK(::write(socket.get(), words.data(), words.size()) > 0); }
+void say(const Fd& socket, std::string_view words) {
+  CHECK(::write(socket.get(), words.data(), words.size()) > 0);
+}
 
 TEST_CASE_FIXTURE(RunningLoop, "a connection is not inherited by the processes that we start") {
-  loop.on_connections(listen().get(), [](Fd socket) { say(socket, ::fcntl(socket.get(), F_GETFD) ? "ours" : "leaks"); });
+  loop.on_connections(listen().get(),
+                      [](Fd socket) { say(socket, ::fcntl(socket.get(), F_GETFD) ? "ours" : "leaks"); });
   start();
   CHECK(read_until_closed(connect()) == "ours");
 }
