@@ -1,0 +1,101 @@
+"""Devices to put a pool on, and a reader of the pool's format that shares no code with fairdisk."""
+
+import json
+import os
+import struct
+
+import pytest
+
+from harness import BUILD_DIR, MIB, need, run, wait_until
+
+MODELDISK = BUILD_DIR / "tests" / "tools" / "modeldisk"
+OLD_DATA = b"\xdd"
+
+
+def file_in(directory, size):
+    path = directory / "device.img"
+    with open(path, "wb") as file:
+        file.truncate(size)
+    return path
+
+
+def ramfs(box):
+    """Has neither O_DIRECT nor fallocate."""
+    return box.mount("none", "-t", "ramfs")
+
+
+def ext4_with_4k_sectors(box, size):
+    need("mkfs.ext4")
+    loop = box.loop_device(box.file("ext4.img", size + 32 * MIB), 4096)
+    run("mkfs.ext4", "-q", "-b", "4096", loop)
+    return box.mount(loop)
+
+
+DEVICES = {
+    "file": lambda box, size: file_in(box.dir, size),
+    "tmpfs": lambda box, size: file_in(box.mount("none", "-t", "tmpfs"), size),
+    "ramfs": lambda box, size: file_in(ramfs(box), size),
+    "file-4k": lambda box, size: file_in(ext4_with_4k_sectors(box, size), size),
+    "loop-512": lambda box, size: box.loop_device(file_in(box.dir, size)),
+    "loop-4k": lambda box, size: box.loop_device(file_in(box.dir, size), 4096),
+    "loop-4k-no-zeroing": lambda box, size: box.loop_device(file_in(ramfs(box), size), 4096),
+}
+
+# Between them, these take every path through the engine.
+on_main_devices = pytest.mark.parametrize("kind", ["file", "loop-4k", "ramfs"])
+on_all_devices = pytest.mark.parametrize("kind", DEVICES)
+
+
+def blank_device(box, kind, size):
+    return DEVICES[kind](box, size)
+
+
+def overwrite(path, offset, data):
+    with open(path, "r+b") as device:
+        device.seek(offset)
+        device.write(data)
+        device.flush()
+        os.fsync(device.fileno())
+
+
+def read_device(path, offset, length):
+    with open(path, "rb") as device:
+        os.posix_fadvise(device.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return os.pread(device.fileno(), length, offset)
+
+
+def read_label(path):
+    """The body of the first label. No daemon may be running."""
+    magic, _, version, length = struct.unpack("<8sIIQ", read_device(path, 0, 24))
+    assert (magic, version) == (b"FAIRDISK", 1)
+    return json.loads(read_device(path, 64, length))
+
+
+def granules_of(disk):
+    return [granule for first, count in disk["extents"] for granule in range(first, first + count)]
+
+
+def unscrubbed_granules(path):
+    """Those that are set in the zero map. Also right while a daemon is scrubbing."""
+    bits = int.from_bytes(read_device(path, 6 * MIB, 4096), "little")
+    return bits.bit_count()
+
+
+class ModelDisk:
+    """A slow device in memory, which can fail and lose power: see tests/tools/modeldisk.cc."""
+
+    def __init__(self, box, size, kind="ssd"):
+        if not os.access("/dev/fuse", os.R_OK | os.W_OK):
+            pytest.skip("needs FUSE")
+        self._dir = box.dir / "modeldisk"
+        self._dir.mkdir()
+        self.path = self._dir / "disk"
+        process = box.spawn(MODELDISK, kind, size // MIB, self._dir)
+        box.callback(run, "fusermount3", "-uz", self._dir, check=False)
+        wait_until(lambda: self.path.exists() or process.poll() is not None, "modeldisk to mount")
+        if process.poll() is not None:
+            pytest.skip("cannot mount with FUSE")
+
+    def command(self, *lines):
+        for line in lines:
+            (self._dir / "ctl").write_text(line)
