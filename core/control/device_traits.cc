@@ -33,7 +33,7 @@ constexpr double kSeekOverTransfer = 4;
 
 Duration target_of(const LatencyTarget& target, const CostModel& model, Op op) {
   const Duration derived = to_duration(model.cost({.op = op}) * kRequestsPerTarget);
-  return target.latency.value_or(std::max(derived, kTightestDefaultTarget));
+  return target.latency.value_or(target.measured.value_or(std::max(derived, kTightestDefaultTarget)));
 }
 
 Bytes piece_within(Duration target, const CostModel& model, Op op) {
@@ -53,6 +53,7 @@ DeviceTraits::DeviceTraits(const Tuning& tuning)
       read{tuning.qos.read.percentile, target_of(tuning.qos.read, *model, Op::read)},
       write{tuning.qos.write.percentile, target_of(tuning.qos.write, *model, Op::write)},
       period(std::clamp(2 * std::max(read.latency, write.latency), kShortestPeriod, kLongestPeriod)),
+      has_users_target(tuning.qos.read.latency || tuning.qos.write.latency),
       min_vrate(tuning.qos.min_vrate),
       max_vrate(tuning.qos.max_vrate) {
   const Duration tighter = std::min(read.latency, write.latency);

@@ -23,6 +23,7 @@ struct DeviceTraits {
   Direction read;
   Direction write;
   Duration period{};
+  bool has_users_target = false;
   std::optional<double> min_vrate;
   std::optional<double> max_vrate;
   std::uint32_t depth = 0;  // where the search for the bound on slots starts; 0 if there is no bound

@@ -30,7 +30,11 @@ struct DeviceRates {
 // The device is saturated when fewer than `percentile` percent of requests finish within `latency`.
 struct LatencyTarget {
   double percentile = 95;
-  std::optional<Duration> latency;  // derived from the cost model when absent
+  std::optional<Duration> latency;  // the user's
+
+  // Stands in for `latency`; without either, the target is derived from the cost model. Only the user's
+  // own target may cost much throughput.
+  std::optional<Duration> measured;
 };
 
 struct Qos {

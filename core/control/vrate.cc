@@ -30,9 +30,10 @@ constexpr double kLargestRise = 1.0;
 constexpr double kAcceleration = 1.5;
 constexpr Duration kCaution = seconds(1);
 
-// Latency may cost up to this much of a full device. If targets are still missed there, the load is
+// Latency may lower vrate to this part of a full device. If targets are still missed there, the load is
 // not the cause: we stop throttling for them, and try again later.
-constexpr double kLatencyFloor = 0.5;
+constexpr double kUsersFloor = 0.5;
+constexpr double kOwnFloor = 0.92;  // for a target that we chose ourselves
 constexpr int kFallsInVain = 4;
 constexpr Duration kResignation = seconds(30);
 
@@ -104,7 +105,8 @@ double VrateGovernor::make_room(const Report& report, double factor) {
 void VrateGovernor::fall_for_latency(const Report& report) {
   rises_ = 0;
   cautious_until_ = report.end + kCaution;
-  const double floor = report.device.min_vrate ? 0 : capacity_ * kLatencyFloor;
+  const double floor =
+      report.device.min_vrate ? 0 : capacity_ * (report.device.has_users_target ? kUsersFloor : kOwnFloor);
   if (vrate_ <= floor) {
     if (++falls_in_vain_ < kFallsInVain) return;
     resigned_until_ = report.end + kResignation;
