@@ -17,9 +17,10 @@ using control::Instant;
 IssueLoop::IssueLoop(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
                      Mailbox& mailbox)
     : mailbox_(mailbox),
+      traits_(pool.device()),
       ring_(DeviceQueue::kMaxPieces),
       bell_watch_(ring_, mailbox.bell()),
-      dispatcher_(policy, tuning),
+      dispatcher_(policy, for_device(tuning)),
       catalog_(dispatcher_),
       flusher_(ring_, pool.device(), catalog_.disks(), DeviceQueue::kMaxPieces),
       device_(ring_, pool.device(), dispatcher_, flusher_, now_),
@@ -27,6 +28,11 @@ IssueLoop::IssueLoop(store::Pool& pool, control::PolicyKind policy, const contro
       workshop_{now_, device_, flusher_, scrubber_},
       switchboard_(workshop_),
       planning_(dispatcher_, mailbox.bell()) {}
+
+control::Tuning IssueLoop::for_device(control::Tuning tuning) const {
+  tuning.reorders_reads = traits_.reorders_reads;
+  return tuning;
+}
 
 int IssueLoop::run() {
   while (serving_ || !switchboard_.empty() || !scrubber_.idle()) turn();

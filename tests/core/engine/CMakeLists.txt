@@ -1,0 +1,4 @@
+fairdisk_test(engine
+  SOURCES data_test.cc device_queue_test.cc engine_test.cc ordering_test.cc rig.cc statistics_test.cc
+          steps_test.cc write_order_test.cc
+  LINK fairdisk_engine)

@@ -1,0 +1,47 @@
+#include "core/engine/device_queue.h"
+
+#include <doctest/doctest.h>
+#include <sys/mman.h>
+
+#include "tests/core/engine/rig.h"
+
+namespace fairdisk::engine {
+
+TEST_CASE("more operations than the queue has records or the ring has entries all finish") {
+  struct Read : Operation {
+    void finished() override { ++*count; }
+    std::size_t* count = nullptr;
+  };
+  const Fd file(memfd_create("device", 0));
+  REQUIRE(::ftruncate(file.get(), store::kGranule) == 0);
+  const store::DeviceTraits traits{.fd = file.get()};
+  Disks disks;
+  Disk& disk = disks[{}];
+  disk.extents = store::ExtentMap(store::Extents{{0, 1}});
+  const control::Instant now;
+  store::Ring ring(8);
+  control::Dispatcher dispatcher(control::PolicyKind::none, tuning_for(1000));
+  Flusher flusher(ring, traits, disks, 1);
+  DeviceQueue queue(ring, traits, dispatcher, flusher, now);
+
+  Data room(512);
+  std::size_t finished = 0;
+  std::vector<Read> reads(3 * DeviceQueue::kMaxPieces);
+  disk.node = dispatcher.add_disk(control::kRoot, control::kDefaultWeight);
+  for (Read& read : reads) {
+    read.disk = disk.node;
+    read.target = &disk;
+    read.length = control::Bytes(room.size());
+    read.data = room.data();
+    read.count = &finished;
+    queue.start(read);
+  }
+  while (finished < reads.size()) {
+    queue.issue();
+    ring.enter(std::nullopt);
+    ring.reap();
+  }
+  CHECK(std::ranges::all_of(reads, [](const Read& read) { return read.done() && read.error == 0; }));
+}
+
+}  // namespace fairdisk::engine
