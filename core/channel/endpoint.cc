@@ -20,7 +20,6 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
   const Request request{.slot = index,
                         .op = static_cast<Op>(op),
                         .fua = (flags & Slot::kFua) != 0,
-                        .may_trim = (flags & Slot::kMayTrim) != 0,
                         .offset = slot.offset.load(std::memory_order_relaxed),
                         .length = slot.length.load(std::memory_order_relaxed)};
   if (op > static_cast<std::uint32_t>(Op::zero)) return std::nullopt;
@@ -62,7 +61,7 @@ std::optional<Request> Endpoint::take() {
 void Endpoint::answer(std::uint32_t slot, int error) {
   taken_[slot] = false;
   memory_.slot(slot).error.store(error, std::memory_order_relaxed);
-  memory_.slot(slot).finish(Slot::kAnswered);
+  memory_.slot(slot).finish();
 }
 
 // We set the flag and then look at the ring; a sender writes the ring and then looks at the flag. All four

@@ -27,8 +27,7 @@ std::optional<int> Session::exchange(std::uint32_t index, const Request& request
   if (abandoned()) return std::nullopt;
 
   slot.op.store(static_cast<std::uint32_t>(request.op), std::memory_order_relaxed);
-  slot.flags.store((request.fua ? Slot::kFua : 0U) | (request.may_trim ? Slot::kMayTrim : 0U),
-                   std::memory_order_relaxed);
+  slot.flags.store(request.fua ? Slot::kFua : 0U, std::memory_order_relaxed);
   slot.offset.store(request.offset, std::memory_order_relaxed);
   slot.length.store(request.length, std::memory_order_relaxed);
   submit(index);
@@ -51,8 +50,7 @@ void Session::submit(std::uint32_t index) {
 void Session::abandon() {
   abandoned_.store(true);
   ::shutdown(socket_.get(), SHUT_RDWR);
-  for (std::uint32_t index = 0; index < memory_.slots(); ++index)
-    memory_.slot(index).finish(Slot::kAbandoned);
+  for (std::uint32_t index = 0; index < memory_.slots(); ++index) memory_.slot(index).abandon();
 }
 
 }  // namespace fairdisk::channel

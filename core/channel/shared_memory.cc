@@ -25,8 +25,14 @@ Slot::State Slot::await() {
   return seen == kAnswered ? kAnswered : kAbandoned;
 }
 
-void Slot::finish(State outcome) {
-  if (state.exchange(outcome) == kSleeping) futex(state, FUTEX_WAKE, 1);
+void Slot::finish() {
+  if (state.exchange(kAnswered) == kSleeping) futex(state, FUTEX_WAKE, 1);
+}
+
+void Slot::abandon() {
+  std::uint32_t seen = state.load();
+  while (seen != kAnswered && !state.compare_exchange_weak(seen, kAbandoned)) continue;
+  if (seen == kSleeping) futex(state, FUTEX_WAKE, 1);
 }
 
 Fd SharedMemory::create(std::uint32_t slots) {

@@ -33,12 +33,13 @@ struct alignas(kCacheLine) Slot {
     kAnswered,
     kAbandoned,  // by the front end, whose engine has gone
   };
-  enum Flag : std::uint32_t { kFua = 1, kMayTrim = 2 };
+  enum Flag : std::uint32_t { kFua = 1 };
 
   // Sleeps until the state is final, and returns that.
   State await();
-  // Sets a final state, and wakes the sender if it sleeps.
-  void finish(State outcome);
+  // Each sets a final state, and wakes the sender if it sleeps.
+  void finish();
+  void abandon();  // an answer that has come already stands
 
   std::atomic<std::uint32_t> state;  // a futex
   std::atomic<std::int32_t> error;
