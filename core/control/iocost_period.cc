@@ -17,9 +17,6 @@ constexpr Duration kAllowanceSaving = milliseconds(5);
 // Long enough that what a run or a large request overdraws is paid in full.
 constexpr Duration kVrateMemory = milliseconds(500);
 
-// The longest that the others stand still for a pacer that has paused: a few of the host's time slices.
-constexpr Duration kPaceMemory = milliseconds(20);
-
 // The device has stalled when nothing has finished for a period plus this many times what is in flight.
 constexpr double kStallFactor = 4;
 
@@ -86,7 +83,7 @@ void IoCost::apply(const Plan& plan, Instant now) {
   split_ = plan.split;
   spared_ = plan.spared;
   pacers_.assign(plan.pacers.begin(), plan.pacers.end());
-  if (!pacers_.empty()) below_pace_floor_.set(plan.pace_floor, kAllowanceSaving, kPaceMemory);
+  if (!pacers_.empty()) below_pace_floor_.set(plan.pace_floor, kAllowanceSaving, plan.pace_pause);
   line_up_all();
 }
 

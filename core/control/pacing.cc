@@ -18,6 +18,10 @@ constexpr double kAhead = 1.1;
 constexpr double kDeviceFloor = 0.96;
 constexpr double kHostFloor = 0.7;
 
+// A pacer pauses for a round trip to its tenant or, on a busy host, for a few time slices.
+constexpr Duration kDevicePause = milliseconds(1);
+constexpr Duration kHostPause = milliseconds(20);
+
 constexpr int kUnpacedPeriods = 2;
 
 // A look at the unpaced device is unfair while it lasts. So it is taken seldom, unless the pacers leave
@@ -53,6 +57,7 @@ void Pacing::update(const Report& report, bool host_bound, bool suspended, Plan&
   if (periods_to_look_ > 0 || suspended || report.traffic.stalled || unpaced_.rate() == 0)
     plan.pacers.clear();
   plan.pace_floor = unpaced_.rate() * floor;
+  plan.pace_pause = host_bound ? kHostPause : kDevicePause;
 }
 
 bool Pacing::needs_a_look(Instant now, double floor) const {

@@ -101,6 +101,7 @@ struct Plan {
   // The clock waits for these disks, as long as the device still works at `pace_floor`.
   std::vector<NodeId> pacers;
   double pace_floor = 0;
+  Duration pace_pause{};  // the longest that the others stand still for a pacer that has paused
 };
 
 }  // namespace fairdisk::control
