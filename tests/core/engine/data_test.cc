@@ -25,7 +25,7 @@ void act_at_random(channel::Client& client, Data& mirror, std::mt19937_64& rando
   switch (random() % 6) {
     case 0:
       std::ranges::fill(part, std::byte{0});
-      REQUIRE(client.zero(offset, length, fua, false) == 0);
+      REQUIRE(client.zero(offset, length, fua) == 0);
       break;
     case 1:  // what is inside a trim may change, and nothing else
       REQUIRE(client.trim(offset, length, fua) == 0);
@@ -66,7 +66,7 @@ TEST_CASE("commands past the end are refused, counted, and change nothing") {
   Data two = filled(2, 7);
   const std::uint64_t last = Rig::kDiskSize - 1;
   CHECK(client->write(two, last, false) == ENOSPC);
-  CHECK(client->zero(last, 2, false, false) == ENOSPC);
+  CHECK(client->zero(last, 2, false) == ENOSPC);
   CHECK(client->trim(last, 2, false) == EINVAL);
   CHECK(client->read(two, last) == EINVAL);
   CHECK((read(*client, last, 1) == Data(1)));
@@ -111,7 +111,7 @@ TEST_CASE("after a failed flush, connections that had writes to lose fail theirs
 
   rig.break_flushes(true);
   CHECK(neighbour->flush() == EIO);
-  CHECK(neighbour->zero(0, 0x1000, true, false) == EIO);
+  CHECK(neighbour->zero(0, 4096, true) == EIO);
   rig.break_flushes(false);
 
   CHECK(writer->flush() == EIO);
