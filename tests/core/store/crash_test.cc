@@ -143,6 +143,16 @@ TEST_CASE("an interrupted format leaves a blank device or a pool") {
   }
 }
 
+TEST_CASE("what a new engine finds in the device's cache is flushed before it is relied on") {
+  Medium medium(kMinPoolSize);
+  Pool killed = format_on(medium);
+  medium.steps_left = 3;  // both copies are written, but the second is not flushed
+  CHECK_THROWS_AS(killed.apply({.profile = Settings{{"key", "value"}}}), SystemError);
+  medium.steps_left = Medium::kUnlimited;
+  open_on(medium);
+  for (const auto& write : medium.unflushed) CHECK(write.offset >= 2 * kLabelSlot);
+}
+
 TEST_CASE("after a failed commit, the next one spares the label that is still whole") {
   std::mt19937_64 random(1);
   Medium medium(kMinPoolSize);
