@@ -74,7 +74,7 @@ void accept_until_stopped(admin::Loop& loop, const config::Config& config, const
                          std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect));
   for (const config::Disk& wanted : config.disks) {
     const store::Disk& disk = *label.find(wanted.name);
-    reception.offer(disk.name, {disk.uuid, disk.size, device.sector_size, device.zero_mode.has_value()});
+    reception.offer(disk.name, {disk.uuid, disk.size, device.sector_size});
     launcher.add(disk.name, disk.uuid, run_dir.disk_socket(disk.name));
   }
   const UnixListener admin_socket(run_dir.admin_socket(), SOCK_STREAM);

@@ -58,7 +58,7 @@ class Client {
   int write(std::span<const std::byte> from, std::uint64_t offset, bool fua);
   int flush();
   int trim(std::uint64_t offset, std::uint64_t length, bool fua);
-  int zero(std::uint64_t offset, std::uint64_t length, bool fua, bool may_trim);
+  int zero(std::uint64_t offset, std::uint64_t length, bool fua);
 
  private:
   int call(const Request& request, const std::byte* from = nullptr, std::byte* into = nullptr);

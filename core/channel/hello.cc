@@ -39,7 +39,7 @@ struct AnswerHead {
   std::uint64_t size = 0;
   Uuid uuid;
   std::uint32_t sector_size = 0;
-  std::uint32_t fast_zero = 0;
+  std::uint32_t reserved = 0;  // in place of padding
 };
 
 // NBD's bound on an export's name.
@@ -114,11 +114,8 @@ void send_list(int socket, const std::vector<std::string>& names) {
 }
 
 void send_grant(int socket, const DiskInfo& disk, int memory) {
-  const AnswerHead head{.kind = AnswerHead::Kind::grant,
-                        .size = disk.size,
-                        .uuid = disk.uuid,
-                        .sector_size = disk.sector_size,
-                        .fast_zero = disk.fast_zero};
+  const AnswerHead head{
+      .kind = AnswerHead::Kind::grant, .size = disk.size, .uuid = disk.uuid, .sector_size = disk.sector_size};
   send(socket, head, {}, memory);
 }
 
@@ -141,8 +138,7 @@ std::optional<Answer> receive_answer(int socket) {
   if (!packet->passed)
     throw Error("cannot receive the engine's shared memory; raise the limit on open files");
   if (head.kind == AnswerHead::Kind::list) return Answer{.names = read_names(packet->passed, head.size)};
-  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.fast_zero != 0},
-                .memory = std::move(packet->passed)};
+  return Answer{.disk = {head.uuid, head.size, head.sector_size}, .memory = std::move(packet->passed)};
 }
 
 }  // namespace fairdisk::channel

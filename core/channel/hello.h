@@ -33,7 +33,6 @@ struct DiskInfo {
   Uuid uuid;
   std::uint64_t size = 0;
   std::uint32_t sector_size = 0;
-  bool fast_zero = false;  // zeroing is faster than writing zeros
 };
 
 // The engine's side. None of these blocks, and a front end that has gone is no error to the senders.

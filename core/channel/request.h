@@ -23,7 +23,6 @@ struct Request {
   std::uint32_t slot = 0;
   Op op = Op::read;
   bool fua = false;
-  bool may_trim = false;  // of a zero: the range need not stay provisioned
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
 };

@@ -87,8 +87,9 @@ int trim(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t 
   return reply(client(handle).trim(offset, count, fua(flags)));
 }
 
+// Fast zero is not offered: the engine writes zeros out whenever the device declines to make them.
 int zero(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
-  return reply(client(handle).zero(offset, count, fua(flags), (flags & NBDKIT_FLAG_MAY_TRIM) != 0));
+  return reply(client(handle).zero(offset, count, fua(flags)));
 }
 
 nbdkit_plugin plugin{
@@ -109,7 +110,6 @@ nbdkit_plugin plugin{
     .zero = zero,
     .magic_config_key = "config",
     .can_multi_conn = [](void*) { return 1; },  // no front end caches, and a flush covers the whole device
-    .can_fast_zero = [](void* handle) { return client(handle).disk().fast_zero ? 1 : 0; },
     .get_ready = [] { return guarded([] { mode->get_ready(); }); },
     .after_fork = [] { return guarded([] { mode->after_fork(); }); },
     .list_exports = list_exports,
