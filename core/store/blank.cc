@@ -19,7 +19,11 @@ namespace {
 
 // A third of a second of seeks on a hard disk.
 constexpr std::uint64_t kSamples = 64;
-constexpr std::uint64_t kSampleSize = 64 * kKiB;
+
+// Samples keep clear of multiples of 64 KiB. Large requests start there, and a drive can take a sample
+// that is still in its cache for a second stream, and read ahead for both.
+constexpr std::uint64_t kSampleGrid = 64 * kKiB;
+constexpr std::uint64_t kSampleSize = kSampleGrid - 2 * kMaxSectorSize;
 
 std::optional<std::string> find_signature(const std::filesystem::path& path) {
   const Fd fd = open_read_only(path);  // libblkid's reads are not aligned for O_DIRECT
@@ -70,7 +74,7 @@ std::optional<std::string> find_contents(const Device& device) {
   const std::uint64_t tail = round_down(size - std::min(size, kTailGranules * kGranule), kGranule);
   if (auto data = find_data(device, 0, head)) return data;
   for (std::uint64_t sample = 1; sample < kSamples; ++sample) {
-    const std::uint64_t offset = round_down(size / kSamples * sample, kSampleSize);
+    const std::uint64_t offset = round_down(size / kSamples * sample, kSampleGrid) + kMaxSectorSize;
     if (auto data = find_data(device, offset, std::min(size, offset + kSampleSize))) return data;
   }
   return find_data(device, tail, size);
