@@ -55,8 +55,7 @@ DeviceTraits::DeviceTraits(const Tuning& tuning)
       period(std::clamp(2 * std::max(read.latency, write.latency), kShortestPeriod, kLongestPeriod)),
       has_users_target(tuning.qos.read.latency || tuning.qos.write.latency),
       min_vrate(tuning.qos.min_vrate),
-      max_vrate(tuning.qos.max_vrate),
-      reorders_reads(tuning.reorders_reads) {
+      max_vrate(tuning.qos.max_vrate) {
   const Duration tighter = std::min(read.latency, write.latency);
   read.piece = piece_within(tighter, *model, Op::read);
   write.piece = piece_within(tighter, *model, Op::write);

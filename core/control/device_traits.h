@@ -28,7 +28,6 @@ struct DeviceTraits {
   std::optional<double> max_vrate;
   std::uint32_t depth = 0;  // where the search for the bound on slots starts; 0 if there is no bound
   DeviceTime seek;          // the cost of moving a hard disk's head; 0 on other devices
-  bool reorders_reads = false;
 };
 
 }  // namespace fairdisk::control

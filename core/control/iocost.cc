@@ -176,7 +176,7 @@ std::optional<Piece> IoCost::continue_run(Instant now) {
   const bool others_wait = line_.size() > (owner.in_line.is_linked() ? 1 : 0);
   const DeviceTime idled = others_wait ? runs_.idled(now) : DeviceTime();
   if (runs_.find_continuation()) {
-    if (!slots_.has_room(depth()) || runs_.could_overtake()) return hold(&Traffic::out_of_slots, kNever);
+    if (!slots_.has_room(depth())) return hold(&Traffic::out_of_slots, kNever);
     return issue(owner, now, idled);
   }
   if (const Instant until = runs_.wait_until(now); until > now) return hold(nullptr, until);

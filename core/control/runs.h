@@ -26,11 +26,6 @@ class Runs {
 
   // Moves the request that continues the run to the front of the owner's queue, if it has come.
   bool find_continuation();
-  // Whether that request might reach the device before the one that it follows, at the price of two seeks.
-  bool could_overtake() const {
-    return device_.reorders_reads && owner_->disk->in_flight > 0 &&
-           owner_->disk->queue.front().op == Op::read;
-  }
   // Until when the head should wait for that request; a time that has passed if it should not.
   Instant wait_until(Instant now);
   // The time that the head has stood still for the owner.

@@ -54,9 +54,6 @@ struct Tuning {
   // Slots that fill the device, as a start for the search; 0 asks for a guess from the model.
   std::uint32_t depth = 0;
 
-  // Reads that are in flight together may reach the device in any order. The engine sets this.
-  bool reorders_reads = false;
-
   // Without the bound on requests in flight, the controller is the paper's IOCost and no more.
   bool bound_in_flight = true;
 };

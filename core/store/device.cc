@@ -5,7 +5,6 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
-#include <sys/uio.h>
 
 #include <algorithm>
 
@@ -37,7 +36,6 @@ class SystemDevice final : public Device {
     traits_.direct = sector_size != 0 && sector_size <= kMaxSectorSize;
     if (traits_.direct) {
       traits_.sector_size = std::max(sector_size, kMinSectorSize);
-      traits_.reorders_reads = !takes_nowait();
     } else if (!set_direct(false)) {
       fail("turn off O_DIRECT on");
     }
@@ -85,14 +83,6 @@ class SystemDevice final : public Device {
     int size = 0;
     if (::ioctl(fd_.get(), BLKSSZGET, &size) != 0) fail("get the sector size of");
     return static_cast<std::uint32_t>(size);
-  }
-
-  // Asks at the end of the device, where there is nothing to read.
-  bool takes_nowait() const {
-    const Mapping buffer = Mapping::anonymous(kMaxSectorSize);
-    const iovec into{buffer.data(), buffer.size()};
-    const auto end = static_cast<off_t>(round_up(size(), kMaxSectorSize));
-    return ::preadv2(fd_.get(), &into, 1, end, RWF_NOWAIT) >= 0 || errno != EOPNOTSUPP;
   }
 
   // Zero if the file takes no direct IO.

@@ -21,10 +21,6 @@ struct DeviceTraits {
   bool direct = false;              // opened O_DIRECT; if not, the page cache hides the device's speed
   std::uint32_t sector_size = 512;  // offsets, lengths and buffers must be multiples of this
 
-  // On a file system that cannot start IO without blocking, as FUSE, io_uring hands reads to a pool of
-  // workers, and they reach the device in any order.
-  bool reorders_reads = false;
-
   // Modes for fallocate(2) on whole sectors. Both keep a file's space allocated. Without a trim mode,
   // a trim does nothing. Without a zero mode, or when it fails with EOPNOTSUPP, zeros must be written.
   std::optional<int> trim_mode;
