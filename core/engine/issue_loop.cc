@@ -17,10 +17,9 @@ using control::Instant;
 IssueLoop::IssueLoop(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
                      Mailbox& mailbox)
     : mailbox_(mailbox),
-      traits_(pool.device()),
       ring_(DeviceQueue::kMaxPieces),
       bell_watch_(ring_, mailbox.bell()),
-      dispatcher_(policy, for_device(tuning)),
+      dispatcher_(policy, tuning),
       catalog_(dispatcher_),
       flusher_(ring_, pool.device(), catalog_.disks(), DeviceQueue::kMaxPieces),
       device_(ring_, pool.device(), dispatcher_, flusher_, now_),
@@ -28,11 +27,6 @@ IssueLoop::IssueLoop(store::Pool& pool, control::PolicyKind policy, const contro
       workshop_{now_, device_, flusher_, scrubber_},
       switchboard_(workshop_),
       planning_(dispatcher_, mailbox.bell()) {}
-
-control::Tuning IssueLoop::for_device(control::Tuning tuning) const {
-  tuning.reorders_reads = traits_.reorders_reads;
-  return tuning;
-}
 
 int IssueLoop::run() {
   while (serving_ || !switchboard_.empty() || !scrubber_.idle()) turn();

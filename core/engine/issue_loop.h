@@ -27,7 +27,7 @@ class IssueLoop {
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(catalog_.disk(uuid)); }
   void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);
-  void retune(const control::Tuning& tuning) { dispatcher_.retune(for_device(tuning)); }
+  void retune(const control::Tuning& tuning) { dispatcher_.retune(tuning); }
 
   // False if the snapshot does not have exactly one entry for each group and disk.
   bool describe(Snapshot& snapshot);
@@ -41,13 +41,11 @@ class IssueLoop {
     const Bell& bell;
   };
 
-  control::Tuning for_device(control::Tuning tuning) const;
   void turn();
   std::optional<control::Duration> time_to_sleep();
   int flush();
 
   Mailbox& mailbox_;
-  const store::DeviceTraits& traits_;
   const control::Instant started_ = std::chrono::steady_clock::now();
   control::Instant now_ = started_;  // of this turn
   bool serving_ = true;
