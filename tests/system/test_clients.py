@@ -90,7 +90,7 @@ def die_under_load(daemon, generator):
 
 
 def test_fifty_dying_clients_disturb_nobody_and_leak_nothing(box):
-    daemon = box.serve(prefix=("env", "--chdir", box.dir))
+    daemon = box.serve(prefix=("env", "--chdir", box.dir), nbd={"reconnect": "1s"})
     resource.prlimit(daemon.pid, resource.RLIMIT_CORE, (resource.getrlimit(resource.RLIMIT_CORE)[1],) * 2)
 
     def kill_clients(count):
