@@ -1,6 +1,7 @@
 #include "core/control/depth.h"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/control/slots.h"
@@ -23,6 +24,9 @@ constexpr Duration kLongestWindow = milliseconds(500);
 constexpr double kWorthGaining = 0.035;
 constexpr double kWorthLosing = 0.015;
 
+// Two measurements at one depth that differ by this much.
+constexpr double kErratic = 0.06;
+
 // With this many in flight on average, the device may be overfull although slots never run out.
 constexpr double kQueueAtDevice = 6;
 
@@ -31,6 +35,8 @@ constexpr std::uint32_t kSmall = 8;
 
 // A gain this close to proportional means that the device is still far from full.
 constexpr double kNearlyProportional = 0.6;
+
+constexpr double kFaster = 1.25;
 
 // The rest after a round, as a multiple of its length, doubles with each failure up to this.
 constexpr int kLongestRest = 8;
@@ -52,6 +58,7 @@ void DepthFinder::update(const Report& report, bool gently) {
 
   if (phase_ == Phase::resting) {
     depth_ = std::max(depth_, least_);
+    if (binding && !throttled) watch_for_change(report);
     if (throttled || report.end < rest_until_) return;
     slack_ = !binding;
     const double in_flight = report.part(traffic.latencies);
@@ -73,6 +80,16 @@ void DepthFinder::update(const Report& report, bool gently) {
   if (!is_long_enough(window)) return;
   if (phase_ == Phase::after) return end_round(report.end, gently);
   phase_ = phase_ == Phase::before ? Phase::trial : Phase::after;
+}
+
+// A device that has become faster may need more in flight, and that should not wait for the rest to end.
+void DepthFinder::watch_for_change(const Report& report) {
+  resting_.add(report);
+  if (resting_.length < kLongestWindow) return;
+  if (std::exchange(resting_, {}).rate() > usual_rate_ * kFaster) {
+    rest_until_ = {};
+    upward_ = true;
+  }
 }
 
 bool DepthFinder::is_long_enough(const Window& window) const {
@@ -105,12 +122,16 @@ void DepthFinder::end_round(Instant now, bool gently) {
   const double gain = usual > 0 ? trial.rate() / usual - 1 : 0;
   const double step = static_cast<double>(trial_) / depth_ - 1;
   phase_ = Phase::resting;
+  usual_rate_ = usual;
+  resting_ = {};
 
-  const bool better = upward_ ? gain > kWorthGaining : gain > -kWorthLosing;
+  const double noise = usual > 0 ? std::abs(before.rate() - after.rate()) / usual : 0;
+  const bool erratic = noise > kErratic;
+  const bool better = upward_ ? gain > kWorthGaining : gain > (erratic ? noise / 2 : -kWorthLosing);
   const bool far_from_full = upward_ && gain > step * kNearlyProportional;
-  // A small gain may be chance, and too great a depth costs fairness: it has to show twice.
+  // A small gain may be chance, and so may anything on an erratic device: that has to show twice.
   const bool repeated = std::exchange(repeating_, false);
-  if (better && upward_ && !far_from_full && !repeated) {
+  if (better && (upward_ ? !far_from_full : erratic) && !repeated) {
     repeating_ = true;
     return;
   }

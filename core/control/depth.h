@@ -31,6 +31,7 @@ class DepthFinder {
     std::uint64_t slots = 0;
   };
 
+  void watch_for_change(const Report& report);
   bool is_long_enough(const Window& window) const;
   void begin_round(std::uint32_t trial);
   std::uint32_t next_trial(bool gently);
@@ -48,6 +49,8 @@ class DepthFinder {
   bool repeating_ = false;
   int failures_ = 0;  // trials in a row that changed nothing
   Instant rest_until_;
+  double usual_rate_ = 0;  // in the last round
+  Throughput resting_;
 };
 
 }  // namespace fairdisk::control

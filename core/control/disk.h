@@ -41,6 +41,13 @@ struct Disk {
     return piece;
   }
 
+  // In the order of arrival.
+  void insert(Request& request) {
+    auto place = queue.end();
+    while (place != queue.begin() && std::prev(place)->arrived > request.arrived) --place;
+    queue.insert(place, request);
+  }
+
   void move_to_front(Request& request) { queue.splice(queue.begin(), queue, queue.iterator_to(request)); }
   bool is_busy() const { return !queue.empty() || in_flight > 0; }
 

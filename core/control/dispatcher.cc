@@ -75,12 +75,12 @@ void Dispatcher::enqueue(Request& request, Instant now) {
     tenants_.tree.activate(request.disk);
     policy_->woke(request.disk, now);
   }
-  request.arrived = now;
+  request.arrived = std::min(request.since, now);
   request.issued = {};
   request.sequential =
       moves_data(request.op) && disk.streams.is_sequential(request.op, request.offset, request.length);
   price(request);
-  disk.queue.push_back(request);
+  disk.insert(request);
   policy_->enqueued(request, now);
   disk.last_event = now;
 }

@@ -19,6 +19,7 @@ std::optional<Piece> IoCost::next(Instant now) {
     // It gives up what it has saved, and owes nothing more: a debt would only starve it again.
     const VTime paid = std::max(starving->vtime, std::min(starving->finish, clock_.now()));
     const Piece piece = issue(*starving, now);
+    rescues_.spend(piece.cost);
     starving->vtime = paid;
     line_up(*starving);
     return piece;
@@ -56,11 +57,9 @@ void IoCost::enqueued(const Request& request, Instant now) {
       std::max(account.usage.most_outstanding, disk.queue.size() + disk.in_flight);
   account.usage.has_small |= request.length <= device_.direction(request.op).piece;
   if (device_.seeks()) runs_.enqueued(account, request, now);
-  if (disk.queue.size() == 1) {
-    // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
-    account.vtime = std::max(account.vtime, clock_.now() - most_budget());
-    line_up(account);
-  }
+  // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
+  if (disk.queue.size() == 1) account.vtime = std::max(account.vtime, clock_.now() - most_budget());
+  if (&request == &disk.queue.front()) line_up(account);
 }
 
 void IoCost::cancelled(NodeId disk, Instant now) {
@@ -77,6 +76,7 @@ void IoCost::completed(const Piece& piece, Instant now) {
   last_progress_ = now;
 
   traffic_.completed += piece.cost;
+  if (piece.request->op == Op::read) traffic_.reads_completed += piece.cost;
   traffic_.dearest = std::max(traffic_.dearest, piece.cost);
   traffic_.slots_completed += Slots::of(piece);
   ++traffic_.pieces_completed;
@@ -95,6 +95,7 @@ void IoCost::advance(Instant now) {
   advanced_ = now;
   if (held_for_ != nullptr) traffic_.*held_for_ += elapsed;
   within_vrate_.accrue(elapsed);
+  rescues_.accrue(elapsed);
   below_pace_floor_.accrue(elapsed);
   const VTime line_horizon = line_.empty() ? kNoHorizon : line_.begin()->finish + lead();
   clock_.advance(elapsed, std::min(line_horizon, pacers_horizon()));
@@ -147,9 +148,9 @@ bool IoCost::find_budget(const Account& account, Instant now) {
   return true;
 }
 
-// Overdue disks take turns, with one piece each in flight, so they cannot crowd out the others.
+// Overdue disks take turns, with one piece each in flight and within a part of the device for all of them.
 Account* IoCost::first_overdue(Instant now) {
-  if (overdue_.empty() || !slots_.has_room(depth())) return nullptr;
+  if (overdue_.empty() || !rescues_.has_some() || !slots_.has_room(2 * depth())) return nullptr;
   overdue_.remove_if([&](const Account& account) { return !is_overdue(account, now); });
   for (Account& account : overdue_) {
     if (account.disk->in_flight > 0) continue;
@@ -181,7 +182,7 @@ std::optional<Piece> IoCost::continue_run(Instant now) {
   }
   if (const Instant until = runs_.wait_until(now); until > now) return hold(nullptr, until);
   runs_.end();
-  charge(owner, idled);
+  charge(owner, idled, idled);
   return std::nullopt;
 }
 
@@ -191,13 +192,20 @@ Piece IoCost::issue(Account& account, Instant now, DeviceTime idled) {
   if (device_.seeks()) piece.cost += runs_.issued(account, piece, idled) + idled;
   if (slots_.empty()) last_progress_ = now;
   slots_.take(piece);
-  charge(account, piece.cost);
+  charge(account, piece.cost, surcharged(piece));
   return piece;
 }
 
-void IoCost::charge(Account& account, DeviceTime cost) {
-  if (tenants_.tree.is_active(account.id)) account.vtime += cost / tenants_.tree.shares(account.id).now;
-  account.usage.cost += cost;
+// vrate is in the model's terms, so a surcharge counts between disks only.
+void IoCost::charge(Account& account, DeviceTime cost, DeviceTime billed) {
+  Hierarchy& tree = tenants_.tree;
+  if (tree.is_active(account.id)) {
+    // A run can cost more than the price that its owner stood in line for.
+    const auto paid = [&] { return account.vtime + billed / tree.shares(account.id).now; };
+    while (tree.is_donating(account.id) && paid() > clock_.now()) tree.take_back(account.id, kTakeBackStep);
+    account.vtime = paid();
+  }
+  account.usage.cost += billed;
   within_vrate_.spend(cost);
   below_pace_floor_.spend(cost);
   line_up(account);
@@ -208,7 +216,7 @@ void IoCost::line_up(Account& account) {
   if (account.in_line.is_linked()) line_.erase(line_.iterator_to(account));
   if (account.disk->queue.empty()) return;
   Hierarchy& tree = tenants_.tree;
-  const DeviceTime cost = account.disk->peek(piece_limit(account)).cost;
+  const DeviceTime cost = surcharged(account.disk->peek(piece_limit(account)));
   for (;;) {
     account.finish = account.vtime + cost / tree.shares(account.id).now;
     if (!tree.is_donating(account.id) || !is_pressed(account)) break;

@@ -43,7 +43,10 @@ class IoCost final : public Policy {
   std::optional<Piece> begin_run(Account& account, Instant now);
   std::optional<Piece> continue_run(Instant now);
   Piece issue(Account& account, Instant now, DeviceTime idled = {});
-  void charge(Account& account, DeviceTime cost);
+  void charge(Account& account, DeviceTime cost, DeviceTime billed);
+  DeviceTime surcharged(const Piece& piece) const {
+    return piece.request->op == Op::read ? piece.cost : piece.cost * write_surcharge_;
+  }
   void line_up(Account& account);
   Bytes piece_limit(const Account& account) const;
   std::nullopt_t hold(Duration Traffic::*reason, Instant until);
@@ -75,10 +78,12 @@ class IoCost final : public Policy {
   OverdueList overdue_;
   Runs runs_{device_};
 
+  double write_surcharge_ = 1;
   GlobalVTime clock_;
   Instant advanced_;
   Allowance within_vrate_;
   Allowance below_pace_floor_;
+  Allowance rescues_;
   std::vector<NodeId> pacers_;
 
   Slots slots_;

@@ -17,6 +17,10 @@ constexpr Duration kAllowanceSaving = milliseconds(5);
 // Long enough that what a run or a large request overdraws is paid in full.
 constexpr Duration kVrateMemory = milliseconds(500);
 
+// Overdue requests may take this part of vrate. It is enough for several full kernel queues, and keeps a
+// tenant from buying a share with ever more requests.
+constexpr double kRescuePart = 0.1;
+
 // The device has stalled when nothing has finished for a period plus this many times what is in flight.
 constexpr double kStallFactor = 4;
 
@@ -35,11 +39,17 @@ void IoCost::reconfigured() {
   if (depth_ == 0 || device_.depth == 0) depth_ = lone_depth_ = device_.depth;
   pacers_.clear();
   runs_.end();
+  // An overdraft was priced by the old weights, and must not outlast them.
+  for (const NodeId id : tenants_.tree.active())
+    accounts_[id].vtime = std::min(accounts_[id].vtime, clock_.now());
   set_vrate(within_bounds(clock_.vrate(), device_));
   line_up_all();
 }
 
-bool IoCost::is_owing(NodeId disk) const { return accounts_[disk].vtime > clock_.now(); }
+// What a run has overdrawn is owed to the other disks, so it is forgiven when they want nothing.
+bool IoCost::is_owing(NodeId disk) const {
+  return accounts_[disk].vtime > clock_.now() && !(line_.empty() && slots_.empty());
+}
 
 void IoCost::report(Instant now, Report& report) {
   advance(now);
@@ -77,6 +87,7 @@ void IoCost::apply(const Plan& plan, Instant now) {
   advance(now);
   set_vrate(plan.vrate);
   tenants_.tree.donate(plan.donations);
+  write_surcharge_ = plan.write_surcharge;
   depth_ = plan.depth;
   lone_depth_ = plan.lone_depth;
   lone_ = plan.lone_depth != plan.depth && !woke_since_report_;
@@ -90,6 +101,7 @@ void IoCost::apply(const Plan& plan, Instant now) {
 void IoCost::set_vrate(double vrate) {
   clock_.set_vrate(vrate);
   within_vrate_.set(vrate, kAllowanceSaving, kVrateMemory);
+  rescues_.set(vrate * kRescuePart, kPatience, kPatience);
 }
 
 void IoCost::line_up_all() {

@@ -21,6 +21,7 @@ constexpr double kHostFloor = 0.7;
 // A pacer pauses for a round trip to its tenant or, on a busy host, for a few time slices.
 constexpr Duration kDevicePause = milliseconds(1);
 constexpr Duration kHostPause = milliseconds(20);
+constexpr double kPiecesOfPause = 4;  // the floor cannot be held more finely than that
 
 constexpr int kUnpacedPeriods = 2;
 
@@ -57,7 +58,8 @@ void Pacing::update(const Report& report, bool host_bound, bool suspended, Plan&
   if (periods_to_look_ > 0 || suspended || report.traffic.stalled || unpaced_.rate() == 0)
     plan.pacers.clear();
   plan.pace_floor = unpaced_.rate() * floor;
-  plan.pace_pause = host_bound ? kHostPause : kDevicePause;
+  plan.pace_pause =
+      std::max(host_bound ? kHostPause : kDevicePause, to_duration(report.traffic.dearest * kPiecesOfPause));
 }
 
 bool Pacing::needs_a_look(Instant now, double floor) const {

@@ -49,6 +49,7 @@ struct NodeReport {
 // What the device did in a period, and why the first request in line was held.
 struct Traffic {
   DeviceTime completed;
+  DeviceTime reads_completed;
   DeviceTime dearest;  // the largest cost of one piece
   std::uint64_t slots_completed = 0;
   std::uint64_t pieces_completed = 0;
@@ -90,6 +91,7 @@ struct Plan {
   std::uint64_t epoch = kNoEpoch;  // of the report; a plan for a tree that has changed since is dropped
   double vrate = 1;
   std::vector<Donation> donations;
+  double write_surcharge = 1;  // a factor on the price of everything but reads
 
   std::uint32_t depth = 0;       // the bound on slots in flight
   std::uint32_t lone_depth = 0;  // the same, for as long as only one disk is active

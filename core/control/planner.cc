@@ -67,6 +67,7 @@ void Planner::plan_slots(const Report& report, Plan& plan) {
   if (first_depth_ == 0) {
     plan.depth = plan.lone_depth = 0;
     plan.split = false;
+    plan.write_surcharge = 1;
     plan.pacers.clear();
     return;
   }
@@ -82,7 +83,13 @@ void Planner::plan_slots(const Report& report, Plan& plan) {
   const bool gently = !lone && (plan.split || pacing_.is_wanted());
   DepthFinder& finder = lone ? lone_depth_ : shared_depth_;
   const double before = finder.depth();
-  finder.update(report, gently);
+  // A hard disk's throughput depends on the order of requests more than on their mix.
+  plan.write_surcharge = surcharge_.update(report, !host_bound_ && !lone && !report.device.seeks());
+  if (surcharge_.is_measuring()) {
+    finder.interrupt();
+  } else {
+    finder.update(report, gently);
+  }
   if (finder.depth() > before) plan.vrate = governor_.make_room(report, finder.depth() / before);
   (lone ? shared_depth_ : lone_depth_).interrupt();
   plan.depth = shared_depth_.depth();

@@ -8,6 +8,7 @@
 #include "core/control/pacing.h"
 #include "core/control/plan.h"
 #include "core/control/vrate.h"
+#include "core/control/write_surcharge.h"
 
 namespace fairdisk::control {
 
@@ -43,6 +44,7 @@ class Planner {
   DepthFinder lone_depth_{std::chrono::milliseconds(4)};  // only a newcomer's first request waits for this
   std::uint32_t first_depth_ = 0;
   Pacing pacing_;
+  WriteSurcharge surcharge_;
   Sightings active_;
   Sightings sensitive_;
   DonationSolver solver_;

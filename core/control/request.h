@@ -35,6 +35,9 @@ struct Request {
   // has more requests queued out of our sight passes a matching fraction of kPatience.
   Duration patience = kPatience;
 
+  // If this is a later step of a tenant's command: when that arrived. The step waits as if it had too.
+  Instant since = kNever;
+
   // No piece is at the device, and none is still to come.
   bool done() const { return !queued.is_linked() && pieces_in_flight == 0; }
 

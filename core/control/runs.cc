@@ -15,6 +15,9 @@ constexpr double kSeeksPerShortRun = 4;
 // How deep we look into a disk's queue.
 constexpr int kLookAhead = 128;
 
+// A request that came later than this was not merely overtaken, and must not keep an older one waiting.
+constexpr Duration kLongestReordering = std::chrono::milliseconds(20);
+
 Bytes start_of(const Request& request) { return request.offset + request.issued; }
 
 // Close enough to be of the same stream, out of order.
@@ -30,7 +33,7 @@ void bring_lowest_neighbour_forward(Disk& disk) {
   Request* lowest = &disk.queue.front();
   int looked = 0;
   for (Request& request : disk.queue) {
-    if (++looked > kLookAhead) break;
+    if (++looked > kLookAhead || request.arrived > front.arrived + kLongestReordering) break;
     if (start_of(request) < start_of(*lowest) && is_near(request, start_of(front))) lowest = &request;
   }
   disk.move_to_front(*lowest);

@@ -16,10 +16,11 @@ constexpr double kWidestError = 1e4;
 constexpr double kDepleted = 0.5;
 constexpr double kShort = 0.01;
 
-// While slots keep the device from overfilling, vrate settles this far above what it achieves, so that
-// the budgets do not cut off its better moments.
+// While slots keep the device from overfilling, vrate settles this far above the best that it has
+// lately achieved, so that the budgets do not cut off its better moments.
 constexpr double kHeadroom = 1.2;
-constexpr double kSmoothing = 0.25;  // the weight of one period in a running mean
+constexpr double kSmoothing = 0.25;   // the weight of one period in a running mean
+constexpr double kForgetting = 0.08;  // the same, as the best fades
 
 // Steps grow by kAcceleration for as long as they go the same way.
 constexpr double kFall = 0.03;
@@ -66,7 +67,8 @@ bool VrateGovernor::Excess::is_too_many(Verdicts verdicts, double percentile) {
 double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writes, bool host_bound) {
   const Traffic& traffic = report.traffic;
   if (traffic.stalled) {
-    before_stall_ = std::max(before_stall_, vrate_);
+    // It may be over by the time that this plan arrives, so the first period only counts as a warning.
+    if (std::exchange(before_stall_, std::max(before_stall_, vrate_)) == 0) return vrate_;
     return vrate_ = within_bounds(std::max(vrate_ / 2, before_stall_ * kStallFloor), report.device);
   }
   if (before_stall_ > 0) {
@@ -80,6 +82,7 @@ double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writ
   if (depleted && !short_of_budget) {
     const double achieved = report.rate(traffic.completed);
     capacity_ = capacity_ == 0 ? achieved : std::lerp(capacity_, achieved, kSmoothing);
+    best_ = std::max(achieved, std::lerp(best_, achieved, kForgetting));
   }
   const bool reads_missed = reads_.is_too_many(reads, report.device.read.percentile);
   const bool writes_missed = writes_.is_too_many(writes, report.device.write.percentile);
@@ -91,7 +94,7 @@ double VrateGovernor::update(const Report& report, Verdicts reads, Verdicts writ
     if (!heeds_latency || (reads_.is_clear() && writes_.is_clear())) rise(report);
   } else {
     rises_ = 0;
-    if (depleted) vrate_ = std::min(vrate_, std::lerp(vrate_, capacity_ * kHeadroom, kSmoothing));
+    if (depleted) vrate_ = std::min(vrate_, std::lerp(vrate_, best_ * kHeadroom, kSmoothing));
   }
   return vrate_ = within_bounds(vrate_, report.device);
 }
@@ -105,6 +108,8 @@ double VrateGovernor::make_room(const Report& report, double factor) {
 void VrateGovernor::fall_for_latency(const Report& report) {
   rises_ = 0;
   cautious_until_ = report.end + kCaution;
+  const double achieved = report.rate(report.traffic.completed);
+  if (capacity_ == 0 && report.device.depth > 0) capacity_ = achieved;
   const double floor =
       report.device.min_vrate ? 0 : capacity_ * (report.device.has_users_target ? kUsersFloor : kOwnFloor);
   if (vrate_ <= floor) {
@@ -114,7 +119,6 @@ void VrateGovernor::fall_for_latency(const Report& report) {
     vrate_ = capacity_ * kHeadroom;
     return;
   }
-  const double achieved = report.rate(report.traffic.completed);
   if (achieved > vrate_ * kDraining) return;
   // A vrate above what the device achieves holds nothing back, so that much goes at once. Not all of
   // it, as one period's figure may be low by chance.

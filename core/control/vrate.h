@@ -36,7 +36,8 @@ class VrateGovernor {
   void rise(const Report& report);
 
   double vrate_ = 1;
-  double capacity_ = 0;      // the rate achieved when slots last ran out; 0 if they never have
+  double capacity_ = 0;  // the rate achieved when slots last ran out
+  double best_ = 0;
   double before_stall_ = 0;  // 0 unless the device has stalled
   Excess reads_;
   Excess writes_;

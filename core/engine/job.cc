@@ -19,7 +19,7 @@ Job::Job(Workshop& workshop, Connection& connection, std::byte* sector)
 
 void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   arrival_ = arrival;
-  began_ = workshop_.now;
+  since = began_ = workshop_.now;
   patience = may_wait;
   error = 0;
   stage_ = Stage::queued;

@@ -88,6 +88,16 @@ TEST_CASE("a donor takes its weight back on the issue path, without a plan") {
   CHECK(hand.dispatcher.shares(donor).now.count() == doctest::Approx(0.5));
 }
 
+TEST_CASE("a command's later step keeps its place, and its age") {
+  ByHand hand(PolicyKind::iocost, tuning());
+  const NodeId disk = hand.dispatcher.add_disk(kRoot, 100);
+  hand.send(disk);
+  Request& step = hand.requests.emplace_back(Request{.disk = disk, .length = kPage, .since = hand.now - 1s});
+  hand.dispatcher.enqueue(step, hand.now);
+  CHECK(step.arrived == hand.now - 1s);
+  CHECK(hand.drain().at(0).request == &step);
+}
+
 TEST_CASE("a cancelled request is never issued, and a cancelled rest of one neither") {
   for (const PolicyKind policy : {PolicyKind::iocost, PolicyKind::none}) {
     ByHand hand(policy, tuning());

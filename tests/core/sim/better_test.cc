@@ -207,5 +207,22 @@ TEST_CASE("9: the least weight beside the greatest still gets its answers in tim
   CHECK(outcome[strong].use > 0.95);
 }
 
+TEST_CASE("9: nobody starves behind disks that skip the line") {
+  Simulation simulation(on(HardDisk{}));
+  for (int i = 0; i < 4; ++i) simulation.add(10000, {.depth = 1});
+  const NodeId weak = simulation.add(1, {.size = kib(128), .depth = 8});
+  const Outcome outcome = simulation.run(60s);
+  CHECK(outcome[weak].latencies.size() >= 16);
+  CHECK(outcome[weak].percentile(100) < 25s);
+}
+
+TEST_CASE("9: the guard against starving is no way to buy a share") {
+  Simulation simulation(on(Ssd{}));
+  const NodeId strong = simulation.add(1000, {});
+  simulation.add(10, {.size = kib(1024), .depth = 768, .patience = 7s});
+  simulation.run(30s);
+  CHECK(simulation.run(60s)[strong].use > 0.83);
+}
+
 }  // namespace
 }  // namespace fairdisk::sim

@@ -55,6 +55,7 @@ TEST_CASE("random trees of random loads get their hweights") {
                       .streams = static_cast<int>(random.below(3))};
       disks.push_back(simulation.add(weight(), load, group()));
     }
+    simulation.run(16s);  // a wrong speed sets off a measurement of the write surcharge
     const Outcome outcome = settled(simulation, 10s);
     CHECK(outcome.use > 0.95);
     for (const NodeId disk : disks) {
@@ -102,12 +103,14 @@ TEST_CASE("a latency target that can be met is met, at the hog's expense") {
 }
 
 TEST_CASE("a latency target that cannot be met does not idle the device") {
-  Setup setup = on(Ssd{});
-  setup.tuning.qos.read.latency = 100us;
-  Simulation simulation(setup);
-  simulation.add(100, kLightReader);
-  simulation.add(100, {});
-  CHECK(settled(simulation, 60s).use > 0.95);
+  for (const double scale : {1.0, 0.5}) {
+    Setup setup = on(Ssd{}, scale);
+    setup.tuning.qos.read.latency = 100us;
+    Simulation simulation(setup);
+    simulation.add(100, kLightReader);
+    simulation.add(100, {});
+    CHECK(settled(simulation, 60s).use > 0.95);
+  }
 }
 
 TEST_CASE("once every disk is idle, nothing is left to wake up for") {
