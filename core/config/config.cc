@@ -1,56 +1,20 @@
 #include "core/config/config.h"
 
-#include <fcntl.h>
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <ranges>
 #include <set>
 
-#include "core/base/fd.h"
-#include "core/base/sizes.h"
 #include "core/config/encoding.h"
+#include "core/config/imports.h"
 #include "core/config/keys.h"
 #include "core/config/reader.h"
-#include "core/config/values.h"
+#include "core/config/small_file.h"
 #include "core/config/wording.h"
 
 namespace fairdisk::config {
 namespace {
-
-// Room for more disks than a pool's label holds. A larger file is most likely the pool itself.
-constexpr std::uint64_t kLargestFile = 4 * kMiB;
-
-std::string read_file(const std::filesystem::path& file) {
-  const auto unreadable = [&] {
-    const int code = errno;
-    return UsageError(SystemError("cannot read the config " + file.string(), code).what());
-  };
-  const Fd fd(::open(file.c_str(), O_RDONLY | O_CLOEXEC));
-  if (!fd) throw unreadable();
-  std::string bytes;
-  std::array<char, 16 * kKiB> chunk{};
-  while (bytes.size() <= kLargestFile) {
-    const ssize_t count = ::read(fd.get(), chunk.data(), chunk.size());
-    if (count == 0) return bytes;
-    if (count < 0 && errno != EINTR) throw unreadable();
-    if (count > 0) bytes.append(chunk.data(), count);
-  }
-  throw UsageError(fmt::format("{}: over {} is too large for a config; give the path of a TOML file",
-                               file.string(), format_size(kLargestFile)));
-}
-
-// The first rate that the linear model needs and does not have, or nothing.
-std::string_view missing_rate(const Model& model) {
-  if (!model.rbps) return "rbps";
-  if (!model.rseqiops) return "rseqiops";
-  if (!model.rrandiops) return "rrandiops";
-  if (!model.wbps) return "wbps";
-  if (!model.wseqiops) return "wseqiops";
-  if (!model.wrandiops) return "wrandiops";
-  return {};
-}
 
 void check_device(const Config& config) {
   if (!config.device.path.empty()) return;
@@ -65,10 +29,18 @@ void check_control(const Config& config) {
                                 fmt::format("{:g} is above qos.max, {:g}; lower it, or raise qos.max",
                                             100 * *qos.min_vrate, 100 * *qos.max_vrate));
   }
-  if (config.policy != control::PolicyKind::none && !config.model.complete()) {
-    throw config.source.mistake(fmt::format("model.{}", missing_rate(config.model)),
-                                "missing; give the device's rbps, rseqiops, rrandiops, wbps, wseqiops and "
-                                "wrandiops under [model], or set control.policy = \"none\"");
+}
+
+void check_plugin(Config& config) {
+  Model& model = config.model;
+  if (model.plugin && !model.kind) model.kind = ModelKind::plugin;
+  if (model.kind == ModelKind::plugin && !model.plugin) {
+    throw config.source.mistake("model.plugin",
+                                "missing; name the shared object, as in plugin = \"model.so\"");
+  }
+  if (model.kind != ModelKind::plugin && (model.plugin || model.argument)) {
+    throw config.source.mistake(model.plugin ? "model.plugin" : "model.argument",
+                                "this is only for kind = \"plugin\"; set that, or remove this key");
   }
 }
 
@@ -134,7 +106,7 @@ void check_tree(Config& config) {
 }
 
 std::string print(const Section& section, std::string_view heading) {
-  std::string text = heading.empty() ? "" : fmt::format("\n[{}]\n", heading);
+  std::string text;
   for (const Key& key : section.keys) {
     if (const auto value = key.show()) {
       text += fmt::format("{} = {}\n", key.name, *value);
@@ -142,12 +114,12 @@ std::string print(const Section& section, std::string_view heading) {
       text += fmt::format("# {}: {}\n", key.name, key.if_unset);
     }
   }
-  return text;
+  return heading.empty() || text.empty() ? text : fmt::format("\n[{}]\n{}", heading, text);
 }
 
 }  // namespace
 
-bool Model::complete() const { return missing_rate(*this).empty(); }
+bool Model::complete() const { return rbps && rseqiops && rrandiops && wbps && wseqiops && wrandiops; }
 
 control::DeviceRates Model::rates(control::DeviceRates base) const {
   return {.rbps = rbps.value_or(base.rbps),
@@ -167,7 +139,7 @@ UsageError Source::mistake(std::string_view key, std::string_view problem) const
   return UsageError(fmt::format("{}: {}: {}", place, key, problem));
 }
 
-Config load(const std::filesystem::path& file) { return parse(read_file(file), file); }
+Config load(const std::filesystem::path& file) { return parse(read_small_file(file, "config"), file); }
 
 Config parse(std::string_view bytes, const std::filesystem::path& file) {
   Config config;
@@ -176,6 +148,8 @@ Config parse(std::string_view bytes, const std::filesystem::path& file) {
   if (!config.source.lines.contains("nbd.reconnect")) config.nbd.reconnect = config.reconnect;
   check_device(config);
   check_tree(config);
+  resolve_imports(config);
+  check_plugin(config);
   check_control(config);
   return config;
 }

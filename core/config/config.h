@@ -27,18 +27,31 @@ struct Device {
   std::optional<Uuid> uuid;           // open this pool only, and never create one
 };
 
-enum class ModelKind : std::uint8_t { linear };
+enum class ModelKind : std::uint8_t { linear, caps, plugin };
 
-// Only what the user wrote. Unless the policy is "none", that includes the first six rates.
+// Only what the user wrote, in any format. The rest is to be measured.
 struct Model {
-  std::optional<ModelKind> kind;
+  std::optional<ModelKind> kind;  // if not set, whichever was measured, or else linear
   std::optional<double> rbps, rseqiops, rrandiops, wbps, wseqiops, wrandiops, flushiops, trimiops;
+  std::optional<std::filesystem::path> plugin;  // absolute; set if and only if `kind` is plugin
+  std::optional<std::string> argument;          // for the plugin
 
   // Whether the six rates that the linear model needs are all there.
   bool complete() const;
 
   // `base`, with each rate that the user wrote in place of its own.
   control::DeviceRates rates(control::DeviceRates base = {}) const;
+};
+
+struct Hwdb {
+  std::optional<std::filesystem::path> file;
+  std::optional<std::string> text, name, firmware, solution;
+};
+
+// Settings in Linux's formats. parse() moves them into the model and the QoS, and leaves this empty.
+struct Imports {
+  std::optional<std::string> model, qos;
+  Hwdb hwdb;
 };
 
 enum class NbdServer : std::uint8_t { nbdkit };
@@ -77,6 +90,7 @@ struct Config {
   Device device;
   Model model;
   control::Qos qos;
+  Imports imports;
   control::PolicyKind policy = control::PolicyKind::iocost;
   Nbd nbd;
   std::vector<Group> groups;  // each after its parent
@@ -84,7 +98,7 @@ struct Config {
   Source source;
 };
 
-// Reads and checks a config, and looks at no other file. Every failure is a UsageError.
+// Reads and checks a config. Only a [hwdb] table makes it read other files. Every failure is a UsageError.
 Config load(const std::filesystem::path& file);
 
 // The same for the bytes of a file. `file` names it in messages and anchors its relative paths.

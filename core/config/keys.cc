@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "core/base/sizes.h"
+#include "core/config/limits.h"
 #include "core/config/values.h"
 #include "core/config/wording.h"
 
@@ -13,13 +14,8 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Beyond these a number is a slip, such as a wrong unit, and no device's.
-constexpr double kHighestRate = 1e15;
-constexpr control::Duration kLongestLatency = 1min;
+// Longer than this is a slip, such as a wrong unit.
 constexpr control::Duration kLongestWait = 365 * 24h;
-
-// As in Linux's io.cost.qos.
-constexpr double kHighestVratePercent = 10000;
 
 [[noreturn]] void refuse_type(const Node& node, std::string_view wanted) {
   throw UsageError(fmt::format("{} is of the wrong type; write {}", node.description, wanted));
@@ -70,6 +66,15 @@ struct Path {
     return path;
   }
   static std::string show(const std::filesystem::path& path) { return toml_string(path.native()); }
+};
+
+struct Text {
+  static std::string read(const Node& node) {
+    const std::string& text = text_of(node, "text in quotes");
+    if (text.find('\0') != std::string::npos) throw UsageError("there is a NUL character in it; remove that");
+    return text;
+  }
+  static std::string show(const std::string& text) { return toml_string(text); }
 };
 
 struct RunDirPath {
@@ -218,6 +223,9 @@ std::vector<Section> sections_of(Config& config) {
   const Percent vrate{kHighestVratePercent, 100};
   Model& model = config.model;
   control::Qos& qos = config.qos;
+  Hwdb& hwdb = config.imports.hwdb;
+  const Choice<ModelKind> kinds{
+      {{"linear", ModelKind::linear}, {"caps", ModelKind::caps}, {"plugin", ModelKind::plugin}}};
   // clang-format off
   return {
     {"", {
@@ -229,22 +237,32 @@ std::vector<Section> sections_of(Config& config) {
       key("size", config.device.size, Size{check_pool_size}),
       key("uuid", config.device.uuid, PoolUuid{})}},
     {"model", {
-      key("kind", model.kind, Choice<ModelKind>{{{"linear", ModelKind::linear}}, {"caps", "plugin"}}, "linear"),
-      key("rbps", model.rbps, BytesPerSecond{}),
-      key("rseqiops", model.rseqiops, Iops{}),
-      key("rrandiops", model.rrandiops, Iops{}),
-      key("wbps", model.wbps, BytesPerSecond{}),
-      key("wseqiops", model.wseqiops, Iops{}),
-      key("wrandiops", model.wrandiops, Iops{}),
-      key("flushiops", model.flushiops, Iops{}, "estimated from the other rates"),
-      key("trimiops", model.trimiops, Iops{}, "estimated from the other rates")}},
+      key("kind", model.kind, kinds, "as measured, or else linear"),
+      key("rbps", model.rbps, BytesPerSecond{}, "measured"),
+      key("rseqiops", model.rseqiops, Iops{}, "measured"),
+      key("rrandiops", model.rrandiops, Iops{}, "measured"),
+      key("wbps", model.wbps, BytesPerSecond{}, "measured"),
+      key("wseqiops", model.wseqiops, Iops{}, "measured"),
+      key("wrandiops", model.wrandiops, Iops{}, "measured"),
+      key("flushiops", model.flushiops, Iops{}, "measured, or else estimated from the other rates"),
+      key("trimiops", model.trimiops, Iops{}, "measured, or else estimated from the other rates"),
+      key("plugin", model.plugin, path),
+      key("argument", model.argument, Text{}),
+      key("linux", config.imports.model, Text{})}},
     {"qos", {
       key("rpct", qos.read.percentile, percentile),
-      key("rlat", qos.read.latency, latency, "derived from the model"),
+      key("rlat", qos.read.latency, latency, "measured, or else derived from the model"),
       key("wpct", qos.write.percentile, percentile),
-      key("wlat", qos.write.latency, latency, "derived from the model"),
+      key("wlat", qos.write.latency, latency, "measured, or else derived from the model"),
       key("min", qos.min_vrate, vrate, "no bound"),
-      key("max", qos.max_vrate, vrate, "no bound")}},
+      key("max", qos.max_vrate, vrate, "no bound"),
+      key("linux", config.imports.qos, Text{})}},
+    {"hwdb", {
+      key("file", hwdb.file, path),
+      key("text", hwdb.text, Text{}),
+      key("name", hwdb.name, Text{}),
+      key("firmware", hwdb.firmware, Text{}),
+      key("solution", hwdb.solution, Text{})}},
     {"control", {
       key("policy", config.policy,
           Choice<PolicyKind>{{{"iocost", PolicyKind::iocost}, {"none", PolicyKind::none}}, {"fairio", "wdt"}})}},

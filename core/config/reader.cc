@@ -16,6 +16,15 @@ const Key* find_key(const Section& section, std::string_view name) {
   return found != section.keys.end() ? &*found : nullptr;
 }
 
+// `model = "..."` is short for `model.linux = "..."`. Gives that key, or nothing if there is no such form.
+std::string_view key_for_string(const Node& node) {
+  const auto* text = std::get_if<std::string>(&node.value);
+  if (text == nullptr) return {};
+  const bool has_values = text->find('=') != std::string::npos;
+  if (node.key == "hwdb") return has_values ? "text" : "file";
+  return has_values && (node.key == "model" || node.key == "qos") ? "linux" : "";
+}
+
 class Reader {
  public:
   explicit Reader(Config& config) : config_(config), sections_(sections_of(config)) {}
@@ -25,7 +34,7 @@ class Reader {
       const auto section =
           std::ranges::find(sections_.begin() + 1, sections_.end(), node.key, &Section::name);
       if (section != sections_.end()) {
-        read_table(node, *section, node.key);
+        read_section(node, *section);
       } else if (node.key == kGroups) {
         read_named(node, config_.groups);
       } else if (node.key == kDisks) {
@@ -37,6 +46,14 @@ class Reader {
   }
 
  private:
+  void read_section(const Node& node, const Section& section) {
+    Node inner = node;
+    inner.key = key_for_string(node);
+    if (inner.key.empty()) return read_table(node, section, node.key);
+    config_.source.lines[node.key] = node.line;
+    read_key(inner, section, node.key);
+  }
+
   template <typename Item>
   void read_named(const Node& parent, std::vector<Item>& items) {
     for (const Node& node : open_table(parent, parent.key, parent.key + ".NAME")) {
@@ -89,6 +106,8 @@ class Reader {
   std::string remedy_for_unknown(const Node& node, const Section& section, const std::string& table) const {
     const std::vector<std::string_view> known = names_in(section);
     if (!closest(node.key, known).empty()) return suggest(node.key, known);
+    if (section.name == "model" && node.key == "path") return "did you mean \"plugin\"?";
+    if (section.name == "hwdb" && node.key == "path") return "did you mean \"file\"?";
     if (section.name == kDisks && node.key == "parent") return "did you mean \"group\"?";
     if (section.name == kGroups && node.key == "group") return "did you mean \"parent\"?";
     if ((section.name == kDisks || section.name == kGroups) &&
@@ -98,6 +117,10 @@ class Reader {
                          quote(name));
     }
     for (const Section& home : sections_) {
+      if (home.name == node.key && !key_for_string(node).empty()) {
+        return fmt::format("move it above the first table, or write it under [{}] as {} = \"...\"", home.name,
+                           key_for_string(node));
+      }
       if (find_key(home, node.key) == nullptr) continue;
       return home.name.empty() ? "move it to the top of the file, above the first table"
                                : fmt::format("it is a key of [{}]; move it there", home.name);

@@ -12,6 +12,8 @@ namespace {
 constexpr std::size_t kLongestQuote = 100;
 constexpr std::size_t kMostChoices = 12;
 
+constexpr std::string_view kBlanks = " \t\r\n";
+
 // The fewest insertions, deletions, changes and swaps of neighbours that turn `a` into `b`.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::size_t> older(b.size() + 1);
@@ -47,6 +49,19 @@ std::string lower_case(std::string_view text) {
     if (c >= 'A' && c <= 'Z') c = static_cast<char>(c - 'A' + 'a');
   }
   return result;
+}
+
+std::string_view trim_blanks(std::string_view text) {
+  text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
+  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
+}
+
+std::vector<std::string_view> split_words(std::string_view text) {
+  std::vector<std::string_view> words;
+  for (text = trim_blanks(text); !text.empty(); text = trim_blanks(text.substr(words.back().size()))) {
+    words.push_back(text.substr(0, text.find_first_of(kBlanks)));
+  }
+  return words;
 }
 
 std::string_view closest(std::string_view word, const std::vector<std::string_view>& known) {

@@ -12,6 +12,10 @@ std::string quote(std::string_view text, char mark = '"');
 
 std::string lower_case(std::string_view text);
 
+// Blanks are spaces, tabs and line ends.
+std::string_view trim_blanks(std::string_view text);
+std::vector<std::string_view> split_words(std::string_view text);
+
 // The known word of which `word` is a likely misspelling, or nothing.
 std::string_view closest(std::string_view word, const std::vector<std::string_view>& known);
 
