@@ -43,7 +43,7 @@ Library open_library(const std::filesystem::path& file) {
   // An absolute path is never searched for. Binding now finds what is undefined before the issue path does.
   Library library(::dlopen(std::filesystem::absolute(file).c_str(), RTLD_NOW | RTLD_LOCAL));
   if (!library) {
-    const char* reason = ::dlerror();  // NOLINT(concurrency-mt-unsafe): glibc keeps it by thread
+    const char* reason = ::dlerror();
     refuse(file,
            fmt::format("cannot be loaded ({}); build it for this machine with `cc -shared -fPIC`", reason));
   }
@@ -130,7 +130,8 @@ class PluginModel final : public control::CostModel {
   }
 
   DeviceTime clamp(DeviceTime cost, const fairdisk_cost_request& request) const {
-    if (!warned_.test_and_set()) {
+    static std::atomic_flag warned;  // for the process, since each retuning loads the plugin anew
+    if (!warned.test_and_set()) {
       log::warn(
           "{} gave a cost of {:g} ns for {} bytes of operation {}; costs are held within {:g} ns to {:g} s, "
           "with no further warning",
@@ -146,7 +147,6 @@ class PluginModel final : public control::CostModel {
   Library library_;
   const fairdisk_cost_plugin& plugin_;
   void* state_ = nullptr;
-  mutable std::atomic_flag warned_;
 };
 
 }  // namespace

@@ -10,7 +10,7 @@
 #ifndef FAIRDISK_COST_MODEL_H
 #define FAIRDISK_COST_MODEL_H
 
-#include <stdint.h> /* NOLINT(modernize-deprecated-headers): this is C */
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {

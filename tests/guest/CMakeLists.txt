@@ -1,3 +1,5 @@
-add_test(NAME guest_ext4
-  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${CMAKE_CURRENT_SOURCE_DIR}/ext4.sh $<TARGET_FILE:fairdisk>)
-set_tests_properties(guest_ext4 PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)
+foreach(name IN ITEMS ext4 iocost)
+  add_test(NAME guest_${name}
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh $<TARGET_FILE:fairdisk>)
+  set_tests_properties(guest_${name} PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)
+endforeach()

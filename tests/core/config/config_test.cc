@@ -184,7 +184,20 @@ TEST_CASE("a path that would not mean what it says is refused") {
 TEST_CASE("a missing key is reported at its table") {
   check_mistake("\n[disks.db]\nweight = 1", "4: disks.db.size: missing");
   check_refused([] { parse("", kFile); }, "tenants.toml: device.path: missing");
-  check_refused([] { parse("device.path = 'p'\n[model]\nrbps = 1", kFile); }, ":2: model.rseqiops: missing");
+  check_mistake("\n[model]\nkind = 'plugin'", "4: model.plugin: missing");
+}
+
+TEST_CASE("any part of the model may be left to be measured") {
+  const Model model = parse("device.path = 'p'\n[model]\nrbps = 1", kFile).model;
+  CHECK((model.rbps == 1 && !model.kind && !model.complete()));
+  CHECK(with("model.kind = 'caps'").model.kind == ModelKind::caps);
+}
+
+TEST_CASE("naming a plugin chooses it, and no other kind takes its keys") {
+  const Model model = parse(to_toml(with("[model]\nplugin = 'm.so'\nargument = 'a b'")), kFile).model;
+  CHECK((model.kind == ModelKind::plugin && model.plugin == "/etc/fairdisk/m.so" && model.argument == "a b"));
+  check_mistake("model.kind = 'caps'\nmodel.plugin = 'm.so'", "4: model.plugin: this is only for kind");
+  check_mistake("model.argument = '1'", "3: model.argument: this is only for kind");
 }
 
 TEST_CASE("groups must form a tree whose names are distinct from the disks'") {

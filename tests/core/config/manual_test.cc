@@ -10,9 +10,9 @@
 namespace fairdisk::config {
 namespace {
 
-std::string manual() {
+std::string manual(const std::string& page = "config.md") {
   std::stringstream text;
-  text << std::ifstream(CONFIG_MANUAL).rdbuf();
+  text << std::ifstream(DOCS + page).rdbuf();
   return text.str();
 }
 
@@ -35,14 +35,19 @@ TEST_CASE("every key has a row in the manual") {
   check_rows(section_of(disk), "disks.NAME.");
 }
 
-TEST_CASE("every example in the manual is a valid config") {
+void check_examples(const std::string& page, const std::string& preamble) {
   constexpr std::string_view kFence = "```toml\n";
-  const std::string text = manual();
+  const std::string text = manual(page);
   REQUIRE(text.find(kFence) != std::string::npos);
   for (auto at = text.find(kFence); at != std::string::npos; at = text.find(kFence, at)) {
     at += kFence.size();
-    CHECK_NOTHROW(parse(text.substr(at, text.find("```", at) - at), "config.md"));
+    CHECK_NOTHROW(parse(preamble + text.substr(at, text.find("```", at) - at), page));
   }
+}
+
+TEST_CASE("every example in the manual is a valid config, or a part of one") {
+  check_examples("config.md", "");
+  check_examples("cost-models.md", "device.path = 'pool'\n");
 }
 
 }  // namespace
