@@ -1,0 +1,1 @@
+fairdisk_library(chart SOURCES axis.cc line_chart.cc PUBLIC fairdisk_base)

@@ -1,0 +1,3 @@
+fairdisk_library(tune
+  SOURCES contest.cc report.cc sweep.cc tuner.cc
+  PUBLIC fairdisk_chart fairdisk_config fairdisk_control fairdisk_profile)

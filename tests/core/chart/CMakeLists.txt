@@ -1,0 +1,1 @@
+fairdisk_test(chart SOURCES line_chart_test.cc LINK fairdisk_chart)
