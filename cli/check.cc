@@ -1,5 +1,6 @@
 #include <fmt/core.h>
 
+#include "cli/calibration.h"
 #include "cli/commands.h"
 #include "cli/pool_setup.h"
 #include "core/base/text.h"
@@ -15,6 +16,25 @@ std::string describe(const store::Survey& survey) {
   return "holds pool " + survey.label.uuid.text();
 }
 
+// The config itself shows what the user has set.
+void describe_model(const config::Config& config, const store::Label& label) {
+  if (needs_profile(config, label)) {
+    fmt::print(stderr, "`fairdisk serve` will measure the device for the rates that [model] leaves out\n");
+  }
+  const Calibration known = calibrate(config, profile::decode(label.profile));
+  if (!known.profile) return;
+
+  std::string taken;
+  if (known.kind_source == Calibration::Source::profile)
+    taken += fmt::format(" kind={}", name_of(known.kind));
+  for (const Calibration::Rate& rate : known.keys) {
+    if (rate.source == Calibration::Source::profile) taken += fmt::format(" {}={:.0f}", rate.key, rate.value);
+  }
+  if (!known.qos.read.latency) taken += " rlat=" + config::format_duration(known.profile->read_latency);
+  if (!known.qos.write.latency) taken += " wlat=" + config::format_duration(known.profile->write_latency);
+  fmt::print(stderr, "from the pool's profile:{} depth={}\n", taken, known.profile->depth);
+}
+
 }  // namespace
 
 void check(const std::filesystem::path& config_file) {
@@ -26,6 +46,7 @@ void check(const std::filesystem::path& config_file) {
     fmt::print(stderr, "disk {} ({}) is not in the config; it will be kept, unserved\n", printable(disk.name),
                config::format_size(disk.size));
   }
+  describe_model(config, survey.label);
   fmt::print("{}", config::to_toml(config));
 }
 

@@ -2,15 +2,33 @@
 // into exit status 2, and anything else into 1.
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
+#include <string>
 
 #include "core/config/run_dir.h"
 
 namespace fairdisk::cli {
 
+enum class ProfileFormat : std::uint8_t { toml, kernel, hwdb };
+
+struct ProfileOptions {
+  bool thorough = false;
+  bool stored = false;  // print what the pool holds, and measure nothing
+  ProfileFormat format = ProfileFormat::toml;
+  bool all_keys = false;
+};
+
+struct TuneOptions {
+  std::string plot = "fairdisk-tune.svg";
+  std::string step;  // a duration; if empty, one that suits the device
+};
+
 void serve(const std::filesystem::path& config_file);
 void check(const std::filesystem::path& config_file);
 void init(const std::filesystem::path& config_file, bool force);
+void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
+void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
 void status(const config::RunDir& run_dir, bool as_json);
 
 }  // namespace fairdisk::cli

@@ -5,6 +5,7 @@
 
 #include <CLI/CLI.hpp>
 #include <cstdio>
+#include <map>
 #include <string>
 
 #include "cli/commands.h"
@@ -21,6 +22,9 @@ struct Arguments {
   std::string run_dir;
   bool force = false;
   bool json = false;
+  std::string format = "toml";
+  ProfileOptions profile;
+  TuneOptions tune;
 
   config::RunDir daemon() const {
     return run_dir.empty() ? config::RunDir::standard() : config::RunDir(run_dir);
@@ -44,6 +48,39 @@ void add_run_dir(CLI::App& command, Arguments& arguments) {
       ->type_name("DIR");
 }
 
+void add_profile(CLI::App& app, Arguments& arguments) {
+  static const std::map<std::string, ProfileFormat> formats{
+      {"toml", ProfileFormat::toml}, {"linux", ProfileFormat::kernel}, {"hwdb", ProfileFormat::hwdb}};
+  ProfileOptions& options = arguments.profile;
+  auto& command = add_command(app, "profile", "Measure a config's device, store the result and print it",
+                              "fairdisk profile tenants.toml");
+  add_config(command, arguments);
+  CLI::Option* thorough = command.add_flag("--thorough", options.thorough,
+                                           "Write until caches and burst credits run out: 4 to 25 minutes");
+  command.add_flag("--stored", options.stored, "Only print the last result; works while the pool is served")
+      ->excludes(thorough);
+  command.add_option("--format", arguments.format, "For a config (the default), io.cost.*, or systemd")
+      ->check(CLI::IsMember(formats));
+  command.add_flag("--all-keys", options.all_keys, "With linux or hwdb, add keys that Linux 6.1 refuses");
+  command.callback([&] {
+    options.format = formats.at(arguments.format);
+    profile_device(arguments.config, options);
+  });
+}
+
+void add_tune(CLI::App& app, Arguments& arguments) {
+  auto& command =
+      add_command(app, "tune", "Print [qos] choices for a config's device, and plot the trade-off",
+                  "fairdisk tune tenants.toml --plot trade-off.svg");
+  add_config(command, arguments);
+  command.add_option("--plot", arguments.tune.plot, "Where to write the SVG")
+      ->type_name("FILE")
+      ->capture_default_str();
+  command.add_option("--step", arguments.tune.step, "How long to try each vrate; by default 3s to 12s")
+      ->type_name("DURATION");
+  command.callback([&] { tune_device(arguments.config, arguments.tune); });
+}
+
 void add_commands(CLI::App& app, Arguments& arguments) {
   auto& serving =
       add_command(app, "serve", "Serve a config's disks in the foreground, until SIGTERM or SIGINT",
@@ -62,6 +99,9 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_config(formatting, arguments);
   formatting.add_flag("--force", arguments.force, "Destroy whatever the device holds, an earlier pool too");
   formatting.callback([&] { init(arguments.config, arguments.force); });
+
+  add_profile(app, arguments);
+  add_tune(app, arguments);
 
   auto& showing = add_command(app, "status", "Show the share, traffic and latency of each disk and group",
                               "fairdisk status --run-dir /run/fairdisk --json");

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cli/calibration.h"
+
 namespace fairdisk::cli {
 namespace {
 
@@ -44,6 +46,7 @@ store::PoolSpec pool_spec(const config::Config& config) {
 store::Survey preflight(const config::Config& config) {
   store::Survey survey = at_device(config, [&] { return store::survey_pool(pool_spec(config)); });
   check_fit(config, survey.label);
+  tuning_for(config, survey.label);  // tries the plugin
   return survey;
 }
 

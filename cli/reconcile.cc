@@ -4,15 +4,10 @@
 
 #include <algorithm>
 
-#include "core/control/cost_model.h"
+#include "cli/calibration.h"
 
 namespace fairdisk::cli {
 namespace {
-
-// Policy "none" needs no model to decide anything, but its requests are accounted like any others.
-// These are the rates of a plain SATA SSD.
-constexpr control::DeviceRates kNominalRates{
-    .rbps = 500e6, .rseqiops = 50e3, .rrandiops = 50e3, .wbps = 500e6, .wseqiops = 50e3, .wrandiops = 50e3};
 
 template <typename Nodes>
 bool has(const Nodes& nodes, const std::string& name) {
@@ -62,17 +57,14 @@ void drop_groups(const config::Config& config, const engine::Snapshot& before, e
 
 }  // namespace
 
-control::Tuning tuning_for(const config::Config& config) {
-  return {.model = control::linear_model(config.model.rates(kNominalRates)), .qos = config.qos};
-}
-
 void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine) {
+  const control::Tuning tuning = tuning_for(config, label);
   const engine::Snapshot before = engine.snapshot();
   drop_disks(config, before, engine);
   place_groups(config, before, engine);
   place_disks(config, label, before, engine);
   drop_groups(config, before, engine);
-  engine.retune(tuning_for(config));
+  engine.retune(tuning);
 }
 
 }  // namespace fairdisk::cli

@@ -6,8 +6,6 @@
 
 namespace fairdisk::cli {
 
-control::Tuning tuning_for(const config::Config& config);
-
 // Makes a running engine match a config, whatever it served before: tuning, groups, disks and weights.
 // The label is that of the engine's pool, which has the config's disks. Only the policy cannot change.
 // Throws, having changed nothing, if a disk that is to go has connections.

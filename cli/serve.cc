@@ -5,6 +5,7 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "cli/calibration.h"
 #include "cli/commands.h"
 #include "cli/pool_setup.h"
 #include "cli/reception.h"
@@ -27,7 +28,8 @@ void raise_descriptor_limit() {
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-// Opening a pool can take seconds, and may be cut short at any point: it is safe against crashes.
+// Opening and measuring a pool take seconds, and may be cut short at any point: both are safe against
+// crashes.
 void set_signals_for_startup() {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGHUP, SIG_IGN);
@@ -97,11 +99,13 @@ void serve(const std::filesystem::path& config_file) {
   // Nothing has been changed up to here.
   const Fd lock = claim_run_dir(config.run_dir);
   const std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
+  // New disks come afterwards, which leaves the measurements more room.
+  if (needs_profile(config, pool->label())) profile_pool(*pool, profile::Effort::quick);
   provide_disks(config, *pool);
   warn_about(config, *pool);
 
   admin::Loop loop;
-  engine::Engine engine(*pool, config.policy, tuning_for(config));
+  engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()));
   reconcile(config, pool->label(), engine);
   set_signals_for_serving(loop);
   accept_until_stopped(loop, config, programs, *pool, engine);

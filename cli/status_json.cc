@@ -3,6 +3,7 @@
 #include <array>
 #include <chrono>
 
+#include "cli/calibration.h"
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
 
@@ -145,6 +146,22 @@ json::object describe_pool(const store::DeviceTraits& device, const store::Label
           {"direct_io", device.direct}};
 }
 
+json::object describe_model(const Calibration& known) {
+  json::object model{{"kind", name_of(known.kind)}};
+  json::object sources{{"kind", name_of(known.kind_source)}};
+  for (const Calibration::Rate& rate : known.keys) {
+    model[rate.key] = rate.value > 0 ? json::value(rate.value) : json::value();
+    sources[rate.key] = name_of(rate.source);
+  }
+  for (const auto& [key, target] : {std::pair("rlat_us", known.qos.read), {"wlat_us", known.qos.write}}) {
+    const auto latency = target.latency ? target.latency : target.measured;
+    model[key] = latency ? json::value(microseconds(*latency)) : json::value();
+    sources[key] = name_of(source_of(target.latency.has_value(), target.measured.has_value()));
+  }
+  model["sources"] = std::move(sources);
+  return model;
+}
+
 }  // namespace
 
 std::string status_json(const config::Config& config, const store::DeviceTraits& device,
@@ -154,6 +171,7 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"uptime_seconds", seconds(snapshot.uptime)},
       {"recent_seconds", seconds(snapshot.recent_span)},
       {"policy", policy_name(config.policy)},
+      {"model", describe_model(calibrate(config, profile::decode(label.profile)))},
       {"vrate_percent", 100 * snapshot.vrate},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
       {"pool", describe_pool(device, label)},

@@ -49,15 +49,6 @@ size = "576MiB"
 [control]
 policy = "$1"
 
-# A modest SSD. The controller scales these rates to the speed that it finds.
-[model]
-rbps = "500MiB"
-rseqiops = 10000
-rrandiops = 10000
-wbps = "400MiB"
-wseqiops = 10000
-wrandiops = 10000
-
 [disks.gold]
 size = "$disk_size"
 weight = 200
@@ -150,8 +141,9 @@ say "Measuring without control"
 measure without
 stop_server
 
-say "Measuring with control"
+say "Starting with control; the first such start profiles the device"
 start_server iocost
+say "Measuring with control"
 measure with
 stop_server
 

@@ -6,6 +6,7 @@
 
 #include <array>
 
+#include "cli/calibration.h"
 #include "cli/pool_setup.h"
 #include "core/channel/endpoint.h"
 
@@ -53,7 +54,7 @@ class Daemon {
   std::filesystem::path path_ =
       std::filesystem::temp_directory_path() / ("fairdisk-" + Uuid::random().text());
   std::unique_ptr<store::Pool> pool_ = store::open_pool({.path = path_, .size = 32 * kMiB});
-  engine::Engine engine_{*pool_, control::PolicyKind::iocost, tuning_for({})};
+  engine::Engine engine_{*pool_, control::PolicyKind::iocost, tuning_for({}, {})};
 };
 
 const std::string kNested = R"(
