@@ -29,7 +29,7 @@ std::string table_of(const std::vector<Step>& steps) {
 }
 
 std::string qos_table(const control::Qos& qos, std::string_view prefix) {
-  std::string text = fmt::format("{}[qos]\n", prefix);
+  std::string text;
   for (const auto& [direction, target] : {std::pair('r', qos.read), {'w', qos.write}}) {
     if (!target.latency) continue;
     text += fmt::format("{0}{1}pct = {2:g}\n{0}{1}lat = \"{3}\"\n", prefix, direction, target.percentile,
@@ -37,7 +37,7 @@ std::string qos_table(const control::Qos& qos, std::string_view prefix) {
   }
   if (qos.min_vrate) text += fmt::format("{}min = {:.0f}\n", prefix, 100 * *qos.min_vrate);
   if (qos.max_vrate) text += fmt::format("{}max = {:.0f}\n", prefix, 100 * *qos.max_vrate);
-  return text;
+  return fmt::format("{}[qos]\n{}", prefix, text.empty() ? "# No keys: these are the defaults.\n" : text);
 }
 
 }  // namespace

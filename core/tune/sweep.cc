@@ -19,15 +19,21 @@ constexpr std::array kPartsOfFull{0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4
 constexpr double kSameLatency = 1.2;
 constexpr double kSameThroughput = 0.97;
 
+// A choice that keeps less than this part of the throughput is no balance, whatever latency it buys.
+constexpr double kBalancedThroughput = 0.6;
+
 // A load that takes this much longer than at best is being held back, and not just unlucky.
 constexpr double kHeldBack = 2;
 
 // Missed targets may cost this part of a choice's throughput, as they may where qos.min is not set.
 constexpr double kDeepestFall = 0.5;
 
-// A target lies this far above what was measured, so that only a device in trouble misses it. A busy host's
-// scheduler would miss one below a millisecond by itself.
-constexpr double kTargetMargin = 2;
+// Targets lie this far above what was measured. A wide margin is missed only by a device in trouble, but it
+// also lets the hog send larger pieces, behind which the light load waits.
+constexpr double kWideMargin = 2;
+constexpr double kNarrowMargin = 1.25;
+
+// A busy host's scheduler would miss a tighter one by itself.
 constexpr Duration kTightestTarget = std::chrono::milliseconds(1);
 using TargetUnit = std::chrono::duration<std::int64_t, std::ratio<1, 10000>>;
 
@@ -44,12 +50,10 @@ double least_latency(std::span<const Step> steps, Outcome Step::*trial) {
 
 double throughput_of(const Step& step) { return step.contended.bytes_per_second; }
 
-// The steps up to the first that fills the device. Later ones add nothing but queueing.
-std::span<const Step> until_full(std::span<const Step> steps) {
-  const double most = throughput_of(std::ranges::max(steps, {}, throughput_of));
-  const auto full = std::ranges::find_if(
-      steps, [&](const Step& step) { return throughput_of(step) >= most * kSameThroughput; });
-  return {steps.begin(), full + 1};
+// The first step with at least this part of the best throughput.
+const Step& first_reaching(std::span<const Step> steps, double part) {
+  const double wanted = throughput_of(std::ranges::max(steps, {}, throughput_of)) * part;
+  return *std::ranges::find_if(steps, [&](const Step& step) { return throughput_of(step) >= wanted; });
 }
 
 // One of the steps must be within the limit.
@@ -65,19 +69,19 @@ double lowest_harmless_vrate(std::span<const Step> steps) {
       ->vrate;
 }
 
-control::LatencyTarget target_above(Duration measured) {
+control::LatencyTarget target_above(Duration measured, double margin) {
   if (measured == Duration()) return {};
-  const Duration rounded = std::chrono::ceil<TargetUnit>(measured * kTargetMargin);
+  const Duration rounded = std::chrono::ceil<TargetUnit>(measured * margin);
   return {.percentile = kPercentile,
           .latency = std::clamp<Duration>(rounded, kTightestTarget, config::kLongestLatency)};
 }
 
-Choice choice_at(std::string_view name, const Step& step, double floor) {
+Choice choice_at(std::string_view name, const Step& step, double floor, double margin) {
   return {
       name,
       step.vrate,
-      {.read = target_above(step.contended.device_read),
-       .write = target_above(step.contended.device_write),
+      {.read = target_above(step.contended.device_read, margin),
+       .write = target_above(step.contended.device_write, margin),
        .min_vrate = std::min(std::max(floor, std::ceil(100 * step.vrate * kDeepestFall) / 100), step.vrate),
        .max_vrate = step.vrate}};
 }
@@ -96,16 +100,18 @@ std::vector<double> vrates_around(double rate) {
 }
 
 std::vector<Choice> choose(std::span<const Step> steps) {
-  const std::span<const Step> useful = until_full(steps);
-  const Step& full = useful.back();
+  const Step& full = first_reaching(steps, kSameThroughput);
+  const std::span<const Step> useful(steps.data(), &full + 1);  // later steps add nothing but queueing
   const Step& isolated = last_within(useful, least_latency(useful, &Step::contended) * kSameLatency);
   const double halfway = std::sqrt(latency_of(isolated.contended) * latency_of(full.contended));
-  const Step& balanced = last_within(useful, std::max(halfway, latency_of(isolated.contended)));
+  const Step* balanced = std::max(&last_within(useful, std::max(halfway, latency_of(isolated.contended))),
+                                  &first_reaching(useful, kBalancedThroughput));
 
+  // Nothing gives more throughput than the defaults: any bound or target of the user's can only cost some.
   const double floor = lowest_harmless_vrate(steps);
-  Choice throughput = choice_at("throughput", full, floor);
-  throughput.qos.max_vrate.reset();  // so that it follows the device when that is faster than today
-  return {choice_at("isolation", isolated, floor), choice_at("balanced", balanced, floor), throughput};
+  return {choice_at("isolation", isolated, floor, kNarrowMargin),
+          choice_at("balanced", *balanced, floor, kWideMargin),
+          {"throughput", full.vrate, {}}};
 }
 
 }  // namespace fairdisk::tune

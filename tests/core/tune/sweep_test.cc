@@ -20,8 +20,15 @@ TEST_CASE("choices run from the last step that isolates to the first that fills 
   CHECK((choices[0].qos.max_vrate == 0.6 && choices[1].qos.max_vrate == 0.8));
   CHECK((choices[2].vrate == 1.0 && !choices[2].qos.max_vrate));
   CHECK(choices[0].qos.min_vrate == 0.4);  // below it, the light load suffers even alone
-  CHECK(choices[2].qos.min_vrate == 0.5);
+  CHECK((!choices[2].qos.min_vrate && !choices[2].qos.read.latency));
+  CHECK(choices[0].qos.read.latency == 2700us);
   CHECK((choices[1].qos.read.latency == 8ms && choices[1].qos.write.latency == 16ms));
+}
+
+TEST_CASE("the balanced choice keeps most of the throughput") {
+  const std::vector<Step> steps{step(0.2, 1ms, 1ms, 20), step(0.7, 1ms, 9ms, 70), step(1.0, 1ms, 10ms, 100)};
+  const control::Qos qos = choose(steps)[1].qos;
+  CHECK((qos.max_vrate == 0.7 && qos.min_vrate == 0.35));
 }
 
 TEST_CASE("no throughput is given up where that buys no latency") {
