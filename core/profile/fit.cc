@@ -80,11 +80,14 @@ Kind kind_of(const Measurements& measured) {
 }
 
 // A command costs the time that it takes from the writes around it. That is less than its latency if it
-// spends time on the way, or if the device goes on working meanwhile.
+// spends time on the way, or if the device goes on working meanwhile. Frequent commands may be merged, and
+// rare ones lost in the noise of a deep queue, so the dearer counts.
 double command_rate(const Measurements::Command& command, const Direction& writes) {
   const double write = cost(writes.random.best());
-  const double taken = command.mixed.depth * (cost(command.mixed) - write) + write;
-  return whole(1 / std::min(Seconds(std::max(command.alone, Duration(1))).count(), std::max(taken, write)));
+  const double rare = command.mixed.depth * (cost(command.mixed) - write) + write;
+  const double frequent = 2 * cost(command.paired) - write;
+  return whole(
+      1 / std::min(Seconds(std::max(command.alone, Duration(1))).count(), std::max({rare, frequent, write})));
 }
 
 Duration target_of(const Curve& random, std::uint32_t depth, bool seeks) {

@@ -23,6 +23,7 @@ struct Measurements {
   struct Command {
     Duration alone{};  // its latency on an idle device
     Sample mixed;      // a full device, with one command in each `mixed.depth` requests
+    Sample paired;     // the same, with a command after each write
   };
 
   Direction read;

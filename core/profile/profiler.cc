@@ -186,7 +186,9 @@ class Profiler {
     };
     // Without a deadline two rounds always run, and so there is a command among them.
     const Sample alone = run_trial(target_, among_writes(2), 1, pace_.trial, control::kNever);
-    return {alone.command, run_trial(target_, among_writes(depth), depth, 2 * pace_.trial, plan(1).deadline)};
+    return {.alone = alone.command,
+            .mixed = run_trial(target_, among_writes(depth), depth, 2 * pace_.trial, plan(1).deadline),
+            .paired = run_trial(target_, among_writes(2), depth, pace_.trial, plan(1).deadline)};
   }
 
   // Writes until a cache or a burst credit has run out.
