@@ -10,7 +10,9 @@ class HostWatch {
  public:
   bool is_saturated(const Report& report) {
     const HostLoad& host = report.host;
-    if (host.waiting_for_core >= kWaitingForCore || host.running + host.waiting_for_core >= kNeverAsleep) {
+    const bool short_of_cpu =
+        host.waiting_for_core >= kWaitingForCore || host.running + host.waiting_for_core >= kNeverAsleep;
+    if (short_of_cpu && host.running >= kWorkingHard) {
       until_ = report.end + kStandsFor;
     }
     return report.end < until_;
@@ -20,6 +22,9 @@ class HostWatch {
   // The issue thread waits for a core, or it hardly sleeps, so that requests wait for it to take them.
   static constexpr double kWaitingForCore = 0.1;
   static constexpr double kNeverAsleep = 0.85;
+
+  // If it runs less than this, other programs fill the cores, and throttling a tenant would free little.
+  static constexpr double kWorkingHard = 0.2;
 
   // Throttling relieves the host, which must not at once be a reason to stop.
   static constexpr Duration kStandsFor = std::chrono::seconds(1);

@@ -52,7 +52,6 @@ void IoCost::enqueued(const Request& request, Instant now) {
   const Disk& disk = *account.disk;
   account.patience = disk.queue.size() == 1 ? request.patience : std::min(account.patience, request.patience);
   account.busy_since = std::min(account.busy_since, now);
-  ++account.usage.requests;
   account.usage.most_outstanding =
       std::max(account.usage.most_outstanding, disk.queue.size() + disk.in_flight);
   account.usage.has_small |= request.length <= device_.direction(request.op).piece;

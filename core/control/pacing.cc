@@ -8,7 +8,7 @@ namespace {
 using std::chrono::milliseconds;
 
 // On a saturated host a disk's requests are mostly out of our sight. There it is taken to want more if
-// it sends at least this part of the average disk's number.
+// it uses at least this part of what the average disk does.
 constexpr double kSizeable = 0.25;
 
 // Another disk is ahead if it got this much more, weight for weight.
@@ -32,9 +32,9 @@ constexpr Duration kSeldom = milliseconds(10000);
 constexpr double kAtFloor = 1.01;
 constexpr double kChanged = 1.25;
 
-bool wants_more(const Report& report, const Usage& usage, bool host_bound, double mean_requests) {
+bool wants_more(const Report& report, const Usage& usage, bool host_bound, DeviceTime mean) {
   if (report.part(usage.busy) >= Pacing::kAlwaysBusy) return true;
-  return host_bound && static_cast<double>(usage.requests) >= mean_requests * kSizeable;
+  return host_bound && usage.cost >= mean * kSizeable;
 }
 
 double progress(const NodeReport& disk) { return (disk.usage.cost / disk.due).count(); }
@@ -71,20 +71,20 @@ bool Pacing::needs_a_look(Instant now, double floor) const {
 // The pacers are the disks furthest behind, of those that want more and have the budget for it.
 void Pacing::choose(const Report& report, bool host_bound, Plan& plan) {
   double disks = 0;
-  double requests = 0;
+  DeviceTime total;
   double furthest = 0;
   bool any_pressed = false;
   for (const NodeReport& node : report.nodes) {
     if (!node.is_disk) continue;
     ++disks;
-    requests += static_cast<double>(node.usage.requests);
+    total += node.usage.cost;
     furthest = std::max(furthest, progress(node));
     any_pressed |= node.usage.pressed;
   }
   candidates_.clear();
   for (const NodeReport& node : report.nodes) {
     const bool behind = !node.usage.pressed && (any_pressed || furthest > progress(node) * kAhead);
-    if (node.is_disk && behind && wants_more(report, node.usage, host_bound, requests / disks)) {
+    if (node.is_disk && behind && wants_more(report, node.usage, host_bound, total * (1 / disks))) {
       candidates_.emplace_back(progress(node), node.id);
     }
   }

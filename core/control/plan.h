@@ -26,7 +26,6 @@ struct Verdicts {
 // What one disk did in a period.
 struct Usage {
   DeviceTime cost;  // of what was issued
-  std::uint64_t requests = 0;
   std::size_t most_outstanding = 0;
   Duration busy{};         // with a request waiting or at the device
   bool pressed = false;    // it ran low on budget: it wants all of its share, or more

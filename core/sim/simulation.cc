@@ -101,7 +101,8 @@ void Simulation::finish(const control::Piece& piece) {
 void Simulation::plan() {
   dispatcher_.report(now_, report_);
   // The issue thread shares the host: it waits for a core about half of the time that others do.
-  report_.host.waiting_for_core = std::min(report_.part(std::exchange(host_waits_, {})), 1.0) / 2;
+  const double contended = std::min(report_.part(std::exchange(host_waits_, {})), 1.0);
+  report_.host = {.running = contended / 2, .waiting_for_core = contended / 2};
   planner_.plan(report_, plan_);
   dispatcher_.apply(plan_, now_);
 }
