@@ -1,6 +1,5 @@
 #pragma once
 
-#include <boost/intrusive/list.hpp>
 #include <boost/intrusive/set.hpp>
 
 #include "core/control/disk.h"
@@ -22,9 +21,6 @@ struct Account {
   std::uint64_t generation = 0;
   boost::intrusive::set_member_hook<> in_line;
 
-  Duration patience = kPatience;
-  boost::intrusive::list_member_hook<> overdue;
-
   // On a hard disk: where its last piece ended, whether that was part of a stream, and whether waiting
   // for the piece that follows has paid off lately.
   Bytes end;
@@ -33,7 +29,7 @@ struct Account {
 
   Instant woke;
   Usage usage;
-  Instant busy_since = kNever;
+  Duration was_busy_for{};
   std::uint32_t report_index = 0;
 };
 
@@ -45,8 +41,5 @@ struct ByFinish {
 using Line = boost::intrusive::multiset<
     Account, boost::intrusive::member_hook<Account, boost::intrusive::set_member_hook<>, &Account::in_line>,
     boost::intrusive::compare<ByFinish>>;
-
-using OverdueList = boost::intrusive::list<
-    Account, boost::intrusive::member_hook<Account, boost::intrusive::list_member_hook<>, &Account::overdue>>;
 
 }  // namespace fairdisk::control

@@ -2,11 +2,14 @@
 
 #include <boost/intrusive/list.hpp>
 #include <deque>
+#include <vector>
 
 #include "core/control/cost_model.h"
 #include "core/control/hierarchy.h"
 #include "core/control/request.h"
+#include "core/control/slots.h"
 #include "core/control/streams.h"
+#include "core/control/terms.h"
 
 namespace fairdisk::control {
 
@@ -42,25 +45,39 @@ struct Disk {
   }
 
   // In the order of arrival.
-  void insert(Request& request) {
-    auto place = queue.end();
-    while (place != queue.begin() && std::prev(place)->arrived > request.arrived) --place;
-    queue.insert(place, request);
+  static void insert(Queue& into, Request& request) {
+    auto place = into.end();
+    while (place != into.begin() && std::prev(place)->arrived > request.arrived) --place;
+    into.insert(place, request);
   }
 
   void move_to_front(Request& request) { queue.splice(queue.begin(), queue, queue.iterator_to(request)); }
   bool is_busy() const { return !queue.empty() || in_flight > 0; }
 
-  Queue queue;
+  // All the time that it has been busy. The dispatcher calls note() after whatever may change that.
+  Duration busy_for(Instant now) const { return busy_ + (now - std::min(busy_since_, now)); }
+  void note(Instant now) {
+    last_event = now;
+    busy_ = busy_for(now);
+    busy_since_ = is_busy() ? now : kNever;
+  }
+
+  Queue queue;                  // what a policy may issue; requests that a limit holds are elsewhere
   std::uint32_t in_flight = 0;  // pieces
-  Instant last_event;           // an arrival or a completion
+  Instant last_event;
   Streams streams;
+
+ private:
+  Duration busy_{};
+  Instant busy_since_ = kNever;
 };
 
-// The tree and its disks, both by NodeId. A group's Disk stays empty.
+// The tree, and its nodes' disks and terms by NodeId. A group's Disk stays empty.
 struct Tenants {
   Hierarchy tree;
   std::deque<Disk> disks{1};
+  std::vector<Terms> terms{1};
+  Slots slots;  // all that is at the device
 };
 
 }  // namespace fairdisk::control

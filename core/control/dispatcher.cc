@@ -1,74 +1,10 @@
+// A request's way through the dispatcher. dispatcher_changes.cc has what happens more seldom.
 #include "core/control/dispatcher.h"
 
-#include <cassert>
-
-#include "core/control/iocost.h"
-#include "core/control/uncontrolled.h"
-
 namespace fairdisk::control {
-namespace {
-
-std::unique_ptr<Policy> make_policy(PolicyKind kind, Tenants& tenants, const DeviceTraits& device) {
-  if (kind == PolicyKind::none) return std::make_unique<Uncontrolled>(tenants);
-  return std::make_unique<IoCost>(tenants, device);
-}
-
-}  // namespace
-
-Dispatcher::Dispatcher(PolicyKind policy, const Tuning& tuning)
-    : device_(tuning), policy_(make_policy(policy, tenants_, device_)) {}
-
-NodeId Dispatcher::add_group(NodeId parent, std::uint32_t weight) {
-  const NodeId id = tenants_.tree.add(parent, weight);
-  tenants_.disks.resize(tenants_.tree.size());
-  tenants_.disks[id] = {};
-  reconfigured();
-  return id;
-}
-
-// A disk is a node that is given requests in place of children.
-NodeId Dispatcher::add_disk(NodeId parent, std::uint32_t weight) { return add_group(parent, weight); }
-
-void Dispatcher::set_weight(NodeId node, std::uint32_t weight) {
-  tenants_.tree.set_weight(node, weight);
-  reconfigured();
-}
-
-void Dispatcher::set_parent(NodeId node, NodeId parent) {
-  tenants_.tree.set_parent(node, parent);
-  reconfigured();
-}
-
-void Dispatcher::remove(NodeId node) {
-  assert(!tenants_.disks[node].is_busy());
-  tenants_.tree.remove(node);
-  reconfigured();
-}
-
-void Dispatcher::retune(const Tuning& tuning) {
-  device_ = DeviceTraits(tuning);
-  for (const NodeId id : tenants_.tree.active()) {
-    for (Request& request : tenants_.disks[id].queue) price(request);
-  }
-  reconfigured();
-}
-
-void Dispatcher::reconfigured() {
-  ++epoch_;
-  policy_->reconfigured();
-}
-
-void Dispatcher::price(Request& request) const {
-  Features features{.op = request.op, .length = request.length, .sequential = request.sequential};
-  request.cost = device_.model->cost(features);
-  request.fua_cost = {};
-  if (request.fua) {
-    features.fua = true;
-    request.fua_cost = std::max(device_.model->cost(features) - request.cost, DeviceTime());
-  }
-}
 
 void Dispatcher::enqueue(Request& request, Instant now) {
+  latest_ = now;
   Disk& disk = tenants_.disks[request.disk];
   if (!tenants_.tree.is_active(request.disk)) {
     period_start_ = std::min(period_start_, now);
@@ -80,60 +16,114 @@ void Dispatcher::enqueue(Request& request, Instant now) {
   request.sequential =
       moves_data(request.op) && disk.streams.is_sequential(request.op, request.offset, request.length);
   price(request);
-  disk.insert(request);
-  policy_->enqueued(request, now);
-  disk.last_event = now;
+  if (!holding_.hold_if_others_are(request)) {
+    Disk::insert(disk.queue, request);
+    overdue_.enqueued(request);
+    reserves_.became_ready(request.disk);
+    policy_->enqueued(request, now);
+  }
+  disk.note(now);
 }
 
-std::optional<Piece> Dispatcher::next(Instant now) { return policy_->next(now); }
+std::optional<Piece> Dispatcher::next(Instant now) {
+  latest_ = now;
+  resume_released(now);
+  while (const std::optional<Pick> picked = pick(now)) {
+    if (!hold_if_barred(picked->disk, now)) return issue(*picked, now);
+  }
+  return std::nullopt;
+}
+
+std::optional<Dispatcher::Pick> Dispatcher::pick(Instant now) {
+  for (const NodeId disk : debts_.urgent_disks()) {
+    if (!tenants_.disks[disk].queue.empty() && debts_.goes_at_once(disk)) return Pick{disk, Turn::urgent};
+  }
+  if (now >= reserves_.next_deadline() && has_room()) {
+    if (const auto disk = reserves_.expired(now)) return Pick{*disk, Turn::reserved};
+  }
+  // Disks that are behind may fill twice the depth, and must not keep these out.
+  if (const auto disk = overdue_.next(now); disk && has_room(2)) return Pick{*disk, Turn::overdue};
+  if (const auto disk = policy_->choose(now)) return Pick{*disk, Turn::chosen};
+  return std::nullopt;
+}
+
+bool Dispatcher::hold_if_barred(NodeId id, Instant now) {
+  Disk& disk = tenants_.disks[id];
+  const bool in_bursts = speed_.lacks_samples(now) && disk.queue.size() + disk.in_flight >= fill();
+  const Limits::Release limit = limits_.release(disk.queue.front(), in_bursts, now);
+  const Instant until = std::max(limit.at, debts_.release(id));
+  if (until <= now) return false;
+  holding_.hold_first(id, until);
+  levels_.held(id, limit.by_cap && limit.at == until);
+  policy_->withdrawn(id, now);
+  disk.note(now);
+  return true;
+}
+
+Piece Dispatcher::issue(Pick pick, Instant now) {
+  const Piece piece = policy_->issue(pick.disk, pick.turn != Turn::chosen, now);
+  tenants_.slots.take(piece);
+  limits_.issued(piece);
+  reserves_.issued(piece);
+  if (pick.turn == Turn::overdue) overdue_.issued(piece);
+  if (pick.turn == Turn::urgent) {
+    const Share share = tenants_.tree.shares(debts_.payer(pick.disk)).due;
+    if (debts_.issued(piece, share.count() * speed())) holding_.end_all();
+  }
+  return piece;
+}
+
+void Dispatcher::resume_released(Instant now) {
+  while (holding_.next_release() <= now) {
+    const std::span<const NodeId> disks = holding_.release_next();
+    policy_->resumed(disks, now);
+    for (const NodeId disk : disks) {
+      reserves_.became_ready(disk);
+      tenants_.disks[disk].note(now);
+    }
+  }
+}
 
 void Dispatcher::complete(const Piece& piece, Instant now) {
+  // On a saturated host, what gets through is all the device that there is to share.
+  speed_.completed(piece, host_bound_ || tenants_.slots.fills(fill()), fill(), now);
+  levels_.completed(piece);
+  tenants_.slots.release(piece);
   Disk& disk = tenants_.disks[piece.request->disk];
   --piece.request->pieces_in_flight;
   --disk.in_flight;
-  disk.last_event = now;
+  disk.note(now);
   policy_->completed(piece, now);
 }
 
 void Dispatcher::cancel(Request& request, Instant now) {
   if (!request.queued.is_linked()) return;
-  Disk::Queue& queue = tenants_.disks[request.disk].queue;
-  queue.erase(queue.iterator_to(request));
-  policy_->cancelled(request.disk, now);
+  if (request.held) return holding_.cancel(request);
+  Disk& disk = tenants_.disks[request.disk];
+  disk.queue.erase(disk.queue.iterator_to(request));
+  disk.note(now);
+  policy_->withdrawn(request.disk, now);
 }
 
-Instant Dispatcher::wake_time() const { return policy_->wake_time(); }
-
-Instant Dispatcher::report_time() const {
-  return period_start_ == kNever ? kNever : period_start_ + device_.period;
+Instant Dispatcher::wake_time() const {
+  const Instant deadline = has_room() ? reserves_.next_deadline() : kNever;
+  return std::min({policy_->wake_time(), holding_.next_release(), deadline});
 }
 
-void Dispatcher::report(Instant now, Report& report) {
-  retire_idle_disks();
-  report.epoch = epoch_;
-  report.device = device_;
-  report.end = now;
-  report.length = now - std::min(period_start_, now);
-  report.nodes.clear();
-  policy_->report(now, report);
-  period_start_ = tenants_.tree.active().empty() ? kNever : now;
+// The slots that fill the device.
+std::uint32_t Dispatcher::fill() const {
+  const std::uint32_t bound = policy_->depth();
+  return std::max(bound == 0 ? device_.depth : std::min(bound, device_.depth), Slots::kFewest);
 }
 
-void Dispatcher::retire_idle_disks() {
-  tenants_.tree.deactivate_if([&](NodeId id) {
-    const Disk& disk = tenants_.disks[id];
-    return !disk.is_busy() && disk.last_event < period_start_ && !policy_->is_owing(id);
-  });
+void Dispatcher::price(Request& request) const {
+  Features features{.op = request.op, .length = request.length, .sequential = request.sequential};
+  request.cost = device_.model->cost(features);
+  request.fua_cost = {};
+  if (request.fua) {
+    features.fua = true;
+    request.fua_cost = std::max(device_.model->cost(features) - request.cost, DeviceTime());
+  }
 }
-
-void Dispatcher::apply(const Plan& plan, Instant now) {
-  if (plan.epoch == epoch_) policy_->apply(plan, now);
-}
-
-Dispatcher::Shares Dispatcher::shares(NodeId node) { return tenants_.tree.shares(node); }
-
-double Dispatcher::vrate() const { return policy_->vrate(); }
-
-std::uint32_t Dispatcher::depth() const { return policy_->depth(); }
 
 }  // namespace fairdisk::control

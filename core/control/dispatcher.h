@@ -3,9 +3,16 @@
 #include <memory>
 #include <optional>
 
+#include "core/control/debt.h"
+#include "core/control/holding.h"
+#include "core/control/levels.h"
+#include "core/control/limits.h"
+#include "core/control/overdue.h"
 #include "core/control/plan.h"
 #include "core/control/policy.h"
 #include "core/control/request.h"
+#include "core/control/reserves.h"
+#include "core/control/speed.h"
 #include "core/control/tuning.h"
 
 namespace fairdisk::control {
@@ -27,6 +34,7 @@ class Dispatcher {
   NodeId add_disk(NodeId parent, std::uint32_t weight);
   void set_weight(NodeId node, std::uint32_t weight);
   void set_parent(NodeId node, NodeId parent);
+  void set_terms(NodeId node, const Terms& terms);
   void remove(NodeId node);  // it has no children, and no request that is not done
   void retune(const Tuning& tuning);
 
@@ -50,16 +58,47 @@ class Dispatcher {
   double vrate() const;
   std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
 
+  double speed() const { return speed_.speed(); }  // the device's, as a multiple of its model's
+  Share reserve(NodeId node) const { return reserves_.of(node); }
+  DeviceTime debt(NodeId node, Instant now) const { return debts_.owed(node, now); }
+
+  // Whether a pausable disk's tenant should stand still. Worth asking after each report.
+  bool wants_pause(NodeId disk) const { return debts_.wants_pause(disk); }
+
  private:
-  void reconfigured();
+  enum class Turn : std::uint8_t { urgent, reserved, overdue, chosen };
+  struct Pick {
+    NodeId disk;
+    Turn turn;
+  };
+
+  std::optional<Pick> pick(Instant now);
+  bool hold_if_barred(NodeId disk, Instant now);
+  Piece issue(Pick pick, Instant now);
+  void resume_released(Instant now);
+  bool has_room(std::uint32_t times = 1) const { return tenants_.slots.has_room(times * policy_->depth()); }
+  std::uint32_t fill() const;
   void price(Request& request) const;
+
+  // dispatcher_changes.cc
+  void reconfigured();
   void retire_idle_disks();
 
   Tenants tenants_;
   DeviceTraits device_;
   std::unique_ptr<Policy> policy_;
+  SpeedGauge speed_;
+  Limits limits_{tenants_};
+  Reserves reserves_{tenants_};
+  Debts debts_{tenants_};
+  Levels levels_{tenants_, reserves_, debts_};
+  Holding holding_{tenants_};
+  Overdue overdue_{tenants_};
+
+  Instant latest_;                 // the last time that we were told
   Instant period_start_ = kNever;  // kNever while every disk is idle
   std::uint64_t epoch_ = 0;        // counts changes to the tree and the tuning
+  bool host_bound_ = false;
 };
 
 }  // namespace fairdisk::control

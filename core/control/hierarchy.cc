@@ -19,12 +19,12 @@ NodeId Hierarchy::add(NodeId parent, std::uint32_t weight) {
   }
   const NodeId id = free_.back();
   free_.pop_back();
-  nodes_[id] = {.parent = parent, .weight = weight, .in_use = static_cast<double>(weight)};
+  nodes_[id] = {.parent = parent, .weight = weight};
   return id;
 }
 
 void Hierarchy::remove(NodeId id) {
-  assert(nodes_[id].active_sum == 0);
+  assert(is_leaf(id));
   deactivate_if([&](NodeId leaf) { return leaf == id; });
   free_.push_back(id);
 }
@@ -42,7 +42,7 @@ void Hierarchy::rearrange(Change change) {
 }
 
 void Hierarchy::set_weight(NodeId id, std::uint32_t weight) {
-  rearrange([&] { nodes_[id].in_use = nodes_[id].weight = weight; });
+  rearrange([&] { nodes_[id].weight = weight; });
 }
 
 void Hierarchy::set_parent(NodeId id, NodeId parent) {
@@ -55,8 +55,11 @@ void Hierarchy::activate(NodeId leaf) {
   for (; id != kRoot && !nodes_[id].active; id = nodes_[id].parent) {
     Node& node = nodes_[id];
     node.active = true;
-    nodes_[node.parent].active_sum += node.weight;
-    nodes_[node.parent].in_use_sum += node.in_use;
+    node.bent = node.in_use = node.weight;
+    Node& parent = nodes_[node.parent];
+    if (parent.active_children++ == 0) parent.bent_sum = parent.in_use_sum = 0;
+    parent.bent_sum += node.bent;
+    parent.in_use_sum += node.in_use;
     active_.push_back(id);
   }
   std::reverse(active_.begin() + known, active_.end());
@@ -64,39 +67,51 @@ void Hierarchy::activate(NodeId leaf) {
 }
 
 void Hierarchy::deactivate(NodeId leaf) {
-  NodeId id = leaf;
-  for (; id != kRoot && nodes_[id].active_sum == 0; id = nodes_[id].parent) {
+  for (NodeId id = leaf; id != kRoot && is_leaf(id); id = nodes_[id].parent) {
+    nodes_[id].active = false;
+    --nodes_[nodes_[id].parent].active_children;
+  }
+}
+
+// Afresh, since subtracting a large weight from a sum would leave a small one to rounding.
+void Hierarchy::sum_up() {
+  nodes_[kRoot].bent_sum = nodes_[kRoot].in_use_sum = 0;
+  for (const NodeId id : active_) {
     Node& node = nodes_[id];
-    Node& parent = nodes_[node.parent];
-    parent.active_sum -= node.weight;
-    parent.in_use_sum = parent.active_sum == 0 ? 0 : parent.in_use_sum - node.in_use;
-    node.in_use = node.weight;
-    node.active = false;
+    node.bent_sum = node.in_use_sum = 0;
+    nodes_[node.parent].bent_sum += node.bent;
+    nodes_[node.parent].in_use_sum += node.in_use;
   }
   ++generation_;
 }
 
-void Hierarchy::donate(std::span<const Donation> donations) {
-  nodes_[kRoot].in_use_sum = static_cast<double>(nodes_[kRoot].active_sum);
-  for (const NodeId id : active_) {
-    nodes_[id].in_use = nodes_[id].weight;
-    nodes_[id].in_use_sum = static_cast<double>(nodes_[id].active_sum);
+void Hierarchy::bend(std::span<const double> weights) {
+  for (std::size_t i = 0; i < active_.size(); ++i) {
+    Node& node = nodes_[active_[i]];
+    const double kept = node.in_use / node.bent;
+    node.bent = std::max(weights[i], kLeastShare);
+    node.in_use = node.bent * kept;
   }
+  sum_up();
+}
+
+void Hierarchy::donate(std::span<const Donation> donations) {
+  for (const NodeId id : active_) nodes_[id].in_use = nodes_[id].bent;
   for (const Donation& donation : donations) {
     if (nodes_[donation.node].active) set_in_use(donation.node, donation.weight_in_use);
   }
-  ++generation_;
+  sum_up();
 }
 
 void Hierarchy::take_back(NodeId leaf, double part) {
   const Node& node = nodes_[leaf];
-  set_in_use(leaf, node.in_use + part * node.weight);
+  set_in_use(leaf, node.in_use + part * node.bent);
   follow_children(node.parent);
 }
 
 void Hierarchy::set_in_use(NodeId id, double in_use) {
   Node& node = nodes_[id];
-  in_use = std::clamp<double>(in_use, node.weight * kLeastShare, node.weight);
+  in_use = std::clamp(in_use, node.bent * kLeastShare, node.bent);
   nodes_[node.parent].in_use_sum += in_use - node.in_use;
   node.in_use = in_use;
 }
@@ -105,8 +120,8 @@ void Hierarchy::set_in_use(NodeId id, double in_use) {
 void Hierarchy::follow_children(NodeId group) {
   for (NodeId id = group; id != kRoot; id = nodes_[id].parent) {
     const Node& node = nodes_[id];
-    const double used = node.in_use_sum / static_cast<double>(node.active_sum);
-    set_in_use(id, std::max(node.in_use, node.weight * used));
+    const double used = node.in_use_sum / node.bent_sum;
+    set_in_use(id, std::max(node.in_use, node.bent * used));
   }
   ++generation_;
 }
@@ -120,7 +135,7 @@ void Hierarchy::compound(NodeId id) {
   double now = 1;
   for (; id != kRoot; id = nodes_[id].parent) {
     const Node& parent = nodes_[nodes_[id].parent];
-    due *= nodes_[id].weight / static_cast<double>(parent.active_sum);
+    due *= nodes_[id].bent / parent.bent_sum;
     now *= std::min(nodes_[id].in_use / parent.in_use_sum, 1.0);
   }
   asked.shares = {Share(std::max(due, kLeastShare)), Share(std::max(now, kLeastShare))};

@@ -34,16 +34,20 @@ class Hierarchy {
   template <typename Predicate>
   void deactivate_if(Predicate is_idle) {
     for (const NodeId id : active_) {
-      if (nodes_[id].active_sum == 0 && nodes_[id].active && is_idle(id)) deactivate(id);
+      if (is_leaf(id) && nodes_[id].active && is_idle(id)) deactivate(id);
     }
-    std::erase_if(active_, [&](NodeId id) { return !nodes_[id].active; });
+    if (std::erase_if(active_, [&](NodeId id) { return !nodes_[id].active; }) > 0) sum_up();
   }
+
+  // Gives the active nodes other weights to share by, in their order, until the tree or their activity
+  // changes.
+  void bend(std::span<const double> weights);
 
   // Ends all earlier donations, and starts these.
   void donate(std::span<const Donation> donations);
   // Gives a donor back `part` of its whole weight, and its groups as much as goes with that.
   void take_back(NodeId leaf, double part);
-  bool is_donating(NodeId id) const { return nodes_[id].in_use < nodes_[id].weight; }
+  bool is_donating(NodeId id) const { return nodes_[id].in_use < nodes_[id].bent; }
 
   Shares shares(NodeId id) {
     if (nodes_[id].generation != generation_) compound(id);
@@ -55,14 +59,18 @@ class Hierarchy {
   std::span<const NodeId> active() const { return active_; }  // parents first, without the root
   NodeId parent(NodeId id) const { return nodes_[id].parent; }
   std::uint32_t weight(NodeId id) const { return nodes_[id].weight; }
+  double bent_weight(NodeId id) const { return nodes_[id].bent; }
+  bool is_leaf(NodeId id) const { return nodes_[id].active_children == 0; }  // among the active nodes
   std::size_t size() const { return nodes_.size(); }
 
  private:
   struct Node {
     NodeId parent = kRoot;
     std::uint32_t weight = 0;
-    double in_use = 0;             // the weight less what is donated
-    std::uint64_t active_sum = 0;  // of the active children's weights
+    double bent = 0;    // the weight, as reserves, limits and debt have changed it
+    double in_use = 0;  // that, less what is donated
+    std::uint32_t active_children = 0;
+    double bent_sum = 0;  // over those
     double in_use_sum = 0;
     bool active = false;
     std::uint64_t generation = 0;  // of `shares`
@@ -70,6 +78,7 @@ class Hierarchy {
   };
 
   void deactivate(NodeId leaf);
+  void sum_up();
   void set_in_use(NodeId id, double in_use);
   void follow_children(NodeId group);
   void compound(NodeId id);

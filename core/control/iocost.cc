@@ -13,26 +13,32 @@ constexpr std::uint32_t kSkippersPieces = 2;
 
 }  // namespace
 
-std::optional<Piece> IoCost::next(Instant now) {
+std::optional<NodeId> IoCost::choose(Instant now) {
   advance(now);
-  if (Account* starving = first_overdue(now)) {
-    // It gives up what it has saved, and owes nothing more: a debt would only starve it again.
-    const VTime paid = std::max(starving->vtime, std::min(starving->finish, clock_.now()));
-    const Piece piece = issue(*starving, now);
-    rescues_.spend(piece.cost);
-    starving->vtime = paid;
-    line_up(*starving);
-    return piece;
-  }
   if (runs_.owner() != nullptr) {
-    const std::optional<Piece> piece = continue_run(now);
-    if (piece || runs_.owner() != nullptr) return piece;
+    const std::optional<NodeId> owner = continue_run(now);
+    if (owner || runs_.owner() != nullptr) return owner;
   }
   Account* first = first_in_line();
   if (first == nullptr) return hold(nullptr, kNever);
   if (!has_slot(*first)) return hold(&Traffic::out_of_slots, kNever);
   if (!find_budget(*first, now)) return std::nullopt;
-  return device_.seeks() ? begin_run(*first, now) : issue(*first, now);
+  return device_.seeks() ? begin_run(*first, now) : first->id;
+}
+
+Piece IoCost::issue(NodeId disk, bool out_of_turn, Instant now) {
+  advance(now);
+  Account& account = accounts_[disk];
+  const VTime latest = out_of_turn ? std::max(account.vtime, clock_.now()) : kNoHorizon;
+  const DeviceTime waited = runs_.owner() == &account ? idled(now) : DeviceTime();
+  account.usage.pressed |= is_pressed(account);
+  Piece piece = account.disk->take(piece_limit(account), now);
+  if (device_.seeks()) piece.cost += runs_.issued(account, piece, waited) + waited;
+  if (slots_.empty()) last_progress_ = now;
+  charge(account, piece.cost, surcharged(piece));
+  account.vtime = std::min(account.vtime, latest);
+  line_up(account);
+  return piece;
 }
 
 void IoCost::woke(NodeId disk, Instant now) {
@@ -40,6 +46,7 @@ void IoCost::woke(NodeId disk, Instant now) {
   Account& account = accounts_[disk];
   account.vtime = clock_.now() - waking_budget();
   account.usage = {};
+  account.was_busy_for = account.disk->busy_for(now);
   account.woke = now;
   account.prompt = true;
   lone_ = false;
@@ -50,28 +57,46 @@ void IoCost::enqueued(const Request& request, Instant now) {
   advance(now);
   Account& account = accounts_[request.disk];
   const Disk& disk = *account.disk;
-  account.patience = disk.queue.size() == 1 ? request.patience : std::min(account.patience, request.patience);
-  account.busy_since = std::min(account.busy_since, now);
-  account.usage.most_outstanding =
-      std::max(account.usage.most_outstanding, disk.queue.size() + disk.in_flight);
-  account.usage.has_small |= request.length <= device_.direction(request.op).piece;
+  note_queue(account, request);
   if (device_.seeks()) runs_.enqueued(account, request, now);
   // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
   if (disk.queue.size() == 1) account.vtime = std::max(account.vtime, clock_.now() - most_budget());
   if (&request == &disk.queue.front()) line_up(account);
 }
 
-void IoCost::cancelled(NodeId disk, Instant now) {
+void IoCost::withdrawn(NodeId disk, Instant now) {
   advance(now);
+  if (runs_.owner() == &accounts_[disk]) runs_.end();
   line_up(accounts_[disk]);
-  note_if_idle(accounts_[disk], now);
+}
+
+// Their budgets are capped by moving all by the same amount, so weights still count under a group's limit.
+void IoCost::resumed(std::span<const NodeId> disks, Instant now) {
+  advance(now);
+  VTime excess;
+  for (const NodeId id : disks) {
+    if (!accounts_[id].in_line.is_linked())
+      excess = std::max(excess, clock_.now() - most_budget() - accounts_[id].vtime);
+  }
+  for (const NodeId id : disks) {
+    Account& account = accounts_[id];
+    if (!account.in_line.is_linked()) account.vtime += excess;
+    account.usage.pressed = true;  // it wants more, so it is neither a donor nor a pacer
+    note_queue(account, account.disk->queue.front());
+    line_up(account);
+  }
+}
+
+void IoCost::note_queue(Account& account, const Request& request) {
+  Usage& usage = account.usage;
+  usage.most_outstanding =
+      std::max(usage.most_outstanding, account.disk->queue.size() + account.disk->in_flight);
+  usage.has_small |= request.length <= device_.direction(request.op).piece;
 }
 
 void IoCost::completed(const Piece& piece, Instant now) {
   Account& account = accounts_[piece.request->disk];
-  slots_.release(piece);
   runs_.completed(account, now);
-  note_if_idle(account, now);
   last_progress_ = now;
 
   traffic_.completed += piece.cost;
@@ -94,7 +119,6 @@ void IoCost::advance(Instant now) {
   advanced_ = now;
   if (held_for_ != nullptr) traffic_.*held_for_ += elapsed;
   within_vrate_.accrue(elapsed);
-  rescues_.accrue(elapsed);
   below_pace_floor_.accrue(elapsed);
   const VTime line_horizon = line_.empty() ? kNoHorizon : line_.begin()->finish + lead();
   clock_.advance(elapsed, std::min(line_horizon, pacers_horizon()));
@@ -147,52 +171,36 @@ bool IoCost::find_budget(const Account& account, Instant now) {
   return true;
 }
 
-// Overdue disks take turns, with one piece each in flight and within a part of the device for all of them.
-Account* IoCost::first_overdue(Instant now) {
-  if (overdue_.empty() || !rescues_.has_some() || !slots_.has_room(2 * depth())) return nullptr;
-  overdue_.remove_if([&](const Account& account) { return !is_overdue(account, now); });
-  for (Account& account : overdue_) {
-    if (account.disk->in_flight > 0) continue;
-    overdue_.splice(overdue_.end(), overdue_, overdue_.iterator_to(account));
-    return &account;
-  }
-  return nullptr;
-}
-
-std::optional<Piece> IoCost::begin_run(Account& account, Instant now) {
-  if (const Instant gathered = account.woke + runs_.gathering(); now < gathered)
-    return hold(nullptr, gathered);
+std::optional<NodeId> IoCost::begin_run(Account& account, Instant now) {
+  const Instant gathered = account.woke + runs_.gathering();
+  if (now < gathered) return hold(nullptr, gathered);
   if (runs_.begin(account, split_, now)) {
-    const std::optional<Piece> piece = continue_run(now);
-    if (piece || runs_.owner() != nullptr) return piece;
+    const std::optional<NodeId> owner = continue_run(now);
+    if (owner || runs_.owner() != nullptr) return owner;
     runs_.begin(account, split_, now);
   }
-  return issue(account, now);
+  return account.id;
 }
 
 // A run goes on whatever its owner's budget: the owner then waits that much longer for the next.
-std::optional<Piece> IoCost::continue_run(Instant now) {
+std::optional<NodeId> IoCost::continue_run(Instant now) {
   Account& owner = *runs_.owner();
-  const bool others_wait = line_.size() > (owner.in_line.is_linked() ? 1 : 0);
-  const DeviceTime idled = others_wait ? runs_.idled(now) : DeviceTime();
   if (runs_.find_continuation()) {
     if (!slots_.has_room(depth())) return hold(&Traffic::out_of_slots, kNever);
-    return issue(owner, now, idled);
+    return owner.id;
   }
   if (const Instant until = runs_.wait_until(now); until > now) return hold(nullptr, until);
+  const DeviceTime waited = idled(now);
   runs_.end();
-  charge(owner, idled, idled);
+  charge(owner, waited, waited);
+  line_up(owner);
   return std::nullopt;
 }
 
-Piece IoCost::issue(Account& account, Instant now, DeviceTime idled) {
-  account.usage.pressed |= is_pressed(account);
-  Piece piece = account.disk->take(piece_limit(account), now);
-  if (device_.seeks()) piece.cost += runs_.issued(account, piece, idled) + idled;
-  if (slots_.empty()) last_progress_ = now;
-  slots_.take(piece);
-  charge(account, piece.cost, surcharged(piece));
-  return piece;
+// The time that the head has stood still for a run's owner, if anybody else wanted it.
+DeviceTime IoCost::idled(Instant now) const {
+  const bool others_wait = line_.size() > (runs_.owner()->in_line.is_linked() ? 1 : 0);
+  return others_wait ? runs_.idled(now) : DeviceTime();
 }
 
 // vrate is in the model's terms, so a surcharge counts between disks only.
@@ -207,7 +215,6 @@ void IoCost::charge(Account& account, DeviceTime cost, DeviceTime billed) {
   account.usage.cost += billed;
   within_vrate_.spend(cost);
   below_pace_floor_.spend(cost);
-  line_up(account);
 }
 
 // Gives the disk its place for the first of its requests, at today's price.
@@ -234,12 +241,6 @@ std::nullopt_t IoCost::hold(Duration Traffic::*reason, Instant until) {
   held_for_ = reason;
   wake_time_ = until;
   return std::nullopt;
-}
-
-void IoCost::note_if_idle(Account& account, Instant now) {
-  if (account.disk->is_busy()) return;
-  account.usage.busy += now - std::min(account.busy_since, now);
-  account.busy_since = kNever;
 }
 
 }  // namespace fairdisk::control

@@ -20,9 +20,11 @@ class IoCost final : public Policy {
   // Each request: iocost.cc.
   void woke(NodeId disk, Instant now) override;
   void enqueued(const Request& request, Instant now) override;
-  void cancelled(NodeId disk, Instant now) override;
+  void withdrawn(NodeId disk, Instant now) override;
+  void resumed(std::span<const NodeId> disks, Instant now) override;
   void completed(const Piece& piece, Instant now) override;
-  std::optional<Piece> next(Instant now) override;
+  std::optional<NodeId> choose(Instant now) override;
+  Piece issue(NodeId disk, bool out_of_turn, Instant now) override;
   Instant wake_time() const override { return wake_time_; }
 
   // Each period: iocost_period.cc.
@@ -39,10 +41,10 @@ class IoCost final : public Policy {
   Account* first_in_line();
   bool has_slot(const Account& account) const;
   bool find_budget(const Account& account, Instant now);
-  Account* first_overdue(Instant now);
-  std::optional<Piece> begin_run(Account& account, Instant now);
-  std::optional<Piece> continue_run(Instant now);
-  Piece issue(Account& account, Instant now, DeviceTime idled = {});
+  std::optional<NodeId> begin_run(Account& account, Instant now);
+  std::optional<NodeId> continue_run(Instant now);
+  DeviceTime idled(Instant now) const;
+  void note_queue(Account& account, const Request& request);
   void charge(Account& account, DeviceTime cost, DeviceTime billed);
   DeviceTime surcharged(const Piece& piece) const {
     return piece.request->op == Op::read ? piece.cost : piece.cost * write_surcharge_;
@@ -50,7 +52,6 @@ class IoCost final : public Policy {
   void line_up(Account& account);
   Bytes piece_limit(const Account& account) const;
   std::nullopt_t hold(Duration Traffic::*reason, Instant until);
-  void note_if_idle(Account& account, Instant now);
 
   void set_vrate(double vrate);
   void line_up_all();
@@ -66,16 +67,10 @@ class IoCost final : public Policy {
     return clock_.now() - account.finish < most_budget() * 0.25;
   }
 
-  static bool is_overdue(const Account& account, Instant now) {
-    const Disk::Queue& queue = account.disk->queue;
-    return !queue.empty() && now - queue.front().arrived >= account.patience;
-  }
-
   Tenants& tenants_;
   const DeviceTraits& device_;
   std::deque<Account> accounts_;  // by NodeId
   Line line_;
-  OverdueList overdue_;
   Runs runs_{device_};
 
   double write_surcharge_ = 1;
@@ -83,10 +78,9 @@ class IoCost final : public Policy {
   Instant advanced_;
   Allowance within_vrate_;
   Allowance below_pace_floor_;
-  Allowance rescues_;
   std::vector<NodeId> pacers_;
 
-  Slots slots_;
+  const Slots& slots_ = tenants_.slots;
   std::uint32_t depth_ = 0;
   std::uint32_t lone_depth_ = 0;
   bool lone_ = false;

@@ -17,10 +17,6 @@ constexpr Duration kAllowanceSaving = milliseconds(5);
 // Long enough that what a run or a large request overdraws is paid in full.
 constexpr Duration kVrateMemory = milliseconds(500);
 
-// Overdue requests may take this part of vrate. It is enough for several full kernel queues, and keeps a
-// tenant from buying a share with ever more requests.
-constexpr double kRescuePart = 0.1;
-
 // The device has stalled when nothing has finished for a period plus this many times what is in flight.
 constexpr double kStallFactor = 4;
 
@@ -62,7 +58,6 @@ void IoCost::report(Instant now, Report& report) {
     account.report_index = static_cast<std::uint32_t>(report.nodes.size());
     const NodeReport& node = report.nodes.emplace_back(close_period(account, now));
     if (node.parent != NodeReport::kTop) report.nodes[node.parent].is_disk = false;
-    if (is_overdue(account, now) && !account.overdue.is_linked()) overdue_.push_back(account);
     account.vtime -= clock_.now();
   }
   clock_.rebase();
@@ -72,13 +67,14 @@ void IoCost::report(Instant now, Report& report) {
 }
 
 NodeReport IoCost::close_period(Account& account, Instant now) {
-  if (account.busy_since != kNever) account.usage.busy += now - std::exchange(account.busy_since, now);
+  const Duration busy_for = account.disk->busy_for(now);
+  account.usage.busy = busy_for - std::exchange(account.was_busy_for, busy_for);
   account.usage.pressed |= account.in_line.is_linked() ? is_pressed(account) : is_owing(account.id);
   Hierarchy& tree = tenants_.tree;
   const NodeId parent = tree.parent(account.id);
   return {.id = account.id,
           .parent = parent == kRoot ? NodeReport::kTop : accounts_[parent].report_index,
-          .weight = tree.weight(account.id),
+          .weight = tree.bent_weight(account.id),
           .due = tree.shares(account.id).due,
           .usage = std::exchange(account.usage, {})};
 }
@@ -101,7 +97,6 @@ void IoCost::apply(const Plan& plan, Instant now) {
 void IoCost::set_vrate(double vrate) {
   clock_.set_vrate(vrate);
   within_vrate_.set(vrate, kAllowanceSaving, kVrateMemory);
-  rescues_.set(vrate * kRescuePart, kPatience, kPatience);
 }
 
 void IoCost::line_up_all() {

@@ -39,7 +39,7 @@ struct NodeReport {
 
   NodeId id = kRoot;
   std::uint32_t parent = kTop;  // an earlier index in Report::nodes
-  std::uint32_t weight = 0;
+  double weight = 0;
   Share due;
   Usage usage;  // empty for a group
   bool is_disk = true;
@@ -89,6 +89,7 @@ struct Plan {
 
   std::uint64_t epoch = kNoEpoch;  // of the report; a plan for a tree that has changed since is dropped
   double vrate = 1;
+  bool host_bound = false;  // our own CPU is the bottleneck
   std::vector<Donation> donations;
   double write_surcharge = 1;  // a factor on the price of everything but reads
 

@@ -37,7 +37,7 @@ void Planner::plan(const Report& report, Plan& plan) {
   plan.epoch = Plan::kNoEpoch;
   if (report.nodes.empty() || report.length <= Duration()) return;
   plan.epoch = report.epoch;
-  host_bound_ = host_.is_saturated(report);
+  plan.host_bound = host_bound_ = host_.is_saturated(report);
   plan_vrate(report, plan);
   plan_slots(report, plan);
   plan_donation(report, plan);

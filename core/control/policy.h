@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 
 #include "core/control/device_traits.h"
 #include "core/control/disk.h"
@@ -8,20 +9,33 @@
 
 namespace fairdisk::control {
 
-// Decides whose request goes to the device next. The dispatcher keeps the tree and the queues, prices
-// requests, and tells the policy after each thing that it does to them.
+// Decides whose request goes to the device next, by the shares in the tree. The dispatcher keeps the
+// tree and the queues, prices requests, applies limits, reserves and debt, guards against starvation, and
+// tells the policy after each thing that it does.
+//
+// Shares change without notice, when a disk wakes and before each report.
 class Policy {
  public:
   virtual ~Policy() = default;
 
-  virtual void reconfigured() {}  // the tree or the device's traits
+  virtual void reconfigured() {}  // the tree, the terms or the device's traits
   virtual void woke(NodeId /*disk*/, Instant /*now*/) {}
   virtual void enqueued(const Request& request, Instant now) = 0;
-  virtual void cancelled(NodeId disk, Instant now) = 0;
-  virtual void completed(const Piece& /*piece*/, Instant /*now*/) {}
 
-  virtual std::optional<Piece> next(Instant now) = 0;
+  // Requests have left the disk's queue unissued: they were cancelled, or are held.
+  virtual void withdrawn(NodeId disk, Instant now) = 0;
+  // Requests that one limit held are back in these disks' queues. The wait must not have earned them much.
+  virtual void resumed(std::span<const NodeId> disks, Instant now) = 0;
+
+  // The disk whose first request should go now. The dispatcher then either issues or withdraws it.
+  virtual std::optional<NodeId> choose(Instant now) = 0;
+  // After choose() gave nothing: when it will give something even if nothing else happens.
   virtual Instant wake_time() const { return kNever; }
+
+  // Takes a piece of the disk's first request. One that goes `out_of_turn` was not chosen, but is
+  // reserved, urgent or overdue: it uses up what the disk has saved, and leaves it owing nothing.
+  virtual Piece issue(NodeId disk, bool out_of_turn, Instant now) = 0;
+  virtual void completed(const Piece& /*piece*/, Instant /*now*/) {}
 
   // An idle disk that still owes something stays active, so that idling does not wipe the slate.
   virtual bool is_owing(NodeId /*disk*/) const { return false; }
@@ -29,7 +43,7 @@ class Policy {
   virtual void report(Instant /*now*/, Report& /*report*/) {}
   virtual void apply(const Plan& /*plan*/, Instant /*now*/) {}
   virtual double vrate() const { return 1; }
-  virtual std::uint32_t depth() const { return 0; }
+  virtual std::uint32_t depth() const { return 0; }  // its bound on Tenants::slots; 0 if it has none
 };
 
 }  // namespace fairdisk::control

@@ -2,6 +2,7 @@
 
 #include <boost/intrusive/list_hook.hpp>
 #include <cstdint>
+#include <optional>
 
 #include "core/control/units.h"
 
@@ -38,6 +39,13 @@ struct Request {
   // If this is a later step of a tenant's command: when that arrived. The step waits as if it had too.
   Instant since = kNever;
 
+  // What caps on IOPS and bytes count: a tenant's read, write, trim or zero. Its first step carries this.
+  struct Command {
+    Op op = Op::read;
+    Bytes length;
+  };
+  std::optional<Command> command;
+
   // No piece is at the device, and none is still to come.
   bool done() const { return !queued.is_linked() && pieces_in_flight == 0; }
 
@@ -49,6 +57,7 @@ struct Request {
   Bytes issued;
   std::uint32_t pieces_in_flight = 0;
   bool sequential = false;
+  bool held = false;
 };
 
 // A request, or a part of one, that is to go to the device now.

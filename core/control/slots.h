@@ -24,6 +24,7 @@ class Slots {
   bool has_room(std::uint32_t depth) const {
     return depth == 0 || used_ - excused_ < depth || pieces_ < kFewest;
   }
+  bool fills(std::uint32_t depth) const { return used_ >= depth && pieces_ > 0; }
   bool empty() const { return pieces_ == 0; }
   DeviceTime cost() const { return cost_; }
 

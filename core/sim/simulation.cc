@@ -67,6 +67,7 @@ void Simulation::send(Source& source) {
   io.offset = source.workload.next_offset();
   io.length = load.op == Op::flush ? Bytes() : load.size;
   io.patience = load.patience;
+  if (load.op != Op::flush) io.command = {io.op, io.length};
 
   if (host_free_ > now_) host_waits_ += setup_.host_work;
   host_free_ = std::max(host_free_, now_) + setup_.host_work;

@@ -18,7 +18,9 @@ class Donating {
   NodeId add(NodeId parent, std::uint32_t weight) {
     if (parent != kRoot) nodes_[parent - 1].is_disk = false;
     const NodeId id = tree.add(parent, weight);
-    nodes_.push_back({.id = id, .parent = parent == kRoot ? NodeReport::kTop : parent - 1, .weight = weight});
+    nodes_.push_back({.id = id,
+                      .parent = parent == kRoot ? NodeReport::kTop : parent - 1,
+                      .weight = static_cast<double>(weight)});
     return id;
   }
 

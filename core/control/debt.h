@@ -1,0 +1,62 @@
+// An urgent disk's requests go at once, and their cost becomes the debt of its group, or its own if it is
+// in none. The debt is repaid at the payer's share of the device, and the group's other disks wait until
+// it is.
+//
+// A tenant that sends nothing else would ride free. So once the debt passes a bound, the tenant is
+// paused, or else its disk is paced: it queues by weight like any other, while half of the payer's share
+// goes to the debt, until that is repaid and the flood has ended.
+#pragma once
+
+#include <vector>
+
+#include "core/control/bucket.h"
+#include "core/control/disk.h"
+
+namespace fairdisk::control {
+
+class Debts {
+ public:
+  static constexpr double kRepayingPart = 0.5;  // of a paced payer's share
+
+  explicit Debts(const Tenants& tenants) : tenants_(tenants) {}
+
+  void reconfigured();
+  const std::vector<NodeId>& urgent_disks() const { return urgent_; }
+  NodeId payer(NodeId disk) const;
+
+  bool goes_at_once(NodeId disk) const { return tenants_.terms[disk].urgent && !debts_[payer(disk)].paced; }
+  bool wants_pause(NodeId disk) const { return tenants_.terms[disk].pausable && debts_[payer(disk)].pausing; }
+  bool is_paced(NodeId node, Instant now) const {
+    return debts_[node].paced && owed(node, now) > DeviceTime();
+  }
+  DeviceTime owed(NodeId node, Instant now) const { return DeviceTime(debts_[node].bucket.owed(now)); }
+
+  // When the groups above a disk have repaid enough for its requests to go.
+  Instant release(NodeId disk) const;
+
+  // Both return true if disks that wait for the debt should be looked at again.
+  // `rate` is what a new debt is repaid at, until the next review.
+  bool issued(const Piece& piece, double rate);
+
+  struct Circumstances {
+    double rate = 0;        // at which the payer can repay, in the model's terms
+    bool flooding = false;  // an urgent disk of its has been busy all along
+    bool harmless = false;  // the device is half idle, or nobody else is active
+  };
+  bool review(NodeId payer, const Circumstances& now_true, Instant now);
+
+ private:
+  struct Debt {
+    Bucket bucket;
+    double rate = 0;
+    Instant since;  // when it was last clear
+    bool paced = false;
+    bool pausing = false;
+  };
+
+  const Tenants& tenants_;
+  std::vector<Debt> debts_;  // by the payer's NodeId
+  std::vector<NodeId> urgent_;
+};
+
+}  // namespace fairdisk::control

@@ -1,0 +1,123 @@
+// What the dispatcher does on a change of its settings, and once a period.
+#include <cassert>
+
+#include "core/control/dispatcher.h"
+#include "core/control/iocost.h"
+#include "core/control/uncontrolled.h"
+
+namespace fairdisk::control {
+namespace {
+
+std::unique_ptr<Policy> make_policy(PolicyKind kind, Tenants& tenants, const DeviceTraits& device) {
+  if (kind == PolicyKind::none) return std::make_unique<Uncontrolled>(tenants, device);
+  return std::make_unique<IoCost>(tenants, device);
+}
+
+}  // namespace
+
+Dispatcher::Dispatcher(PolicyKind policy, const Tuning& tuning)
+    : device_(tuning), policy_(make_policy(policy, tenants_, device_)) {
+  reconfigured();
+}
+
+NodeId Dispatcher::add_group(NodeId parent, std::uint32_t weight) {
+  const NodeId id = tenants_.tree.add(parent, weight);
+  tenants_.disks.resize(tenants_.tree.size());
+  tenants_.terms.resize(tenants_.tree.size());
+  tenants_.disks[id] = {};
+  reconfigured();
+  return id;
+}
+
+// A disk is a node that is given requests in place of children.
+NodeId Dispatcher::add_disk(NodeId parent, std::uint32_t weight) { return add_group(parent, weight); }
+
+void Dispatcher::set_weight(NodeId node, std::uint32_t weight) {
+  tenants_.tree.set_weight(node, weight);
+  reconfigured();
+}
+
+void Dispatcher::set_parent(NodeId node, NodeId parent) {
+  tenants_.tree.set_parent(node, parent);
+  reconfigured();
+}
+
+void Dispatcher::set_terms(NodeId node, const Terms& terms) {
+  if (tenants_.terms[node] == terms) return;
+  tenants_.terms[node] = terms;
+  tenants_.tree.set_weight(node, tenants_.tree.weight(node));  // which straightens all weights
+  reconfigured();
+}
+
+void Dispatcher::remove(NodeId node) {
+  assert(!tenants_.disks[node].is_busy() && !holding_.holds(node));
+  set_terms(node, {});
+  tenants_.tree.remove(node);
+  reconfigured();
+}
+
+void Dispatcher::retune(const Tuning& tuning) {
+  device_ = DeviceTraits(tuning);
+  for (const NodeId id : tenants_.tree.active()) {
+    for (Request& request : tenants_.disks[id].queue) price(request);
+    holding_.for_each(id, [&](Request& request) { price(request); });
+  }
+  reconfigured();
+}
+
+void Dispatcher::reconfigured() {
+  ++epoch_;
+  limits_.reconfigured(speed(), latest_);
+  reserves_.reconfigured(speed(), latest_);
+  debts_.reconfigured();
+  levels_.reconfigured();
+  holding_.reconfigured();
+  overdue_.reconfigured();
+  policy_->reconfigured();
+}
+
+Instant Dispatcher::report_time() const {
+  return period_start_ == kNever ? kNever : period_start_ + device_.period;
+}
+
+void Dispatcher::report(Instant now, Report& report) {
+  latest_ = now;
+  retire_idle_disks();
+  report.epoch = epoch_;
+  report.device = device_;
+  report.end = now;
+  report.length = now - std::min(period_start_, now);
+  report.nodes.clear();
+
+  speed_.review(now);
+  limits_.review(speed(), now);
+  reserves_.review(speed(), now);
+  overdue_.review(speed(), now);
+  if (levels_.review(speed(), report.length, now)) holding_.end_all();
+  policy_->report(now, report);
+  period_start_ = tenants_.tree.active().empty() ? kNever : now;
+  host_bound_ &= period_start_ != kNever;
+}
+
+void Dispatcher::retire_idle_disks() {
+  tenants_.tree.deactivate_if([&](NodeId id) {
+    const Disk& disk = tenants_.disks[id];
+    const bool in_debt = tenants_.terms[id].urgent && debts_.owed(debts_.payer(id), latest_) > DeviceTime();
+    return !disk.is_busy() && disk.last_event < period_start_ && !holding_.holds(id) && !in_debt &&
+           !policy_->is_owing(id);
+  });
+}
+
+void Dispatcher::apply(const Plan& plan, Instant now) {
+  if (plan.epoch != epoch_) return;
+  host_bound_ = plan.host_bound && levels_.has_unlimited_demand();
+  policy_->apply(plan, now);
+}
+
+Dispatcher::Shares Dispatcher::shares(NodeId node) { return tenants_.tree.shares(node); }
+
+double Dispatcher::vrate() const { return policy_->vrate(); }
+
+std::uint32_t Dispatcher::depth() const { return policy_->depth(); }
+
+}  // namespace fairdisk::control

@@ -1,0 +1,144 @@
+#include "core/control/levels.h"
+
+#include "core/control/pacing.h"
+
+namespace fairdisk::control {
+namespace {
+
+// A disk that is not busy all the time is taken to want this much more than it used.
+constexpr double kRoomToGrow = 1.1;
+
+// A node at its limit weighs this much more than its level, so that it is the limit that stops it.
+constexpr double kPastLimit = 1.25;
+
+// No disk's weight shrinks to less than this part of what it is due.
+constexpr double kLeastOfDue = 0.02;
+
+constexpr double kHalfIdle = 0.5;
+
+bool bends_weights(const Terms& terms) { return terms.reserve || terms.limit || terms.urgent; }
+
+}  // namespace
+
+void Levels::reconfigured() {
+  const std::size_t nodes = tenants_.terms.size();
+  any_ = std::ranges::any_of(tenants_.terms, bends_weights);
+  unlimited_demand_ = true;
+  demands_.resize(nodes);
+  if (!any_) return;
+  for (Demand& demand : demands_) demand.used = {};
+  wanted_.reserve(nodes);
+  due_.reserve(nodes);
+  entries_.reserve(nodes + 1);
+  weights_.reserve(nodes);
+}
+
+bool Levels::review(double speed, Duration period, Instant now) {
+  if (!any_ || period <= Duration()) return false;
+  survey(speed, period, now);
+  pour(wanted_);
+  pour(due_);
+  weigh(now);
+  return review_debts(speed, now);
+}
+
+void Levels::survey(double speed, Duration period, Instant now) {
+  const Hierarchy& tree = tenants_.tree;
+  due_.clear();
+  wanted_.clear();
+  entries_.assign(tree.active().size() + 1, {});
+  unlimited_demand_ = false;
+  for (const NodeId id : tree.active()) {
+    Demand& demand = demands_[id];
+    const NodeId parent = tree.parent(id);
+    const Terms& terms = tenants_.terms[id];
+    Vessel vessel{.parent = parent == kRoot ? Vessel::kNone : demands_[parent].index,
+                  .weight = static_cast<double>(tree.weight(id)),
+                  .floor = reserves_.of(id).count(),
+                  .ceiling = terms.limit.value_or(Share(1)).count()};
+    const auto index = static_cast<std::uint32_t>(due_.size());
+    due_.push_back(vessel);
+
+    const Duration busy_for = tenants_.disks[id].busy_for(now);
+    if (tree.is_leaf(id)) {
+      Entry& entry = entries_[index];
+      entry.used = demand.used.count() / (speed * nanoseconds(period));
+      const bool always_busy = busy_for - demand.was_busy_for >= period * Pacing::kAlwaysBusy;
+      entry.hungry = !demand.capped && (always_busy || demand.held);
+      unlimited_demand_ |= entry.hungry && !demand.held;
+      if (debts_.goes_at_once(id)) {
+        // It comes first within its group, but gives the group no claim on more.
+        if (parent != kRoot) vessel.floor = std::max(vessel.floor, entry.used);
+        vessel.ceiling = std::min(vessel.ceiling, entry.used);
+      } else if (!entry.hungry) {
+        vessel.ceiling = std::min(vessel.ceiling, entry.used * kRoomToGrow);
+      }
+    }
+    wanted_.push_back(vessel);
+    demand = {.was_busy_for = busy_for, .index = index};
+  }
+}
+
+// Hungry disks weigh as their levels, and so share in that ratio whatever the others leave. Those keep
+// the weight that they are due, to have it at hand when they want it.
+void Levels::weigh(Instant now) {
+  const std::span<const NodeId> active = tenants_.tree.active();
+  const auto parent_of = [&](std::size_t i) -> Entry& {
+    return wanted_[i].parent == Vessel::kNone ? entries_.back() : entries_[wanted_[i].parent];
+  };
+  for (std::size_t i = 0; i < active.size(); ++i) {
+    const std::optional<Share> limit = tenants_.terms[active[i]].limit;
+    entries_[i].at_limit =
+        parent_of(i).at_limit || (limit && wanted_[i].level * kRoomToGrow >= limit->count());
+  }
+  for (std::size_t i = active.size(); i-- > 0;) {
+    Entry& entry = entries_[i];
+    if (tenants_.tree.is_leaf(active[i])) {
+      const double least = due_[i].level * (entry.hungry ? kLeastOfDue : 1);
+      entry.value = std::max(wanted_[i].level, least) * (entry.at_limit ? kPastLimit : 1);
+      entry.disks = 1;
+    } else {
+      entry.value = entry.childrens_value;
+    }
+    if (debts_.is_paced(active[i], now)) entry.value *= 1 - Debts::kRepayingPart;
+    Entry& parent = parent_of(i);
+    parent.childrens_value += entry.value;
+    parent.childrens_weight += wanted_[i].weight;
+    parent.used += entry.used;
+    parent.disks += entry.disks;
+  }
+  // Siblings keep the sum of their weights, so a disk that wakes gets its plain share beside them.
+  weights_.clear();
+  for (std::size_t i = 0; i < active.size(); ++i) {
+    const Entry& parent = parent_of(i);
+    const double part = parent.childrens_value > 0 ? entries_[i].value / parent.childrens_value : 0;
+    weights_.push_back(part * parent.childrens_weight);
+  }
+  tenants_.tree.bend(weights_);
+}
+
+bool Levels::review_debts(double speed, Instant now) {
+  const Hierarchy& tree = tenants_.tree;
+  const Entry& all = entries_.back();
+  double spare = 1;
+  for (const Vessel& vessel : wanted_) spare -= vessel.parent == Vessel::kNone ? vessel.level : 0;
+
+  bool look_again = false;
+  for (const NodeId disk : debts_.urgent_disks()) {
+    const NodeId payer = debts_.payer(disk);
+    Debts::Circumstances now_true{.harmless = all.used < kHalfIdle};
+    if (tree.is_active(payer)) {
+      const std::uint32_t i = demands_[payer].index;
+      now_true.rate = speed * std::max(due_[i].level, wanted_[i].level + spare);
+      now_true.harmless |= entries_[i].disks == all.disks;
+      now_true.flooding = std::ranges::any_of(debts_.urgent_disks(), [&](NodeId other) {
+        return debts_.payer(other) == payer && tree.is_active(other) &&
+               entries_[demands_[other].index].hungry;
+      });
+    }
+    look_again |= debts_.review(payer, now_true, now);
+  }
+  return look_again;
+}
+
+}  // namespace fairdisk::control

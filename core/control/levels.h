@@ -1,0 +1,64 @@
+// Once a period, turns reserves, limits and debts into the weights that the policy sees. Every policy
+// shares by weight, so each then gives every disk its water level without knowing of any of them.
+#pragma once
+
+#include <vector>
+
+#include "core/control/debt.h"
+#include "core/control/reserves.h"
+#include "core/control/water_level.h"
+
+namespace fairdisk::control {
+
+class Levels {
+ public:
+  Levels(Tenants& tenants, const Reserves& reserves, Debts& debts)
+      : tenants_(tenants), reserves_(reserves), debts_(debts) {}
+
+  void reconfigured();
+  void completed(const Piece& piece) { demands_[piece.request->disk].used += piece.cost; }
+  void held(NodeId disk, bool by_cap) { (by_cap ? demands_[disk].capped : demands_[disk].held) = true; }
+
+  // Returns true if disks that wait for a debt should be looked at again.
+  bool review(double speed, Duration period, Instant now);
+
+  // Whether, in the last period, some disk wanted more than it got and no limit was the cause.
+  bool has_unlimited_demand() const { return unlimited_demand_; }
+
+ private:
+  struct Demand {
+    DeviceTime used;  // in this period
+    Duration was_busy_for{};
+    bool held = false;
+    bool capped = false;
+    std::uint32_t index = 0;  // among the active nodes
+  };
+  struct Entry {
+    double used = 0;
+    bool hungry = false;
+    bool at_limit = false;
+    double value = 0;  // what its weight is to be proportional to
+    double childrens_value = 0;
+    double childrens_weight = 0;
+    std::uint32_t disks = 0;  // active ones, at or below it
+  };
+
+  void survey(double speed, Duration period, Instant now);
+  void weigh(Instant now);
+  bool review_debts(double speed, Instant now);
+
+  Tenants& tenants_;
+  const Reserves& reserves_;
+  Debts& debts_;
+  std::vector<Demand> demands_;  // by NodeId
+  bool any_ = false;
+  bool unlimited_demand_ = true;
+
+  // By index. Entries end with one for the root.
+  std::vector<Vessel> wanted_;  // with what each disk wants as a ceiling
+  std::vector<Vessel> due_;     // as if all wanted everything
+  std::vector<Entry> entries_;
+  std::vector<double> weights_;
+};
+
+}  // namespace fairdisk::control

@@ -1,0 +1,89 @@
+#include "core/control/limits.h"
+
+#include <utility>
+
+namespace fairdisk::control {
+namespace {
+
+using std::chrono::milliseconds;
+
+// Without a burst, this much is saved: enough that a late timer or a busy device costs nothing.
+constexpr Duration kSaving = milliseconds(60);
+
+// A disk that has reached its limit on time waits a little longer, to go on with several requests. Where
+// nobody else fills the device, the bursts are longer: they are how we know its speed.
+constexpr Duration kGathering = milliseconds(10);
+constexpr Duration kLongGathering = milliseconds(100);
+constexpr Duration kTimeSaving = kLongGathering + kGathering;
+
+bool has_limits(const Terms& terms) { return terms.limit || terms.iops != Cap{} || terms.bps != Cap{}; }
+
+}  // namespace
+
+void Limits::CapBuckets::set(const Cap& cap, Instant now) {
+  constexpr double kSecond = 1e9;
+  total.set_rate(cap.total / kSecond, now);
+  directions[0].set_rate(cap.read / kSecond, now);
+  directions[1].set_rate(cap.write / kSecond, now);
+}
+
+void Limits::CapBuckets::spend(bool writes, double tokens, Instant now, Duration saving) {
+  total.spend(tokens, now, saving);
+  directions[writes].spend(tokens, now, saving);
+}
+
+void Limits::reconfigured(double speed, Instant now) {
+  buckets_.resize(tenants_.terms.size());
+  any_ = std::ranges::any_of(tenants_.terms, has_limits);
+  for (NodeId id = 0; id < buckets_.size(); ++id) {
+    buckets_[id].iops.set(tenants_.terms[id].iops, now);
+    buckets_[id].bytes.set(tenants_.terms[id].bps, now);
+    set_speed(id, speed, now);
+  }
+}
+
+void Limits::review(double speed, Instant now) {
+  if (!any_) return;
+  for (const NodeId id : tenants_.tree.active()) set_speed(id, speed, now);
+}
+
+void Limits::set_speed(NodeId id, double speed, Instant now) {
+  buckets_[id].time.set_rate(tenants_.terms[id].limit.value_or(Share()).count() * speed, now);
+}
+
+Limits::Release Limits::release(const Request& request, bool in_bursts, Instant now) const {
+  const Duration gathering = in_bursts ? kLongGathering : kGathering;
+  Release release;
+  if (!any_) return release;
+  for (NodeId id = request.disk; id != kRoot; id = tenants_.tree.parent(id)) {
+    const Buckets& buckets = buckets_[id];
+    if (const Instant even = buckets.time.even_at(); even > now && even + gathering > release.at) {
+      release = {even + gathering, false};
+    }
+    if (request.command) {
+      const bool writes = request.command->op != Op::read;
+      const Instant even = std::max(buckets.iops.even_at(writes), buckets.bytes.even_at(writes));
+      if (even > release.at) release = {even, true};
+    }
+    if (tenants_.terms[id].urgent) break;
+  }
+  return release;
+}
+
+void Limits::issued(const Piece& piece) {
+  const std::optional<Request::Command> command = std::exchange(piece.request->command, std::nullopt);
+  if (!any_) return;
+  for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
+    Buckets& buckets = buckets_[id];
+    buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
+    if (!command) continue;
+    const bool writes = command->op != Op::read;
+    const Duration saving = std::max(tenants_.terms[id].burst, kSaving);
+    buckets.iops.spend(writes, 1, piece.issued, saving);
+    if (moves_data(command->op)) {
+      buckets.bytes.spend(writes, static_cast<double>(command->length.count()), piece.issued, saving);
+    }
+  }
+}
+
+}  // namespace fairdisk::control

@@ -1,0 +1,34 @@
+#pragma once
+
+#include "core/control/plan.h"
+
+namespace fairdisk::control {
+
+// The device's present speed, as a multiple of its model's: the work that it completes while it is full,
+// over that time. Reserves and limits are parts of this. It is 1 until the device has been full.
+class SpeedGauge {
+ public:
+  double speed() const { return speed_; }
+
+  // Whether the device is full at most in bursts, so that longer ones would help us.
+  bool lacks_samples(Instant now) const;
+
+  // `fill` is the number of slots that fill the device, and `full` whether they were in use until now.
+  void completed(const Piece& piece, bool full, std::uint32_t fill, Instant now);
+  void review(Instant now);  // once a period
+
+ private:
+  double speed_ = 1;
+
+  // An unbroken spell of being full, from its first completion.
+  Instant last_completion_ = kNever;
+  Throughput spell_;
+  std::uint64_t spell_slots_ = 0;
+
+  Throughput sample_;
+  Instant sampled_;
+  Instant steadily_full_;
+  int catching_up_ = 0;
+};
+
+}  // namespace fairdisk::control
