@@ -1,6 +1,6 @@
 fairdisk_library(cli
   SOURCES ask_daemon.cc check.cc figures.cc init.cc json_text.cc pool_setup.cc reception.cc reconcile.cc
-          run_lock.cc serve.cc status.cc status_json.cc status_table.cc
+          run_lock.cc serve.cc status.cc status_json.cc status_table.cc writer_gate.cc
   PUBLIC fairdisk_admin fairdisk_channel fairdisk_config fairdisk_control fairdisk_engine fairdisk_store
   PRIVATE fairdisk_nbd Boost::json)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")

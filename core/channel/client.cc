@@ -115,7 +115,10 @@ bool Client::await_engine(std::shared_lock<std::shared_mutex>& lock) {
 }
 
 Hello Client::hello() const {
-  Hello hello{.kind = Hello::Kind::join, .slots = options_.slots, .window = options_.window};
+  Hello hello{.kind = Hello::Kind::join,
+              .intent = options_.intent,
+              .slots = options_.slots,
+              .window = options_.window};
   if (const auto* name = std::get_if<std::string>(&options_.disk)) {
     hello.kind = Hello::Kind::open;
     hello.name = *name;
@@ -135,6 +138,7 @@ std::unique_ptr<Session> Client::connect() {
       if (const std::optional<Answer> answer = receive_answer(socket.get())) {
         if (first) disk_ = answer->disk;
         options_.disk = answer->disk.uuid;
+        options_.intent = disk_.writing == Writing::granted ? Intent::resume : Intent::read;
         return std::make_unique<Session>(std::move(socket), answer->memory, options_.slots);
       }
     }

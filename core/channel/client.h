@@ -32,6 +32,7 @@ struct ClientOptions {
   std::uint32_t slots = 1;                // calls beyond these wait their turn
   std::uint32_t window = 1;               // see Hello
   std::chrono::milliseconds reconnect{};  // how long to wait for an engine
+  Intent intent = Intent::write;          // disk().writing tells what came of it
 
   // The socket of the front end's own client, borrowed, or -1. Its hang-up ends the channel.
   int client_socket = -1;

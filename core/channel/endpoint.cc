@@ -33,11 +33,14 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
 
 }  // namespace
 
-Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk)
+Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
+                   std::shared_ptr<const std::atomic<bool>> read_only)
     : socket_(std::move(socket)),
       client_(std::move(hello.client)),
       taken_(hello.slots),
-      window_(hello.window) {
+      window_(hello.window),
+      granted_(disk.writing == Writing::granted),
+      read_only_(std::move(read_only)) {
   const Fd memory = SharedMemory::create(hello.slots);
   memory_ = SharedMemory(memory.get(), hello.slots);
   send_grant(socket_.get(), disk, memory.get());

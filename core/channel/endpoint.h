@@ -1,7 +1,9 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
@@ -21,10 +23,15 @@ namespace fairdisk::channel {
 class Endpoint {
  public:
   // Makes the shared memory and answers an `open` or `join` hello. Requests may wait from then on.
-  Endpoint(Fd socket, Hello hello, const DiskInfo& disk);
+  // While `read_only` is true, it overrides a grant to write.
+  Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
+           std::shared_ptr<const std::atomic<bool>> read_only = {});
 
   std::uint32_t slots() const { return memory_.slots(); }
   std::uint32_t window() const { return window_; }
+
+  // Refusing what would change the disk is left to the caller.
+  bool may_write() const { return granted_ && !(read_only_ && read_only_->load()); }
 
   // A copy of the next request. Its slot is below slots() and is not taken again before it is answered.
   // A flush has no range; any other has a length above 0, at most kMaxTransfer for a read or write, and
@@ -66,6 +73,8 @@ class Endpoint {
   SharedMemory memory_;
   std::vector<bool> taken_;
   std::uint32_t window_;
+  bool granted_;
+  std::shared_ptr<const std::atomic<bool>> read_only_;
   std::uint32_t position_ = 0;  // in the ring
   bool broken_ = false;
 };

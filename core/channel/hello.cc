@@ -25,6 +25,7 @@ struct HelloHead {
   std::uint32_t magic = kMagic;
   std::uint32_t version = kVersion;
   Hello::Kind kind{};
+  Intent intent{};
   std::uint32_t slots = 0;
   std::uint32_t window = 0;
   Uuid uuid;
@@ -39,7 +40,7 @@ struct AnswerHead {
   std::uint64_t size = 0;
   Uuid uuid;
   std::uint32_t sector_size = 0;
-  std::uint32_t reserved = 0;  // in place of padding
+  Writing writing{};
 };
 
 // NBD's bound on an export's name.
@@ -63,7 +64,7 @@ bool send(int socket, const Head& head, std::string_view text, int passed = -1) 
 bool is_valid(const HelloHead& head) {
   if (head.kind == Hello::Kind::list) return true;
   return (head.kind == Hello::Kind::open || head.kind == Hello::Kind::join) && head.window >= 1 &&
-         head.window <= head.slots && head.slots <= kMaxSlots;
+         head.window <= head.slots && head.slots <= kMaxSlots && head.intent <= Intent::read;
 }
 
 std::vector<std::string> read_names(const Fd& file, std::size_t size) {
@@ -92,6 +93,7 @@ std::optional<Hello> receive_hello(int socket) {
     throw Error("malformed hello: this socket is for fairdisk's own front ends");
   }
   return Hello{.kind = head.kind,
+               .intent = head.intent,
                .name = {message.text.data(), packet->size - sizeof(head)},
                .uuid = head.uuid,
                .slots = head.slots,
@@ -114,13 +116,20 @@ void send_list(int socket, const std::vector<std::string>& names) {
 }
 
 void send_grant(int socket, const DiskInfo& disk, int memory) {
-  const AnswerHead head{
-      .kind = AnswerHead::Kind::grant, .size = disk.size, .uuid = disk.uuid, .sector_size = disk.sector_size};
+  const AnswerHead head{.kind = AnswerHead::Kind::grant,
+                        .size = disk.size,
+                        .uuid = disk.uuid,
+                        .sector_size = disk.sector_size,
+                        .writing = disk.writing};
   send(socket, head, {}, memory);
 }
 
 bool send_hello(int socket, const Hello& hello) {
-  const HelloHead head{.kind = hello.kind, .slots = hello.slots, .window = hello.window, .uuid = hello.uuid};
+  const HelloHead head{.kind = hello.kind,
+                       .intent = hello.intent,
+                       .slots = hello.slots,
+                       .window = hello.window,
+                       .uuid = hello.uuid};
   return send(socket, head, hello.name, hello.client.get());
 }
 
@@ -138,7 +147,8 @@ std::optional<Answer> receive_answer(int socket) {
   if (!packet->passed)
     throw Error("cannot receive the engine's shared memory; raise the limit on open files");
   if (head.kind == AnswerHead::Kind::list) return Answer{.names = read_names(packet->passed, head.size)};
-  return Answer{.disk = {head.uuid, head.size, head.sector_size}, .memory = std::move(packet->passed)};
+  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing},
+                .memory = std::move(packet->passed)};
 }
 
 }  // namespace fairdisk::channel

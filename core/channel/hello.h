@@ -14,14 +14,30 @@
 
 namespace fairdisk::channel {
 
+// Whether a front end means to write.
+enum class Intent : std::uint16_t {
+  resume,  // it was granted that by an earlier engine, and keeps the grant
+  write,
+  read,
+};
+
+// What came of that. Without the grant the channel still opens; writes, trims and zeroing give EPERM.
+enum class Writing : std::uint32_t {
+  granted,
+  not_asked,
+  read_only,  // the disk is set so
+  claimed,    // the disk is attached, and not shared
+};
+
 struct Hello {
-  enum class Kind : std::uint32_t {
+  enum class Kind : std::uint16_t {
     list,  // the names of the disks
     open,  // the disk called `name`
     join,  // the disk `uuid`, whatever it is called now
   };
 
   Kind kind = Kind::list;
+  Intent intent = Intent::write;
   std::string name;
   Uuid uuid;
   std::uint32_t slots = 0;   // 1..kMaxSlots
@@ -33,6 +49,7 @@ struct DiskInfo {
   Uuid uuid;
   std::uint64_t size = 0;
   std::uint32_t sector_size = 0;
+  Writing writing = Writing::granted;  // on this channel
 };
 
 // The engine's side. None of these blocks, and a front end that has gone is no error to the senders.

@@ -68,6 +68,30 @@ void check_disks(const Config& config, const GroupsByName& groups) {
   }
 }
 
+void check_tcp(const Config& config) {
+  std::vector<std::pair<TcpAddress, std::string_view>> taken;
+  for (const Disk& disk : config.disks) {
+    const Access& access = disk.access;
+    if (!access.tcp) continue;
+    const auto mistake = [&](std::string_view problem) {
+      return config.source.mistake("disks." + disk.name + ".tcp", problem);
+    };
+    const int ways =
+        (access.tls_certificates ? 1 : 0) + (access.tls_psk ? 1 : 0) + (access.insecure_tcp ? 1 : 0);
+    if (ways == 0) {
+      throw mistake(
+          "TCP needs TLS; add tls_psk or tls_certificates, or else insecure_tcp = true to let in anyone who "
+          "can reach the port");
+    }
+    if (ways > 1) throw mistake("keep only one of tls_psk, tls_certificates and insecure_tcp");
+    for (const auto& [address, name] : taken) {
+      if (!address.overlaps(*access.tcp)) continue;
+      throw mistake(fmt::format("disk {} listens on {}; give each disk its own port", name, address.text()));
+    }
+    taken.emplace_back(*access.tcp, disk.name);
+  }
+}
+
 [[noreturn]] void refuse_circle(const Source& source, const Group& start, const GroupsByName& groups) {
   std::string circle = start.name;
   for (const Group* group = groups.at(start.parent); group != &start; group = groups.at(group->parent)) {
@@ -96,13 +120,6 @@ std::vector<Group> parents_first(const Config& config, const GroupsByName& group
     for (const Group* step : std::views::reverse(climb)) ordered.push_back(*step);
   }
   return ordered;
-}
-
-void check_tree(Config& config) {
-  GroupsByName groups;
-  for (const Group& group : config.groups) groups[group.name] = &group;
-  check_disks(config, groups);
-  config.groups = parents_first(config, groups);
 }
 
 std::string print(const Section& section, std::string_view heading) {
@@ -137,6 +154,14 @@ UsageError Source::mistake(std::string_view key, std::string_view problem) const
   if (found == lines.end()) found = lines.find(key.substr(0, key.rfind('.')));
   const std::string place = found == lines.end() ? file : fmt::format("{}:{}", file, found->second);
   return UsageError(fmt::format("{}: {}: {}", place, key, problem));
+}
+
+void check_tree(Config& config) {
+  GroupsByName groups;
+  for (const Group& group : config.groups) groups[group.name] = &group;
+  check_disks(config, groups);
+  check_tcp(config);
+  config.groups = parents_first(config, groups);
 }
 
 Config load(const std::filesystem::path& file) { return parse(read_small_file(file, "config"), file); }

@@ -13,6 +13,7 @@
 
 #include "core/base/error.h"
 #include "core/base/uuid.h"
+#include "core/config/access.h"
 #include "core/config/run_dir.h"
 #include "core/control/tuning.h"
 
@@ -61,6 +62,15 @@ struct Nbd {
   control::Duration reconnect = kDefaultReconnect;  // how long a front end waits for a new engine
 };
 
+struct Fuse {
+  std::optional<std::filesystem::path> mount;  // absolute
+};
+
+struct Docker {
+  bool enable = false;
+  std::filesystem::path socket = "/run/docker/plugins/fairdisk.sock";  // where Docker looks for the driver
+};
+
 struct Group {
   std::string name;
   std::string parent;  // empty at the top of the tree
@@ -72,12 +82,15 @@ struct Disk {
   std::string group;       // empty at the top of the tree
   std::uint64_t size = 0;  // a positive multiple of 512
   std::uint32_t weight = control::kDefaultWeight;
+  Access access;
 };
 
 // Where each setting was written, for mistakes that show only later, such as a disk that does not fit.
 struct Source {
   std::string file;                                         // as the user named it
   std::map<std::string, std::uint32_t, std::less<>> lines;  // by dotted key, tables too
+
+  std::filesystem::path directory() const { return std::filesystem::absolute(file).parent_path(); }
 
   // mistake("disks.db.size", "too big") reads `tenants.toml:14: disks.db.size: too big`. A key that
   // was not written gets the line of its table.
@@ -93,6 +106,8 @@ struct Config {
   Imports imports;
   control::PolicyKind policy = control::PolicyKind::iocost;
   Nbd nbd;
+  Fuse fuse;
+  Docker docker;
   std::vector<Group> groups;  // each after its parent
   std::vector<Disk> disks;    // in the file's order
   Source source;
@@ -103,6 +118,10 @@ Config load(const std::filesystem::path& file);
 
 // The same for the bytes of a file. `file` names it in messages and anchors its relative paths.
 Config parse(std::string_view bytes, const std::filesystem::path& file);
+
+// Judges the groups and disks together, as parse() does, and puts each group after its parent. For a
+// config that has been changed since. Throws UsageError.
+void check_tree(Config& config);
 
 // The settings with their defaults filled in, as TOML that parses back to the same.
 std::string to_toml(const Config& config);

@@ -27,11 +27,13 @@ void convert_value(const toml::node& from, Node& to, int depth) {
     to.description = "the string " + quote(text->get());
   } else if (const auto* integer = from.as_integer()) {
     to.value = integer->get();
-    to.description = fmt::format("{}", integer->get());
+    const bool octal = integer->flags() == toml::value_flags::format_as_octal;
+    to.description = octal ? fmt::format("0o{:03o}", integer->get()) : std::to_string(integer->get());
   } else if (const auto* real = from.as_floating_point()) {
     to.value = real->get();
     to.description = fmt::format("{:#}", real->get());
   } else if (const auto* boolean = from.as_boolean()) {
+    to.value = boolean->get();
     to.description = boolean->get() ? "true" : "false";
   } else {
     to.description = from.is_array() ? "a list" : "a date or time";
@@ -72,6 +74,8 @@ std::string_view remedy_for(std::string_view line, std::string_view complaint) {
   if (!has("=")) return "a line is `key = value`, `[table]` or `# comment`";
   if (has("\\")) return "put text with backslashes in single quotes";
   if (has("\"") || has("'")) return "write one `key = \"value\"` a line, and start comments with #";
+  if (trim_blanks(line.substr(0, line.find('='))).ends_with("mode"))
+    return "put it in quotes, as in \"0660\"";
   return "write numbers in plain digits, and put text and values with units in quotes, as in \"10GiB\"";
 }
 

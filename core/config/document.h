@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <variant>
@@ -14,8 +15,10 @@ struct Node {
 
   std::string key;
   std::uint32_t line = 0;
-  std::variant<std::monostate, Table, std::string, std::int64_t, double> value;  // empty for other types
-  std::string description;                                                       // `the string "a"`, `a list`
+  std::variant<std::monostate, Table, std::string, std::int64_t, double, bool>
+      value;                            // empty for other types
+  std::string description;              // `the string "a"`, `a list`
+  std::optional<std::string> unquoted;  // the text, if it is not from a file and so has no sure type
 };
 
 // Bad syntax is a UsageError that names `file` and the line.

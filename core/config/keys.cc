@@ -22,6 +22,7 @@ constexpr control::Duration kLongestWait = 365 * 24h;
 }
 
 const std::string& text_of(const Node& node, std::string_view wanted) {
+  if (node.unquoted) return *node.unquoted;
   const auto* text = std::get_if<std::string>(&node.value);
   if (text == nullptr) refuse_type(node, wanted);
   return *text;
@@ -57,6 +58,9 @@ struct Path {
     }
     if (text == "~" || text.starts_with("~/") || text.starts_with('$')) {
       throw UsageError(quote(text) + " would not be expanded, as no shell reads it; write the path in full");
+    }
+    if (base.empty() && !text.starts_with('/')) {
+      throw UsageError(quote(text) + " is a relative path; write it in full");
     }
     // Only "." can go: what ".." means depends on symbolic links.
     std::filesystem::path path;
@@ -167,6 +171,38 @@ struct GroupName {
   }
 };
 
+struct Flag {
+  static bool read(const Node& node) {
+    const auto* flag = std::get_if<bool>(&node.value);
+    if (flag == nullptr) refuse_type(node, "true or false, without quotes");
+    return *flag;
+  }
+  static std::string show(bool flag) { return flag ? "true" : "false"; }
+};
+
+struct AccountName {
+  Account (*find)(std::string_view text);
+
+  Account read(const Node& node) const { return find(amount_of(node, "a name in quotes, or a number")); }
+  static std::string show(const Account& account) { return toml_string(account.name); }
+};
+
+struct Mode {
+  // A number counts as it was spelled: 660 and 0o660 are the same mode.
+  static mode_t read(const Node& node) {
+    const bool number = !node.unquoted && std::holds_alternative<std::int64_t>(node.value);
+    return parse_mode(number ? node.description : text_of(node, "a mode in quotes, as in \"0660\""));
+  }
+  static std::string show(mode_t mode) { return fmt::format("\"{:04o}\"", mode); }
+};
+
+struct Address {
+  static TcpAddress read(const Node& node) {
+    return TcpAddress::parse(trim_blanks(amount_of(node, "a port, or \"ADDRESS:PORT\"")));
+  }
+  static std::string show(const TcpAddress& address) { return toml_string(address.text()); }
+};
+
 struct PoolUuid {
   static Uuid read(const Node& node) {
     const std::string& text = text_of(node, "a UUID in quotes");
@@ -200,23 +236,24 @@ struct Choice {
 };
 
 template <typename Field, typename Kind>
-Key key(std::string_view name, Field& field, const Kind& kind) {
+Key key(std::string_view name, Field& field, const Kind& kind, const Field& usual = {}) {
   return {name, [&field, kind](const Node& node) { field = kind.read(node); },
-          [&field, kind] { return kind.show(field); }};
+          [&field, kind] { return kind.show(field); }, [&field, usual] { field = usual; }};
 }
 
 template <typename Field, typename Kind>
 Key key(std::string_view name, std::optional<Field>& field, const Kind& kind,
         std::string_view if_unset = {}) {
   return {name, [&field, kind](const Node& node) { field = kind.read(node); },
-          [&field, kind] { return field ? std::optional(kind.show(*field)) : std::nullopt; }, if_unset};
+          [&field, kind] { return field ? std::optional(kind.show(*field)) : std::nullopt; },
+          [&field] { field.reset(); }, if_unset};
 }
 
 }  // namespace
 
 std::vector<Section> sections_of(Config& config) {
   using control::PolicyKind;
-  const Path path{std::filesystem::absolute(config.source.file).parent_path()};
+  const Path path{config.source.directory()};
   const Span wait{0s, kLongestWait};
   const Span latency{1us, kLongestLatency};
   const Percent percentile{100};
@@ -229,9 +266,8 @@ std::vector<Section> sections_of(Config& config) {
   // clang-format off
   return {
     {"", {
-      key("run_dir", config.run_dir, RunDirPath{path}),
-      key("reconnect", config.reconnect, wait)},
-     {"fuse", "docker"}},
+      key("run_dir", config.run_dir, RunDirPath{path}, RunDir::standard()),
+      key("reconnect", config.reconnect, wait)}},
     {"device", {
       key("path", config.device.path, path),
       key("size", config.device.size, Size{check_pool_size}),
@@ -269,22 +305,40 @@ std::vector<Section> sections_of(Config& config) {
     {"nbd", {
       key("server", config.nbd.server, Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}}, {"direct"}}),
       key("reconnect", config.nbd.reconnect, wait)}},
+    {"fuse", {
+      key("mount", config.fuse.mount, path)}},
+    {"docker", {
+      key("enable", config.docker.enable, Flag{}),
+      key("socket", config.docker.socket, path)}},
   };
   // clang-format on
 }
 
 Section section_of(Group& group) {
   return {kGroups,
-          {key("parent", group.parent, GroupName{}), key("weight", group.weight, Weight{})},
+          {key("parent", group.parent, GroupName{}),
+           key("weight", group.weight, Weight{}, control::kDefaultWeight)},
           {"reserve", "limit", "limit_iops", "limit_bps"}};
 }
 
-Section section_of(Disk& disk) {
-  return {kDisks,
-          {key("group", disk.group, GroupName{}), key("size", disk.size, Size{check_disk_size}),
-           key("weight", disk.weight, Weight{})},
-          {"reserve", "limit", "limit_iops", "limit_bps", "urgent", "shared", "read_only", "owner",
-           "access_group", "mode"}};
+Section section_of(Disk& disk, const std::filesystem::path& base) {
+  Access& access = disk.access;
+  // clang-format off
+  return {kDisks, {
+      key("group", disk.group, GroupName{}),
+      key("size", disk.size, Size{check_disk_size}),
+      key("weight", disk.weight, Weight{}, control::kDefaultWeight),
+      key("owner", access.owner, AccountName{find_user}),
+      key("access_group", access.group, AccountName{find_group}),
+      key("mode", access.mode, Mode{}),
+      key("read_only", access.read_only, Flag{}),
+      key("shared", access.shared, Flag{}),
+      key("tcp", access.tcp, Address{}),
+      key("tls_psk", access.tls_psk, Path{base}),
+      key("tls_certificates", access.tls_certificates, Path{base}),
+      key("insecure_tcp", access.insecure_tcp, Flag{})},
+    {"reserve", "limit", "limit_iops", "limit_bps", "urgent"}};
+  // clang-format on
 }
 
 }  // namespace fairdisk::config

@@ -17,6 +17,7 @@ struct Key {
   std::string_view name;
   std::function<void(const Node&)> read;             // a UsageError says what is wrong, but not where
   std::function<std::optional<std::string>()> show;  // as TOML; nothing when the key is not set
+  std::function<void()> clear;                       // restores the default
   std::string_view if_unset;                         // what happens then
 };
 
@@ -32,6 +33,7 @@ inline constexpr std::string_view kDisks = "disks";
 // These refer to their argument, which must stay where it is. The top of the file is the first section.
 std::vector<Section> sections_of(Config& config);
 Section section_of(Group& group);
-Section section_of(Disk& disk);
+Section section_of(Disk& disk,
+                   const std::filesystem::path& base = {});  // without one, paths must be absolute
 
 }  // namespace fairdisk::config

@@ -63,7 +63,7 @@ class Reader {
         refuse(node, fmt::format("{}: {}", parent.key, error.what()));
       }
       Item item{.name = node.key};
-      const Section section = section_of(item);
+      const Section section = keys_of(item);
       if (find_key(section, node.key) != nullptr && !std::holds_alternative<Node::Table>(node.value)) {
         refuse(node, fmt::format("{0}.{1}: there is no name; put it under [{0}.NAME]", parent.key, node.key));
       }
@@ -71,6 +71,9 @@ class Reader {
       items.push_back(item);
     }
   }
+
+  static Section keys_of(Group& group) { return section_of(group); }
+  Section keys_of(Disk& disk) const { return section_of(disk, config_.source.directory()); }
 
   void read_table(const Node& table, const Section& section, const std::string& path) {
     for (const Node& node : open_table(table, path, path)) read_key(node, section, path);

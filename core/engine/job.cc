@@ -26,6 +26,7 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   ++target->queued;
 
   const Command& command = arrival_.command;
+  if (command.modifies() && !arrival_.may_write) return end(EPERM);
   if (const int refused = refusal(command, target->size)) return end(refused);
   progress_ = Progress(command, workshop_.device.abilities());
 

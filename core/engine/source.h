@@ -15,6 +15,7 @@ struct Arrival {
   // Of a read or write: the first byte, aligned like the offset, with room around it up to whole sectors.
   // It stays mapped as long as the source lives. Others may change it at any time.
   std::byte* data = nullptr;
+  bool may_write = true;
 };
 
 // Where one connection's commands come from. Used by the issue thread only, so nothing here may block.

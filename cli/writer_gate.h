@@ -1,0 +1,54 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "core/base/uuid.h"
+#include "core/channel/hello.h"
+
+namespace fairdisk::cli {
+
+// Decides which channels may write to each disk, and counts those that do. For any thread.
+//
+// To claim a disk: has_other_writers(disk, 0), open N connections, close(disk), and then
+// has_other_writers(disk, N) for those that slipped in. After a restart, close() the gates of claimed
+// disks before the first hello is answered.
+class WriterGate {
+ public:
+  struct Pass {
+    channel::Writing writing{};
+    std::shared_ptr<const std::atomic<bool>> read_only;  // a writer counts for as long as it holds this
+  };
+
+  // `read_only` also stops the writers that the disk has. The gate of a `shared` disk stops nobody.
+  void set_rules(const Uuid& disk, bool read_only, bool shared);
+  void forget(const Uuid& disk);
+
+  Pass admit(const Uuid& disk, channel::Intent intent);
+
+  void close(const Uuid& disk);  // to new writers
+  void open(const Uuid& disk);
+
+  // Whether a disk that is not shared has more than `own` writers. Blocks for up to a second, to let those
+  // go that are leaving.
+  bool has_other_writers(const Uuid& disk, std::size_t own);
+
+ private:
+  struct Disk {
+    std::shared_ptr<std::atomic<bool>> read_only = std::make_shared<std::atomic<bool>>();
+    bool shared = false;
+    bool closed = false;
+  };
+
+  std::size_t unshared_writers(const Uuid& disk);
+
+  const std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  std::mutex mutex_;
+  std::map<Uuid, Disk> disks_;
+};
+
+}  // namespace fairdisk::cli

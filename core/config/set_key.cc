@@ -1,0 +1,66 @@
+#include "core/config/set_key.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "core/config/keys.h"
+#include "core/config/wording.h"
+
+namespace fairdisk::config {
+namespace {
+
+template <typename Number>
+bool read_number(std::string_view text, Node& node) {
+  Number number{};
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+  if (error != std::errc() || end != text.end()) return false;
+  node.value = number;
+  return true;
+}
+
+// Without quotes, 200 can be a weight or a group's name. So the node is both.
+Node node_from(std::string_view text) {
+  Node node{.value = std::string(text), .description = quote(text), .unquoted = std::string(text)};
+  const std::string word = lower_case(text);
+  if (word == "true" || word == "yes" || word == "on") {
+    node.value = true;
+  } else if (word == "false" || word == "no" || word == "off") {
+    node.value = false;
+  } else if (!read_number<std::int64_t>(text, node)) {
+    read_number<double>(text, node);
+  }
+  return node;
+}
+
+const Key& find_key(const Section& section, std::string_view name) {
+  std::vector<std::string_view> known;
+  for (const Key& key : section.keys) {
+    if (key.name == name) return key;
+    known.push_back(key.name);
+  }
+  if (std::ranges::find(section.unsupported, name) != section.unsupported.end()) {
+    throw UsageError(fmt::format("{}: not supported by this version of fairdisk; leave it out", name));
+  }
+  throw UsageError(fmt::format("unknown key {} for {}; {}", quote(name), section.name, suggest(name, known)));
+}
+
+template <typename Item>
+void set(Item& item, std::string_view name, std::string_view text) {
+  const Section section = section_of(item);
+  const Key& key = find_key(section, name);
+  if (text.empty()) return key.clear();
+  try {
+    key.read(node_from(text));
+  } catch (const UsageError& error) {
+    throw UsageError(fmt::format("{}: {}", name, error.what()));
+  }
+}
+
+}  // namespace
+
+void set_key(Disk& disk, std::string_view key, std::string_view text) { set(disk, key, text); }
+void set_key(Group& group, std::string_view key, std::string_view text) { set(group, key, text); }
+
+}  // namespace fairdisk::config

@@ -1,0 +1,18 @@
+// Keys of disks and groups that come as text, from a command line, a request or the pool.
+#pragma once
+
+#include <string_view>
+
+#include "core/config/config.h"
+
+namespace fairdisk::config {
+
+// Does what `key = text` would do in the file, with the same checks. The text has no quotes, a path in it
+// must be absolute, and an empty one restores the default. A UsageError starts with the key or lists the
+// known ones, and leaves the item as it was. It may wait for the host's user database.
+//
+// Keys are judged one at a time: call check_tree() after the last.
+void set_key(Disk& disk, std::string_view key, std::string_view text);
+void set_key(Group& group, std::string_view key, std::string_view text);
+
+}  // namespace fairdisk::config
