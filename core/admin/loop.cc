@@ -3,11 +3,14 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
+#include <atomic>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/post.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
+#include <future>
 #include <list>
 
 #include "core/base/error.h"
@@ -22,6 +25,9 @@ using Descriptor = asio::posix::stream_descriptor;
 
 // Out of descriptors, a listener stays readable. Trying again at once would spin.
 constexpr std::chrono::seconds kAcceptPause{1};
+
+// How soon a caller notices that the loop has ended without running its call.
+constexpr std::chrono::milliseconds kCallCheck{20};
 
 class Signals {
  public:
@@ -85,6 +91,7 @@ struct Loop::State {
   asio::io_context context{1};
   std::list<Signals> signals;
   std::list<Acceptor> acceptors;
+  std::atomic<bool> ended = false;
 };
 
 Loop::Loop() : state_(std::make_unique<State>()) {}
@@ -99,9 +106,20 @@ void Loop::run() {
       log::error("{}", error.what());
     }
   }
+  state_->ended = true;
 }
 
 void Loop::stop() { context().stop(); }
+
+void Loop::call(std::function<void()> work) {
+  const auto task = std::make_shared<std::packaged_task<void()>>(std::move(work));
+  std::future<void> done = task->get_future();
+  asio::post(context(), [task] { (*task)(); });
+  while (done.wait_for(kCallCheck) != std::future_status::ready) {
+    if (state_->ended) throw Error("the daemon is stopping");
+  }
+  done.get();
+}
 
 void Loop::on_signals(std::initializer_list<int> numbers, std::function<void(int)> caught) {
   state_->signals.emplace_back(context(), numbers, std::move(caught));

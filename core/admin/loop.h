@@ -23,6 +23,10 @@ class Loop {
   void run();   // until stop()
   void stop();  // from any thread
 
+  // Runs `work` inside run(), waits for that, and passes on what it throws. For other threads only.
+  // Throws Error if run() has ended.
+  void call(std::function<void()> work);
+
   // Catches these signals from now on. One that comes before run() is delivered there.
   void on_signals(std::initializer_list<int> numbers, std::function<void(int)> caught);
 

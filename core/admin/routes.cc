@@ -4,6 +4,8 @@
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
+#include <charconv>
+#include <optional>
 
 #include "core/base/error.h"
 
@@ -19,10 +21,54 @@ std::string list_keys(const Map& map) {
   return list;
 }
 
+// A stray % stands for itself.
+std::string decode_segment(std::string_view segment) {
+  std::string text;
+  while (!segment.empty()) {
+    unsigned char byte = 0;
+    const char* digits = segment.data() + 1;
+    const bool escaped = segment.size() >= 3 && segment.front() == '%' &&
+                         std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2;
+    text += escaped ? static_cast<char>(byte) : segment.front();
+    segment.remove_prefix(escaped ? 3 : 1);
+  }
+  return text;
+}
+
+std::string_view take_segment(std::string_view& path) {
+  path.remove_prefix(1);
+  const std::string_view segment = path.substr(0, path.find('/'));
+  path.remove_prefix(segment.size());
+  return segment;
+}
+
+// The request with its parameters, if its path fits the pattern.
+std::optional<Request> match(std::string_view pattern, const Request& request) {
+  std::string_view path = std::string_view(request.target).substr(0, request.target.find('?'));
+  std::map<std::string, std::string> parameters;
+  while (pattern.starts_with('/') && path.starts_with('/')) {
+    const std::string_view wanted = take_segment(pattern);
+    const std::string_view given = take_segment(path);
+    if (wanted.starts_with('{') && !given.empty()) {
+      parameters.emplace(wanted.substr(1, wanted.size() - 2), decode_segment(given));
+    } else if (wanted != given) {
+      return std::nullopt;
+    }
+  }
+  if (!pattern.empty() || !path.empty()) return std::nullopt;
+  return Request{request.method, request.target, request.body, std::move(parameters), request.peer};
+}
+
 }  // namespace
 
 Response error_response(unsigned status, std::string_view message) {
   return {.status = status, .body = json::serialize(json::object{{"error", message}}) + '\n'};
+}
+
+Response error_response(const std::exception& error) {
+  if (dynamic_cast<const NotFound*>(&error) != nullptr) return error_response(404, error.what());
+  if (dynamic_cast<const UsageError*>(&error) != nullptr) return error_response(400, error.what());
+  return error_response(dynamic_cast<const Busy*>(&error) != nullptr ? 409 : 500, error.what());
 }
 
 std::string error_message(const Response& response) {
@@ -33,29 +79,39 @@ std::string error_message(const Response& response) {
   return fmt::format("HTTP status {}", response.status);
 }
 
+void throw_error(const Response& response) {
+  const std::string message = error_message(response);
+  switch (response.status) {
+    case 400: throw UsageError(message);
+    case 404: throw NotFound(message);
+    case 409: throw Busy(message);
+    default: throw Error(message);
+  }
+}
+
 void Routes::add(std::string method, std::string path, Handler handler) {
   paths_[std::move(path)][std::move(method)] = std::move(handler);
 }
 
 void Routes::dispatch(const Request& request, const Reply& reply) const {
-  const auto path = paths_.find(request.target.substr(0, request.target.find('?')));
-  if (path == paths_.end()) return reply(error_response(404, "no such path; there is " + list_keys(paths_)));
+  for (const auto& [pattern, methods] : paths_) {
+    const std::optional<Request> matched = match(pattern, request);
+    if (!matched) continue;
 
-  const auto method = path->second.find(request.method);
-  if (method == path->second.end()) {
-    const std::string allowed = list_keys(path->second);
-    Response refusal = error_response(405, fmt::format("{} takes only {}", path->first, allowed));
-    refusal.allow = allowed;
-    return reply(std::move(refusal));
+    const auto method = methods.find(request.method);
+    if (method == methods.end()) {
+      const std::string allowed = list_keys(methods);
+      Response refusal = error_response(405, fmt::format("{} takes only {}", pattern, allowed));
+      refusal.allow = allowed;
+      return reply(std::move(refusal));
+    }
+    try {
+      return method->second(*matched, reply);
+    } catch (const std::exception& error) {
+      return reply(error_response(error));
+    }
   }
-
-  try {
-    method->second(request, reply);
-  } catch (const UsageError& error) {
-    reply(error_response(400, error.what()));
-  } catch (const std::exception& error) {
-    reply(error_response(500, error.what()));
-  }
+  reply(error_response(404, "no such path; there is " + list_keys(paths_)));
 }
 
 }  // namespace fairdisk::admin

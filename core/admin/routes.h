@@ -1,5 +1,8 @@
 #pragma once
 
+#include <sys/types.h>
+
+#include <exception>
 #include <functional>
 #include <map>
 #include <string>
@@ -11,6 +14,8 @@ struct Request {
   std::string method;
   std::string target;  // the path, and any query
   std::string body;
+  std::map<std::string, std::string> parameters;  // from the path, decoded; Routes fills them in
+  pid_t peer = 0;  // the process that connected; 0 if it is outside our PID namespace
 };
 
 struct Response {
@@ -23,18 +28,24 @@ struct Response {
 // The body is {"error": MESSAGE}.
 Response error_response(unsigned status, std::string_view message);
 
+// The status is 404 for NotFound, 400 for another UsageError, 409 for Busy, and 500 for anything else.
+Response error_response(const std::exception& error);
+
 // The message of such a response.
 std::string error_message(const Response& response);
+
+// Throws what such a response was made from.
+[[noreturn]] void throw_error(const Response& response);
 
 // Sends the answer: now or later, and from any thread, while the Loop exists. Only the first call counts.
 using Reply = std::function<void(Response)>;
 
-// Runs on the admin thread, so it must not block for long. If it throws, the answer is 400 for a
-// UsageError and 500 for anything else.
+// Runs on the admin thread, so it must not block for long. What it throws becomes an error_response.
 using Handler = std::function<void(const Request&, const Reply&)>;
 
 class Routes {
  public:
+  // In a path such as "/disks/{name}", a segment in braces stands for any that is not empty.
   void add(std::string method, std::string path, Handler handler);
   void dispatch(const Request& request, const Reply& reply) const;
 

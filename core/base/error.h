@@ -18,6 +18,18 @@ class UsageError : public Error {
   using Error::Error;
 };
 
+// The user named something that does not exist.
+class NotFound : public UsageError {
+ public:
+  using UsageError::UsageError;
+};
+
+// Something is in use, and so nothing was changed. The same request may succeed later.
+class Busy : public Error {
+ public:
+  using Error::Error;
+};
+
 // A system call failed. The message is "WHAT: No such file or directory".
 class SystemError : public Error {
  public:

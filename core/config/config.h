@@ -83,6 +83,8 @@ struct Disk {
   std::uint64_t size = 0;  // a positive multiple of 512
   std::uint32_t weight = control::kDefaultWeight;
   Access access;
+
+  bool operator==(const Disk&) const = default;
 };
 
 // Where each setting was written, for mistakes that show only later, such as a disk that does not fit.

@@ -23,6 +23,9 @@ constexpr auto kStopPatience = 3500ms;
 constexpr auto kRemovePatience = 5s;
 constexpr auto kRemoveRetry = 2ms;
 
+// A front end hears that its client has closed a file only after the client has gone on.
+constexpr auto kClosingPatience = 300ms;
+
 // The default of 50 µs is the cost of several requests on a fast device.
 constexpr unsigned long kTimerSlackNs = 1000;
 
@@ -31,6 +34,12 @@ void prepare_issue_thread() {
   ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);
   // Memory reclaim must not make us wait for writes that we ourselves serve. Needs CAP_SYS_RESOURCE.
   if (::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0) != 0) log::debug("not permitted to set PR_SET_IO_FLUSHER");
+}
+
+store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
+  std::optional<store::Disk> stored = pool.disk(uuid);
+  if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
+  return std::move(*stored);
 }
 
 }  // namespace
@@ -89,12 +98,11 @@ void Engine::remove_group(const std::string& name) {
 }
 
 void Engine::add_disk(const Uuid& uuid, const Placement& placement) {
-  const std::optional<store::Disk> stored = parts_->pool.disk(uuid);
-  if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
+  const store::Disk stored = stored_disk(parts_->pool, uuid);
   Disk disk{.uuid = uuid,
-            .name = stored->name,
-            .size = stored->size,
-            .extents = store::ExtentMap(stored->extents),
+            .name = stored.name,
+            .size = stored.size,
+            .extents = store::ExtentMap(stored.extents),
             .placement = placement,
             .scrub = ScrubMap(parts_->pool.unscrubbed(uuid))};
   parts_->mailbox.call([&] { parts_->loop->add_disk(std::move(disk)); });
@@ -102,6 +110,23 @@ void Engine::add_disk(const Uuid& uuid, const Placement& placement) {
 
 void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
   parts_->mailbox.call([&] { parts_->loop->catalog().change_disk(uuid, placement); });
+}
+
+void Engine::grow_disk(const Uuid& uuid) {
+  const store::Disk stored = stored_disk(parts_->pool, uuid);
+  const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);
+  parts_->mailbox.call([&] { parts_->loop->grow_disk(stored, unscrubbed); });
+}
+
+void Engine::check_unused(const Uuid& uuid) {
+  const auto deadline = std::chrono::steady_clock::now() + kClosingPatience;
+  for (;; std::this_thread::sleep_for(kRemoveRetry)) {
+    try {
+      return parts_->mailbox.call([&] { parts_->loop->check_unused(uuid); });
+    } catch (const Busy&) {
+      if (std::chrono::steady_clock::now() >= deadline) throw;
+    }
+  }
 }
 
 void Engine::remove_disk(const Uuid& uuid) {

@@ -47,6 +47,12 @@ class Engine {
   void add_disk(const Uuid& uuid, const Placement& placement);
   void change_disk(const Uuid& uuid, const Placement& placement);
 
+  // Takes up the size that the pool now gives the disk, for open connections too. Waits like add_disk.
+  void grow_disk(const Uuid& uuid);
+
+  // Throws Busy if the disk has connections, after a moment for those that are just closing.
+  void check_unused(const Uuid& uuid);
+
   // Refused while the disk has connections. Waits for the last of its IO, so that the pool may then give
   // its space away; throws Error if the device does not finish that within seconds.
   void remove_disk(const Uuid& uuid);

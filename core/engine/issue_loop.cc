@@ -74,13 +74,26 @@ int IssueLoop::flush() {
   return *outcome.error;
 }
 
-bool IssueLoop::try_remove_disk(const Uuid& uuid) {
+// A disk's extents only gain at their end, so requests under way keep their places.
+void IssueLoop::grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed) {
+  Disk& disk = catalog_.disk(stored.uuid);
+  disk.scrub.extend(store::granules_for(disk.size), store::granules_for(stored.size), unscrubbed);
+  disk.extents = store::ExtentMap(stored.extents);
+  disk.size = stored.size;
+  scrubber_.enlist(disk);
+}
+
+void IssueLoop::check_unused(const Uuid& uuid) {
   Disk& disk = catalog_.disk(uuid);
   switchboard_.close_departed(disk);
-  if (disk.connections > 0) {
-    scrubber_.enlist(disk);
-    throw Error(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
-  }
+  if (disk.connections == 0) return;
+  scrubber_.enlist(disk);  // a removal may have begun
+  throw Busy(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
+}
+
+bool IssueLoop::try_remove_disk(const Uuid& uuid) {
+  check_unused(uuid);
+  Disk& disk = catalog_.disk(uuid);
   scrubber_.withdraw(disk);
   if (disk.closing_connections > 0 || disk.claimed_granules > 0) return false;
   catalog_.remove_disk(disk);

@@ -9,6 +9,7 @@
 #include "core/engine/mailbox.h"
 #include "core/engine/planning.h"
 #include "core/engine/switchboard.h"
+#include "core/store/label.h"
 #include "core/store/ring.h"
 
 namespace fairdisk::engine {
@@ -24,6 +25,8 @@ class IssueLoop {
 
   Catalog& catalog() { return catalog_; }
   void add_disk(Disk disk) { scrubber_.enlist(catalog_.add_disk(std::move(disk))); }
+  void grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed);
+  void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(catalog_.disk(uuid)); }
   void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);

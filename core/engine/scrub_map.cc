@@ -10,6 +10,17 @@ ScrubMap::ScrubMap(const std::vector<bool>& unscrubbed)
   for (const bool dirty : unscrubbed) states_.push_back(dirty ? State::dirty : State::clean);
 }
 
+void ScrubMap::extend(std::uint64_t from, std::uint64_t to, const std::vector<bool>& unscrubbed) {
+  if (left_ == 0 && unscrubbed.empty()) return;
+  states_.resize(to, State::clean);
+  for (std::uint64_t granule = from; granule < unscrubbed.size(); ++granule) {
+    if (!unscrubbed[granule]) continue;
+    states_[granule] = State::dirty;
+    ++left_;
+    ++dirty_;
+  }
+}
+
 void ScrubMap::set(std::uint64_t granule, State state) {
   assert(this->state(granule) != State::clean);
   if (states_[granule] == State::dirty) --dirty_;

@@ -76,6 +76,7 @@ void Pool::apply(const Change& change) {
   const std::lock_guard held(mutex_);
   Label next = label_;
   const Extents gained = place_disks(next, change.disks);
+  std::erase_if(next.disks, [&](const Disk& each) { return each.uuid == change.removed; });
   if (change.groups) next.groups = *change.groups;
   if (change.profile) next.profile = *change.profile;
   if (!gained.empty()) {
@@ -83,13 +84,6 @@ void Pool::apply(const Change& change) {
     claim(gained);
     for (Disk& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
   }
-  commit(std::move(next));
-}
-
-void Pool::remove_disk(const Uuid& disk) {
-  const std::lock_guard held(mutex_);
-  Label next = label_;
-  std::erase_if(next.disks, [&](const Disk& each) { return each.uuid == disk; });
   commit(std::move(next));
 }
 

@@ -20,6 +20,7 @@ struct Change {
   std::vector<DiskSpec> disks;
   std::optional<GroupSettings> groups;
   std::optional<Settings> profile;
+  std::optional<Uuid> removed;  // a disk, as for remove_disk; its space is not used again in this commit
 };
 
 // The disks on a device. Thread-safe, and blocking: not for the issue thread. Every change is durable
@@ -34,6 +35,7 @@ class Pool {
   explicit Pool(std::unique_ptr<Device> device);
 
   const DeviceTraits& device() const { return device_->traits(); }
+  std::uint64_t device_size() const { return device_->size(); }  // as of now; does not block
   Label label() const;
   std::optional<Disk> disk(const Uuid& uuid) const;  // spares a copy of all the others
 
@@ -42,7 +44,7 @@ class Pool {
   void apply(const Change& change);
 
   // Frees a disk's space. None of its requests may still be at the device.
-  void remove_disk(const Uuid& disk);
+  void remove_disk(const Uuid& disk) { apply({.removed = disk}); }
 
   // Takes up the space that the device has gained, if any.
   void grow();
