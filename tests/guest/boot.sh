@@ -1,14 +1,18 @@
 #!/bin/bash
-# boot.sh COMMAND...: run a command as root under Debian's own kernel in QEMU, and exit with its status.
+# boot.sh [-d FILE] [-p PACKAGE]... COMMAND...:
+# run a command as root under Debian's own kernel in QEMU, and exit with its status.
 #
 # The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
 # has no network. It has two blank devices: /dev/vda with 512-byte sectors and /dev/vdb with 4 KiB ones.
-# The kernel is downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can run here.
+#   -d FILE     makes FILE /dev/vda, with direct IO, so that its speed shows
+#   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
+# The kernel and packages are downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can
+# run here.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
 here=$(dirname "$(readlink -f "$0")")
-modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 nbd)
+modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 nbd loop fuse)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/fairdisk
 kernel=$cache/guest-kernel-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
 
@@ -26,14 +30,25 @@ check_host() {
   if ldd "$(command -v busybox)" &>/dev/null; then skip "busybox-static is not installed"; fi
 }
 
-# Keeps the kernel and the modules that we need, numbered in the order in which to load them.
+# unpack DIRECTORY PACKAGE...
+unpack() {
+  local directory=$1 package
+  shift
+  mkdir -p "$directory" "$scratch/debs"
+  for package in "$@"; do
+    (cd "$scratch/debs" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
+      skip "cannot download $package; try apt-get update"
+    dpkg-deb -x "$scratch"/debs/*.deb "$directory"
+    rm "$scratch"/debs/*.deb
+  done
+}
+
+# Keeps the kernel, its modules, and those needed at boot again, numbered in the order in which to load them.
 fetch_kernel() {
   local package version order module unpacked=$scratch/unpacked
   package=$(apt-cache depends linux-image-amd64 | awk '/Depends: linux-image/ {print $2}') ||
     skip "apt knows no linux-image-amd64; try apt-get update"
-  (cd "$scratch" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
-    skip "cannot download $package; try apt-get update"
-  dpkg-deb -x "$scratch"/*.deb "$unpacked"
+  unpack "$unpacked" "$package"
   version=$(ls "$unpacked/lib/modules")
   depmod -b "$unpacked" "$version"
 
@@ -43,7 +58,21 @@ fetch_kernel() {
   modprobe -C /dev/null -d "$unpacked" -S "$version" --show-depends -a "${modules[@]}" |
     sed -n 's/^insmod \(.*\.ko\) *$/\1/p' | awk '!seen[$0]++' | nl -nrz -w2 |
     while read -r order module; do cp "$module" "$kernel.partial/modules/$order.ko"; done
+  mv "$unpacked/lib/modules" "$kernel.partial/all-modules"
   mv "$kernel.partial" "$kernel"
+}
+
+# Sets `layer` to a directory that holds whatever this machine lacks of the packages and their dependencies.
+fetch_packages() {
+  local plan missing
+  plan=$(apt-get install --simulate --no-install-recommends "${packages[@]}") ||
+    skip "apt cannot provide ${packages[*]}; try apt-get update"
+  mapfile -t missing < <(awk '$1 == "Inst" && $3 !~ /^\[/ {print $2}' <<<"$plan" | sort)
+  layer=$cache/guest-packages-$(cksum <<<"${missing[*]}" | cut -d' ' -f1)
+  [[ ! -d $layer ]] || return 0
+  rm -rf "$layer.partial"
+  unpack "$layer.partial" "${missing[@]}"
+  mv "$layer.partial" "$layer"
 }
 
 make_initrd() {
@@ -58,31 +87,51 @@ make_initrd() {
 
 # QEMU runs in the scratch directory because its options cannot take every path.
 run_guest() {
+  local caching=cache=unsafe share=security_model=none,readonly=on,multidevs=remap
   cd "$scratch"
-  truncate -s 512M vda vdb
-  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 -m 1G \
+  ln -s "$kernel/all-modules" modules
+  if [[ $layer ]]; then ln -s "$layer" packages; else mkdir packages; fi
+  truncate -s 2G vda vdb
+  if [[ $device ]]; then
+    ln -sf "$device" vda
+    caching=cache=none,aio=native,file.locking=off
+  fi
+  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 -m 2G \
     -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
-    -drive file=vda,format=raw,if=none,id=a,cache=unsafe -device virtio-blk-pci,drive=a \
+    -drive file=vda,format=raw,if=none,id=a,"$caching" -device virtio-blk-pci,drive=a \
     -drive file=vdb,format=raw,if=none,id=b,cache=unsafe \
     -device virtio-blk-pci,drive=b,logical_block_size=4096,physical_block_size=4096 \
-    -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
+    -virtfs local,path=/,mount_tag=host,"$share" -virtfs local,path=packages/,mount_tag=packages,"$share" \
+    -virtfs local,path=modules/,mount_tag=all-modules,"$share" \
     -kernel "$kernel/vmlinuz" -initrd initrd.cpio \
     -append "console=ttyS0 loglevel=3 panic=-1 mitigations=off" </dev/null | stdbuf -oL tr -d '\r'
 }
 
-if (($# == 0)); then
-  echo "usage: $0 COMMAND..." >&2
+usage() {
+  echo "usage: $0 [-d FILE] [-p PACKAGE]... COMMAND..." >&2
   exit 2
-fi
+}
+
+device='' layer='' packages=()
+while getopts d:p: option; do
+  case $option in
+    d) device=$(realpath -e -- "$OPTARG") ;;
+    p) packages+=("$OPTARG") ;;
+    *) usage ;;
+  esac
+done
+shift $((OPTIND - 1))
+(($# > 0)) || usage
 check_host
 scratch=$(mktemp -d --tmpdir fairdisk-guest.XXXXXX)
 trap 'rm -rf "$scratch"' EXIT
 
 mkdir -p "$cache"
-(
+{
   flock 9
   [[ -d $kernel ]] || fetch_kernel
-) 9>"$kernel.lock"
+  ((${#packages[@]} == 0)) || fetch_packages
+} 9>"$kernel.lock"
 make_initrd "$@"
 
 if ! (run_guest) || [[ ! -s $scratch/status ]]; then
