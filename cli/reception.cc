@@ -17,9 +17,21 @@ constexpr std::chrono::seconds kHelloPatience{10};
 
 }  // namespace
 
-Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine)
-    : loop_(loop), engine_(engine), listener_(std::move(socket), SOCK_SEQPACKET) {
+Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
+                     std::uint32_t sector_size)
+    : loop_(loop), engine_(engine), sector_size_(sector_size), listener_(std::move(socket), SOCK_SEQPACKET) {
   loop_.on_connections(listener_.fd(), [this](Fd accepted) { await_hello(std::move(accepted)); });
+}
+
+void Reception::disk_served(const ServedDisk& disk) {
+  const config::Disk& settings = disk.settings;
+  gate_.set_rules(disk.uuid, settings.access.read_only, settings.access.shared);
+  disks_[settings.name] = {disk.uuid, settings.size, sector_size_};
+}
+
+void Reception::disk_gone(const ServedDisk& disk) {
+  disks_.erase(disk.settings.name);
+  gate_.forget(disk.uuid);
 }
 
 void Reception::await_hello(Fd socket) {
@@ -40,7 +52,10 @@ void Reception::greet(Fd socket) {
     log::debug("refused a front end: {}", error.what());
     return channel::refuse(socket.get(), error.what());
   }
-  engine_.attach(disk.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), disk));
+  WriterGate::Pass pass = gate_.admit(disk.uuid, hello->intent);
+  disk.writing = pass.writing;
+  engine_.attach(disk.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), disk,
+                                                                std::move(pass.read_only)));
 }
 
 std::vector<std::string> Reception::names() const {

@@ -4,6 +4,8 @@
 #include <map>
 #include <string>
 
+#include "cli/disk_observer.h"
+#include "cli/writer_gate.h"
 #include "core/admin/loop.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/hello.h"
@@ -13,14 +15,17 @@ namespace fairdisk::cli {
 
 // Greets front ends on the engine's socket, and hands their channels to the engine. It works on the
 // loop's thread, and the loop must not run again once it is gone.
-class Reception {
+class Reception final : public DiskObserver {
  public:
-  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine);
+  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
+            std::uint32_t sector_size);
   Reception(const Reception&) = delete;
   Reception& operator=(const Reception&) = delete;
 
-  // Call once the engine serves the disk.
-  void offer(const std::string& name, const channel::DiskInfo& disk) { disks_[name] = disk; }
+  void disk_served(const ServedDisk& disk) override;
+  void disk_gone(const ServedDisk& disk) override;
+
+  WriterGate& gate() { return gate_; }  // for any thread
 
  private:
   void await_hello(Fd socket);
@@ -30,6 +35,8 @@ class Reception {
 
   admin::Loop& loop_;
   engine::Engine& engine_;
+  std::uint32_t sector_size_;
+  WriterGate gate_;
   UnixListener listener_;
   std::map<std::string, channel::DiskInfo> disks_;
 };

@@ -15,6 +15,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/process.h"
+#include "core/base/tcp_listener.h"
 #include "core/base/unix_socket.h"
 #include "nbd/workers.h"
 
@@ -24,7 +25,10 @@ namespace {
 namespace asio = boost::asio;
 
 // Far above what multi-conn clients use, yet one tenant cannot fill the host with processes.
-constexpr std::size_t kMaxConnectionsPerDisk = 128;
+constexpr std::size_t kMaxConnectionsPerDoor = 128;
+
+// Anyone who reaches a port holds a process until then. Enough for TLS over a link that loses packets.
+constexpr std::chrono::seconds kHandshakeTime{10};
 
 // Between tries while we are out of descriptors, processes or memory.
 constexpr std::chrono::milliseconds kRetryPause{100};
@@ -95,23 +99,27 @@ class Servers {
   std::multimap<std::string, Server> by_disk_;
 };
 
-// One disk's socket.
+struct Command {
+  std::filesystem::path program;
+  std::vector<std::string> arguments;
+};
+
+// One of a disk's two ways in. Each has its own count of connections, so that strangers on the network
+// cannot use up those of the socket.
+template <typename Listener>
 class Door {
  public:
-  struct Command {
-    std::filesystem::path program;
-    std::vector<std::string> arguments;
-  };
-
-  Door(asio::io_context& io, Servers& servers, std::string disk, const std::filesystem::path& socket,
-       Command command)
+  Door(asio::io_context& io, Servers& servers, std::string label, Listener listener, Command command)
       : servers_(servers),
-        disk_(std::move(disk)),
+        label_(std::move(label)),
         command_(std::move(command)),
-        listener_(socket, SOCK_STREAM),
+        listener_(std::move(listener)),
         watch_(io, listener_.fd()) {
     listen();
   }
+
+  const Listener& listener() const { return listener_; }
+  void set_command(Command command) { command_ = std::move(command); }
 
  private:
   // One connection a turn, so that a flood on one disk does not hold up the thread's other work.
@@ -128,37 +136,80 @@ class Door {
   }
 
   void serve(const Fd& connection) {
-    if (servers_.count(disk_) >= kMaxConnectionsPerDisk) {
-      return complain(fmt::format("refusing connections while {} are open", kMaxConnectionsPerDisk));
+    if (servers_.count(label_) >= kMaxConnectionsPerDoor) {
+      return complain(fmt::format("refusing connections while {} are open", kMaxConnectionsPerDoor));
     }
-    servers_.adopt(disk_,
+    servers_.adopt(label_,
                    Process(command_.program, command_.arguments, {connection.get(), connection.get()}));
     complained_ = false;
   }
 
   // Once for each spell of trouble.
   void complain(std::string_view trouble) {
-    if (!std::exchange(complained_, true)) log::warn("disk {}: {}", disk_, trouble);
+    if (!std::exchange(complained_, true)) log::warn("disk {}: {}", label_, trouble);
   }
 
   Servers& servers_;
-  std::string disk_;
+  std::string label_;
   Command command_;
-  UnixListener listener_;
+  Listener listener_;
   Watch watch_;
   bool complained_ = false;
 };
+
+// "require", because "on" lets a client do without. nbdkit reads the files anew for each connection.
+std::vector<std::string> tls_options(const Port& port) {
+  if (port.psk) return {"--tls=require", "--tls-psk=" + port.psk->string()};
+  if (port.certificates) {
+    return {"--tls=require", "--tls-certificates=" + port.certificates->string(), "--tls-verify-peer"};
+  }
+  if (port.insecure) return {"--tls=off"};
+  throw Error(fmt::format("will not listen on {} without TLS", port.address.text()));
+}
 
 }  // namespace
 
 class Launcher::Impl {
  public:
+  void open_socket(const Export& disk) {
+    if (const auto door = sockets.find(disk.name); door != sockets.end()) {
+      door->second.set_command(command(disk));
+      return door->second.listener().set_permissions(disk.permissions);
+    }
+    sockets.try_emplace(disk.name, io, servers, disk.name,
+                        UnixListener(disk.socket, SOCK_STREAM, disk.permissions), command(disk));
+  }
+
+  void open_port(const Export& disk, const Port& port) {
+    Command wanted = command(disk, tls_options(port));
+    wanted.arguments.push_back(fmt::format("handshake_s={}", kHandshakeTime.count()));
+    const auto door = ports.find(disk.name);
+    if (door != ports.end() && door->second.listener().address() == port.address) {
+      return door->second.set_command(std::move(wanted));
+    }
+    // Where two disks trade ports, we hear of one of them first.
+    std::erase_if(ports, [&](const auto& other) {
+      return other.first == disk.name || other.second.listener().address().overlaps(port.address);
+    });
+    ports.try_emplace(disk.name, io, servers, disk.name + " on TCP", TcpListener(port.address),
+                      std::move(wanted));
+  }
+
+  Command command(const Export& disk, std::vector<std::string> options = {}) const {
+    options.insert(options.end(),
+                   {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.string(),
+                    "name=" + disk.name, "uuid=" + disk.uuid.text(), "engine=" + engine_socket.string(),
+                    fmt::format("reconnect_ms={}", reconnect.count())});
+    return {programs.nbdkit, std::move(options)};
+  }
+
   asio::io_context& io;
   Programs programs;
   std::filesystem::path engine_socket;
   std::chrono::milliseconds reconnect;
   Servers servers{io};
-  std::map<std::string, Door> doors;
+  std::map<std::string, Door<UnixListener>> sockets;
+  std::map<std::string, Door<TcpListener>> ports;
 };
 
 Launcher::Launcher(asio::io_context& io, Programs programs, std::filesystem::path engine_socket,
@@ -167,15 +218,27 @@ Launcher::Launcher(asio::io_context& io, Programs programs, std::filesystem::pat
 
 Launcher::~Launcher() = default;
 
-void Launcher::add(const std::string& name, const Uuid& uuid, const std::filesystem::path& socket) {
-  Door::Command command{impl_->programs.nbdkit,
-                        {"--single", fmt::format("--threads={}", kWorkers), impl_->programs.plugin.string(),
-                         "name=" + name, "uuid=" + uuid.text(), "engine=" + impl_->engine_socket.string(),
-                         fmt::format("reconnect_ms={}", impl_->reconnect.count())}};
-  remove(name);
-  impl_->doors.try_emplace(name, impl_->io, impl_->servers, name, socket, std::move(command));
+void Launcher::check_available(const TcpAddress& address) const {
+  for (const auto& [name, door] : impl_->ports) {
+    if (door.listener().address().overlaps(address)) return;
+  }
+  const TcpListener trial(address);
 }
 
-void Launcher::remove(const std::string& name) { impl_->doors.erase(name); }
+void Launcher::serve(const Export& disk) {
+  try {
+    impl_->open_socket(disk);
+    if (disk.tcp) return impl_->open_port(disk, *disk.tcp);
+  } catch (const Error&) {
+    impl_->ports.erase(disk.name);
+    throw;
+  }
+  impl_->ports.erase(disk.name);
+}
+
+void Launcher::remove(const std::string& name) {
+  impl_->sockets.erase(name);
+  impl_->ports.erase(name);
+}
 
 }  // namespace fairdisk::nbd

@@ -3,8 +3,11 @@
 #include <chrono>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 
+#include "core/base/permissions.h"
+#include "core/base/tcp_address.h"
 #include "core/base/uuid.h"
 
 namespace boost::asio {
@@ -22,7 +25,22 @@ struct Programs {
   std::filesystem::path plugin;
 };
 
-// Listens on a socket for each disk, and gives each connection to an nbdkit of its own.
+// A TCP port, and what a client there must have. With none of the three, no client is let in.
+struct Port {
+  TcpAddress address;
+  std::optional<std::filesystem::path> psk, certificates;
+  bool insecure = false;
+};
+
+struct Export {
+  std::string name;
+  Uuid uuid;
+  std::filesystem::path socket;  // in a directory that exists
+  Permissions permissions;
+  std::optional<Port> tcp;
+};
+
+// Listens for each disk's clients, and gives each connection to an nbdkit of its own.
 // Use it only on the thread that runs `io`, or while none does, and destroy it before `io`.
 class Launcher {
  public:
@@ -33,10 +51,14 @@ class Launcher {
   // Removes the sockets. The nbdkits run on with their clients, and wait for the next engine.
   ~Launcher();
 
-  // Call once the engine serves the disk. The socket's directory must exist.
-  void add(const std::string& name, const Uuid& uuid, const std::filesystem::path& socket);
+  // Throws an Error if the address is not this host's, or another program listens there.
+  void check_available(const TcpAddress& address) const;
 
-  // Removes the disk's socket. Connections last for as long as the engine keeps their channels.
+  // Call once the engine serves the disk, and again when its permissions or its port change. Clients that
+  // are connected stay. If it throws, what it could not change is closed.
+  void serve(const Export& disk);
+
+  // Removes the disk's sockets. Connections last for as long as the engine keeps their channels.
   void remove(const std::string& name);
 
  private:

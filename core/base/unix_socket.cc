@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <netinet/in.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
@@ -64,6 +65,23 @@ void require_vacant(const fs::path& path, int type) {
   throw Error(fmt::format("cannot listen on {}: another process does; stop that first", path.string()));
 }
 
+// The old mode must not hold for the new owners, nor the new mode for the old ones.
+bool apply(const Permissions& permissions, const fs::path& path) {
+  struct stat status {};
+  if (::lstat(path.c_str(), &status) != 0) return false;
+  if ((status.st_uid != permissions.uid || status.st_gid != permissions.gid) &&
+      (::chmod(path.c_str(), 0) != 0 || ::lchown(path.c_str(), permissions.uid, permissions.gid) != 0)) {
+    return false;
+  }
+  return ::chmod(path.c_str(), permissions.mode) == 0;
+}
+
+bool is_tcp(int socket) {
+  int protocol = 0;
+  socklen_t size = sizeof(protocol);
+  return ::getsockopt(socket, SOL_SOCKET, SO_PROTOCOL, &protocol, &size) == 0 && protocol == IPPROTO_TCP;
+}
+
 // Room for one descriptor. The kernel closes any more that a peer sends.
 struct alignas(cmsghdr) Control {
   char bytes[CMSG_SPACE(sizeof(int))]{};
@@ -71,7 +89,7 @@ struct alignas(cmsghdr) Control {
 
 }  // namespace
 
-UnixListener::UnixListener(fs::path path, int type, mode_t mode)
+UnixListener::UnixListener(fs::path path, int type, const Permissions& permissions)
     : path_(std::move(path)), socket_(new_socket(type | SOCK_NONBLOCK, path_)) {
   require_vacant(path_, type);
   const fs::path parent = path_.has_parent_path() ? path_.parent_path() : ".";
@@ -83,7 +101,7 @@ UnixListener::UnixListener(fs::path path, int type, mode_t mode)
   const fs::path draft = (fits_address(parent / name) ? parent : alias_of(directory)) / name;
   ::unlink(draft.c_str());
   struct stat status {};
-  if (with_address(::bind, socket_, draft) != 0 || ::chmod(draft.c_str(), mode) != 0 ||
+  if (with_address(::bind, socket_, draft) != 0 || !apply(permissions, draft) ||
       ::listen(socket_.get(), SOMAXCONN) != 0 || ::stat(draft.c_str(), &status) != 0 ||
       ::rename(draft.c_str(), path_.c_str()) != 0) {
     const int code = errno;
@@ -96,6 +114,10 @@ UnixListener::UnixListener(fs::path path, int type, mode_t mode)
 UnixListener::~UnixListener() {
   struct stat status {};
   if (socket_ && ::lstat(path_.c_str(), &status) == 0 && status.st_ino == inode_) ::unlink(path_.c_str());
+}
+
+void UnixListener::set_permissions(const Permissions& permissions) const {
+  if (!apply(permissions, path_)) fail("set the owner and mode of", path_);
 }
 
 Fd UnixListener::accept() const {
@@ -113,8 +135,8 @@ Fd connect_unix(const fs::path& path, int type) {
 }
 
 bool hung_up(int socket) {
-  pollfd entry{.fd = socket};
-  return ::poll(&entry, 1, 0) > 0;
+  pollfd entry{.fd = socket, .events = POLLRDHUP};
+  return ::poll(&entry, 1, 0) > 0 && (entry.revents != POLLRDHUP || is_tcp(socket));
 }
 
 bool send_packet(int socket, std::span<const std::byte> bytes, int passed) {

@@ -8,6 +8,7 @@
 #include <span>
 
 #include "core/base/fd.h"
+#include "core/base/permissions.h"
 
 namespace fairdisk {
 
@@ -16,14 +17,18 @@ namespace fairdisk {
 // A listening Unix socket and its name in the file system, which goes with it.
 class UnixListener {
  public:
-  // The path appears only once the socket listens and has its mode. A socket that nobody listens on
-  // is replaced; a live one, or a file of any other kind, is an Error.
-  UnixListener(std::filesystem::path path, int type, mode_t mode = 0600);
+  // The path appears only once the socket listens and has its permissions. A socket that nobody
+  // listens on is replaced; a live one, or a file of any other kind, is an Error.
+  UnixListener(std::filesystem::path path, int type, const Permissions& permissions = {});
   UnixListener(UnixListener&&) noexcept = default;
   ~UnixListener();
 
   int fd() const { return socket_.get(); }  // does not block
   const std::filesystem::path& path() const { return path_; }
+
+  // At no moment can somebody connect whom neither the old nor the new ones allow. If this throws,
+  // nobody can. Connections that exist are not affected.
+  void set_permissions(const Permissions& permissions) const;
 
   // The next connection, as a blocking socket, or an empty Fd if none waits. A SystemError (EMFILE,
   // say) leaves the connection waiting, so pause before the next try.
@@ -38,7 +43,8 @@ class UnixListener {
 // A blocking socket, or an empty Fd if nobody listens at `path`. Other failures are a SystemError.
 Fd connect_unix(const std::filesystem::path& path, int type);
 
-// Whether the peer has closed the socket. A peer that has only stopped sending has not.
+// Whether the peer has closed the socket. A peer that has only stopped sending has not, except over TCP,
+// where the two look the same.
 bool hung_up(int socket);
 
 // Sends one packet, with a copy of the descriptor `passed` unless that is -1. Never blocks.

@@ -88,7 +88,7 @@ class ByHand final : public Mode {
     return std::move(*names);
   }
 
-  std::unique_ptr<channel::Client> open(const std::string& export_name) override {
+  std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) override {
     require_privacy();
     return std::make_unique<channel::Client>(channel::ClientOptions{
         .engine_socket = engine_socket_,
@@ -96,6 +96,7 @@ class ByHand final : public Mode {
         .slots = kSlots,
         .window = kDefaultThreads,
         .reconnect = reconnect_,
+        .intent = intent,
         .still_wanted = client_still_waits,
         .on_end =
             [](const std::string& why) { nbdkit_error("a connection has lost its disk: %s", why.c_str()); },

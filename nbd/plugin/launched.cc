@@ -3,12 +3,14 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <string_view>
 
 #include "core/base/error.h"
 #include "core/base/unix_socket.h"
+#include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
 #include "nbd/plugin/sdk.h"
 #include "nbd/workers.h"
@@ -47,6 +49,8 @@ class Launched final : public Mode {
     client_socket = ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
     if (client_socket < 0) throw SystemError("cannot keep the client's socket");
     filter_log();
+    std::signal(SIGALRM, [](int) { ::_exit(EXIT_SUCCESS); });
+    ::alarm(disk_.handshake_s);
   }
 
   // nbdkit asks to die with its parent, and we must outlive the engine.
@@ -54,17 +58,19 @@ class Launched final : public Mode {
 
   std::vector<std::string> exports() override { return {disk_.name}; }
 
-  std::unique_ptr<channel::Client> open(const std::string& export_name) override {
-    if (!export_name.empty() && export_name != disk_.name) {
+  std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) override {
+    if (!export_name.empty() && export_name != disk_.name && export_name != kEndlessExport) {
       throw Error(
           fmt::format("the socket of disk {} has no other export; ask for the default one", disk_.name));
     }
+    ::alarm(0);  // nbdkit comes here only after TLS, where that is required
     return std::make_unique<channel::Client>(channel::ClientOptions{
         .engine_socket = disk_.engine_socket,
         .disk = disk_.uuid,
         .slots = kWorkers,
         .window = kWorkers,
         .reconnect = disk_.reconnect,
+        .intent = intent,
         .client_socket = client_socket,
         .on_end = [this](const std::string& why) { end(why); },
     });

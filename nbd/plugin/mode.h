@@ -22,7 +22,7 @@ class Mode {
 
   // These two run on a connection's thread, and decide what that client may see.
   virtual std::vector<std::string> exports() = 0;
-  virtual std::unique_ptr<channel::Client> open(const std::string& export_name) = 0;
+  virtual std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) = 0;
 };
 
 struct OneDisk {
@@ -30,6 +30,7 @@ struct OneDisk {
   Uuid uuid;
   std::filesystem::path engine_socket;
   std::chrono::milliseconds reconnect{};
+  unsigned handshake_s = 0;  // how long the client may take to open the disk; 0 for no limit
 };
 
 // Started by `fairdisk serve` for one connection, which is still our standard input.

@@ -27,6 +27,8 @@ void Parameters::set(std::string_view key, const char* value) {
     std::int64_t count = 0;
     valid = nbdkit_parse_int64_t("reconnect_ms", value, &count) == 0;
     disk_.reconnect = std::chrono::milliseconds(count);
+  } else if (key == "handshake_s") {
+    valid = nbdkit_parse_unsigned("handshake_s", value, &disk_.handshake_s) == 0;
   } else {
     throw UsageError(fmt::format("unknown parameter \"{}\"; the plugin takes config and insecure_tcp", key));
   }

@@ -6,8 +6,10 @@
 #include <exception>
 #include <memory>
 
+#include "core/base/reclaim.h"
 #include "core/base/sizes.h"
 #include "core/channel/client.h"
+#include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
 #include "nbd/plugin/parameters.h"
 #include "nbd/plugin/sdk.h"
@@ -52,6 +54,11 @@ int reply(int error) {
   return -1;
 }
 
+int after_fork() {
+  stay_out_of_reclaim();
+  return guarded([] { mode->after_fork(); });
+}
+
 int list_exports(int /*readonly*/, int /*is_tls*/, nbdkit_exports* exports) {
   return guarded([&] {
     for (const std::string& name : mode->exports()) {
@@ -60,11 +67,20 @@ int list_exports(int /*readonly*/, int /*is_tls*/, nbdkit_exports* exports) {
   });
 }
 
-void* open(int /*readonly*/) {
+// An NBD client cannot say that it will only read. `readonly` is nbdkit's -r.
+void* open(int readonly) {
+  const channel::Intent intent = readonly != 0 ? channel::Intent::read : channel::Intent::write;
   std::unique_ptr<channel::Client> opened;
-  guarded([&] { opened = mode->open(nbdkit_export_name()); });
+  guarded([&] { opened = mode->open(nbdkit_export_name(), intent); });
   return opened.release();
 }
+
+std::int64_t get_size(void* handle) {
+  if (nbdkit_export_name() == kEndlessExport) return kEndlessSize;
+  return static_cast<std::int64_t>(client(handle).disk().size);
+}
+
+int can_write(void* handle) { return client(handle).disk().writing == channel::Writing::granted ? 1 : 0; }
 
 int block_size(void* /*handle*/, std::uint32_t* minimum, std::uint32_t* preferred, std::uint32_t* maximum) {
   *minimum = 1;
@@ -101,7 +117,8 @@ nbdkit_plugin plugin{
     .config_help = Parameters::kHelp,
     .open = open,
     .close = [](void* handle) { delete &client(handle); },
-    .get_size = [](void* handle) { return static_cast<std::int64_t>(client(handle).disk().size); },
+    .get_size = get_size,
+    .can_write = can_write,
     .can_fua = [](void*) { return NBDKIT_FUA_NATIVE; },
     .pread = read,
     .pwrite = write,
@@ -111,7 +128,7 @@ nbdkit_plugin plugin{
     .magic_config_key = "config",
     .can_multi_conn = [](void*) { return 1; },  // no front end caches, and a flush covers the whole device
     .get_ready = [] { return guarded([] { mode->get_ready(); }); },
-    .after_fork = [] { return guarded([] { mode->after_fork(); }); },
+    .after_fork = after_fork,
     .list_exports = list_exports,
     .cleanup = [] { delete mode; },
     .block_size = block_size,
