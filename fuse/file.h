@@ -1,10 +1,9 @@
 #pragma once
 
-#include <sys/types.h>
-
 #include <cstdint>
 #include <string>
 
+#include "core/base/permissions.h"
 #include "core/base/uuid.h"
 
 namespace fairdisk::fuse {
@@ -14,10 +13,7 @@ struct File {
   std::string name;
   Uuid uuid;
   std::uint64_t size = 0;
-  uid_t owner = 0;
-  gid_t group = 0;
-  mode_t mode = 0600;
-  bool read_only = false;
+  Permissions permissions;
 };
 
 }  // namespace fairdisk::fuse

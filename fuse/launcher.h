@@ -11,19 +11,24 @@
 
 namespace fairdisk::fuse {
 
+// The front end's program. Throws an Error that says what to install: call it before anything is changed.
+std::filesystem::path find_front_end();
+
 // The daemon's hold on the FUSE front end: starts it or adopts it, tells it which files there are, and
 // starts it again if it dies. Any thread may call. Calls wait for the front end, usually for microseconds,
 // and never for the engine. To open a file, though, the daemon's reception must be running.
 class Launcher {
  public:
-  // Starts nothing. `mount` is the config's fuse.mount. `reconnect` is how long open files wait for an engine.
+  // Starts nothing. `mount` is the config's fuse.mount. `reconnect` is how long open files wait for an
+  // engine.
   Launcher(config::RunDir run_dir, std::optional<std::filesystem::path> mount,
            std::chrono::milliseconds reconnect);
 
   // A front end without open files unmounts and goes. Any other waits for the next engine.
   ~Launcher();
 
-  // A disk has appeared or changed, or has vanished. On return the mount shows it, also to files that are open.
+  // A disk has appeared or changed, or has vanished. On return the mount shows it, also to files that are
+  // open.
   void show(const File& file);
   void hide(const std::string& name);
 

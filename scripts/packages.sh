@@ -5,11 +5,12 @@ set -euo pipefail
 
 declare -A sets=(
   [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost1.81-dev libboost-json1.81-dev
-           libcli11-dev libfmt-dev libspdlog-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev"
-  [run]="nbdkit"
+           libcli11-dev libfmt-dev libspdlog-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev
+           libfuse3-dev libmount-dev libnl-genl-3-dev"
+  [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
-  [test]="python3 python3-pytest python3-libnbd fio libnbd-bin qemu-utils fuse3 libfuse3-dev mount procps e2fsprogs"
-  [guest]="qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils"
+  [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps e2fsprogs xfsprogs"
+  [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
   [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
 )
 

@@ -1,3 +1,3 @@
 fairdisk_library(channel
-  SOURCES client.cc endpoint.cc hello.cc session.cc shared_memory.cc
+  SOURCES async_client.cc client.cc dialer.cc doorbell.cc endpoint.cc hello.cc session.cc shared_memory.cc
   PUBLIC fairdisk_base)

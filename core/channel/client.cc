@@ -18,13 +18,6 @@ namespace fairdisk::channel {
 namespace {
 
 using std::chrono::milliseconds;
-using Clock = std::chrono::steady_clock;
-
-// Short beside a restart, and long enough that many front ends wait at little cost.
-constexpr milliseconds kRetryPause{50};
-
-// An engine that listens answers at once. One that has not by now is stuck.
-constexpr milliseconds kAnswerWait{30'000};
 
 constexpr milliseconds kForever{-1};
 
@@ -44,6 +37,19 @@ int in_pieces(std::uint64_t offset, std::uint64_t length, const Call& call) {
   return 0;
 }
 
+Hello hello_for(const ClientOptions& options) {
+  Hello hello{
+      .kind = Hello::Kind::join, .intent = options.intent, .slots = options.slots, .window = options.window};
+  if (const auto* name = std::get_if<std::string>(&options.disk)) {
+    hello.kind = Hello::Kind::open;
+    hello.name = *name;
+  } else {
+    hello.uuid = std::get<Uuid>(options.disk);
+  }
+  if (options.client_socket >= 0) hello.client.reset(::fcntl(options.client_socket, F_DUPFD_CLOEXEC, 0));
+  return hello;
+}
+
 }  // namespace
 
 std::optional<std::vector<std::string>> list_disks(const std::filesystem::path& engine_socket) {
@@ -58,7 +64,10 @@ std::optional<std::vector<std::string>> list_disks(const std::filesystem::path& 
   return std::move(answer->names);
 }
 
-Client::Client(ClientOptions options) : options_(std::move(options)), closing_(::eventfd(0, EFD_CLOEXEC)) {
+Client::Client(ClientOptions options)
+    : options_(std::move(options)),
+      dialer_(options_.engine_socket, hello_for(options_), options_.reconnect),
+      closing_(::eventfd(0, EFD_CLOEXEC)) {
   if (!closing_) throw SystemError("cannot make an eventfd");
   session_ = connect();
   watcher_ = std::thread([this] { watch(); });
@@ -114,46 +123,25 @@ bool Client::await_engine(std::shared_lock<std::shared_mutex>& lock) {
   return true;
 }
 
-Hello Client::hello() const {
-  Hello hello{.kind = Hello::Kind::join,
-              .intent = options_.intent,
-              .slots = options_.slots,
-              .window = options_.window};
-  if (const auto* name = std::get_if<std::string>(&options_.disk)) {
-    hello.kind = Hello::Kind::open;
-    hello.name = *name;
-  } else {
-    hello.uuid = std::get<Uuid>(options_.disk);
-  }
-  if (options_.client_socket >= 0) hello.client.reset(::fcntl(options_.client_socket, F_DUPFD_CLOEXEC, 0));
-  return hello;
-}
-
 std::unique_ptr<Session> Client::connect() {
   const bool first = !session_;
-  const Clock::time_point deadline = Clock::now() + options_.reconnect;
   for (;;) {
-    Fd socket = connect_unix(options_.engine_socket, SOCK_SEQPACKET);
-    if (socket && send_hello(socket.get(), hello()) && wait_for(socket.get(), POLLIN, kAnswerWait)) {
-      if (const std::optional<Answer> answer = receive_answer(socket.get())) {
-        if (first) disk_ = answer->disk;
-        options_.disk = answer->disk.uuid;
-        options_.intent = disk_.writing == Writing::granted ? Intent::resume : Intent::read;
-        return std::make_unique<Session>(std::move(socket), answer->memory, options_.slots);
-      }
+    // Waiting does not notice this of a TCP client, whose old writes must not reach the next engine.
+    if (options_.client_socket >= 0 && hung_up(options_.client_socket)) throw Error("the client has gone");
+    if (std::optional<Link> link = dialer_.advance()) {
+      if (first) disk_ = link->disk;
+      return std::make_unique<Session>(std::move(link->socket), link->memory, options_.slots);
     }
-    if (Clock::now() >= deadline) {
-      throw Error(fmt::format("no engine answered at {} within {:g} s; start one with `fairdisk serve`",
-                              options_.engine_socket.string(),
-                              std::chrono::duration<double>(options_.reconnect).count()));
+    const bool no_engine = dialer_.socket() < 0;
+    if (first && no_engine && options_.still_wanted && !options_.still_wanted()) {
+      throw Error("the client has gone");
     }
-    if (first && options_.still_wanted && !options_.still_wanted()) throw Error("the client has gone");
-    wait_for(-1, 0, kRetryPause);
+    wait_for(dialer_.socket(), POLLIN, kRetryPause);
   }
 }
 
-// Whether `socket` hung up or had one of `events` in time. Throws if there is no more reason to wait.
-bool Client::wait_for(int socket, short events, milliseconds timeout) const {
+// Until `socket` hangs up or has one of `events`. Throws if there is no more reason to wait.
+void Client::wait_for(int socket, short events, milliseconds timeout) const {
   // Asking for no events leaves only the hang-up: a client that has just stopped sending is still there.
   std::array<pollfd, 3> entries{{{socket, events}, {options_.client_socket, 0}, {closing_.get(), POLLIN}}};
   while (::poll(entries.data(), entries.size(), static_cast<int>(timeout.count())) < 0) {
@@ -162,7 +150,6 @@ bool Client::wait_for(int socket, short events, milliseconds timeout) const {
   const auto& [engine, client, closing] = entries;
   if (closing.revents != 0) throw Closing{};
   if (client.revents != 0) throw Error("the client has gone");
-  return engine.revents != 0;
 }
 
 void Client::watch() {

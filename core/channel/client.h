@@ -16,6 +16,7 @@
 #include <vector>
 
 #include "core/base/fd.h"
+#include "core/channel/dialer.h"
 #include "core/channel/hello.h"
 #include "core/channel/request.h"
 
@@ -66,13 +67,13 @@ class Client {
   bool usable() const;
   bool await_engine(std::shared_lock<std::shared_mutex>& lock);
 
-  Hello hello() const;
   std::unique_ptr<Session> connect();
-  bool wait_for(int socket, short events, std::chrono::milliseconds timeout) const;
+  void wait_for(int socket, short events, std::chrono::milliseconds timeout) const;
   void watch();
   void replace_session(std::unique_ptr<Session> next);
 
   ClientOptions options_;
+  Dialer dialer_;
   DiskInfo disk_;
   Fd closing_;  // an eventfd that stops the watcher
 

@@ -1,17 +1,10 @@
 #include "core/channel/endpoint.h"
 
-#include <sys/socket.h>
-
-#include <array>
-#include <cerrno>
-
 #include "core/base/unix_socket.h"
+#include "core/channel/doorbell.h"
 
 namespace fairdisk::channel {
 namespace {
-
-// Doorbells are read after each sleep, so few gather. The bound keeps a flood from holding the engine.
-constexpr unsigned kDoorbellsAtOnce = 16;
 
 // Copies first and checks the copy, since the slot can change in between.
 std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
@@ -65,11 +58,15 @@ void Endpoint::answer(std::uint32_t slot, int error) {
   taken_[slot] = false;
   memory_.slot(slot).error.store(error, std::memory_order_relaxed);
   memory_.slot(slot).finish();
+  memory_.answer_cell(answers_).store({.sequence = answers_ + 1, .slot = slot});
+  ++answers_;
 }
 
 // We set the flag and then look at the ring; a sender writes the ring and then looks at the flag. All four
 // are sequentially consistent, so at least one of us sees the other.
 bool Endpoint::arm() {
+  if (std::exchange(announced_, answers_) != answers_)
+    ring_if_armed(memory_.header().listening, socket_.get());
   std::atomic<std::uint32_t>& armed = memory_.header().armed;
   if (armed.load() == 0) armed.store(1);
   return !request_waits();
@@ -81,15 +78,7 @@ bool Endpoint::request_waits() const {
   return !broken_ && memory_.cell(position_).load().sequence == position_ + 1;
 }
 
-bool Endpoint::drain() {
-  std::byte doorbell{};
-  iovec data{&doorbell, 1};
-  std::array<mmsghdr, kDoorbellsAtOnce> messages{};
-  messages.fill({.msg_hdr = {.msg_iov = &data, .msg_iovlen = 1}});
-  const int count = ::recvmmsg(socket_.get(), messages.data(), kDoorbellsAtOnce, MSG_DONTWAIT, nullptr);
-  if (count < 0) return errno == EAGAIN;
-  return messages[count - 1].msg_len > 0;  // after a hang-up, empty packets come without end
-}
+bool Endpoint::drain() { return drain_doorbells(socket_.get()); }
 
 bool Endpoint::gone() const { return hung_up(socket_.get()) || (client_ && hung_up(client_.get())); }
 

@@ -49,7 +49,8 @@ class Endpoint {
   void answer(std::uint32_t slot, int error);
 
   // Call before sleeping: the next request then makes socket() readable. False if a request waits
-  // already, and so there must be no sleep.
+  // already, and so there must be no sleep. A front end with an event loop hears of answers only here,
+  // so that a whole batch costs one doorbell.
   [[nodiscard]] bool arm();
 
   // Call after waking, to spare the front end a system call. Never needed for correctness.
@@ -76,6 +77,8 @@ class Endpoint {
   bool granted_;
   std::shared_ptr<const std::atomic<bool>> read_only_;
   std::uint32_t position_ = 0;  // in the ring
+  std::uint32_t answers_ = 0;
+  std::uint32_t announced_ = 0;  // of those
   bool broken_ = false;
 };
 

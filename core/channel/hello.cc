@@ -18,7 +18,7 @@ constexpr std::uint32_t kMagic = 0x6b736466;  // "fdsk"
 
 // Front ends outlive an upgrade of the engine. So in every version a hello starts with the magic and the
 // version, and a refusal looks the same.
-constexpr std::uint32_t kVersion = 1;
+constexpr std::uint32_t kVersion = 2;
 
 // Each packet is one of these, and then text: a disk's name, or the reason for a refusal.
 struct HelloHead {

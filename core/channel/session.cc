@@ -4,6 +4,8 @@
 
 #include <cstring>
 
+#include "core/channel/doorbell.h"
+
 namespace fairdisk::channel {
 
 Session::Session(Fd socket, const Fd& memory, std::uint32_t slots)
@@ -26,10 +28,7 @@ std::optional<int> Session::exchange(std::uint32_t index, const Request& request
   slot.state.store(Slot::kSent);
   if (abandoned()) return std::nullopt;
 
-  slot.op.store(static_cast<std::uint32_t>(request.op), std::memory_order_relaxed);
-  slot.flags.store(request.fua ? Slot::kFua : 0U, std::memory_order_relaxed);
-  slot.offset.store(request.offset, std::memory_order_relaxed);
-  slot.length.store(request.length, std::memory_order_relaxed);
+  slot.fill(request);
   submit(index);
   if (slot.await() != Slot::kAnswered) return std::nullopt;
   return slot.error.load(std::memory_order_relaxed);
@@ -38,13 +37,7 @@ std::optional<int> Session::exchange(std::uint32_t index, const Request& request
 void Session::submit(std::uint32_t index) {
   const std::uint32_t position = position_.fetch_add(1);
   memory_.cell(position).store({.sequence = position + 1, .slot = index});
-
-  std::atomic<std::uint32_t>& armed = memory_.header().armed;
-  if (armed.load() != 0 && armed.exchange(0) != 0) {
-    // If this fails, then doorbells are waiting already or the engine has gone.
-    const std::byte doorbell{};
-    ::send(socket_.get(), &doorbell, 1, MSG_DONTWAIT | MSG_NOSIGNAL);
-  }
+  ring_if_armed(memory_.header().armed, socket_.get());
 }
 
 void Session::abandon() {

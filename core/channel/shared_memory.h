@@ -1,11 +1,12 @@
 #pragma once
 
-// What the two ends of a channel share: a header, a ring, the slots, and a buffer for each slot.
+// What the two ends of a channel share: a header, two rings, the slots, and a buffer for each slot.
 //
 // A sender fills a free slot, draws the next position from a counter of its own process, and writes the
 // position and the slot's number to that cell of the ring. The engine only reads the ring: a cell is new
 // when it bears the position that the engine expects. The ring cannot overflow, as it has a cell for
-// every slot. A change to anything here needs a new kVersion in hello.cc.
+// every slot. The engine lists its answers in the second ring, in the same way, for front ends that do
+// not sleep on a slot. A change to anything here needs a new kVersion in hello.cc.
 
 #include <atomic>
 #include <cstddef>
@@ -23,6 +24,8 @@ inline constexpr std::size_t kCacheLine = 64;
 struct alignas(kCacheLine) Header {
   // Set by the engine before it sleeps. The sender that clears it rings the doorbell.
   std::atomic<std::uint32_t> armed;
+  // The same the other way: set by a front end that wants a doorbell for the next answers.
+  std::atomic<std::uint32_t> listening;
 };
 
 // The fields are atomic because the other process may change them at any time: each is read once.
@@ -34,6 +37,8 @@ struct alignas(kCacheLine) Slot {
     kAbandoned,  // by the front end, whose engine has gone
   };
   enum Flag : std::uint32_t { kFua = 1 };
+
+  void fill(const Request& request);
 
   // Sleeps until the state is final, and returns that.
   State await();
@@ -65,6 +70,9 @@ class SharedMemory {
   std::uint32_t slots() const { return slots_; }
   Header& header() const { return layout().header; }
   std::atomic<Cell>& cell(std::uint32_t position) const { return layout().ring[position % kMaxSlots]; }
+  std::atomic<Cell>& answer_cell(std::uint32_t position) const {
+    return layout().answers[position % kMaxSlots];
+  }
   Slot& slot(std::uint32_t index) const { return layout().slots[index]; }
   std::span<std::byte> buffer(std::uint32_t index) const {
     return mapping_.bytes().subspan(size_for(index), kBufferSize);
@@ -74,6 +82,7 @@ class SharedMemory {
   struct alignas(kBufferAlignment) Layout {
     Header header;
     std::atomic<Cell> ring[kMaxSlots];
+    std::atomic<Cell> answers[kMaxSlots];
     Slot slots[kMaxSlots];
   };
   static_assert(std::atomic<Cell>::is_always_lock_free);

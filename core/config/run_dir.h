@@ -21,6 +21,10 @@ class RunDir {
   std::filesystem::path lock() const { return path_ / "lock"; }
   std::filesystem::path admin_socket() const { return path_ / "admin.sock"; }
   std::filesystem::path engine_socket() const { return path_ / "engine.sock"; }
+  std::filesystem::path attached() const { return path_ / "attached"; }
+  std::filesystem::path volumes() const { return path_ / "volumes"; }
+  std::filesystem::path fuse_socket() const { return path_ / "fuse.sock"; }
+  std::filesystem::path files() const { return path_ / "files"; }  // the mount, unless the config names one
   std::filesystem::path disks() const { return path_ / "disks"; }
   std::filesystem::path disk_socket(std::string_view name) const {
     return disks() / (std::string(name) + ".sock");

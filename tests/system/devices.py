@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from harness import BUILD_DIR, MIB, need, run, wait_until
+from harness import BUILD_DIR, MIB, need, need_fuse, run, wait_until
 
 MODELDISK = BUILD_DIR / "tests" / "tools" / "modeldisk"
 OLD_DATA = b"\xdd"
@@ -85,8 +85,7 @@ class ModelDisk:
     """A slow device in memory, which can fail and lose power: see tests/tools/modeldisk.cc."""
 
     def __init__(self, box, size, kind="ssd"):
-        if not os.access("/dev/fuse", os.R_OK | os.W_OK):
-            pytest.skip("needs FUSE")
+        need_fuse()
         self._dir = box.dir / "modeldisk"
         self._dir.mkdir()
         self.path = self._dir / "disk"

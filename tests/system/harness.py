@@ -69,6 +69,17 @@ def need_root():
         pytest.skip("needs root")
 
 
+def need_fuse():
+    if not os.access("/dev/fuse", os.R_OK | os.W_OK):
+        pytest.skip("needs FUSE")
+
+
+def fuse_mounts():
+    """Where fairdisk's files are mounted, dead or alive."""
+    lines = [line.split() for line in Path("/proc/self/mounts").read_text().splitlines()]
+    return [Path(line[1].replace("\\040", " ")) for line in lines if line[2] == "fuse.fairdisk"]
+
+
 def unix_uri(socket, export=""):
     return f"nbd+unix:///{urllib.parse.quote(export)}?socket={urllib.parse.quote(str(socket))}"
 
@@ -151,6 +162,7 @@ class Sandbox(contextlib.ExitStack):
         self.run_dir = self.dir / "run"
         self._logs = []
         self.callback(self._print_logs)
+        self.callback(self._unmount_files)
 
     def config(self, disks=None, name="fairdisk.toml", **tables):
         """Writes a config and returns its path. Keyword arguments replace its top-level keys."""
@@ -214,6 +226,12 @@ class Sandbox(contextlib.ExitStack):
         """A file that is shown if the test fails."""
         self._logs.append(self.file(f"{name}-{len(self._logs)}.log", 0))
         return self._logs[-1]
+
+    def _unmount_files(self):
+        """A FUSE front end has a session of its own, and so outlives its daemon."""
+        for directory in fuse_mounts():
+            if directory.is_relative_to(self.dir):
+                run("fusermount3", "-uz", directory, check=False)
 
     def _print_logs(self):
         for log in self._logs:

@@ -1,4 +1,2 @@
-pkg_check_modules(fuse REQUIRED IMPORTED_TARGET fuse3)
-
 add_executable(modeldisk modeldisk.cc)
 target_link_libraries(modeldisk PRIVATE fairdisk_base PkgConfig::fuse)

@@ -1,0 +1,31 @@
+#pragma once
+
+#include "cli/disk_observer.h"
+#include "fuse/launcher.h"
+
+namespace fairdisk::cli {
+
+// Keeps the FUSE mount's files as the disks are. It works on the management thread.
+class FuseFiles final : public DiskObserver {
+ public:
+  explicit FuseFiles(const config::Config& config)
+      : launcher_(config.run_dir, config.fuse.mount,
+                  std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {}
+
+  fuse::Launcher& launcher() { return launcher_; }
+
+  void disk_served(const ServedDisk& disk) override {
+    const config::Disk& settings = disk.settings;
+    launcher_.show({settings.name, disk.uuid, settings.size, settings.access.permissions()});
+  }
+
+  // An open file is a channel, and those the engine counts.
+  void check_unused(const ServedDisk& /*disk*/) override { launcher_.settle(); }
+
+  void disk_gone(const ServedDisk& disk) override { launcher_.hide(disk.settings.name); }
+
+ private:
+  fuse::Launcher launcher_;
+};
+
+}  // namespace fairdisk::cli

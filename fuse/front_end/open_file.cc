@@ -1,0 +1,171 @@
+#include "fuse/front_end/open_file.h"
+
+#include <fmt/core.h>
+#include <linux/fuse.h>
+
+#include <cerrno>
+#include <csignal>
+#include <fstream>
+#include <string>
+#include <utility>
+
+#include "core/base/log.h"
+
+namespace fairdisk::fuse {
+namespace {
+
+using channel::Op;
+using channel::Request;
+using channel::Writing;
+
+// What the engine sees of one open file at once: twice a loop device's queue.
+constexpr std::uint32_t kSlots = 256;
+
+// All disks share one queue in the kernel, so we must take every write from it, however slow its disk.
+// Once a disk has this much data waiting for slots, further writes are cut short: they stay correct, and
+// a queue of any depth fits in memory.
+constexpr std::uint64_t kMaxBacklogBytes = 256 * kMiB;
+constexpr std::uint64_t kShortWrite = channel::kBufferAlignment;
+
+channel::Hello hello_for(const File& file, bool for_writing) {
+  return {.kind = channel::Hello::Kind::join,
+          .intent = for_writing ? channel::Intent::write : channel::Intent::read,
+          .uuid = file.uuid,
+          .slots = kSlots,
+          .window = kSlots};
+}
+
+// The kernel reports any signal as an interrupt, but a program that merely handles one does not expect
+// EINTR from a disk. A fatal signal shows as a pending SIGKILL.
+bool is_dying(fuse_req_t call) {
+  if (call == nullptr || ::fuse_req_interrupted(call) == 0) return false;
+  std::ifstream status(fmt::format("/proc/{}/status", ::fuse_req_ctx(call)->pid));
+  std::uint64_t pending = 0;
+  for (std::string word; status >> word && word != "SigPnd:";) continue;
+  status >> std::hex >> pending;
+  return (pending >> (SIGKILL - 1) & 1) != 0;
+}
+
+}  // namespace
+
+OpenFile::OpenFile(std::shared_ptr<Node> node, const Opening& opening,
+                   const std::filesystem::path& engine_socket, std::chrono::milliseconds reconnect)
+    : node_(std::move(node)),
+      opening_(opening),
+      client_(std::in_place, engine_socket, hello_for(node_->file, opening.for_writing), reconnect),
+      calls_(kSlots) {
+  ++node_->opens;
+}
+
+OpenFile::~OpenFile() {
+  end(EIO);
+  --node_->opens;
+}
+
+OpenFile::State OpenFile::state() const {
+  if (!client_) return opened_ ? State::broken : State::refused;
+  return client_->connected() ? State::connected : State::waiting;
+}
+
+void OpenFile::advance(Poller& poller) {
+  if (!client_) return;
+  channel::AsyncClient& client = *client_;
+  try {
+    const bool was_connected = client.connected();
+    client.advance(*this);
+    if (!was_connected && client.socket() >= 0) poller.watch(client.socket(), opening_.handle);
+  } catch (const std::exception& error) {
+    log::warn("disk {}: giving up on an open file: {}", node_->file.name, error.what());
+    return end(EIO);
+  }
+
+  if (!client.connected()) return release_the_dying(client);
+  if (const auto& disk = client.disk(); disk && !opened_) return finish_opening(disk->writing);
+  send_backlog(client);
+}
+
+void OpenFile::finish_opening(Writing writing) {
+  if (opening_.for_writing && writing != Writing::granted) {
+    return end(writing == Writing::read_only ? EROFS : EBUSY);
+  }
+  // Without the second flag, threads that write synchronously take turns under the inode's lock. Linux
+  // knows it from 6.2, but libfuse 3.14 does not, so we spell the reply out.
+  const fuse_open_out reply{.fh = opening_.handle,
+                            .open_flags = FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES};
+  opened_ = ::fuse_reply_buf(std::exchange(opening_.call, nullptr), reinterpret_cast<const char*>(&reply),
+                             sizeof(reply)) == 0;
+  if (!opened_) end(EIO);
+}
+
+void OpenFile::submit(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
+  if (!client_) {
+    ::fuse_reply_err(call, EIO);
+  } else if (client_->has_room()) {
+    calls_[client_->send(request, data)] = call;
+  } else {
+    if (data.size() > kShortWrite && node_->backlog_bytes >= kMaxBacklogBytes) data = data.first(kShortWrite);
+    backlog_.push_back({call, request, {data.begin(), data.end()}});
+    if (request.op == Op::write) backlog_.back().request.length = data.size();
+    node_->backlog_bytes += data.size();
+  }
+}
+
+void OpenFile::ring() {
+  if (client_) client_->ring();
+}
+
+void OpenFile::answered(const Request& request, int error, std::span<const std::byte> data) {
+  fuse_req_t call = std::exchange(calls_[request.slot], nullptr);
+  if (error == 0 && request.op == Op::read) {
+    ::fuse_reply_buf(call, reinterpret_cast<const char*>(data.data()), data.size());
+  } else if (error == 0 && request.op == Op::write) {
+    ::fuse_reply_write(call, request.length);
+  } else {
+    ::fuse_reply_err(call, error);
+  }
+}
+
+// There is never both room and a backlog afterwards, so new requests cannot overtake waiting ones.
+void OpenFile::send_backlog(channel::AsyncClient& client) {
+  if (backlog_.empty()) return;
+  for (; !backlog_.empty() && client.has_room(); backlog_.pop_front()) {
+    const Waiting& next = backlog_.front();
+    calls_[client.send(next.request, next.data)] = next.call;
+    node_->backlog_bytes -= next.data.size();
+  }
+  client.ring();
+}
+
+// A process cannot die while we hold its request, and the next engine may be minutes away. It may even be
+// waiting for that very death, if the last one was killed while it opened a file of ours.
+void OpenFile::release_the_dying(channel::AsyncClient& client) {
+  if (is_dying(opening_.call)) return end(EINTR);
+  for (std::uint32_t slot = 0; slot < kSlots; ++slot) {
+    if (!is_dying(calls_[slot])) continue;
+    client.withdraw(slot);
+    ::fuse_reply_err(std::exchange(calls_[slot], nullptr), EINTR);
+  }
+  std::erase_if(backlog_, [this](const Waiting& waiting) {
+    if (!is_dying(waiting.call)) return false;
+    node_->backlog_bytes -= waiting.data.size();
+    ::fuse_reply_err(waiting.call, EINTR);
+    return true;
+  });
+}
+
+// Hangs up first: whoever sees the error may count on the engine dropping what it had not begun.
+void OpenFile::end(int error) {
+  client_.reset();
+  const auto fail = [error](fuse_req_t& call) {
+    if (call != nullptr) ::fuse_reply_err(std::exchange(call, nullptr), error);
+  };
+  fail(opening_.call);
+  for (fuse_req_t& call : calls_) fail(call);
+  for (Waiting& waiting : backlog_) {
+    node_->backlog_bytes -= waiting.data.size();
+    fail(waiting.call);
+  }
+  backlog_.clear();
+}
+
+}  // namespace fairdisk::fuse

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "core/channel/async_client.h"
+#include "fuse/front_end/directory.h"
+#include "fuse/front_end/libfuse.h"
+#include "fuse/front_end/poller.h"
+
+namespace fairdisk::fuse {
+
+// One open() of a file, with a channel of its own. The engine thus decides afresh who may write, knows
+// the disk to be in use, and reports a failed flush to just those who were there.
+class OpenFile final : private channel::AsyncClient::Listener {
+ public:
+  enum class State : std::uint8_t {
+    waiting,    // for an engine
+    connected,  // to one
+    broken,     // no engine would have it, and it fails every request
+    refused,    // the open() has failed, so no release will come
+  };
+
+  struct Opening {
+    fuse_req_t call;  // answered once an engine has
+    bool for_writing;
+    std::uint64_t handle;  // names this file to the kernel and the poller
+  };
+
+  OpenFile(std::shared_ptr<Node> node, const Opening& opening, const std::filesystem::path& engine_socket,
+           std::chrono::milliseconds reconnect);
+  OpenFile(const OpenFile&) = delete;
+  ~OpenFile() override;
+
+  State state() const;
+  std::uint64_t size() const { return node_->file.size; }
+
+  // Call at first, when the poller names this file, and every channel::kRetryPause while it is waiting.
+  void advance(Poller& poller);
+
+  // Answers the call later. The request must lie within the disk. Call ring() after a batch of these.
+  void submit(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data = {});
+  void ring();
+
+ private:
+  struct Waiting {
+    fuse_req_t call;
+    channel::Request request;
+    std::vector<std::byte> data;
+  };
+
+  void answered(const channel::Request& request, int error, std::span<const std::byte> data) override;
+  void finish_opening(channel::Writing writing);
+  void send_backlog(channel::AsyncClient& client);
+  void release_the_dying(channel::AsyncClient& client);
+  void end(int error);
+
+  std::shared_ptr<Node> node_;
+  Opening opening_;
+  bool opened_ = false;
+  std::optional<channel::AsyncClient> client_;  // until the end
+  std::vector<fuse_req_t> calls_;               // by slot
+  std::deque<Waiting> backlog_;                 // for a slot
+};
+
+}  // namespace fairdisk::fuse
