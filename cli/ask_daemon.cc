@@ -13,6 +13,9 @@ namespace {
 // Long enough for a daemon on an overloaded machine.
 constexpr std::chrono::seconds kPatience{10};
 
+// A change waits for those before it, and one of them may be making a file system on a slow disk.
+constexpr std::chrono::minutes kChangePatience{5};
+
 admin::Response exchange(const config::RunDir& run_dir, const admin::Request& request) {
   Fd socket = connect_unix(run_dir.admin_socket(), SOCK_STREAM);
   if (!socket) {
@@ -21,7 +24,7 @@ admin::Response exchange(const config::RunDir& run_dir, const admin::Request& re
                     run_dir.path().native()));
   }
   try {
-    return admin::exchange(std::move(socket), request, kPatience);
+    return admin::exchange(std::move(socket), request, request.method == "GET" ? kPatience : kChangePatience);
   } catch (const Error& error) {
     throw Error(fmt::format("the daemon at {}: {}; see its log", run_dir.path().native(), error.what()));
   }
@@ -31,8 +34,7 @@ admin::Response exchange(const config::RunDir& run_dir, const admin::Request& re
 
 std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request) {
   admin::Response response = exchange(run_dir, request);
-  if (response.status == 400) throw UsageError(admin::error_message(response));
-  if (response.status >= 300) throw Error(admin::error_message(response));
+  if (response.status >= 300) admin::throw_error(response);
   return std::move(response.body);
 }
 

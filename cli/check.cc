@@ -2,6 +2,7 @@
 
 #include "cli/calibration.h"
 #include "cli/commands.h"
+#include "cli/live_settings.h"
 #include "cli/pool_setup.h"
 #include "core/base/text.h"
 #include "core/config/values.h"
@@ -38,14 +39,18 @@ void describe_model(const config::Config& config, const store::Label& label) {
 }  // namespace
 
 void check(const std::filesystem::path& config_file) {
-  const config::Config config = config::load(config_file);
-  const store::Survey survey = preflight(config);
+  const config::Config file = config::load(config_file);
+  const store::Survey survey = preflight(file);
+  const Merged merged = merge(file, survey.label);
+  const config::Config& config = merged.config;
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
   for (const store::Disk& disk : unserved_disks(config, survey.label)) {
     fmt::print(stderr, "disk {} ({}) is not in the config; it will be kept, unserved\n", printable(disk.name),
                config::format_size(disk.size));
   }
+  for (const std::string& remark : merged.remarks) fmt::print(stderr, "{}\n", printable(remark));
+  for (const std::string& difference : merged.differences) fmt::print(stderr, "{}\n", printable(difference));
   describe_model(config, survey.label);
   fmt::print("{}", config::to_toml(config));
 }

@@ -3,20 +3,11 @@
 #include <algorithm>
 
 #include "cli/calibration.h"
+#include "cli/live_settings.h"
+#include "core/config/host_check.h"
 
 namespace fairdisk::cli {
 namespace {
-
-std::vector<store::DiskSpec> disk_specs(const config::Config& config) {
-  std::vector<store::DiskSpec> specs;
-  specs.reserve(config.disks.size());
-  for (const config::Disk& disk : config.disks) specs.push_back({.name = disk.name, .size = disk.size});
-  return specs;
-}
-
-UsageError locate(const config::Config& config, const store::DiskSizeError& error) {
-  return config.source.mistake("disks." + error.disk() + ".size", error.what());
-}
 
 // Runs `inspect`, and blames the config's [device] table for a mistake that it finds.
 template <typename Inspect>
@@ -29,14 +20,6 @@ auto at_device(const config::Config& config, Inspect inspect) {
   }
 }
 
-void check_fit(const config::Config& config, const store::Label& label) {
-  try {
-    store::check_fit(label, disk_specs(config));
-  } catch (const store::DiskSizeError& error) {
-    throw locate(config, error);
-  }
-}
-
 }  // namespace
 
 store::PoolSpec pool_spec(const config::Config& config) {
@@ -44,8 +27,9 @@ store::PoolSpec pool_spec(const config::Config& config) {
 }
 
 store::Survey preflight(const config::Config& config) {
+  config::check_on_host(config);
   store::Survey survey = at_device(config, [&] { return store::survey_pool(pool_spec(config)); });
-  check_fit(config, survey.label);
+  merge(config, survey.label);       // tries the disks
   tuning_for(config, survey.label);  // tries the plugin
   return survey;
 }
@@ -58,15 +42,7 @@ void preflight_new_pool(const config::Config& config) {
     if (!std::filesystem::exists(config.device.path)) return store::survey_pool(pool_spec(config)).label;
     return store::new_label(store::peek_at_device(config.device.path)->size());
   });
-  check_fit(config, empty);
-}
-
-void provide_disks(const config::Config& config, store::Pool& pool) {
-  try {
-    pool.apply({.disks = disk_specs(config)});
-  } catch (const store::DiskSizeError& error) {
-    throw locate(config, error);
-  }
+  merge(config, empty);  // tries the disks
 }
 
 std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label) {

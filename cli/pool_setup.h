@@ -17,9 +17,6 @@ store::Survey preflight(const config::Config& config);
 // The same for a config whose device is to get a new pool, whatever it holds now.
 void preflight_new_pool(const config::Config& config);
 
-// Makes and grows the config's disks: all of them, or none.
-void provide_disks(const config::Config& config, store::Pool& pool);
-
 // The disks that the pool keeps although the config does not name them.
 std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label);
 

@@ -1,10 +1,6 @@
 #include "cli/reconcile.h"
 
-#include <fmt/core.h>
-
 #include <algorithm>
-
-#include "cli/calibration.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -12,19 +8,6 @@ namespace {
 template <typename Nodes>
 bool has(const Nodes& nodes, const std::string& name) {
   return std::ranges::any_of(nodes, [&](const auto& node) { return node.name == name; });
-}
-
-void drop_disks(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
-  std::vector<Uuid> dropped;
-  for (const engine::DiskStatistics& disk : before.disks) {
-    if (has(config.disks, disk.name)) continue;
-    if (disk.connections > 0) {
-      throw Error(
-          fmt::format("disk {} is in use; disconnect its clients, or keep it in the config", disk.name));
-    }
-    dropped.push_back(disk.uuid);
-  }
-  for (const Uuid& disk : dropped) engine.remove_disk(disk);
 }
 
 // Each group comes after its parent, so no step makes a circle, even if two groups swap places.
@@ -39,9 +22,14 @@ void place_groups(const config::Config& config, const engine::Snapshot& before, 
 void place_disks(const config::Config& config, const store::Label& label, const engine::Snapshot& before,
                  engine::Engine& engine) {
   for (const config::Disk& disk : config.disks) {
-    const Uuid uuid = label.find(disk.name)->uuid;
-    const engine::Placement placement{disk.group, disk.weight};
-    has(before.disks, disk.name) ? engine.change_disk(uuid, placement) : engine.add_disk(uuid, placement);
+    const store::Disk& stored = *label.find(disk.name);
+    const auto served = std::ranges::lower_bound(before.disks, disk.name, {}, &engine::DiskStatistics::name);
+    if (served == before.disks.end() || served->name != disk.name) {
+      engine.add_disk(stored.uuid, placement_of(disk));
+      continue;
+    }
+    engine.change_disk(stored.uuid, placement_of(disk));
+    if (stored.size > served->size) engine.grow_disk(stored.uuid);
   }
 }
 
@@ -57,14 +45,13 @@ void drop_groups(const config::Config& config, const engine::Snapshot& before, e
 
 }  // namespace
 
+engine::Placement placement_of(const config::Disk& disk) { return {disk.group, disk.weight}; }
+
 void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine) {
-  const control::Tuning tuning = tuning_for(config, label);
   const engine::Snapshot before = engine.snapshot();
-  drop_disks(config, before, engine);
   place_groups(config, before, engine);
   place_disks(config, label, before, engine);
   drop_groups(config, before, engine);
-  engine.retune(tuning);
 }
 
 }  // namespace fairdisk::cli

@@ -6,9 +6,10 @@
 
 namespace fairdisk::cli {
 
-// Makes a running engine match a config, whatever it served before: tuning, groups, disks and weights.
-// The label is that of the engine's pool, which has the config's disks. Only the policy cannot change.
-// Throws, having changed nothing, if a disk that is to go has connections.
+engine::Placement placement_of(const config::Disk& disk);
+
+// Makes a running engine match a config's groups and disks, with their weights and sizes. The label is that
+// of the engine's pool, which has the config's disks. The engine must serve no others.
 void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine);
 
 }  // namespace fairdisk::cli

@@ -30,11 +30,7 @@ constexpr auto kClosingPatience = 300ms;
 constexpr unsigned long kTimerSlackNs = 1000;
 
 // The other threads, and io_uring's, inherit this.
-void prepare_issue_thread() {
-  ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);
-  // Memory reclaim must not make us wait for writes that we ourselves serve. Needs CAP_SYS_RESOURCE.
-  if (::prctl(PR_SET_IO_FLUSHER, 1, 0, 0, 0) != 0) log::debug("not permitted to set PR_SET_IO_FLUSHER");
-}
+void prepare_issue_thread() { ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0); }
 
 store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
   std::optional<store::Disk> stored = pool.disk(uuid);

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "core/base/uuid.h"
+#include "core/config/config.h"
+
+namespace fairdisk::cli {
+
+struct ServedDisk {
+  Uuid uuid;
+  config::Disk settings;  // those in force: the file's, with live changes
+  bool in_file = false;   // the config file lists it
+};
+
+// A part of the daemon that follows the disks. See Manager::observe for the thread that calls it.
+class DiskObserver {
+ public:
+  virtual ~DiskObserver() = default;
+
+  // The engine has begun to serve the disk, or its size or settings have changed. The change stands
+  // even if this throws; whoever asked for it is told what did not follow.
+  virtual void disk_served(const ServedDisk& disk) = 0;
+
+  // A disk is to be made with these settings, or changed to them. Throw to refuse, and change nothing here.
+  virtual void check_settings(const config::Disk& /*wanted*/) {}
+
+  // The disk is to be removed, or to go unserved. Throw Busy to refuse that, and change nothing here.
+  virtual void check_unused(const ServedDisk& /*disk*/) {}
+
+  // The engine serves it no more. Not called when the daemon stops.
+  virtual void disk_gone(const ServedDisk& disk) = 0;
+};
+
+}  // namespace fairdisk::cli

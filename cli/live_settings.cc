@@ -1,0 +1,278 @@
+#include "cli/live_settings.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "core/config/keys.h"
+#include "core/config/set_key.h"
+#include "core/config/values.h"
+#include "core/config/wording.h"
+
+namespace fairdisk::cli {
+namespace {
+
+using config::Config;
+using store::Settings;
+
+// These are part of the pool format. A setting whose key has no dot is a live change of that config key.
+constexpr std::string_view kFileSaid = "file.";  // + key: what the file had then, if anything
+constexpr std::string_view kNote = "note.";
+constexpr const char* kCreatedLive = "live.created";
+constexpr const char* kRemoved = ".removed";  // in place of a group: removed disks, each with its table
+
+std::string with_prefix(std::string_view prefix, const std::string& key) { return std::string(prefix) + key; }
+
+std::string value_of(const Settings& settings, const std::string& key) {
+  const auto found = settings.find(key);
+  return found == settings.end() ? "" : found->second;
+}
+
+template <typename Node>
+const Node* find(const std::vector<Node>& nodes, const std::string& name) {
+  const auto found = std::ranges::find(nodes, name, &Node::name);
+  return found == nodes.end() ? nullptr : &*found;
+}
+
+// The keys that the file spells out for one of its disks or groups, however it spells their values.
+template <typename Node>
+Keys written(const Config& file, const Node* listed) {
+  if (listed == nullptr) return {};
+  Node node = *listed;
+  const config::Section section = config::section_of(node);
+  Keys keys;
+  for (const config::Key& key : section.keys) {
+    if (!file.source.lines.contains(fmt::format("{}.{}.{}", section.name, node.name, key.name))) continue;
+    keys.emplace(key.name, key.show().value_or(""));
+  }
+  return keys;
+}
+
+std::string table_text(const Config& file, const config::Disk& disk) {
+  std::string text;
+  for (const auto& [key, value] : written(file, &disk)) text += fmt::format("{} = {}\n", key, value);
+  return text;
+}
+
+bool on_circle(const std::vector<config::Group>& groups, const config::Group& start) {
+  const config::Group* above = &start;
+  for (std::size_t step = 0; step < groups.size() && above != nullptr; ++step) {
+    above = find(groups, above->parent);
+    if (above == &start) return true;
+  }
+  return false;
+}
+
+class Merger {
+ public:
+  Merger(const Config& file, const store::Label& label)
+      : file_(file), label_(label), result_{.config = file} {}
+
+  Merged run() && {
+    merge_groups();
+    result_.config.disks.clear();
+    for (const config::Disk& listed : file_.disks) merge_listed_disk(listed);
+    for (const store::Disk& stored : label_.disks) {
+      if (!stored.settings.contains(kCreatedLive) || find(file_.disks, stored.name) != nullptr) continue;
+      result_.differences.push_back(fmt::format("disk {} was created live", stored.name));
+      merge_disk({.name = stored.name, .size = stored.size}, {}, stored.settings);
+    }
+    std::erase_if(groups_, [](const auto& entry) { return entry.second.empty(); });
+    result_.change.groups = std::move(groups_);
+    config::check_tree(result_.config);
+    check_fit();
+    return std::move(result_);
+  }
+
+ private:
+  Settings stored_for(const std::string& group) const {
+    const auto found = label_.groups.find(group);
+    return found == label_.groups.end() ? Settings() : found->second;
+  }
+
+  void lapse(const std::string& name, Settings& settings, const std::string& key, std::string_view reason) {
+    result_.remarks.push_back(
+        fmt::format("{}: the live change {}={} has lapsed, as {}", name, key, settings.at(key), reason));
+    settings.erase(key);
+    settings.erase(with_prefix(kFileSaid, key));
+  }
+
+  // `link` is the key that names the group above.
+  void lapse_overruled(const std::string& name, Settings& settings, const Keys& in_file, const char* link) {
+    for (const auto& [key, value] : live_keys(settings)) {
+      if (value_of(in_file, key) != value_of(settings, with_prefix(kFileSaid, key))) {
+        lapse(name, settings, key, "the file has changed that key since");
+      } else if (key == link && !value.empty() && find(file_.groups, value) == nullptr) {
+        lapse(name, settings, key, "that group has left the file");
+      }
+    }
+  }
+
+  // A change that is no good today is kept: its user may be back tomorrow, or the version that made it.
+  template <typename Node>
+  void apply(Node& node, const Settings& settings) {
+    for (const auto& [key, value] : live_keys(settings)) {
+      try {
+        config::set_key(node, key, value);
+        result_.differences.push_back(fmt::format("{}: {}={} was set live", node.name, key, value));
+      } catch (const UsageError& error) {
+        result_.remarks.push_back(
+            fmt::format("{}: a live change is not in force: {}", node.name, error.what()));
+      }
+    }
+  }
+
+  void merge_groups() {
+    for (const config::Group& group : file_.groups) {
+      Settings& settings = groups_[group.name] = stored_for(group.name);
+      lapse_overruled(group.name, settings, written(file_, &group), "parent");
+    }
+    while (break_circle()) {
+    }
+    for (config::Group& group : result_.config.groups) apply(group, groups_.at(group.name));
+  }
+
+  // The file has none, so each circle has a live change in it.
+  bool break_circle() {
+    std::vector<config::Group> groups = file_.groups;
+    const auto moved = [this](const config::Group& group) {
+      return groups_.at(group.name).contains("parent");
+    };
+    for (config::Group& group : groups) {
+      if (moved(group)) group.parent = groups_.at(group.name).at("parent");
+    }
+    const auto culprit = std::ranges::find_if(
+        groups, [&](const config::Group& group) { return moved(group) && on_circle(groups, group); });
+    if (culprit == groups.end()) return false;
+    lapse(culprit->name, groups_.at(culprit->name), "parent", "it would make a circle of groups");
+    return true;
+  }
+
+  void merge_listed_disk(const config::Disk& listed) {
+    const store::Disk* stored = label_.find(listed.name);
+    if (stored == nullptr && stays_removed(listed)) return;
+    Settings settings = stored != nullptr ? stored->settings : Settings();
+    settings.erase(kCreatedLive);
+    merge_disk(listed, written(file_, &listed), std::move(settings));
+  }
+
+  bool stays_removed(const config::Disk& listed) {
+    const std::string table = value_of(stored_for(kRemoved), listed.name);
+    if (table.empty()) return false;
+    if (table != table_text(file_, listed)) {
+      result_.remarks.push_back(
+          fmt::format("disk {} is made anew, as the file has changed it since its removal", listed.name));
+      return false;
+    }
+    groups_[kRemoved][listed.name] = table;
+    result_.differences.push_back(
+        fmt::format("disk {} was removed live, although the file still lists it", listed.name));
+    return true;
+  }
+
+  void merge_disk(config::Disk disk, const Keys& in_file, Settings settings) {
+    lapse_overruled(disk.name, settings, in_file, "group");
+    apply(disk, settings);
+    result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
+    result_.config.disks.push_back(std::move(disk));
+  }
+
+  void check_fit() const {
+    try {
+      store::check_fit(label_, result_.change.disks);
+    } catch (const store::DiskSizeError& error) {
+      const store::DiskSpec* spec = find(result_.change.disks, error.disk());
+      if (spec->settings.value_or(Settings()).contains("size")) throw;
+      throw file_.source.mistake("disks." + error.disk() + ".size", error.what());
+    }
+  }
+
+  const Config& file_;
+  const store::Label& label_;
+  store::GroupSettings groups_;
+  Merged result_;
+};
+
+void check_group_exists(const Config& file, const std::string& name) {
+  if (name.empty() || find(file.groups, name) != nullptr) return;
+  throw UsageError(fmt::format("there is no group {}; add it to {} and run `fairdisk reload`",
+                               config::quote(name), file.source.file));
+}
+
+// Returns a node that has only these keys.
+template <typename Node>
+Node record(Settings& settings, const Keys& in_file, const Keys& keys) {
+  if (keys.empty()) throw UsageError("there is nothing to change; give a key and a value, as in weight=200");
+  Node node;
+  for (const auto& [key, value] : keys) {
+    config::set_key(node, key, value);
+    settings[key] = value;
+    settings.erase(with_prefix(kFileSaid, key));
+    if (in_file.contains(key)) settings[with_prefix(kFileSaid, key)] = in_file.at(key);
+  }
+  return node;
+}
+
+UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"); }
+
+}  // namespace
+
+Merged merge(const Config& file, const store::Label& label) { return Merger(file, label).run(); }
+
+void record_creation(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
+  config::check_name(disk);
+  if (label.find(disk) != nullptr || find(file.groups, disk) != nullptr) {
+    throw UsageError(fmt::format("there is a {} \"{}\" already; choose another name",
+                                 label.find(disk) != nullptr ? "disk" : "group", disk));
+  }
+  if (!keys.contains("size")) throw needs_size();
+  label.disks.push_back({.uuid = Uuid::random(), .name = disk, .settings = {{kCreatedLive, "true"}}});
+  record_disk_keys(label, file, disk, keys);
+}
+
+void record_disk_keys(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
+  Settings& settings = label.find(label.find(disk)->uuid)->settings;
+  const auto given = record<config::Disk>(settings, written(file, find(file.disks, disk)), keys);
+  if (keys.contains("size") && given.size == 0) throw needs_size();
+  check_group_exists(file, given.group);
+}
+
+void record_group_keys(store::Label& label, const Config& file, const std::string& group, const Keys& keys) {
+  std::vector<config::Group> groups = merge(file, label).config.groups;
+  const auto given =
+      record<config::Group>(label.groups[group], written(file, find(file.groups, group)), keys);
+  check_group_exists(file, given.parent);
+
+  config::Group& moved = *std::ranges::find(groups, group, &config::Group::name);
+  moved.parent = given.parent;
+  if (on_circle(groups, moved)) {
+    throw UsageError(fmt::format("group \"{}\" cannot be inside itself; choose another parent", group));
+  }
+}
+
+void record_removal(store::Label& label, const Config& file, const std::string& disk) {
+  std::erase_if(label.disks, [&](const store::Disk& each) { return each.name == disk; });
+  if (const config::Disk* listed = find(file.disks, disk))
+    label.groups[kRemoved][disk] = table_text(file, *listed);
+}
+
+Keys live_keys(const Settings& settings) {
+  Keys keys = settings;
+  std::erase_if(keys, [](const auto& entry) { return entry.first.find('.') != std::string::npos; });
+  return keys;
+}
+
+Settings notes_in(const Settings& settings) {
+  Settings notes;
+  for (const auto& [key, value] : settings) {
+    if (key.starts_with(kNote)) notes.emplace(key.substr(kNote.size()), value);
+  }
+  return notes;
+}
+
+void replace_notes(Settings& settings, const Settings& notes) {
+  std::erase_if(settings, [](const auto& entry) { return entry.first.starts_with(kNote); });
+  for (const auto& [key, value] : notes) settings.emplace(with_prefix(kNote, key), value);
+}
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,24 @@
+// The commands that change a running daemon. They throw as those of commands.h do.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "core/config/run_dir.h"
+
+namespace fairdisk::cli {
+
+void create_disk(const config::RunDir& run_dir, const std::string& name,
+                 const std::map<std::string, std::string>& keys);
+void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size);
+void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
+void list_disks(const config::RunDir& run_dir, bool as_json);
+
+// Of a disk or a group. Each assignment is KEY=VALUE.
+void set_keys(const config::RunDir& run_dir, const std::string& name,
+              const std::vector<std::string>& assignments);
+
+void reload(const config::RunDir& run_dir);
+
+}  // namespace fairdisk::cli

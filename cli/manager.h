@@ -1,0 +1,110 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cli/disk_observer.h"
+#include "cli/live_settings.h"
+#include "core/admin/loop.h"
+#include "core/admin/routes.h"
+#include "core/admin/task_thread.h"
+#include "core/engine/engine.h"
+#include "core/store/pool.h"
+
+namespace fairdisk::cli {
+
+NotFound no_such_disk(const std::string& name);
+
+// Owns the settings in force, and keeps the pool, the engine and the observers in step with them.
+// Changes run one at a time on the management thread, which may block, so that the admin loop need not.
+class Manager {
+ public:
+  // How things stood after some change.
+  struct State {
+    config::Config config;  // in force
+    store::Label label;
+    std::map<std::string, ServedDisk> disks;
+  };
+
+  // Makes the config's disks, and has the engine serve them and those that were created live.
+  Manager(config::Config file, store::Pool& pool, engine::Engine& engine, admin::Loop& loop);
+
+  // --- Before start(), and before the loop runs.
+
+  // Tells the observer of every served disk, now and on this thread. Later calls come on the management
+  // thread or, if so asked, on the loop's. Observers hear of a new disk in the order in which they were
+  // added, and of a disk that goes in the opposite order.
+  enum class Thread : std::uint8_t { management, loop };
+  void observe(DiskObserver& observer, Thread thread);
+
+  void start() { tasks_.start(); }
+
+  // Once the loop has ended, and before observers are destroyed. False if a task is stuck.
+  [[nodiscard]] bool stop();
+
+  // --- On any thread. None of these waits.
+
+  std::shared_ptr<const State> state() const;
+  std::optional<ServedDisk> find(const std::string& name) const;
+  ServedDisk disk(const std::string& name) const;  // throws NotFound unless it is served
+  bool device_has_grown() const;
+
+  // What others have had the pool keep with a disk, served or not. Empty if there is no such disk.
+  store::Settings notes(const std::string& name) const;
+
+  // Runs a task on the management thread, once that has started. What it throws is logged.
+  void post(std::function<void()> task) { tasks_.post(std::move(task)); }
+
+  // A handler that answers from the management thread, and reports exceptions as any handler does.
+  admin::Handler handler(std::function<admin::Response(const admin::Request&)> answer);
+
+  // --- On the management thread, but not from an observer. A change is durable and in force when it
+  // returns. One that is refused, with UsageError, NotFound or Busy, has changed nothing.
+
+  // `keys` are those of the config, as text: {"size", "10GiB"}, {"weight", "200"}. A new disk needs a size.
+  void create_disk(const std::string& name, const Keys& keys, const store::Settings& notes = {});
+  void change_disk(const std::string& name, const Keys& keys);
+  void change_group(const std::string& name, const Keys& keys);
+  void remove_disk(const std::string& name);  // served or not; its data is gone for good
+
+  void set_notes(const std::string& name, const store::Settings& notes);  // replaces them all
+
+  // Reads the config file again. Returns remarks on live changes that the file has overruled.
+  std::vector<std::string> reload();
+
+  // Takes up any space that the device has gained. Every change does this first.
+  void grow_pool();
+
+ private:
+  struct Observer {
+    DiskObserver* part;
+    Thread thread;
+  };
+
+  store::Label label_to_edit();
+  void adopt(const config::Config& file, const Merged& wanted,
+             const std::optional<control::Tuning>& tuning = {});
+  void ask_leave(const State& before, const config::Config& wanted, const std::vector<ServedDisk>& going);
+  void withdraw_and_store(const std::vector<ServedDisk>& going, const store::Change& change);
+  void publish(config::Config config);
+  void announce(const State& before, const std::vector<ServedDisk>& gone);
+  void tell(const Observer& observer, const std::function<void(DiskObserver&)>& news);
+
+  config::Config file_;  // as last read
+  store::Pool& pool_;
+  engine::Engine& engine_;
+  admin::Loop& loop_;
+  std::vector<Observer> observers_;
+
+  mutable std::mutex mutex_;  // for the pointer
+  std::shared_ptr<const State> state_;
+
+  admin::TaskThread tasks_{"management"};
+};
+
+}  // namespace fairdisk::cli
