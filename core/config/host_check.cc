@@ -52,11 +52,15 @@ bool is_key(std::string_view line) {
 
 // The message never quotes the file, which is secret.
 void check_keys(const fs::path& file) {
-  std::istringstream lines(read_credentials(file, "key file"));
+  const std::string text = read_credentials(file, "key file");
+  if (text.starts_with("\ufeff") || text.find('\r') != std::string::npos) {
+    throw UsageError(file.native() +
+                     " has a byte-order mark or CRLF line ends, which nbdkit cannot read; remove them");
+  }
+  std::istringstream lines(text);
   bool any = false;
   std::string line;
   for (int number = 1; std::getline(lines, line); ++number) {
-    if (line.ends_with('\r')) line.pop_back();
     if (line.empty() || line.starts_with('#')) continue;
     if (!is_key(line)) {
       throw UsageError(fmt::format("line {} of {} is not a key; write USER:KEY, with {} or more hex digits",

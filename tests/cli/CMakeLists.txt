@@ -1,1 +1,1 @@
-fairdisk_test(cli SOURCES reconcile_test.cc LINK fairdisk_cli)
+fairdisk_test(cli SOURCES live_settings_test.cc manager_test.cc writer_gate_test.cc LINK fairdisk_cli)

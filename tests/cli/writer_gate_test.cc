@@ -1,0 +1,57 @@
+#include "cli/writer_gate.h"
+
+#include <doctest/doctest.h>
+
+namespace fairdisk::cli {
+namespace {
+
+using channel::Intent;
+using channel::Writing;
+
+struct OneDisk {
+  Writing answer(Intent intent) { return gate.admit(disk, intent).writing; }
+
+  WriterGate gate;
+  Uuid disk = Uuid::random();
+};
+
+TEST_CASE_FIXTURE(OneDisk, "a closed gate stops only new writers of its own disk") {
+  bool claimed = true;
+  gate.close_while(disk, [&] { return claimed; });
+  gate.set_rules(disk, false, false);
+  CHECK(answer(Intent::write) == Writing::claimed);
+  CHECK(answer(Intent::resume) == Writing::granted);
+  CHECK(answer(Intent::read) == Writing::not_asked);
+  CHECK(gate.admit(Uuid::random(), Intent::write).writing == Writing::granted);
+  claimed = false;
+  CHECK(answer(Intent::write) == Writing::granted);
+}
+
+TEST_CASE_FIXTURE(OneDisk, "a shared disk takes any number of writers") {
+  gate.set_rules(disk, false, true);
+  gate.close_while(disk, [] { return true; });
+  const WriterGate::Pass writer = gate.admit(disk, Intent::write);
+  CHECK(writer.writing == Writing::granted);
+  CHECK_FALSE(gate.has_other_writers(disk, 0));
+}
+
+TEST_CASE_FIXTURE(OneDisk, "read_only reaches writers that were admitted before") {
+  const WriterGate::Pass writer = gate.admit(disk, Intent::write);
+  CHECK_FALSE(writer.read_only->load());
+  gate.set_rules(disk, true, true);
+  CHECK(writer.read_only->load());
+  CHECK(gate.admit(disk, Intent::resume).read_only->load());
+  CHECK(answer(Intent::write) == Writing::read_only);
+}
+
+TEST_CASE_FIXTURE(OneDisk, "writers count until they have left, and readers never") {
+  const WriterGate::Pass reader = gate.admit(disk, Intent::read);
+  WriterGate::Pass writer = gate.admit(disk, Intent::write);
+  CHECK(gate.has_other_writers(disk, 0));
+  CHECK_FALSE(gate.has_other_writers(disk, 1));
+  writer = {};
+  CHECK_FALSE(gate.has_other_writers(disk, 0));
+}
+
+}  // namespace
+}  // namespace fairdisk::cli
