@@ -1,6 +1,7 @@
 #include "core/admin/http.h"
 
 #include <fmt/core.h>
+#include <sys/socket.h>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/local/stream_protocol.hpp>
@@ -35,6 +36,12 @@ struct Site {
   Limits limits;
 };
 
+pid_t peer_of(int socket) {
+  ucred peer{};
+  socklen_t size = sizeof peer;
+  return ::getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 ? peer.pid : 0;
+}
+
 // One client's connection. It lives as long as an operation or a Reply holds it.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
@@ -62,8 +69,10 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void dispatch() {
     auto& message = parser_->get();
-    const Request request{std::string(message.method_string()), std::string(message.target()),
-                          std::move(message.body())};
+    const Request request{.method = std::string(message.method_string()),
+                          .target = std::string(message.target()),
+                          .body = std::move(message.body()),
+                          .peer = peer_of(stream_.socket().native_handle())};
     site_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
       asio::post(self->stream_.get_executor(), [self, turn, response = std::move(response)]() mutable {
         if (turn == self->turn_) self->write(std::move(response));

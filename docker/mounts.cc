@@ -1,0 +1,163 @@
+#include "docker/mounts.h"
+
+#include <fmt/core.h>
+#include <sys/stat.h>
+
+#include "core/base/error.h"
+#include "core/base/log.h"
+#include "docker/formats.h"
+#include "docker/notes.h"
+
+namespace fairdisk::docker {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr mode_t kPrivate = 0700;  // every volume's files lie below
+
+// The kernel lists mount points by their real paths.
+fs::path make_private_directory(const fs::path& path) {
+  if (::mkdir(path.c_str(), kPrivate) != 0 && errno != EEXIST) {
+    throw SystemError(fmt::format("cannot create {}", path.native()));
+  }
+  return fs::canonical(path);
+}
+
+[[noreturn]] void refuse_to_format(const Disk& disk, std::string_view reason) {
+  throw Error(fmt::format(
+      "{}, so it is not formatted; `fairdisk attach {}` gives a device on which to run fsck or mkfs", reason,
+      disk.name));
+}
+
+}  // namespace
+
+Mounts::Mounts(Disks& disks, FileSystems& file_systems, const fs::path& directory)
+    : disks_(disks), file_systems_(file_systems), directory_(make_private_directory(directory)) {}
+
+fs::path Mounts::hold(const Disk& disk, const std::string& id, const Caller& caller) {
+  try {
+    if (!is_mounted(disk.name)) set_up(disk);
+    // Podman gives up after 5 s and exits. Nobody would ever unmount this.
+    if (caller.gone()) throw Error(fmt::format("{} did not wait for the mount", caller.program));
+    Holders holders = Holders::load(record(disk.name));
+    holders.add(id, caller);
+    holders.save(record(disk.name));
+  } catch (const std::exception&) {
+    try {
+      release(disk.name);
+    } catch (const std::exception& error) {
+      log::warn("volume {}: {}", disk.name, error.what());
+    }
+    throw;
+  }
+  return target(disk.name) / kDataDirectory;
+}
+
+void Mounts::let_go(const std::string& name, const std::string& id) {
+  if (is_mounted(name)) {
+    Holders holders = Holders::load(record(name));
+    holders.remove(id);
+    holders.save(record(name));
+  }
+  release(name);
+}
+
+bool Mounts::release(const std::string& name) {
+  if (!fs::exists(directory_ / name)) return true;
+  if (is_mounted(name)) {
+    if (Holders::load(record(name)).count() > 0 || file_systems_.in_container(target(name))) return false;
+    file_systems_.unmount(target(name));
+  }
+  if (disks_.find(name)) disks_.detach(name);
+  forget(name);
+  return true;
+}
+
+void Mounts::unmount_all() {
+  const auto all = mounted();
+  for (const auto& [name, data] : all) {
+    if (file_systems_.in_container(target(name))) {
+      throw Busy(fmt::format("volume {} is mounted in a container; stop that first", name));
+    }
+  }
+  for (const auto& [name, data] : all) file_systems_.unmount(target(name));
+}
+
+std::vector<std::string> Mounts::names() const {
+  std::vector<std::string> names;
+  for (const fs::path& entry : fs::directory_iterator(directory_)) names.push_back(entry.filename());
+  return names;
+}
+
+std::map<std::string, fs::path> Mounts::mounted() const {
+  const std::set<fs::path> mount_points = file_systems_.mount_points();
+  std::map<std::string, fs::path> mounted;
+  for (const std::string& name : names()) {
+    if (mount_points.contains(target(name))) mounted[name] = target(name) / kDataDirectory;
+  }
+  return mounted;
+}
+
+bool Mounts::is_mounted(const std::string& name) const {
+  return file_systems_.mount_points().contains(target(name));
+}
+
+void Mounts::set_up(const Disk& disk) {
+  if (!fs::exists(directory_ / disk.name) && disks_.attached(disk.name)) {
+    throw Error(fmt::format("it is attached for some other use; `fairdisk detach {}` ends that", disk.name));
+  }
+  fs::create_directory(directory_ / disk.name);
+  fs::remove(record(disk.name));
+  const Disks::Device device = disks_.attach(disk.name);
+  file_systems_.mount(*device, provide_file_system(disk, *device), target(disk.name), disk.read_only);
+  if (!disk.read_only) fill(disk.name, *device);
+}
+
+// The disk may have grown while it was not mounted. A volume that cannot follow is still of use.
+void Mounts::fill(const std::string& name, const fs::path& device) try {
+  const Disk disk = disks_.find(name).value();
+  if (notes::get(disk, notes::kFilled) == std::to_string(disk.size)) return;
+  file_systems_.grow(device);
+  disks_.note(name, {{notes::kFilled, std::to_string(disk.size)}});
+} catch (const Error& error) {
+  log::warn("volume {} may be smaller than its disk: {}", name, error.what());
+}
+
+// Returns the type.
+std::string Mounts::provide_file_system(const Disk& disk, const fs::path& device) {
+  using enum Contents::Kind;
+  const auto [kind, detail] = file_systems_.probe(device);
+  const std::string formatting = notes::get(disk, notes::kFormatting);
+
+  if (kind == file_system) {
+    if (!is_format(detail)) refuse_to_format(disk, "it holds a signature of " + detail);
+    if (notes::get(disk, notes::kType) != detail || formatting != notes::kDone) {
+      disks_.note(disk.name, {{notes::kType, detail}, {notes::kFormatting, notes::kDone}});
+    }
+    return detail;
+  }
+  if (formatting == notes::kDone) refuse_to_format(disk, "it had a file system, which may be damaged");
+  const bool our_remains = kind == unfinished && formatting == notes::kBegun;
+  if (kind != blank && !our_remains) refuse_to_format(disk, "it holds " + detail);
+  if (disk.read_only) throw Error("it is read_only, and has no file system");
+  return format(disk, device);
+}
+
+std::string Mounts::format(const Disk& disk, const fs::path& device) {
+  std::string type = notes::get(disk, notes::kType);
+  if (type.empty()) type = kDefaultFormat;
+  disks_.note(disk.name, {{notes::kType, type}, {notes::kFormatting, notes::kBegun}});
+  file_systems_.format(device, type);
+  disks_.note(disk.name, {{notes::kFormatting, notes::kDone}, {notes::kFilled, std::to_string(disk.size)}});
+  log::info("formatted volume {} with {}", disk.name, type);
+  return type;
+}
+
+// Never recursively: if anything were still mounted here, that would delete a user's files.
+void Mounts::forget(const std::string& name) {
+  fs::remove(target(name));
+  for (const fs::path& entry : fs::directory_iterator(directory_ / name)) fs::remove(entry);
+  fs::remove(directory_ / name);
+}
+
+}  // namespace fairdisk::docker

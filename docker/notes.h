@@ -1,0 +1,27 @@
+// What the driver keeps with a disk in the pool. These words are part of the pool's format.
+#pragma once
+
+#include <string>
+
+#include "docker/disks.h"
+
+namespace fairdisk::docker::notes {
+
+inline constexpr const char* kOrigin = "origin";
+inline constexpr const char* kVolume = "volume";  // the driver made the disk, and may delete it
+
+inline constexpr const char* kType = "fs";  // asked for, or found
+
+inline constexpr const char* kFormatting = "mkfs";
+inline constexpr const char* kBegun = "begun";  // on a disk that was blank
+inline constexpr const char* kDone = "done";    // by us or by someone else: never again
+
+inline constexpr const char* kFilled = "fs_bytes";  // the size for which it was made, or last grown
+
+// Empty if there is no such note.
+inline std::string get(const Disk& disk, const char* key) {
+  const auto note = disk.notes.find(key);
+  return note == disk.notes.end() ? "" : note->second;
+}
+
+}  // namespace fairdisk::docker::notes

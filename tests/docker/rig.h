@@ -1,0 +1,105 @@
+// The driver's logic on disks and file systems that are only pretended.
+#pragma once
+
+#include <doctest/doctest.h>
+
+#include <functional>
+
+#include "core/base/error.h"
+#include "core/config/values.h"
+#include "docker/volumes.h"
+#include "tests/core/base/temp_dir.h"
+
+#define CHECK_REFUSED(call, words) CHECK_THROWS_WITH(call, doctest::Contains(words))
+
+namespace fairdisk::docker {
+
+// A disk's device is a path that equals its name.
+struct FakeDisks final : Disks {
+  std::vector<Disk> list() const override {
+    std::vector<Disk> all;
+    all.reserve(disks.size());
+    for (const auto& [name, disk] : disks) all.push_back(disk);
+    return all;
+  }
+  std::optional<Disk> find(const std::string& name) const override {
+    return disks.contains(name) ? std::optional(disks.at(name)) : std::nullopt;
+  }
+  std::vector<std::string> keys() const override { return {"group", "size", "weight"}; }
+  bool has(const std::string& name, const std::string& key, const std::string& value) const override {
+    return settings.at(name).contains(key) && settings.at(name).at(key) == value;
+  }
+  void create(const std::string& name, const Settings& keys, const Settings& notes) override {
+    disks[name] = {.name = name, .size = config::parse_size(keys.at("size")), .notes = notes};
+    settings[name] = keys;
+  }
+  void note(const std::string& name, const Settings& notes) override {
+    for (const auto& [key, value] : notes) disks.at(name).notes[key] = value;
+  }
+  void remove(const std::string& name) override {
+    REQUIRE_FALSE(devices.contains(name));
+    disks.erase(name);
+  }
+  Device attach(const std::string& name) override {
+    devices.insert(name);
+    return std::make_shared<std::filesystem::path>(name);
+  }
+  bool attached(const std::string& name) const override { return devices.contains(name); }
+  void detach(const std::string& name) override { devices.erase(name); }
+
+  std::map<std::string, Disk> disks;
+  std::map<std::string, Settings> settings;
+  std::set<std::string> devices;
+};
+
+struct FakeFileSystems final : FileSystems {
+  Contents probe(const Path& device) override {
+    return contents.try_emplace(device, Contents{Contents::Kind::blank}).first->second;
+  }
+  void format(const Path& device, const std::string& type) override {
+    ++formats;
+    contents[device] = {Contents::Kind::unfinished, "remains"};
+    during_format();
+    contents[device] = {Contents::Kind::file_system, type};
+  }
+  void mount(const Path& device, const std::string& type, const Path& target, bool) override {
+    REQUIRE(contents.at(device).detail == type);
+    REQUIRE(mounted.insert(target).second);
+  }
+  void grow(const Path&) override { ++growths; }
+  void unmount(const Path& target) override {
+    if (busy) throw Error("busy");
+    REQUIRE(mounted.erase(target) == 1);
+  }
+  std::set<Path> mount_points() const override { return mounted; }
+  bool in_container(const Path&) const override { return container; }
+
+  std::map<Path, Contents> contents;
+  std::set<Path> mounted;
+  std::function<void()> during_format = [] {};
+  int formats = 0;
+  int growths = 0;
+  bool busy = false;
+  bool container = false;
+};
+
+// Has a volume "v", and a disk "listed" from the config.
+struct Rig {
+  Rig() {
+    volumes.create("v", {{"size", "1GiB"}, {"weight", "200"}});
+    disks.create("listed", {{"size", "1GiB"}}, {});
+    disks.disks.at("listed").in_config = true;
+  }
+
+  bool all_released() const {
+    return kernel.mounted.empty() && disks.devices.empty() && mounts.names().empty();
+  }
+
+  TempDir dir;
+  FakeDisks disks;
+  FakeFileSystems kernel;
+  Mounts mounts{disks, kernel, dir.path() / "volumes"};
+  Volumes volumes{disks, mounts};
+};
+
+}  // namespace fairdisk::docker
