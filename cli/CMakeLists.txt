@@ -2,13 +2,15 @@ fairdisk_library(cli
   SOURCES ask_daemon.cc calibration.cc check.cc figures.cc init.cc json_text.cc pool_setup.cc profile.cc
           reception.cc reconcile.cc run_lock.cc serve.cc status.cc status_json.cc status_table.cc
           plot_file.cc tune.cc writer_gate.cc
-  PUBLIC fairdisk_admin fairdisk_channel fairdisk_config fairdisk_control fairdisk_engine fairdisk_profile
-         fairdisk_store
-  PRIVATE fairdisk_nbd fairdisk_plugin fairdisk_tune Boost::json)
+          admin_routes.cc live_settings.cc manage.cc manager.cc nbd_sockets.cc reloading.cc
+          attach.cc attachments.cc full_stop.cc stop.cc volume_driver.cc
+  PUBLIC fairdisk_admin fairdisk_attach fairdisk_channel fairdisk_config fairdisk_control
+         fairdisk_engine fairdisk_profile fairdisk_store
+  PRIVATE fairdisk_docker fairdisk_fuse fairdisk_nbd fairdisk_plugin fairdisk_tune Boost::json)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
 
 add_executable(fairdisk main.cc)
-target_link_libraries(fairdisk PRIVATE fairdisk_cli CLI11::CLI11)
+target_link_libraries(fairdisk PRIVATE fairdisk_cli fairdisk_docker CLI11::CLI11)
 set_target_properties(fairdisk PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 install(TARGETS fairdisk)
-add_dependencies(fairdisk nbdkit-fairdisk-plugin)
+add_dependencies(fairdisk fairdisk-fuse nbdkit-fairdisk-plugin)

@@ -29,6 +29,9 @@ void check(const std::filesystem::path& config_file);
 void init(const std::filesystem::path& config_file, bool force);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
+void attach_disk(const config::RunDir& run_dir, const std::string& name);
+void detach_disk(const config::RunDir& run_dir, const std::string& name);
+void stop(const config::RunDir& run_dir);
 void status(const config::RunDir& run_dir, bool as_json);
 
 }  // namespace fairdisk::cli

@@ -7,9 +7,12 @@
 #include <cstdio>
 #include <map>
 #include <string>
+#include <vector>
 
 #include "cli/commands.h"
+#include "cli/manage.h"
 #include "core/base/error.h"
+#include "docker/helper.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -20,7 +23,11 @@ constexpr int kWrongUsage = 2;
 struct Arguments {
   std::string config;
   std::string run_dir;
+  std::string name;
   bool force = false;
+  bool yes = false;
+  std::map<std::string, std::string> keys;
+  std::vector<std::string> assignments;
   bool json = false;
   std::string format = "toml";
   ProfileOptions profile;
@@ -81,6 +88,86 @@ void add_tune(CLI::App& app, Arguments& arguments) {
   command.callback([&] { tune_device(arguments.config, arguments.tune); });
 }
 
+// An option that stands for a key of the config.
+CLI::Option* add_key(CLI::App& command, Arguments& arguments, const std::string& key, const char* summary) {
+  const auto store = [&arguments, key](const std::string& value) { arguments.keys[key] = value; };
+  return command.add_option_function<std::string>("--" + key, store, summary);
+}
+
+CLI::App& add_disk_command(CLI::App& parent, Arguments& arguments, const char* name, const char* summary,
+                           const char* example) {
+  auto& command = add_command(parent, name, summary, example);
+  command.add_option("NAME", arguments.name, "The disk")->required();
+  add_run_dir(command, arguments);
+  return command;
+}
+
+void add_disk_commands(CLI::App& app, Arguments& arguments) {
+  auto& disk = add_command(app, "disk", "Create, resize, remove or list disks while they are served",
+                           "fairdisk disk create db --size 10GiB");
+  disk.require_subcommand(1);
+  add_run_dir(disk, arguments);
+
+  auto& creating =
+      add_disk_command(disk, arguments, "create", "Make a disk that reads as zeros, and serve it",
+                       "fairdisk disk create db --size 10GiB --weight 200");
+  add_key(creating, arguments, "size", "Such as 10GiB")->type_name("SIZE")->required();
+  add_key(creating, arguments, "weight", "1 to 10000; by default 100")->type_name("NUMBER");
+  add_key(creating, arguments, "group", "One of the config's groups")->type_name("NAME");
+  creating.callback([&] { create_disk(arguments.daemon(), arguments.name, arguments.keys); });
+
+  auto& resizing = add_disk_command(disk, arguments, "resize", "Grow a disk; none can shrink",
+                                    "fairdisk disk resize db --size 20GiB");
+  add_key(resizing, arguments, "size", "The new size, such as 20GiB")->type_name("SIZE")->required();
+  resizing.callback([&] { resize_disk(arguments.daemon(), arguments.name, arguments.keys.at("size")); });
+
+  auto& removing = add_disk_command(disk, arguments, "remove", "Destroy a disk that is not in use",
+                                    "fairdisk disk remove db --yes");
+  removing.add_flag("--yes", arguments.yes, "Confirm that its data is to be lost");
+  removing.callback([&] { remove_disk(arguments.daemon(), arguments.name, arguments.yes); });
+
+  auto& listing = add_command(disk, "list", "List the pool's disks, unserved ones too", "fairdisk disk list");
+  add_run_dir(listing, arguments);
+  listing.add_flag("--json", arguments.json, "Print JSON");
+  listing.callback([&] { list_disks(arguments.daemon(), arguments.json); });
+}
+
+void add_set_and_reload(CLI::App& app, Arguments& arguments) {
+  auto& setting = add_command(app, "set", "Change keys of a disk or group, at once and for good",
+                              "fairdisk set db weight=200 group=workload");
+  setting.add_option("NAME", arguments.name, "The disk or group")->required();
+  setting.add_option("SETTING", arguments.assignments, "A key of the config; no value means its default")
+      ->type_name("KEY=VALUE")
+      ->required();
+  add_run_dir(setting, arguments);
+  setting.callback([&] { set_keys(arguments.daemon(), arguments.name, arguments.assignments); });
+
+  auto& reloading =
+      add_command(app, "reload", "Have the daemon read its config file again", "fairdisk reload");
+  add_run_dir(reloading, arguments);
+  reloading.callback([&] { reload(arguments.daemon()); });
+}
+
+void add_attach_and_stop(CLI::App& app, Arguments& arguments) {
+  add_disk_command(app, arguments, "attach", "Make a disk a block device, and print its path",
+                   "mkfs.ext4 \"$(fairdisk attach db)\"")
+      .callback([&] { attach_disk(arguments.daemon(), arguments.name); });
+  add_disk_command(app, arguments, "detach", "Flush a disk's block device and release it",
+                   "fairdisk detach db")
+      .callback([&] { detach_disk(arguments.daemon(), arguments.name); });
+
+  auto& stopping = add_command(
+      app, "stop", "Unmount volumes, detach disks, and end the front ends and the daemon", "fairdisk stop");
+  add_run_dir(stopping, arguments);
+  stopping.callback([&] { stop(arguments.daemon()); });
+}
+
+// In no group, it is left out of the help.
+void add_volume_helper(CLI::App& app) {
+  CLI::App* helper = app.add_subcommand(docker::kHelperCommand)->group("")->prefix_command();
+  helper->callback([helper] { docker::run_helper(helper->remaining()); });
+}
+
 void add_commands(CLI::App& app, Arguments& arguments) {
   auto& serving =
       add_command(app, "serve", "Serve a config's disks in the foreground, until SIGTERM or SIGINT",
@@ -102,6 +189,10 @@ void add_commands(CLI::App& app, Arguments& arguments) {
 
   add_profile(app, arguments);
   add_tune(app, arguments);
+  add_disk_commands(app, arguments);
+  add_set_and_reload(app, arguments);
+  add_attach_and_stop(app, arguments);
+  add_volume_helper(app);
 
   auto& showing = add_command(app, "status", "Show the share, traffic and latency of each disk and group",
                               "fairdisk status --run-dir /run/fairdisk --json");
@@ -111,8 +202,11 @@ void add_commands(CLI::App& app, Arguments& arguments) {
 }
 
 int complain(const CLI::App& app, const CLI::ParseError& error) {
-  const auto chosen = app.get_subcommands();
-  const std::string command = chosen.empty() ? "fairdisk" : "fairdisk " + chosen.front()->get_name();
+  std::string command = "fairdisk";
+  for (const CLI::App* level = &app; !level->get_subcommands().empty();) {
+    level = level->get_subcommands().front();
+    command += " " + level->get_name();
+  }
   fmt::print(stderr, "fairdisk: {}; see `{} --help`\n", error.what(), command);
   return kWrongUsage;
 }

@@ -79,4 +79,12 @@ Fd claim_run_dir(const config::RunDir& run_dir) {
   return file;
 }
 
+std::optional<pid_t> run_dir_holder(const config::RunDir& run_dir) {
+  const Fd file(::open(run_dir.lock().c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW));
+  struct flock lock {};
+  lock.l_type = F_WRLCK;
+  if (!file || ::fcntl(file.get(), F_GETLK, &lock) != 0 || lock.l_type == F_UNLCK) return std::nullopt;
+  return lock.l_pid;
+}
+
 }  // namespace fairdisk::cli

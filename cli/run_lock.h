@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "core/base/fd.h"
 #include "core/config/run_dir.h"
 
@@ -8,5 +10,8 @@ namespace fairdisk::cli {
 // Makes the run directory if it is missing, and claims it for as long as the result stays open.
 // Clears away the disk sockets that a killed daemon left.
 Fd claim_run_dir(const config::RunDir& run_dir);
+
+// The process that has claimed it. Not for that process itself, whose claim this would end.
+std::optional<pid_t> run_dir_holder(const config::RunDir& run_dir);
 
 }  // namespace fairdisk::cli

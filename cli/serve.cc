@@ -5,17 +5,22 @@
 #include <csignal>
 #include <cstdlib>
 
+#include "cli/admin_routes.h"
+#include "cli/attachments.h"
 #include "cli/calibration.h"
 #include "cli/commands.h"
+#include "cli/full_stop.h"
+#include "cli/fuse_files.h"
+#include "cli/manager.h"
+#include "cli/nbd_sockets.h"
 #include "cli/pool_setup.h"
 #include "cli/reception.h"
-#include "cli/reconcile.h"
 #include "cli/run_lock.h"
-#include "cli/status_json.h"
+#include "cli/volume_driver.h"
 #include "core/admin/http.h"
 #include "core/base/log.h"
+#include "core/base/reclaim.h"
 #include "core/config/values.h"
-#include "nbd/launcher.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -36,8 +41,16 @@ void set_signals_for_startup() {
   for (const int number : {SIGTERM, SIGINT}) std::signal(number, [](int) { std::_Exit(EXIT_SUCCESS); });
 }
 
-void set_signals_for_serving(admin::Loop& loop) {
-  loop.on_signals({SIGHUP}, [](int) { log::info("ignoring SIGHUP; restart to apply a changed config"); });
+void reload_or_log(Manager& manager) {
+  try {
+    manager.reload();
+  } catch (const Error& error) {
+    log::error("reload: {}", error.what());
+  }
+}
+
+void set_signals_for_serving(admin::Loop& loop, Manager& manager) {
+  loop.on_signals({SIGHUP}, [&manager](int) { manager.post([&manager] { reload_or_log(manager); }); });
   loop.on_signals({SIGTERM, SIGINT}, [&loop](int) { loop.stop(); });
 }
 
@@ -55,36 +68,40 @@ void warn_about(const config::Config& config, const store::Pool& pool) {
   }
 }
 
-admin::Routes admin_routes(const config::Config& config, const store::DeviceTraits& device,
-                           const store::Label& label, engine::Engine& engine) {
-  admin::Routes routes;
-  routes.add("GET", "/status", [&](const admin::Request&, const admin::Reply& reply) {
-    reply({.body = status_json(config, device, label, engine.snapshot())});
-  });
-  return routes;
-}
-
-// The sockets exist for as long as this runs. The admin socket comes last, so that it means "ready".
-void accept_until_stopped(admin::Loop& loop, const config::Config& config, const nbd::Programs& programs,
-                          const store::Pool& pool, engine::Engine& engine) {
+// The parts and their sockets exist for as long as this runs. The admin socket comes last, so that it means
+// "ready". `config` is only for the keys that no reload can change. True if `fairdisk stop` has ended it.
+bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const nbd::Programs& programs,
+                          const store::DeviceTraits& device, engine::Engine& engine, Manager& manager) {
   const config::RunDir& run_dir = config.run_dir;
-  const store::DeviceTraits& device = pool.device();
-  const store::Label label = pool.label();  // a copy: asking the pool can mean waiting for the device
+  admin::Routes routes = admin_routes(manager, device, engine);
 
-  Reception reception(loop, run_dir.engine_socket(), engine);
-  nbd::Launcher launcher(loop.context(), programs, run_dir.engine_socket(),
-                         std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect));
-  for (const config::Disk& wanted : config.disks) {
-    const store::Disk& disk = *label.find(wanted.name);
-    reception.offer(disk.name, {disk.uuid, disk.size, device.sector_size});
-    launcher.add(disk.name, disk.uuid, run_dir.disk_socket(disk.name));
-  }
+  Reception reception(loop, run_dir.engine_socket(), engine, device.sector_size);
+  manager.observe(reception, Manager::Thread::loop);
+  NbdSockets nbd_sockets(loop, config, programs);
+  manager.observe(nbd_sockets, Manager::Thread::loop);
+  FuseFiles fuse_files(config);
+  manager.observe(fuse_files, Manager::Thread::management);
+  fuse_files.launcher().start();
+  Attachments attachments(manager, reception.gate(), fuse_files.launcher());
+  attachments.add_routes(routes);
+  std::optional<VolumeDriver> volumes;
+  if (config.docker.enable) volumes.emplace(loop, manager, attachments);
+  FullStop full_stop(manager, attachments, fuse_files.launcher(), loop, [&volumes] {
+    if (volumes) volumes->unmount_all();
+  });
+  full_stop.add_route(routes);
+
   const UnixListener admin_socket(run_dir.admin_socket(), SOCK_STREAM);
-  admin::serve_http(loop, admin_socket.fd(), admin_routes(config, device, label, engine));
-
-  log::info("serving {} disk(s) of {} at {}", config.disks.size(), device.path.native(),
+  admin::serve_http(loop, admin_socket.fd(), std::move(routes));
+  log::info("serving {} disk(s) of {} at {}", manager.state()->disks.size(), device.path.native(),
             run_dir.disks().native());
+
+  manager.start();
   loop.run();
+  attachments.interrupt();
+  if (manager.stop()) return full_stop.done();
+  engine.stop();
+  std::_Exit(EXIT_FAILURE);  // the management thread is still using the parts
 }
 
 }  // namespace
@@ -92,25 +109,27 @@ void accept_until_stopped(admin::Loop& loop, const config::Config& config, const
 void serve(const std::filesystem::path& config_file) {
   set_signals_for_startup();
   raise_descriptor_limit();
+  stay_out_of_reclaim();
   const config::Config config = config::load(config_file);
   preflight(config);
   const nbd::Programs programs = nbd::Programs::find();
+  if (config.fuse.mount) fuse::find_front_end();
 
   // Nothing has been changed up to here.
   const Fd lock = claim_run_dir(config.run_dir);
   const std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
   // New disks come afterwards, which leaves the measurements more room.
   if (needs_profile(config, pool->label())) profile_pool(*pool, profile::Effort::quick);
-  provide_disks(config, *pool);
-  warn_about(config, *pool);
 
   admin::Loop loop;
   engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()));
-  reconcile(config, pool->label(), engine);
-  set_signals_for_serving(loop);
-  accept_until_stopped(loop, config, programs, *pool, engine);
+  Manager manager(config, *pool, engine, loop);
+  warn_about(manager.state()->config, *pool);
+  set_signals_for_serving(loop, manager);
+  const bool full_stop = accept_until_stopped(loop, config, programs, pool->device(), engine, manager);
 
   if (!engine.stop()) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
+  if (full_stop) dismiss_front_ends(config.run_dir);
   log::info("stopped");
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <chrono>
 
+#include "cli/attachments.h"
 #include "cli/calibration.h"
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
@@ -118,11 +119,13 @@ json::array describe_groups(const engine::Snapshot& snapshot) {
 json::array describe_disks(const engine::Snapshot& snapshot, const config::RunDir& run_dir) {
   json::array disks;
   for (const engine::DiskStatistics& disk : snapshot.disks) {
+    const auto device = attached_device(run_dir, disk.name, disk.uuid);
     json::object identity{{"name", disk.name},
                           {"group", name_or_null(disk.parent)},
                           {"uuid", disk.uuid.text()},
                           {"size_bytes", disk.size},
-                          {"socket", run_dir.disk_socket(disk.name).native()}};
+                          {"socket", run_dir.disk_socket(disk.name).native()},
+                          {"device", name_or_null(device.value_or(""))}};
     disks.push_back(describe_node(std::move(identity), disk, snapshot.recent_span));
   }
   return disks;

@@ -93,6 +93,12 @@ std::string summary(const json::value& status) {
       cell(pool, "/free_bytes", rough_size), pool.at("direct_io").as_bool() ? "direct IO" : "no direct IO");
   lines += fmt::format("control   {}, vrate {}\n", text(status.at("policy")),
                        cell(status, "/vrate_percent", percent));
+  for (const json::value& disk : status.at("disks").as_array()) {
+    const json::value* device = disk.as_object().if_contains("device");  // an older daemon has none
+    if (device != nullptr && device->is_string()) {
+      lines += fmt::format("attached  {}: {}\n", text(disk.at("name")), text(*device));
+    }
+  }
   for (const json::value& disk : status.at("unserved_disks").as_array()) {
     lines += fmt::format("unserved  {}: {}, not in the config\n", text(disk.at("name")),
                          cell(disk, "/size_bytes", rough_size));

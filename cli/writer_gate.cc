@@ -35,18 +35,13 @@ WriterGate::Pass WriterGate::admit(const Uuid& disk, Intent intent) {
   const Disk& state = disks_[disk];
   if (intent == Intent::read) return {Writing::not_asked};
   if (intent == Intent::write && state.read_only->load()) return {Writing::read_only};
-  if (intent == Intent::write && state.closed && !state.shared) return {Writing::claimed};
+  if (intent == Intent::write && !state.shared && state.claimed()) return {Writing::claimed};
   return {Writing::granted, state.read_only};
 }
 
-void WriterGate::close(const Uuid& disk) {
+void WriterGate::close_while(const Uuid& disk, std::function<bool()> claimed) {
   const std::scoped_lock lock(mutex_);
-  disks_[disk].closed = true;
-}
-
-void WriterGate::open(const Uuid& disk) {
-  const std::scoped_lock lock(mutex_);
-  if (const auto found = disks_.find(disk); found != disks_.end()) found->second.closed = false;
+  disks_[disk].claimed = std::move(claimed);
 }
 
 bool WriterGate::has_other_writers(const Uuid& disk, std::size_t own) {

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <chrono>
 #include <cstddef>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -14,8 +15,8 @@ namespace fairdisk::cli {
 
 // Decides which channels may write to each disk, and counts those that do. For any thread.
 //
-// To claim a disk: has_other_writers(disk, 0), open N connections, close(disk), and then
-// has_other_writers(disk, N) for those that slipped in. After a restart, close() the gates of claimed
+// To claim a disk: has_other_writers(disk, 0), open N connections, close_while(), and then
+// has_other_writers(disk, N) for those that slipped in. After a restart, close the gates of claimed
 // disks before the first hello is answered.
 class WriterGate {
  public:
@@ -30,8 +31,8 @@ class WriterGate {
 
   Pass admit(const Uuid& disk, channel::Intent intent);
 
-  void close(const Uuid& disk);  // to new writers
-  void open(const Uuid& disk);
+  // To new writers, for as long as `claimed` holds. That is asked on the loop's thread, so it must not wait.
+  void close_while(const Uuid& disk, std::function<bool()> claimed);
 
   // Whether a disk that is not shared has more than `own` writers. Blocks for up to a second, to let those
   // go that are leaving.
@@ -41,7 +42,7 @@ class WriterGate {
   struct Disk {
     std::shared_ptr<std::atomic<bool>> read_only = std::make_shared<std::atomic<bool>>();
     bool shared = false;
-    bool closed = false;
+    std::function<bool()> claimed = [] { return false; };
   };
 
   std::size_t unshared_writers(const Uuid& disk);

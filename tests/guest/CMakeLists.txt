@@ -1,5 +1,10 @@
-foreach(name IN ITEMS ext4 iocost)
+foreach(name IN ITEMS attach iocost)
   add_test(NAME guest_${name}
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh $<TARGET_FILE:fairdisk>)
   set_tests_properties(guest_${name} PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)
 endforeach()
+
+add_test(NAME guest_containers
+  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh -p docker.io -p docker-compose -p podman -p crun
+          ${CMAKE_CURRENT_SOURCE_DIR}/containers.sh $<TARGET_FILE:fairdisk>)
+set_tests_properties(guest_containers PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)

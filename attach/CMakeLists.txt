@@ -1,0 +1,4 @@
+fairdisk_library(attach
+  SOURCES device.cc file_system.cc loop_device.cc nbd_device.cc nbd_handshake.cc records.cc sysfs.cc users.cc
+  PUBLIC fairdisk_base
+  PRIVATE PkgConfig::genl PkgConfig::mount)

@@ -1,0 +1,114 @@
+#include "attach/device.h"
+
+#include <fmt/core.h>
+
+#include <optional>
+
+#include "attach/file_system.h"
+#include "attach/loop_device.h"
+#include "attach/nbd_device.h"
+#include "attach/patience.h"
+#include "attach/sysfs.h"
+#include "attach/users.h"
+#include "core/base/error.h"
+#include "core/base/log.h"
+#include "core/base/tool.h"
+#include "core/base/uuid.h"
+
+namespace fairdisk::attach {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Returns whether it has a mount in `except`.
+bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
+  const std::vector<Mount> mounts = mounts_of(device);
+  for (const Mount& mount : mounts) {
+    if (except.empty() || !mount.target.native().starts_with((except / "").native())) {
+      throw Busy(
+          fmt::format("{} is mounted at {}; unmount it first", device.native(), mount.target.native()));
+    }
+  }
+  return !mounts.empty();
+}
+
+}  // namespace
+
+Device Device::over_nbd(const NbdConnection& connection, std::uint64_t size, const std::string& disk) {
+  const std::string label = fmt::format("fairdisk:{}:{}", disk, Uuid::random().text());
+  return {nbd_device::create(connection, size, label), label};
+}
+
+Device Device::over_file(const fs::path& file, bool read_only) {
+  const fs::path path = loop_device::create(file, read_only);
+  return {path, loop_device::identity(path).value_or("")};
+}
+
+Device::Device(fs::path path, std::string identity)
+    : path_(std::move(path)), identity_(std::move(identity)) {}
+
+bool Device::is_nbd() const { return path_.filename().native().starts_with("nbd"); }
+
+bool Device::exists() const {
+  return (is_nbd() ? nbd_device::identity(path_) : loop_device::identity(path_)) == identity_;
+}
+
+bool Device::read_only() const { return attribute(path_, "ro") == "1"; }
+
+void Device::grow(std::uint64_t size, const std::stop_token& stop) const {
+  if (size_of(path_) >= size) return;
+  (is_nbd() ? nbd_device::resize : loop_device::resize)(path_, size);
+  grow_file_system(path_, stop);
+}
+
+void Device::check_free(const fs::path& own_mounts) const {
+  if (!refuse_if_mounted(path_, fs::weakly_canonical(own_mounts))) seize();
+}
+
+// Nothing can mount the device while the result is open.
+Fd Device::seize() const {
+  Fd held;
+  std::optional<std::string> use;
+  const bool free = eventually([&] {
+    if (!held) held = open_exclusively(path_);
+    use = held ? opener_of(path_)
+               : "held by swap, a device mapper, or a mount of a partition or in a container";
+    return !use;
+  });
+  if (!free) throw Busy(fmt::format("{} is {}; end that first", path_.native(), use.value_or("in use")));
+  return held;
+}
+
+void Device::flush_and_release(const std::stop_token& stop) const {
+  const fs::path sync = find_tool("sync", "coreutils");
+  refuse_if_mounted(path_);
+  Fd held = seize();
+  std::optional<std::string> failure;
+  try {
+    if (!read_only()) run_tool(sync, {path_}, stop);
+  } catch (const Error& error) {
+    if (stop.stop_requested()) throw;
+    failure = error.what();  // it would fail again, and the device could never be released
+  }
+  disconnect();
+  held.reset();
+  await_end();
+  if (failure) {
+    throw Error(fmt::format("{} is released, but its last writes may be lost: {}", path_.native(), *failure));
+  }
+}
+
+void Device::release() const {
+  disconnect();
+  await_end();
+}
+
+void Device::disconnect() const { (is_nbd() ? nbd_device::release : loop_device::release)(path_); }
+
+void Device::await_end() const {
+  if (!eventually([this] { return !exists(); })) {
+    log::warn("something has just opened {}; it goes once that has closed it", path_.native());
+  }
+}
+
+}  // namespace fairdisk::attach

@@ -1,0 +1,39 @@
+#include "attach/file_system.h"
+
+#include <sys/stat.h>
+
+#include "attach/users.h"
+#include "core/base/log.h"
+#include "core/base/tool.h"
+
+namespace fairdisk::attach {
+namespace {
+
+// If something else is mounted on top, the path leads to that.
+bool is_reachable(const Mount& mount, dev_t device) {
+  struct stat status {};
+  return ::stat(mount.target.c_str(), &status) == 0 && status.st_dev == device;
+}
+
+}  // namespace
+
+void grow_file_system(const std::filesystem::path& device, const std::stop_token& stop) {
+  for (const Mount& mount : mounts_of(device)) {
+    if (!mount.writable || !is_reachable(mount, number_of(device))) continue;
+    if (mount.type == "ext4" || mount.type == "ext3") {
+      run_tool(find_tool("resize2fs", "e2fsprogs"), {device}, stop);
+      return;
+    }
+    if (mount.type == "xfs") {
+      run_tool(find_tool("xfs_growfs", "xfsprogs"), {"-d", mount.target}, stop);
+      return;
+    }
+  }
+  if (!open_exclusively(device)) {
+    log::warn(
+        "{} has grown, but what is on it has not: that is no writable ext4 or XFS mount that we can see",
+        device.native());
+  }
+}
+
+}  // namespace fairdisk::attach

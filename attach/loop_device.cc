@@ -1,0 +1,91 @@
+#include "attach/loop_device.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <linux/loop.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include "attach/patience.h"
+#include "attach/sysfs.h"
+#include "core/base/error.h"
+#include "core/base/fd.h"
+
+namespace fairdisk::attach::loop_device {
+namespace {
+
+namespace fs = std::filesystem;
+
+Fd open_file(const fs::path& path, int flags) {
+  Fd file(::open(path.c_str(), flags | O_CLOEXEC));
+  if (!file) throw SystemError("cannot open " + path.native());
+  return file;
+}
+
+// Nothing if someone else took the free device before we could.
+std::optional<fs::path> configure_free_device(const Fd& control, const loop_config& config) {
+  const int index = ::ioctl(control.get(), LOOP_CTL_GET_FREE);
+  if (index < 0) throw SystemError("cannot find a free loop device");
+  const fs::path device = fmt::format("/dev/loop{}", index);
+  if (::ioctl(open_file(device, O_RDWR).get(), LOOP_CONFIGURE, &config) == 0) return device;
+  if (errno != EBUSY) throw SystemError("cannot set up " + device.native());
+  return std::nullopt;
+}
+
+// The loop driver goes by the size that the kernel has cached, and this brings that up to date.
+std::uint64_t fresh_size(const fs::path& file) {
+  struct statx status {};
+  if (::statx(AT_FDCWD, file.c_str(), AT_STATX_FORCE_SYNC, STATX_SIZE, &status) != 0) {
+    throw SystemError("cannot find the size of " + file.native());
+  }
+  return status.stx_size;
+}
+
+}  // namespace
+
+fs::path create(const fs::path& file, bool read_only) {
+  const Fd control = open_file("/dev/loop-control", O_RDWR);
+  const Fd backing = open_file(file, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT);
+  fresh_size(file);
+
+  loop_config config{};
+  config.fd = static_cast<std::uint32_t>(backing.get());
+  config.block_size = kBlockSize;
+  config.info.lo_flags = LO_FLAGS_DIRECT_IO | (read_only ? LO_FLAGS_READ_ONLY : 0);
+  std::optional<fs::path> device;
+  if (!eventually([&] { return (device = configure_free_device(control, config)).has_value(); })) {
+    throw Error("other programs take every free loop device first; try again");
+  }
+
+  // The kernel falls back in silence, and the device would then have one request in flight at a time.
+  if (attribute(*device, "loop/dio") != "1") {
+    release(*device);
+    throw Error(fmt::format("this kernel has no direct IO for a loop device on {}; install its nbd module",
+                            file.native()));
+  }
+  return *device;
+}
+
+std::optional<std::string> identity(const fs::path& device) {
+  if (!attribute(device, "loop/dio")) return std::nullopt;
+  return fmt::format("{}:{}", first_line("/proc/sys/kernel/random/boot_id").value_or(""),
+                     attribute(device, "diskseq").value_or(""));
+}
+
+void resize(const fs::path& device, std::uint64_t size) {
+  const fs::path file = attribute(device, "loop/backing_file").value_or("");
+  if (!eventually([&] { return fresh_size(file) >= size; })) {
+    throw Error(fmt::format("{} has not grown; see the daemon's log", file.native()));
+  }
+  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) {
+    throw SystemError("cannot resize " + device.native());
+  }
+}
+
+void release(const fs::path& device) {
+  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_CLR_FD) != 0) {
+    throw SystemError("cannot release " + device.native());
+  }
+}
+
+}  // namespace fairdisk::attach::loop_device

@@ -1,0 +1,62 @@
+// A record is one line: "DISK-UUID DEVICE IDENTITY". Later versions must still read it. Nothing is
+// synced, since no device survives the machine.
+#include "attach/records.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "core/base/error.h"
+
+namespace fairdisk::attach {
+
+namespace fs = std::filesystem;
+
+std::optional<Record> Records::find(const std::string& name) const {
+  if (name.find_first_of(std::string_view("/\0", 2)) != std::string::npos) return std::nullopt;
+  std::string uuid, path, identity;
+  if (!(std::ifstream(directory_ / name) >> uuid >> path >> identity)) return std::nullopt;
+  const std::optional<Uuid> disk = Uuid::parse(uuid);
+  const Device device(path, identity);
+  if (!disk || !device.exists()) return std::nullopt;
+  return Record{*disk, device};
+}
+
+std::vector<std::string> Records::names() const {
+  std::vector<std::string> names = files();
+  std::erase_if(names, [this](const std::string& name) { return !find(name); });
+  return names;
+}
+
+std::optional<Device> Records::device_of(const std::string& name, const Uuid& disk) const {
+  const std::optional<Record> record = find(name);
+  return record && record->disk == disk ? std::optional(record->device) : std::nullopt;
+}
+
+// Readers take a record that is half written for none.
+void Records::keep(const std::string& name, const Record& record) {
+  ::mkdir(directory_.c_str(), S_IRWXU);
+  std::ofstream file(directory_ / name);
+  file << record.disk.text() << ' ' << record.device.path().native() << ' ' << record.device.identity()
+       << '\n';
+  if (!file.flush()) throw SystemError("cannot write " + (directory_ / name).native());
+}
+
+void Records::prune() {
+  for (const std::string& name : files()) {
+    if (!find(name)) ::unlink((directory_ / name).c_str());
+  }
+}
+
+std::vector<std::string> Records::files() const {
+  std::vector<std::string> names;
+  std::error_code no_directory;
+  for (const auto& entry : fs::directory_iterator(directory_, no_directory)) {
+    names.push_back(entry.path().filename());
+  }
+  std::ranges::sort(names);
+  return names;
+}
+
+}  // namespace fairdisk::attach

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "attach/device.h"
+#include "core/base/uuid.h"
+
+namespace fairdisk::attach {
+
+struct Record {
+  Uuid disk;
+  Device device;
+};
+
+// Which disk has which device: a file for each, named after the disk. The kernel has the last word, so a
+// file counts only while its device exists. Any thread may read while one writes.
+class Records {
+ public:
+  explicit Records(std::filesystem::path directory) : directory_(std::move(directory)) {}
+
+  std::optional<Record> find(const std::string& name) const;
+  std::vector<std::string> names() const;  // that find() knows
+
+  // Not that of an earlier disk of the same name.
+  std::optional<Device> device_of(const std::string& name, const Uuid& disk) const;
+
+  void keep(const std::string& name, const Record& record);
+  void prune();  // removes the files that no longer count
+
+ private:
+  std::vector<std::string> files() const;
+
+  std::filesystem::path directory_;
+};
+
+}  // namespace fairdisk::attach

@@ -1,0 +1,23 @@
+#include "attach/sysfs.h"
+
+#include <fstream>
+
+namespace fairdisk::attach {
+
+std::optional<std::string> first_line(const std::filesystem::path& file) {
+  std::ifstream stream(file);
+  std::string line;
+  if (!std::getline(stream, line)) return std::nullopt;
+  return line;
+}
+
+std::optional<std::string> attribute(const std::filesystem::path& device, std::string_view name) {
+  return first_line("/sys/block" / device.filename() / name);
+}
+
+std::uint64_t size_of(const std::filesystem::path& device) {
+  constexpr std::uint64_t kSysfsUnit = 512;  // whatever the device's block size
+  return std::stoull(attribute(device, "size").value_or("0")) * kSysfsUnit;
+}
+
+}  // namespace fairdisk::attach

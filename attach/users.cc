@@ -1,0 +1,91 @@
+#include "attach/users.h"
+
+#include <fcntl.h>
+#include <fmt/core.h>
+#include <libmount/libmount.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include <memory>
+
+#include "attach/sysfs.h"
+#include "core/base/error.h"
+
+namespace fairdisk::attach {
+namespace {
+
+namespace fs = std::filesystem;
+
+// Processes and their descriptors come and go while we look.
+std::vector<fs::path> entries_of(const fs::path& directory) {
+  std::vector<fs::path> entries;
+  std::error_code error;
+  for (fs::directory_iterator entry(directory, error), end; !error && entry != end; entry.increment(error)) {
+    entries.push_back(entry->path());
+  }
+  return entries;
+}
+
+// Goes by cached attributes: a file may lie on a server that does not answer.
+bool is_device(const fs::path& file, dev_t number) {
+  struct statx status {};
+  return ::statx(AT_FDCWD, file.c_str(), AT_STATX_DONT_SYNC, STATX_TYPE, &status) == 0 &&
+         S_ISBLK(status.stx_mode) && makedev(status.stx_rdev_major, status.stx_rdev_minor) == number;
+}
+
+std::optional<std::string> process_with(dev_t number) {
+  for (const fs::path& process : entries_of("/proc")) {
+    const std::string pid = process.filename();
+    if (pid.find_first_not_of("0123456789") != std::string::npos || pid == std::to_string(::getpid()))
+      continue;
+    for (const fs::path& descriptor : entries_of(process / "fd")) {
+      if (is_device(descriptor, number)) {
+        return fmt::format("open in process {} ({})", pid, first_line(process / "comm").value_or("gone"));
+      }
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+dev_t number_of(const fs::path& device) {
+  struct stat status {};
+  if (::stat(device.c_str(), &status) != 0) throw SystemError("cannot find " + device.native());
+  return status.st_rdev;
+}
+
+std::vector<Mount> mounts_of(const fs::path& device) {
+  const dev_t number = number_of(device);
+  const std::unique_ptr<libmnt_table, decltype(&mnt_unref_table)> table(
+      mnt_new_table_from_file("/proc/self/mountinfo"), mnt_unref_table);
+  const std::unique_ptr<libmnt_iter, decltype(&mnt_free_iter)> position(mnt_new_iter(MNT_ITER_FORWARD),
+                                                                        mnt_free_iter);
+  if (!table || !position) throw SystemError("cannot read /proc/self/mountinfo");
+
+  std::vector<Mount> mounts;
+  for (libmnt_fs* entry = nullptr; mnt_table_next_fs(table.get(), position.get(), &entry) == 0;) {
+    if (mnt_fs_get_devno(entry) != number) continue;
+    mounts.push_back({.target = mnt_fs_get_target(entry),
+                      .type = mnt_fs_get_fstype(entry),
+                      .writable = mnt_fs_match_options(entry, "rw") == 1});
+  }
+  return mounts;
+}
+
+Fd open_exclusively(const fs::path& device) {
+  Fd held(::open(device.c_str(), O_RDONLY | O_EXCL | O_CLOEXEC));
+  if (!held && errno != EBUSY) throw SystemError("cannot open " + device.native());
+  return held;
+}
+
+std::optional<std::string> opener_of(const fs::path& device) {
+  for (const fs::path& other : entries_of("/sys/block")) {
+    if (attribute(other, "loop/backing_file") == device.native()) {
+      return "the backing file of /dev/" + other.filename().native();
+    }
+  }
+  return process_with(number_of(device));
+}
+
+}  // namespace fairdisk::attach

@@ -1,0 +1,32 @@
+// Who is using a block device. Nothing here waits for the IO of any file system.
+#pragma once
+
+#include <sys/types.h>
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/base/fd.h"
+
+namespace fairdisk::attach {
+
+struct Mount {
+  std::filesystem::path target;
+  std::string type;
+  bool writable = false;
+};
+
+dev_t number_of(const std::filesystem::path& device);
+
+// Those in our own mount namespace.
+std::vector<Mount> mounts_of(const std::filesystem::path& device);
+
+// Empty if something has an exclusive claim: a mount in any namespace, swap, a device mapper.
+Fd open_exclusively(const std::filesystem::path& device);
+
+// What keeps the device open without an exclusive claim: "open in process 12 (fio)".
+std::optional<std::string> opener_of(const std::filesystem::path& device);
+
+}  // namespace fairdisk::attach

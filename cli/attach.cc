@@ -1,0 +1,25 @@
+#include <fmt/core.h>
+
+#include <boost/json/parse.hpp>
+
+#include "cli/ask_daemon.h"
+#include "cli/commands.h"
+#include "core/config/values.h"
+
+namespace fairdisk::cli {
+namespace {
+
+std::string post(const config::RunDir& run_dir, const std::string& name, std::string_view action) {
+  config::check_name(name);  // a valid name needs no escapes
+  return ask_daemon(run_dir, {"POST", fmt::format("/disks/{}/{}", name, action)});
+}
+
+}  // namespace
+
+void attach_disk(const config::RunDir& run_dir, const std::string& name) {
+  fmt::print("{}\n", boost::json::parse(post(run_dir, name, "attach")).at("device").as_string().c_str());
+}
+
+void detach_disk(const config::RunDir& run_dir, const std::string& name) { post(run_dir, name, "detach"); }
+
+}  // namespace fairdisk::cli
