@@ -88,10 +88,10 @@ void OpenFile::finish_opening(Writing writing) {
   if (opening_.for_writing && writing != Writing::granted) {
     return end(writing == Writing::read_only ? EROFS : EBUSY);
   }
-  // Without the second flag, threads that write synchronously take turns under the inode's lock. Linux
+  // Without the last flag, threads that write synchronously take turns under the inode's lock. Linux
   // knows it from 6.2, but libfuse 3.14 does not, so we spell the reply out.
   const fuse_open_out reply{.fh = opening_.handle,
-                            .open_flags = FOPEN_DIRECT_IO | FOPEN_PARALLEL_DIRECT_WRITES};
+                            .open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH | FOPEN_PARALLEL_DIRECT_WRITES};
   opened_ = ::fuse_reply_buf(std::exchange(opening_.call, nullptr), reinterpret_cast<const char*>(&reply),
                              sizeof(reply)) == 0;
   if (!opened_) end(EIO);
