@@ -114,11 +114,16 @@ void Manager::create_disk(const std::string& name, const Keys& keys, const store
 }
 
 void Manager::change_disk(const std::string& name, const Keys& keys) {
-  const ServedDisk changed = disk(name);
+  const config::Disk before = disk(name).settings;
   store::Label label = label_to_edit();
-  record_disk_keys(label, file_, changed.settings.name, keys);
+  record_disk_keys(label, file_, name, keys);
   adopt(file_, merge(file_, label));
-  log_keys("changed disk " + name, keys);
+  if (disk(name).settings != before) return log_keys("changed disk " + name, keys);
+
+  // Asking again for what is set already gives another try to an observer that failed to follow.
+  State without = *state();
+  without.disks.erase(name);
+  announce(without, {});
 }
 
 void Manager::change_group(const std::string& name, const Keys& keys) {

@@ -23,6 +23,11 @@ struct Server : RunningLoop {
     routes.add("GET", "/later", [this](const Request&, const Reply& reply) { held.set_value(reply); });
     routes.add("GET", "/misuse", [](const Request&, const Reply&) { throw UsageError("a \"bad\"\nname"); });
     routes.add("GET", "/failure", [](const Request&, const Reply&) { throw Error("it broke"); });
+    routes.add("GET", "/things/{name}", [](const Request& request, const Reply& reply) {
+      reply({.body = request.parameters.at("name")});
+    });
+    routes.add("DELETE", "/things/{name}",
+               [](const Request& request, const Reply&) { throw Busy(request.parameters.at("name")); });
     serve_http(loop, listen().get(), std::move(routes), limits);
     start();
   }
@@ -38,6 +43,19 @@ TEST_CASE_FIXTURE(Server, "a request reaches its handler whatever its query, and
   CHECK(response.status == 200);
   CHECK(response.content_type == "text/plain");
   CHECK((response.body == body));
+}
+
+TEST_CASE_FIXTURE(Server, "a parameter is one whole segment, decoded") {
+  CHECK(ask({"GET", "/things/a%2Fb%20c%zz%4?d"}).body == "a/b c%zz%4");
+  for (const char* path : {"/things", "/things/", "/things/a/", "/things/a/b", "/things/../echo"}) {
+    CHECK(ask({"GET", path}).status == 404);
+  }
+}
+
+TEST_CASE_FIXTURE(Server,
+                  "a refusal arrives as what was thrown, even if it quotes bytes that are not UTF-8") {
+  CHECK_THROWS_WITH_AS(throw_error(ask({"DELETE", "/things/a%FF"})), "a\\xff", Busy);
+  CHECK_THROWS_AS(throw_error(ask({"GET", "/nothing"})), NotFound);
 }
 
 TEST_CASE_FIXTURE(Server, "an unknown path or method is refused with those that would do") {

@@ -142,6 +142,30 @@ TEST_CASE("the background scrubs all that is left, unseen") {
   CHECK((read(*rig.connect("a"), 0, Rig::kDiskSize) == Data(Rig::kDiskSize)));
 }
 
+TEST_CASE("an open connection can use what its disk has grown by, which reads as zeros") {
+  RigOptions options;
+  SUBCASE("with fast zeroing") {}
+  SUBCASE("after the scrub") { options.fast_zeroing = false; }
+  SUBCASE("during the scrub") { options = {.iops = 50, .fast_zeroing = false}; }
+  Rig rig(options);
+  if (options.iops > 50) REQUIRE(eventually([&] { return rig.statistics("b").unscrubbed_bytes == 0; }));
+  const auto client = rig.connect("b");
+  const std::uint64_t size = 8 * kMiB;
+  CHECK(client->write(filled(512, 1), 0, false) == 0);
+  CHECK(client->write(filled(512, 2), size - 512, false) == ENOSPC);
+
+  rig.pool().apply({.disks = {{"b", size}}});
+  rig.engine().grow_disk(rig.uuid("b"));
+  rig.engine().retune(tuning_for(100'000));
+  CHECK(client->write(filled(512, 2), size - 512, false) == 0);
+  Data expected = filled(512, 1);
+  expected.resize(size - 512);
+  expected.resize(size, std::byte{2});
+  CHECK((read(*client, 0, size) == expected));
+  REQUIRE(eventually([&] { return rig.statistics("b").unscrubbed_bytes == 0; }));
+  CHECK((read(*client, 0, size) == expected));
+}
+
 TEST_CASE("a write to unscrubbed space pays for the zeroing, and succeeds only once that is recorded") {
   Rig rig({.iops = 50, .fast_zeroing = false});  // the background needs seconds to reach the last granule
   const std::uint64_t offset = 5 * kMiB;
