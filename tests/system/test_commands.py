@@ -88,7 +88,7 @@ def test_a_disk_neither_shrinks_nor_outgrows_the_pool(box, command, served, size
 def test_check_prints_a_config_with_its_defaults_and_touches_nothing(box):
     config = box.config()
     settings = tomllib.loads(fairdisk("check", config).stdout)
-    assert settings["disks"]["a"] == {"size": "32MiB", "weight": 100}
+    assert settings["disks"]["a"].items() >= {"size": "32MiB", "weight": 100, "read_only": False}.items()
     assert settings["control"]["policy"] == "iocost"
     assert list(box.dir.iterdir()) == [config]
 
