@@ -20,6 +20,9 @@ namespace {
 constexpr int kBatchRequests = 64;
 constexpr std::uint64_t kBatchBytes = 512 * kKiB;
 
+// Announcing a size takes microseconds. If it is held up, then only after the size has changed.
+constexpr std::chrono::milliseconds kAnnouncementWait{200};
+
 // fusermount3 refuses the whole mount to a user who asks for allow_other without leave.
 bool may_allow_others() {
   if (::geteuid() == 0) return true;
@@ -58,6 +61,7 @@ Mount::Mount(const std::filesystem::path& directory, FileSystem& system)
 
 Mount::~Mount() {
   system_.open_files.close_all();  // their replies need the session
+  announcements_.clear();
   ::fuse_session_unmount(session_.get());
   std::free(buffer_.mem);
 }
@@ -75,10 +79,19 @@ bool Mount::serve() {
   return size > 0;
 }
 
-// Storing no bytes at the new end moves the size at once. Invalidating would wait for somebody's stat().
+// The kernel ignores a size in attributes that have raced with a write, so we store the file's last byte
+// in its cache instead. A lone byte never makes a page valid, and nobody will read it. But the page may be
+// locked by a read that waits for this thread, so another must do it.
 void Mount::announce_size(const Node& node) {
-  fuse_bufvec nothing{.count = 1};
-  ::fuse_lowlevel_notify_store(session_.get(), node.inode, static_cast<off_t>(node.file.size), &nothing, {});
+  std::erase_if(announcements_, [](const std::future<void>& one) {
+    return one.wait_for(std::chrono::seconds{}) == std::future_status::ready;
+  });
+  const auto store = [session = session_.get(), inode = node.inode, size = node.file.size] {
+    char zero = 0;
+    fuse_bufvec last{.count = 1, .buf = {{.size = 1, .mem = &zero}}};
+    ::fuse_lowlevel_notify_store(session, inode, static_cast<off_t>(size - 1), &last, {});
+  };
+  announcements_.emplace_back(std::async(std::launch::async, store)).wait_for(kAnnouncementWait);
 }
 
 }  // namespace fairdisk::fuse

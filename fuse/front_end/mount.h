@@ -1,7 +1,9 @@
 #pragma once
 
 #include <filesystem>
+#include <future>
 #include <memory>
+#include <vector>
 
 #include "fuse/front_end/operations.h"
 
@@ -28,6 +30,7 @@ class Mount {
   FileSystem& system_;
   std::unique_ptr<fuse_session, decltype(&::fuse_session_destroy)> session_;
   fuse_buf buffer_{};  // libfuse allocates its memory
+  std::vector<std::future<void>> announcements_;
 };
 
 }  // namespace fairdisk::fuse

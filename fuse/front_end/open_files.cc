@@ -11,14 +11,13 @@ constexpr std::uint32_t kMaxOpensPerDisk = 256;
 
 }  // namespace
 
-void OpenFiles::open(fuse_req_t call, std::shared_ptr<Node> node, bool for_writing) {
+void OpenFiles::open(fuse_req_t call, const std::shared_ptr<Node>& node, bool for_writing) {
   if (!node || node->opens >= kMaxOpensPerDisk) {
     ::fuse_reply_err(call, node ? ENFILE : ENOENT);
     return;
   }
   const std::uint64_t handle = next_handle_++;
-  files_.try_emplace(handle, std::move(node), OpenFile::Opening{call, for_writing, handle}, engine_socket_,
-                     reconnect_);
+  files_.try_emplace(handle, node, OpenFile::Opening{call, for_writing, handle}, engine_socket_, reconnect_);
   advance(handle);
 }
 

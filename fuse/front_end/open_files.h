@@ -24,7 +24,7 @@ class OpenFiles {
   // For files that are opened from now on.
   void set_reconnect(std::chrono::milliseconds reconnect) { reconnect_ = reconnect; }
 
-  void open(fuse_req_t call, std::shared_ptr<Node> node, bool for_writing);
+  void open(fuse_req_t call, const std::shared_ptr<Node>& node, bool for_writing);
   void close(std::uint64_t handle);
   void close_all();
 

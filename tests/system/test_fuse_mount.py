@@ -1,6 +1,7 @@
 """The mount follows the disks, outlives the engine while it is needed, and no longer."""
 
 import errno
+import mmap
 import os
 import signal
 import stat
@@ -32,6 +33,9 @@ def test_files_appear_grow_and_vanish_with_their_disks(box):
     # The size that the kernel holds, without asking, bounds asynchronous reads.
     assert int(run("stat", "--cached=always", "--format=%s", "-", stdin=file).stdout) == 3 * MIB
     assert os.pwrite(file.fileno(), b"grown", 2 * MIB) == 5
+    os.pwrite(file.fileno(), b"!", 3 * MIB - 1)
+    with mmap.mmap(file.fileno(), 0, mmap.MAP_PRIVATE) as cached:
+        assert cached[-1:] == b"!"
     assert run_fio(files / "new", rw="read", bs="64k")["read"]["io_bytes"] == 3 * MIB
 
     assert "in use" in manage(daemon, "disk", "remove", "new", "--yes", check=False).stderr
@@ -93,6 +97,8 @@ def test_fio_verifies_across_restarts_and_kills(box):
     assert job.poll() is None
     assert held.read(1) == b"\0"
     assert fuse_mounts().count(files) == 1
+    job.kill()  # while there is an engine to answer its last requests
+    job.wait()
 
 
 def test_an_idle_front_end_goes_with_the_engine(box):
