@@ -84,8 +84,10 @@ class VolumeDriver::Disks final : public docker::Disks {
 
   bool attached(const std::string& name) const override { return attachments_.find(name).has_value(); }
 
-  void detach(const std::string& name) override {
+  void detach(const std::string& name) override try {
     manage([=, this] { attachments_.detach(name); });
+  } catch (const NotFound&) {
+    return;  // neither a disk nor a device is left
   }
 
  private:

@@ -42,7 +42,7 @@ class Disks {
   using Device = std::shared_ptr<const std::filesystem::path>;
   virtual Device attach(const std::string& name) = 0;
   virtual bool attached(const std::string& name) const = 0;
-  virtual void detach(const std::string& name) = 0;  // does nothing unless it is attached
+  virtual void detach(const std::string& name) = 0;  // served or not; does nothing unless it is attached
 };
 
 }  // namespace fairdisk::docker

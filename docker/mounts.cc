@@ -68,7 +68,7 @@ bool Mounts::release(const std::string& name) {
     if (Holders::load(record(name)).count() > 0 || file_systems_.in_container(target(name))) return false;
     file_systems_.unmount(target(name));
   }
-  if (disks_.find(name)) disks_.detach(name);
+  disks_.detach(name);
   forget(name);
   return true;
 }

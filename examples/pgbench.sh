@@ -5,7 +5,7 @@
 set -euo pipefail
 
 build=${FAIRDISK_BUILD_DIR:-$(dirname "$(dirname "$(readlink -f "$0")")")/build}
-seconds=${RUNTIME:-20}
+seconds=${RUNTIME:-10}
 PATH=$build:$PATH:$(printf '%s\n' /usr/lib/postgresql/*/bin | sort -V | tail -1)
 work=$(mktemp -d --tmpdir fairdisk-pgbench.XXXXXX)
 export FAIRDISK_RUN_DIR=$work/run PGHOST=$work/socket PGDATA=$work/pgdata

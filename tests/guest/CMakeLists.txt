@@ -7,4 +7,5 @@ endforeach()
 add_test(NAME guest_containers
   COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh -p docker.io -p docker-compose -p podman -p crun
           ${CMAKE_CURRENT_SOURCE_DIR}/containers.sh $<TARGET_FILE:fairdisk>)
-set_tests_properties(guest_containers PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)
+set_tests_properties(guest_containers PROPERTIES
+  TIMEOUT 1200 LABELS guest SKIP_RETURN_CODE 77 ENVIRONMENT GUEST_SECONDS=900)

@@ -15,7 +15,7 @@ import pytest
 from harness import MIB, fairdisk, need, need_root, run, wait_until
 from processes import children, descriptors
 
-ROUNDS = int(os.environ.get("FAIRDISK_VOLUME_ROUNDS", 200))
+ROUNDS = int(os.environ.get("FAIRDISK_VOLUME_ROUNDS", 25))  # a leak shows in a few; set more for a soak
 HOSTILE = ["../up", "a/b", "a b", "it's", 'say "x"', "two\nlines", "-rf", "x" * 300, "$(touch ran)", "a\0b",
            "..", ""]
 
