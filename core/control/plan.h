@@ -26,7 +26,6 @@ struct Verdicts {
 // What one disk did in a period.
 struct Usage {
   DeviceTime cost;  // of what was issued
-  std::uint64_t requests = 0;
   std::size_t most_outstanding = 0;
   Duration busy{};         // with a request waiting or at the device
   bool pressed = false;    // it ran low on budget: it wants all of its share, or more
@@ -49,6 +48,7 @@ struct NodeReport {
 // What the device did in a period, and why the first request in line was held.
 struct Traffic {
   DeviceTime completed;
+  DeviceTime reads_completed;
   DeviceTime dearest;  // the largest cost of one piece
   std::uint64_t slots_completed = 0;
   std::uint64_t pieces_completed = 0;
@@ -90,6 +90,7 @@ struct Plan {
   std::uint64_t epoch = kNoEpoch;  // of the report; a plan for a tree that has changed since is dropped
   double vrate = 1;
   std::vector<Donation> donations;
+  double write_surcharge = 1;  // a factor on the price of everything but reads
 
   std::uint32_t depth = 0;       // the bound on slots in flight
   std::uint32_t lone_depth = 0;  // the same, for as long as only one disk is active
