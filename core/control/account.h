@@ -27,6 +27,7 @@ struct Account {
   bool streaming = false;
   bool prompt = false;
 
+  bool held = false;  // by a limit or a debt
   Instant woke;
   Usage usage;
   Duration was_busy_for{};

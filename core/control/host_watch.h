@@ -12,7 +12,8 @@ class HostWatch {
     const HostLoad& host = report.host;
     const bool short_of_cpu =
         host.waiting_for_core >= kWaitingForCore || host.running + host.waiting_for_core >= kNeverAsleep;
-    if (short_of_cpu && host.running >= kWorkingHard) {
+    const bool device_full = report.part(report.traffic.out_of_slots) >= kDeviceFull;
+    if (short_of_cpu && host.running >= kWorkingHard && !device_full) {
       until_ = report.end + kStandsFor;
     }
     return report.end < until_;
@@ -25,6 +26,9 @@ class HostWatch {
 
   // If it runs less than this, other programs fill the cores, and throttling a tenant would free little.
   static constexpr double kWorkingHard = 0.2;
+
+  // While slots are out nearly all the time, requests queue in our line, however busy the host is.
+  static constexpr double kDeviceFull = 0.9;
 
   // Throttling relieves the host, which must not at once be a reason to stop.
   static constexpr Duration kStandsFor = std::chrono::seconds(1);

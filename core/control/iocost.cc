@@ -1,6 +1,7 @@
 #include "core/control/iocost.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace fairdisk::control {
 namespace {
@@ -57,6 +58,7 @@ void IoCost::enqueued(const Request& request, Instant now) {
   advance(now);
   Account& account = accounts_[request.disk];
   const Disk& disk = *account.disk;
+  account.held = false;
   note_queue(account, request);
   if (device_.seeks()) runs_.enqueued(account, request, now);
   // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
@@ -66,6 +68,7 @@ void IoCost::enqueued(const Request& request, Instant now) {
 
 void IoCost::withdrawn(NodeId disk, Instant now) {
   advance(now);
+  accounts_[disk].held = true;
   if (runs_.owner() == &accounts_[disk]) runs_.end();
   line_up(accounts_[disk]);
 }
@@ -81,7 +84,7 @@ void IoCost::resumed(std::span<const NodeId> disks, Instant now) {
   for (const NodeId id : disks) {
     Account& account = accounts_[id];
     if (!account.in_line.is_linked()) account.vtime += excess;
-    account.usage.pressed = true;  // it wants more, so it is neither a donor nor a pacer
+    account.usage.pressed |= std::exchange(account.held, false);
     note_queue(account, account.disk->queue.front());
     line_up(account);
   }

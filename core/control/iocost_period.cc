@@ -69,6 +69,7 @@ void IoCost::report(Instant now, Report& report) {
 NodeReport IoCost::close_period(Account& account, Instant now) {
   const Duration busy_for = account.disk->busy_for(now);
   account.usage.busy = busy_for - std::exchange(account.was_busy_for, busy_for);
+  account.usage.pressed |= account.held;  // it wants more, so it is neither a donor nor a pacer
   account.usage.pressed |= account.in_line.is_linked() ? is_pressed(account) : is_owing(account.id);
   Hierarchy& tree = tenants_.tree;
   const NodeId parent = tree.parent(account.id);
