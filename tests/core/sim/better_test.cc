@@ -139,9 +139,9 @@ TEST_CASE("6: a disk that was idle gets its share at once, and no more") {
 
 TEST_CASE("6: a disk that used little has saved up little") {
   Simulation simulation(on(Ssd{}));
-  const NodeId steady = simulation.add(100, {});
   const NodeId quiet = simulation.add(100, {.depth = 1, .rate = 100});
   simulation.run(10s);
+  const NodeId steady = simulation.add(100, {});
   simulation.start(quiet, {});
   CHECK(simulation.run(300ms)[steady].use > 0.4);
 }
