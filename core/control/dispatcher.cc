@@ -47,16 +47,16 @@ std::optional<Dispatcher::Pick> Dispatcher::pick(Instant now) {
   return std::nullopt;
 }
 
-bool Dispatcher::hold_if_barred(NodeId id, Instant now) {
-  Disk& disk = tenants_.disks[id];
-  const bool in_bursts = speed_.lacks_samples(now) && disk.queue.size() + disk.in_flight >= fill();
-  const Limits::Release limit = limits_.release(disk.queue.front(), in_bursts, now);
-  const Instant until = std::max(limit.at, debts_.release(id));
+bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
+  Disk& barred = tenants_.disks[disk];
+  const bool in_bursts = speed_.lacks_samples(now) && barred.queue.size() + barred.in_flight >= fill();
+  const Limits::Release limit = limits_.release(barred.queue.front(), in_bursts, now);
+  const Instant until = std::max(limit.at, debts_.release(disk));
   if (until <= now) return false;
-  holding_.hold_first(id, until);
-  levels_.held(id, limit.by_cap && limit.at == until);
-  policy_->withdrawn(id, now);
-  disk.note(now);
+  holding_.hold_first(disk, until);
+  levels_.held(disk, limit.by_cap && limit.at == until);
+  policy_->withdrawn(disk, now);
+  barred.note(now);
   return true;
 }
 

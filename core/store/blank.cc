@@ -23,7 +23,7 @@ constexpr std::uint64_t kSamples = 64;
 // Samples keep clear of multiples of 64 KiB. Large requests start there, and a drive can take a sample
 // that is still in its cache for a second stream, and read ahead for both.
 constexpr std::uint64_t kSampleGrid = 64 * kKiB;
-constexpr std::uint64_t kSampleSize = kSampleGrid - 2 * kMaxSectorSize;
+constexpr std::uint64_t kSampleSize = kSampleGrid - std::uint64_t{2} * kMaxSectorSize;
 
 std::optional<std::string> find_signature(const std::filesystem::path& path) {
   const Fd fd = open_read_only(path);  // libblkid's reads are not aligned for O_DIRECT
