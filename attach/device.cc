@@ -4,7 +4,6 @@
 
 #include <optional>
 
-#include "attach/file_system.h"
 #include "attach/loop_device.h"
 #include "attach/nbd_device.h"
 #include "attach/patience.h"
@@ -55,10 +54,10 @@ bool Device::exists() const {
 
 bool Device::read_only() const { return attribute(path_, "ro") == "1"; }
 
-void Device::grow(std::uint64_t size, const std::stop_token& stop) const {
-  if (size_of(path_) >= size) return;
+bool Device::grow(std::uint64_t size) const {
+  if (size_of(path_) >= size) return false;
   (is_nbd() ? nbd_device::resize : loop_device::resize)(path_, size);
-  grow_file_system(path_, stop);
+  return true;
 }
 
 void Device::check_free(const fs::path& own_mounts) const {

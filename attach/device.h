@@ -26,8 +26,8 @@ class Device {
   bool exists() const;  // never waits
   bool read_only() const;
 
-  // Also grows the file system that is mounted on it. Does nothing if the device is that large already.
-  void grow(std::uint64_t size, const std::stop_token& stop) const;
+  // Says whether it was smaller. What is on the device stays as it is.
+  bool grow(std::uint64_t size) const;
 
   // Throws Busy if it is in use, other than by mounts in that directory.
   void check_free(const std::filesystem::path& own_mounts) const;

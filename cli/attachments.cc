@@ -5,6 +5,7 @@
 
 #include <boost/json/serialize.hpp>
 
+#include "attach/file_system.h"
 #include "attach/nbd_device.h"
 #include "cli/manager.h"
 #include "cli/writer_gate.h"
@@ -141,9 +142,13 @@ void Attachments::disk_served(const ServedDisk& disk) {
   manager_.post([this, disk] { grow(disk); });
 }
 
-void Attachments::grow(const ServedDisk& disk) const {
-  if (const std::optional<attach::Device> device = device_of(disk))
-    device->grow(disk.settings.size, interruption_.get_token());
+void Attachments::grow(const ServedDisk& disk) {
+  const std::optional<attach::Device> device = device_of(disk);
+  if (!device) return;
+  if (device->grow(disk.settings.size)) lagging_.insert(device->identity());
+  if (!lagging_.contains(device->identity())) return;
+  attach::grow_file_system(device->path(), interruption_.get_token());
+  lagging_.erase(device->identity());
 }
 
 void Attachments::check_unused(const ServedDisk& disk) {

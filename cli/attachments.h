@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <stop_token>
 #include <string>
 
@@ -60,7 +61,7 @@ class Attachments : public DiskObserver {
   std::optional<attach::Device> device_of(const ServedDisk& disk) const;
   attach::Device make_device(const ServedDisk& disk);
   void claim(const Uuid& disk, const attach::Device& device);
-  void grow(const ServedDisk& disk) const;
+  void grow(const ServedDisk& disk);
 
   Manager& manager_;
   WriterGate& gate_;
@@ -68,6 +69,7 @@ class Attachments : public DiskObserver {
   config::RunDir run_dir_;
   attach::Records records_;
   std::map<std::string, std::weak_ptr<const std::filesystem::path>> loans_;
+  std::set<std::string> lagging_;  // identities of devices that have grown without their file systems
   std::stop_source interruption_;
   bool starting_ = true;
   bool shut_down_ = false;

@@ -140,6 +140,12 @@ void Manager::remove_disk(const std::string& name) {
   store::Label label = label_to_edit();
   if (label.find(name) == nullptr) throw no_such_disk(name);
   const Uuid uuid = label.find(name)->uuid;
+  if (!find(name)) {
+    // It has no clients, but may have a device from the time when it was served.
+    const ServedDisk unserved{uuid, {.name = name}};
+    for (const Observer& observer : observers_)
+      tell(observer, [&](DiskObserver& part) { part.check_unused(unserved); });
+  }
   record_removal(label, file_, name);
   Merged wanted = merge(file_, label);
   wanted.change.removed = uuid;

@@ -205,6 +205,23 @@ def test_growth_reaches_a_mounted_xfs(box):
     assert (os.statvfs(target).f_blocks - before.f_blocks) * before.f_frsize == 128 * MIB
 
 
+def test_a_file_system_that_failed_to_grow_is_tried_again(box):
+    tool = box.dir / "bin" / "resize2fs"
+    tool.parent.mkdir()
+    tool.write_text("#!/bin/sh\nexit 1\n")
+    tool.chmod(0o755)
+    daemon = serve(box, prefix=["env", f"PATH={tool.parent}:{os.environ['PATH']}"])
+    mount_new(box, attach(daemon, "a"))
+    resize = ["disk", "resize", "a", "--size", "48MiB"]
+    for _ in range(2):
+        assert "resize2fs" in refusal(daemon, *resize)
+
+    tool.write_text('#!/bin/sh\necho ran >>"$0.log"\n')
+    for _ in range(2):
+        ask(daemon, *resize)
+    assert tool.with_suffix(".log").read_text() == "ran\n"
+
+
 def test_the_kernels_connection_reaches_new_space_and_nothing_beyond(box):
     daemon = box.serve()
     handle = box.connect(unix_uri(daemon.socket("a"), ":endless"))
@@ -215,13 +232,15 @@ def test_the_kernels_connection_reaches_new_space_and_nothing_beyond(box):
     assert handle.pread(len(DATA), 32 * MIB) == DATA
 
 
-def test_a_disk_that_left_the_config_can_still_be_detached(box):
+def test_a_disk_that_left_the_config_is_removed_only_once_it_is_detached(box):
     daemon = serve(box)
     device = attach(daemon, "a")
     box.config({"b": {"size": "32MiB"}})
     daemon.restart()
+    assert "is attached" in refusal(daemon, "disk", "remove", "a", "--yes")
     ask(daemon, "detach", "a", check=False)  # the flush has nowhere to go
     assert size_of(device) == 0
+    ask(daemon, "disk", "remove", "a", "--yes")
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])
