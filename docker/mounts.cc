@@ -68,7 +68,12 @@ bool Mounts::release(const std::string& name) {
     if (Holders::load(record(name)).count() > 0 || file_systems_.in_container(target(name))) return false;
     file_systems_.unmount(target(name));
   }
-  disks_.detach(name);
+  try {
+    disks_.detach(name);
+  } catch (const Error&) {
+    if (!disks_.attached(name)) forget(name);  // only its flush failed, and the next device may not be ours
+    throw;
+  }
   forget(name);
   return true;
 }

@@ -108,6 +108,14 @@ TEST_CASE_FIXTURE(Rig, "a disk that was attached by hand is left alone") {
   CHECK(kernel.formats == 0);
 }
 
+TEST_CASE_FIXTURE(Rig, "a disk that is attached by hand after a failed flush is left alone too") {
+  volumes.mount("v", "a", {});
+  disks.flush_fails = true;
+  CHECK_REFUSED(volumes.unmount("v", "a"), "not flushed");
+  disks.attach("v");
+  CHECK_REFUSED(volumes.mount("v", "a", {}), "fairdisk detach v");
+}
+
 TEST_CASE_FIXTURE(Rig, "a full stop unmounts everything, or nothing") {
   volumes.mount("v", "a", {});
   volumes.mount("listed", "b", {});

@@ -45,11 +45,15 @@ struct FakeDisks final : Disks {
     return std::make_shared<std::filesystem::path>(name);
   }
   bool attached(const std::string& name) const override { return devices.contains(name); }
-  void detach(const std::string& name) override { devices.erase(name); }
+  void detach(const std::string& name) override {
+    devices.erase(name);
+    if (flush_fails) throw Error("released, but not flushed");
+  }
 
   std::map<std::string, Disk> disks;
   std::map<std::string, Settings> settings;
   std::set<std::string> devices;
+  bool flush_fails = false;
 };
 
 struct FakeFileSystems final : FileSystems {
