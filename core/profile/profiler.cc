@@ -19,15 +19,19 @@ using store::Extents;
 struct Pace {
   Duration trial;
   Duration climb;     // time for trials at every depth
-  Duration all;       // on a slow device, a climb's time is kept back from this for each step to come
+  Duration all;       // on a slow device, climbs are shortened to fit into this
   Duration cleaning;  // comes on top
 };
-constexpr Pace kQuick{120ms, 1300ms, 16s, 1500ms};
+constexpr Pace kQuick{120ms, 1320ms, 16s, 1500ms};
 constexpr Pace kThorough{1s, 12s, 24min, 50s};
 
 constexpr int kSteps = 10;
 constexpr std::uint32_t kDeepestSmall = 256;
 constexpr std::uint32_t kDeepestLarge = 32;
+
+// A pause for this part of a climb's time spoils it. With less than this part, it is little but a guess.
+constexpr int kClimbPerStall = 4;
+constexpr int kClimbPerGuess = 10;
 
 // Small enough that the least scratch area has written space for many.
 constexpr std::uint64_t kTrimSize = 64 * kKiB;
@@ -100,6 +104,8 @@ class Profiler {
     store::append(dirty, spare_.behind());
     clean(target_, dirty, pace_.cleaning);
 
+    if (guessed_)
+      log::warn("the device stalled or is very slow, so the rates are rough; see `fairdisk profile`");
     Profile profile = fit(measured);
     profile.thorough = thorough_;
     return profile;
@@ -209,13 +215,24 @@ class Profiler {
     return last.end() - first.first >= label_.granules / kPoolPerSpan;
   }
 
+  // Time that has been lost is taken from all steps to come. Starving some would skew the rates' ratios.
   Climb plan(std::uint32_t deepest, double enough = 0) const {
-    const Instant latest = deadline_ - (kSteps - 1 - steps_) * pace_.climb;
-    return {pace_.trial, std::min(target_.now() + pace_.climb, latest), deepest, enough};
+    const Instant now = target_.now();
+    const Duration time = std::clamp((deadline_ - now) / (kSteps - steps_), Duration(), pace_.climb);
+    return {time / (pace_.climb / pace_.trial), now + time, deepest, enough};
   }
 
   Curve climb_on(const Pattern& requests, std::uint32_t deepest, double enough = 0) {
-    Curve curve = climb(target_, requests, plan(deepest, enough));
+    Curve curve = climb_once(requests, plan(deepest, enough));
+    if (std::ranges::max(curve.samples, {}, &Sample::pause).pause < pace_.climb / kClimbPerStall)
+      return curve;
+    Curve again = climb_once(requests, plan(deepest, enough));
+    return again.best().rate > curve.best().rate ? again : curve;
+  }
+
+  Curve climb_once(const Pattern& requests, const Climb& planned) {
+    guessed_ = guessed_ || planned.trial < pace_.trial / kClimbPerGuess;
+    Curve curve = climb(target_, requests, planned);
     std::string rates;
     for (const Sample& sample : curve.samples) rates += fmt::format(" {}:{:.0f}", sample.depth, sample.rate);
     log::debug("requests a second by depth:{}", rates);
@@ -229,6 +246,7 @@ class Profiler {
   Pace pace_;
   Instant deadline_;
   int steps_ = 0;
+  bool guessed_ = false;
   Space space_;
   Sweep run_;
   Scatter islands_;

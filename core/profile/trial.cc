@@ -69,7 +69,8 @@ class Tally {
             .jumps = static_cast<double>(to.jumps - from.jumps) / requests,
             .latency = percentile(latencies_, 50),
             .tail = percentile(latencies_, 95),
-            .command = percentile(commands_, 50)};
+            .command = percentile(commands_, 50),
+            .pause = longest_pause_};
   }
 
  private:

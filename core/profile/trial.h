@@ -18,6 +18,7 @@ struct Sample {
   Duration latency{};  // the median
   Duration tail{};     // the 95th percentile
   Duration command{};  // the median of flushes and trims alone
+  Duration pause{};    // the longest time without a completion
 };
 
 // Issues requests for `length`, or up to `deadline` if the device needs longer to give a steady rate.

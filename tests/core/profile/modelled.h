@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <utility>
 #include <vector>
 
 #include "core/profile/target.h"
@@ -31,7 +32,8 @@ class ModelledTarget final : public Target {
   void submit(const Access& access) override {
     const bool hole = sparse && access.op == Op::read && !written.contains(access.offset / store::kGranule);
     const sim::Access modelled{access.op, sim::Bytes(access.offset), sim::Bytes(access.length)};
-    const Instant end = (hole ? now_ : device_->submit(modelled, now_)) + kHostDelay;
+    const Instant end =
+        (hole ? now_ : device_->submit(modelled, now_)) + kHostDelay + std::exchange(stall_, {});
     pending_.emplace(end, Completion{access, now_, end});
     if (access.op == Op::read || access.op == Op::flush) return;
     for (std::uint64_t at = access.offset; at < access.offset + access.length; at += store::kGranule) {
@@ -48,6 +50,9 @@ class ModelledTarget final : public Target {
     return done_;
   }
 
+  // Holds up the next request, as a device does that collects garbage or empties its cache.
+  void stall(Duration length) { stall_ = length; }
+
   Duration elapsed() const { return now_ - Instant(); }
 
   bool trims = true;
@@ -61,6 +66,7 @@ class ModelledTarget final : public Target {
   sim::Random random_{1};
   std::unique_ptr<sim::Device> device_;
   Instant now_;
+  Duration stall_{};
   std::multimap<Instant, Completion> pending_;
   std::vector<Completion> done_;
 };

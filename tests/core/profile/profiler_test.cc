@@ -95,6 +95,20 @@ TEST_CASE("a very slow device takes no more than 20 s, and gives a profile that 
   }
 }
 
+TEST_CASE("a stall skews no rate") {
+  for (const Duration length : {2s, 8s}) {
+    for (const std::string_view stalled : {"1/", "2/", "3/", "4/", "5/", "6/", "7/"}) {
+      INFO("for ", length / 1s, " s in step ", stalled.front());
+      ModelledTarget target(Ssd{});
+      const Profile found = measure(target, empty_pool(), Effort::quick, [&](std::string_view step) {
+        if (step.starts_with(stalled)) target.stall(length);
+      });
+      check_rates(found.rates, sim::true_rates(Ssd{}));
+      CHECK(target.elapsed() < 20s);
+    }
+  }
+}
+
 TEST_CASE("only a thorough run gets past a write cache") {
   const Ssd device{.write_cache = sim::Bytes(5 * kGiB), .uncached_factor = 4};
   const control::DeviceRates fresh = sim::true_rates(device);
