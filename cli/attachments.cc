@@ -151,6 +151,12 @@ void Attachments::grow(const ServedDisk& disk) {
   lagging_.erase(device->identity());
 }
 
+// A file system on the device would lose the writes that it has cached.
+void Attachments::check_settings(const config::Disk& wanted) {
+  const std::optional<ServedDisk> disk = manager_.find(wanted.name);
+  if (disk && wanted.access.read_only && !disk->settings.access.read_only) check_unused(*disk);
+}
+
 void Attachments::check_unused(const ServedDisk& disk) {
   if (const std::optional<attach::Device> device = device_of(disk)) {
     throw Busy(fmt::format("disk {0} is attached as {1}; run `fairdisk detach {0}` first", disk.settings.name,

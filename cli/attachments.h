@@ -54,6 +54,7 @@ class Attachments : public DiskObserver {
   void add_routes(admin::Routes& routes);
 
   void disk_served(const ServedDisk& disk) override;
+  void check_settings(const config::Disk& wanted) override;
   void check_unused(const ServedDisk& disk) override;
   void disk_gone(const ServedDisk& /*disk*/) override {}
 

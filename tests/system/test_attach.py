@@ -146,6 +146,14 @@ def test_a_read_only_disk_gives_a_read_only_device(box):
     assert sysfs(attach(daemon, "a"), "ro") == "1"
 
 
+def test_an_attached_disk_is_not_made_read_only(box):
+    daemon = serve(box, {"a": {"size": "8MiB"}})
+    attach(daemon, "a")
+    assert "fairdisk detach a" in refusal(daemon, "set", "a", "read_only=true")
+    ask(daemon, "detach", "a")
+    ask(daemon, "set", "a", "read_only=true")
+
+
 def test_an_attached_disk_is_not_removed(box):
     daemon = serve(box)
     ask(daemon, "disk", "create", "new", "--size", "8MiB")
