@@ -32,6 +32,8 @@ constexpr std::array kKinds{
 const char* policy_name(control::PolicyKind policy) {
   switch (policy) {
     case control::PolicyKind::iocost: return "iocost";
+    case control::PolicyKind::fairio: return "fairio";
+    case control::PolicyKind::wdt: return "wdt";
     case control::PolicyKind::none: return "none";
   }
   return "unknown";

@@ -44,7 +44,7 @@ struct Qos {
   std::optional<double> max_vrate;
 };
 
-enum class PolicyKind : std::uint8_t { iocost, none };
+enum class PolicyKind : std::uint8_t { iocost, fairio, wdt, none };
 
 // All that control knows about the device. It can be replaced while requests are under way.
 struct Tuning {
