@@ -1,12 +1,13 @@
 fairdisk_library(cli
   SOURCES ask_daemon.cc calibration.cc check.cc figures.cc init.cc json_text.cc pool_setup.cc profile.cc
           reception.cc reconcile.cc run_lock.cc serve.cc status.cc status_json.cc status_table.cc
-          plot_file.cc tune.cc writer_gate.cc
+          plot_file.cc simulate.cc tune.cc writer_gate.cc
           admin_routes.cc live_settings.cc manage.cc manager.cc nbd_sockets.cc reloading.cc
           attach.cc attachments.cc full_stop.cc stop.cc volume_driver.cc
+          cgroups.cc freezer.cc
   PUBLIC fairdisk_admin fairdisk_attach fairdisk_channel fairdisk_config fairdisk_control
          fairdisk_engine fairdisk_profile fairdisk_store
-  PRIVATE fairdisk_docker fairdisk_fuse fairdisk_nbd fairdisk_plugin fairdisk_tune Boost::json)
+  PRIVATE fairdisk_docker fairdisk_fuse fairdisk_nbd fairdisk_plugin fairdisk_scenario fairdisk_tune Boost::json)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
 
 add_executable(fairdisk main.cc)

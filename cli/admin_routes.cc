@@ -41,6 +41,11 @@ const std::string& name_in(const Request& request) { return request.parameters.a
 
 json::value name_or_null(const std::string& name) { return name.empty() ? json::value() : json::value(name); }
 
+json::array warnings_on(const std::string& name, const control::Terms& terms) {
+  const std::vector<std::string> warnings = config::low_caps(name, terms);
+  return json::array(warnings.begin(), warnings.end());
+}
+
 json::object describe_disk(const Manager::State& state, const store::Disk& stored) {
   const auto served = state.disks.find(stored.name);
   json::object disk{{"name", stored.name}, {"uuid", stored.uuid.text()}, {"size_bytes", stored.size},
@@ -48,11 +53,13 @@ json::object describe_disk(const Manager::State& state, const store::Disk& store
                     {"weight", nullptr},   {"socket", nullptr},          {"live", json::object()}};
   for (const auto& [key, value] : live_keys(stored.settings)) disk["live"].as_object()[key] = value;
   disk["device"] = name_or_null(attached_device(state.config.run_dir, stored.name, stored.uuid).value_or(""));
+  disk["warnings"] = json::array();
   if (served == state.disks.end()) return disk;
   disk["served"] = true;
   disk["in_config"] = served->second.in_file;
   disk["group"] = name_or_null(served->second.settings.group);
   disk["weight"] = served->second.settings.weight;
+  disk["warnings"] = warnings_on(stored.name, served->second.settings.terms);
   disk["socket"] = state.config.run_dir.disk_socket(stored.name).native();
   return disk;
 }
@@ -96,8 +103,10 @@ Response change_group(Manager& manager, const Request& request) {
   const auto state = manager.state();
   const config::Group& group =
       *std::ranges::find(state->config.groups, name_in(request), &config::Group::name);
-  return {.body = json_text(json::object{
-              {"name", group.name}, {"parent", name_or_null(group.parent)}, {"weight", group.weight}})};
+  return {.body = json_text(json::object{{"name", group.name},
+                                         {"parent", name_or_null(group.parent)},
+                                         {"weight", group.weight},
+                                         {"warnings", warnings_on(group.name, group.terms)}})};
 }
 
 Response reload(Manager& manager, const Request& /*request*/) {

@@ -1,5 +1,6 @@
 #include "cli/calibration.h"
 
+#include <algorithm>
 #include <array>
 
 #include "cli/figures.h"
@@ -104,8 +105,10 @@ control::Tuning tuning_for(const config::Config& config, const store::Label& lab
 }
 
 bool needs_profile(const config::Config& config, const store::Label& label) {
-  return config.policy != control::PolicyKind::none && !config.model.complete() &&
-         !profile::decode(label.profile);
+  const auto in_device_time = [](const config::Party& party) { return config::needs_model(party.terms); };
+  return (config.policy != control::PolicyKind::none ||
+          std::ranges::any_of(parties_of(config), in_device_time)) &&
+         !config.model.complete() && !profile::decode(label.profile);
 }
 
 profile::Profile profile_pool(store::Pool& pool, profile::Effort effort) {

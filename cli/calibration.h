@@ -38,7 +38,8 @@ Calibration calibrate(const config::Config& config, const std::optional<profile:
 // From the config and the profile that the label holds. Loads the plugin, if there is one.
 control::Tuning tuning_for(const config::Config& config, const store::Label& label);
 
-// Whether the config leaves out rates that its policy needs, and the pool has no profile to give them.
+// Whether the config leaves out rates that its policy or its terms need, and the pool has no profile to give
+// them.
 bool needs_profile(const config::Config& config, const store::Label& label);
 
 // Measures the device, logging its progress, and stores the result. No engine may be using the pool.

@@ -68,7 +68,7 @@ class Merger {
   Merger(const Config& file, const store::Label& label)
       : file_(file), label_(label), result_{.config = file} {}
 
-  Merged run() && {
+  Merged run(const std::string& changed) && {
     merge_groups();
     result_.config.disks.clear();
     for (const config::Disk& listed : file_.disks) merge_listed_disk(listed);
@@ -81,6 +81,7 @@ class Merger {
     result_.change.groups = std::move(groups_);
     config::check_tree(result_.config);
     check_fit();
+    check_terms(changed);
     return std::move(result_);
   }
 
@@ -187,6 +188,20 @@ class Merger {
     }
   }
 
+  // The file's own reserves fit, or it would not have been read.
+  void check_terms(const std::string& changed) {
+    const std::vector<config::Party> parties = parties_of(result_.config);
+    if (const auto refusal = config::admit(parties, changed)) {
+      if (!changed.empty()) throw UsageError(refusal->key + ": " + refusal->problem);
+      throw file_.source.mistake(refusal->key, refusal->problem + ". Live changes and volumes count too");
+    }
+    for (const config::Party& party : parties) {
+      for (std::string& warning : config::low_caps(party.name, party.terms)) {
+        result_.remarks.push_back(std::move(warning));
+      }
+    }
+  }
+
   const Config& file_;
   const store::Label& label_;
   store::GroupSettings groups_;
@@ -217,7 +232,9 @@ UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"
 
 }  // namespace
 
-Merged merge(const Config& file, const store::Label& label) { return Merger(file, label).run(); }
+Merged merge(const Config& file, const store::Label& label, const std::string& changed) {
+  return Merger(file, label).run(changed);
+}
 
 void record_creation(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
   config::check_name(disk);

@@ -18,14 +18,16 @@ namespace fairdisk::cli {
 using Keys = std::map<std::string, std::string>;
 
 struct Merged {
-  config::Config config;                 // what is to be in force
-  store::Change change;                  // gives the pool those disks, and forgets what has lapsed
-  std::vector<std::string> remarks;      // on live changes that have lapsed, or cannot be applied
+  config::Config config;  // what is to be in force
+  store::Change change;   // gives the pool those disks, and forgets what has lapsed
+  std::vector<std::string>
+      remarks;  // on live changes that have lapsed, or cannot be applied, and on low caps
   std::vector<std::string> differences;  // between `config` and the file
 };
 
-// Throws UsageError if the two cannot stand together, or if the disks do not fit.
-Merged merge(const config::Config& file, const store::Label& label);
+// Throws UsageError if the two cannot stand together, or if the disks or the reserves do not fit. `changed`
+// is the disk or group whose live change is being tried, if any.
+Merged merge(const config::Config& file, const store::Label& label, const std::string& changed = {});
 
 // These edit a copy of the label, for merge() to make a change of. They throw UsageError for a bad name,
 // key or value. The disk or group must be one that is in force, except where it is created or removed.

@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/cgroups.h"
 #include "cli/commands.h"
 #include "cli/manage.h"
 #include "core/base/error.h"
@@ -32,6 +33,7 @@ struct Arguments {
   std::string format = "toml";
   ProfileOptions profile;
   TuneOptions tune;
+  SimulateOptions simulate;
 
   config::RunDir daemon() const {
     return run_dir.empty() ? config::RunDir::standard() : config::RunDir(run_dir);
@@ -88,6 +90,22 @@ void add_tune(CLI::App& app, Arguments& arguments) {
   command.callback([&] { tune_device(arguments.config, arguments.tune); });
 }
 
+void add_simulate(CLI::App& app, Arguments& arguments) {
+  SimulateOptions& options = arguments.simulate;
+  auto& command = add_command(app, "simulate", "Try weights, guarantees and loads on a modelled device",
+                              "fairdisk simulate scenarios/getting-started.toml --plot shares.svg");
+  command.add_option("SCENARIO", arguments.config, "The TOML file that describes the device and the loads")
+      ->type_name("FILE")
+      ->required();
+  command.add_option("--policy", options.policy, "iocost, fairio, wdt or none; by default the scenario's")
+      ->type_name("POLICY");
+  command.add_option("--seed", options.seed, "The same seed gives the same run; by default the scenario's")
+      ->type_name("NUMBER");
+  command.add_flag("--json", options.json, "Print JSON");
+  command.add_option("--plot", options.plot, "Draw shares, IOPS and latency over time, as SVG")->type_name("FILE");
+  command.callback([&] { simulate(arguments.config, options); });
+}
+
 // An option that stands for a key of the config.
 CLI::Option* add_key(CLI::App& command, Arguments& arguments, const std::string& key, const char* summary) {
   const auto store = [&arguments, key](const std::string& value) { arguments.keys[key] = value; };
@@ -114,7 +132,10 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
   add_key(creating, arguments, "size", "Such as 10GiB")->type_name("SIZE")->required();
   add_key(creating, arguments, "weight", "1 to 10000; by default 100")->type_name("NUMBER");
   add_key(creating, arguments, "group", "One of the config's groups")->type_name("NAME");
-  creating.callback([&] { create_disk(arguments.daemon(), arguments.name, arguments.keys); });
+  creating.add_option("SETTING", arguments.assignments, "Any other key of a disk, such as limit_iops=500")
+      ->type_name("KEY=VALUE");
+  creating.callback(
+      [&] { create_disk(arguments.daemon(), arguments.name, arguments.keys, arguments.assignments); });
 
   auto& resizing = add_disk_command(disk, arguments, "resize", "Grow a disk; none can shrink",
                                     "fairdisk disk resize db --size 20GiB");
@@ -162,8 +183,12 @@ void add_attach_and_stop(CLI::App& app, Arguments& arguments) {
   stopping.callback([&] { stop(arguments.daemon()); });
 }
 
-// In no group, it is left out of the help.
-void add_volume_helper(CLI::App& app) {
+// In no group, they are left out of the help.
+void add_helpers(CLI::App& app, Arguments& arguments) {
+  CLI::App* guardian = app.add_subcommand(kGuardianCommand)->group("");
+  guardian->add_option("RECORDS", arguments.name)->required();
+  guardian->callback([&] { guard_cgroups(arguments.name); });
+
   CLI::App* helper = app.add_subcommand(docker::kHelperCommand)->group("")->prefix_command();
   helper->callback([helper] { docker::run_helper(helper->remaining()); });
 }
@@ -189,10 +214,11 @@ void add_commands(CLI::App& app, Arguments& arguments) {
 
   add_profile(app, arguments);
   add_tune(app, arguments);
+  add_simulate(app, arguments);
   add_disk_commands(app, arguments);
   add_set_and_reload(app, arguments);
   add_attach_and_stop(app, arguments);
-  add_volume_helper(app);
+  add_helpers(app, arguments);
 
   auto& showing = add_command(app, "status", "Show the share, traffic and latency of each disk and group",
                               "fairdisk status --run-dir /run/fairdisk --json");

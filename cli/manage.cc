@@ -70,14 +70,26 @@ void print_table(const json::array& disks) {
   }
 }
 
+// An older daemon gives none.
+void print_warnings(const std::string& answer) {
+  json::parse_options options;
+  options.allow_invalid_utf8 = true;  // a path can be any bytes
+  const json::value node = json::parse(answer, {}, options);
+  if (const json::value* warnings = node.as_object().if_contains("warnings")) {
+    for (const json::value& warning : warnings->as_array()) fmt::print(stderr, "{}\n", cell(warning));
+  }
+}
+
 }  // namespace
 
 void create_disk(const config::RunDir& run_dir, const std::string& name,
-                 const std::map<std::string, std::string>& keys) {
+                 const std::map<std::string, std::string>& keys,
+                 const std::vector<std::string>& assignments) {
   config::check_name(name);
-  json::object body{{"name", name}};
-  for (const auto& [key, value] : keys) body[key] = value;
-  ask_daemon(run_dir, {"POST", "/disks", json::serialize(body)});
+  std::vector<std::string> all = assignments;
+  for (const auto& [key, value] : keys) all.push_back(fmt::format("{}={}", key, value));
+  all.push_back("name=" + name);
+  print_warnings(ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}));
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
@@ -100,15 +112,14 @@ void set_keys(const config::RunDir& run_dir, const std::string& name,
               const std::vector<std::string>& assignments) {
   const std::string body = json::serialize(parse_assignments(assignments));
   try {
-    ask_daemon(run_dir, {"PATCH", path_of("groups", name), body});
-    return;
+    return print_warnings(ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}));
   } catch (const NotFound&) {
     const auto named = [&](const json::value& disk) { return disk.at("name").as_string() == name; };
     if (std::ranges::none_of(fetch_disks(run_dir), named)) {
       throw NotFound(fmt::format("there is no disk or group \"{}\"; see `fairdisk status`", name));
     }
   }
-  ask_daemon(run_dir, {"PATCH", path_of("disks", name), body});
+  print_warnings(ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}));
 }
 
 void reload(const config::RunDir& run_dir) {

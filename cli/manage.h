@@ -10,7 +10,7 @@
 namespace fairdisk::cli {
 
 void create_disk(const config::RunDir& run_dir, const std::string& name,
-                 const std::map<std::string, std::string>& keys);
+                 const std::map<std::string, std::string>& keys, const std::vector<std::string>& assignments);
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size);
 void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
 void list_disks(const config::RunDir& run_dir, bool as_json);

@@ -109,7 +109,7 @@ void Manager::create_disk(const std::string& name, const Keys& keys, const store
   store::Label label = label_to_edit();
   record_creation(label, file_, name, keys);
   replace_notes(label.disks.back().settings, notes);
-  adopt(file_, merge(file_, label));
+  adopt_change(name, label);
   log_keys("created disk " + name, keys);
 }
 
@@ -117,7 +117,7 @@ void Manager::change_disk(const std::string& name, const Keys& keys) {
   const config::Disk before = disk(name).settings;
   store::Label label = label_to_edit();
   record_disk_keys(label, file_, name, keys);
-  adopt(file_, merge(file_, label));
+  adopt_change(name, label);
   if (disk(name).settings != before) return log_keys("changed disk " + name, keys);
 
   // Asking again for what is set already gives another try to an observer that failed to follow.
@@ -132,7 +132,7 @@ void Manager::change_group(const std::string& name, const Keys& keys) {
   }
   store::Label label = label_to_edit();
   record_group_keys(label, file_, name, keys);
-  adopt(file_, merge(file_, label));
+  adopt_change(name, label);
   log_keys("changed group " + name, keys);
 }
 
@@ -160,8 +160,13 @@ void Manager::set_notes(const std::string& name, const store::Settings& notes) {
 std::vector<std::string> Manager::reload() {
   const config::Config file = config::load(file_.source.file);
   const store::Label label = label_to_edit();
-  check_reloadable(file_, file, label);
+  check_reloadable(file_, file);
   Merged wanted = merge(file, label);
+  if (needs_profile(wanted.config, label)) {
+    throw file.source.mistake("model",
+                              "rates are missing, and measuring them needs a restart; give all six, or "
+                              "restart the daemon");
+  }
   adopt(file, wanted, needs_retuning(file_, file) ? std::optional(tuning_for(file, label)) : std::nullopt);
 
   for (const store::Disk& stored : label.disks) {
@@ -192,6 +197,21 @@ bool Manager::device_has_grown() const {
 store::Label Manager::label_to_edit() {
   grow_pool();
   return pool_.label();
+}
+
+void Manager::adopt_change(const std::string& name, const store::Label& label) {
+  const Merged wanted = merge(file_, label, name);
+  if (needs_profile(wanted.config, label)) {
+    throw UsageError(
+        "reserve, limit and urgent need a cost model, and there is none; give the six rates under [model] "
+        "and "
+        "reload, or stop the daemon and run `fairdisk profile`");
+  }
+  adopt(file_, wanted);
+  for (const config::Party& party : parties_of(wanted.config)) {
+    if (party.name != name) continue;
+    for (const std::string& warning : config::low_caps(name, party.terms)) log::warn("{}", warning);
+  }
 }
 
 void Manager::adopt(const config::Config& file, const Merged& wanted,

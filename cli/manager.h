@@ -87,6 +87,7 @@ class Manager {
   };
 
   store::Label label_to_edit();
+  void adopt_change(const std::string& name, const store::Label& label);  // to that disk or group
   void adopt(const config::Config& file, const Merged& wanted,
              const std::optional<control::Tuning>& tuning = {});
   void ask_leave(const State& before, const config::Config& wanted, const std::vector<ServedDisk>& going);

@@ -13,7 +13,7 @@ bool has(const Nodes& nodes, const std::string& name) {
 // Each group comes after its parent, so no step makes a circle, even if two groups swap places.
 void place_groups(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
   for (const config::Group& group : config.groups) {
-    const engine::Placement placement{group.parent, group.weight};
+    const engine::Placement placement{group.parent, group.weight, group.terms};
     has(before.groups, group.name) ? engine.change_group(group.name, placement)
                                    : engine.add_group(group.name, placement);
   }
@@ -45,7 +45,7 @@ void drop_groups(const config::Config& config, const engine::Snapshot& before, e
 
 }  // namespace
 
-engine::Placement placement_of(const config::Disk& disk) { return {disk.group, disk.weight}; }
+engine::Placement placement_of(const config::Disk& disk) { return {disk.group, disk.weight, disk.terms}; }
 
 void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine) {
   const engine::Snapshot before = engine.snapshot();

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "cli/calibration.h"
 #include "core/config/keys.h"
 
 namespace fairdisk::cli {
@@ -28,7 +27,7 @@ bool tunes(const std::string& key) { return key.starts_with("model.") || key.sta
 
 }  // namespace
 
-void check_reloadable(const config::Config& running, const config::Config& read, const store::Label& label) {
+void check_reloadable(const config::Config& running, const config::Config& read) {
   std::vector<std::string> fixed = changed_keys(running, read);
   std::erase_if(fixed, tunes);
   std::erase(fixed, "device.size");  // it only ever creates a file
@@ -38,11 +37,6 @@ void check_reloadable(const config::Config& running, const config::Config& read,
     if (!others.empty()) others += ',';
     throw read.source.mistake(
         fixed.front(), "a change to this key" + others + " needs a restart; undo it, or restart the daemon");
-  }
-  if (needs_profile(read, label)) {
-    throw read.source.mistake("model",
-                              "rates are missing, and measuring them needs a restart; give all six, or "
-                              "restart the daemon");
   }
 }
 

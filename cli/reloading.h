@@ -2,12 +2,11 @@
 #pragma once
 
 #include "core/config/config.h"
-#include "core/store/label.h"
 
 namespace fairdisk::cli {
 
 // Throws a UsageError that names each changed key that needs a restart.
-void check_reloadable(const config::Config& running, const config::Config& read, const store::Label& label);
+void check_reloadable(const config::Config& running, const config::Config& read);
 
 // Whether the model or the QoS differs.
 bool needs_retuning(const config::Config& running, const config::Config& read);

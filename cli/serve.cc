@@ -9,6 +9,7 @@
 #include "cli/attachments.h"
 #include "cli/calibration.h"
 #include "cli/commands.h"
+#include "cli/freezer.h"
 #include "cli/full_stop.h"
 #include "cli/fuse_files.h"
 #include "cli/manager.h"
@@ -75,6 +76,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const
   const config::RunDir& run_dir = config.run_dir;
   admin::Routes routes = admin_routes(manager, device, engine);
 
+  Freezer freezer(engine, run_dir.frozen());
+  manager.observe(freezer, Manager::Thread::management);
   Reception reception(loop, run_dir.engine_socket(), engine, device.sector_size);
   manager.observe(reception, Manager::Thread::loop);
   NbdSockets nbd_sockets(loop, config, programs);
@@ -117,9 +120,11 @@ void serve(const std::filesystem::path& config_file) {
 
   // Nothing has been changed up to here.
   const Fd lock = claim_run_dir(config.run_dir);
+  thaw_recorded(config.run_dir.frozen());
   const std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
   // New disks come afterwards, which leaves the measurements more room.
-  if (needs_profile(config, pool->label())) profile_pool(*pool, profile::Effort::quick);
+  if (needs_profile(merge(config, pool->label()).config, pool->label()))
+    profile_pool(*pool, profile::Effort::quick);
 
   admin::Loop loop;
   engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()));

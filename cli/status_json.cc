@@ -2,6 +2,8 @@
 
 #include <array>
 #include <chrono>
+#include <cmath>
+#include <map>
 
 #include "cli/attachments.h"
 #include "cli/calibration.h"
@@ -94,6 +96,37 @@ json::object describe_total(const Counters& counters) {
   return total;
 }
 
+json::value positive_or_null(double number) { return number > 0 ? json::value(number) : json::value(); }
+
+// Rounded, so that 7% is not 7.000000000000001.
+double percent(control::Share share) { return std::round(share.count() * 1e11) / 1e9; }
+
+json::value reserve_worth(control::Share reserve, const control::DeviceRates& rates, double speed) {
+  const double part = reserve.count() * speed;
+  if (part == 0) return nullptr;
+  return json::object{{"read_iops", part * rates.rrandiops},
+                      {"write_iops", part * rates.wrandiops},
+                      {"read_bytes_per_second", part * rates.rbps},
+                      {"write_bytes_per_second", part * rates.wbps}};
+}
+
+json::object with_terms(json::object node, const engine::NodeStatistics& statistics,
+                        const control::DeviceRates& rates, double speed) {
+  const control::Terms& terms = statistics.terms;
+  node.insert({{"reserve_percent", positive_or_null(percent(statistics.reserve))},
+               {"reserve_worth", reserve_worth(statistics.reserve, rates, speed)},
+               {"limit_percent", positive_or_null(percent(terms.limit.value_or(control::Share())))},
+               {"limit_iops", positive_or_null(terms.iops.total)},
+               {"limit_read_iops", positive_or_null(terms.iops.read)},
+               {"limit_write_iops", positive_or_null(terms.iops.write)},
+               {"limit_bps", positive_or_null(terms.bps.total)},
+               {"limit_read_bps", positive_or_null(terms.bps.read)},
+               {"limit_write_bps", positive_or_null(terms.bps.write)},
+               {"limit_burst_seconds", positive_or_null(seconds(terms.burst))},
+               {"debt_seconds", seconds(control::to_duration(statistics.debt))}});
+  return node;
+}
+
 // Adds what disks and groups have in common.
 json::object describe_node(json::object node, const engine::NodeStatistics& statistics,
                            control::Duration span) {
@@ -109,16 +142,23 @@ json::object describe_node(json::object node, const engine::NodeStatistics& stat
   return node;
 }
 
-json::array describe_groups(const engine::Snapshot& snapshot) {
+json::array describe_groups(const engine::Snapshot& snapshot, const control::DeviceRates& rates) {
   json::array groups;
   for (const engine::NodeStatistics& group : snapshot.groups) {
     json::object identity{{"name", group.name}, {"parent", name_or_null(group.parent)}};
-    groups.push_back(describe_node(std::move(identity), group, snapshot.recent_span));
+    groups.push_back(describe_node(with_terms(std::move(identity), group, rates, snapshot.speed), group,
+                                   snapshot.recent_span));
   }
   return groups;
 }
 
-json::array describe_disks(const engine::Snapshot& snapshot, const config::RunDir& run_dir) {
+json::array describe_disks(const engine::Snapshot& snapshot, const config::Config& config,
+                           const control::DeviceRates& rates) {
+  const config::RunDir& run_dir = config.run_dir;
+  std::map<std::string_view, std::string> cgroups;
+  for (const config::Disk& disk : config.disks) {
+    if (disk.cgroup) cgroups[disk.name] = disk.cgroup->native();
+  }
   json::array disks;
   for (const engine::DiskStatistics& disk : snapshot.disks) {
     const auto device = attached_device(run_dir, disk.name, disk.uuid);
@@ -127,8 +167,12 @@ json::array describe_disks(const engine::Snapshot& snapshot, const config::RunDi
                           {"uuid", disk.uuid.text()},
                           {"size_bytes", disk.size},
                           {"socket", run_dir.disk_socket(disk.name).native()},
-                          {"device", name_or_null(device.value_or(""))}};
-    disks.push_back(describe_node(std::move(identity), disk, snapshot.recent_span));
+                          {"device", name_or_null(device.value_or(""))},
+                          {"urgent", disk.terms.urgent},
+                          {"cgroup", name_or_null(cgroups[disk.name])},
+                          {"pausable", disk.terms.pausable}};
+    disks.push_back(describe_node(with_terms(std::move(identity), disk, rates, snapshot.speed), disk,
+                                  snapshot.recent_span));
   }
   return disks;
 }
@@ -155,7 +199,7 @@ json::object describe_model(const Calibration& known) {
   json::object model{{"kind", name_of(known.kind)}};
   json::object sources{{"kind", name_of(known.kind_source)}};
   for (const Calibration::Rate& rate : known.keys) {
-    model[rate.key] = rate.value > 0 ? json::value(rate.value) : json::value();
+    model[rate.key] = positive_or_null(rate.value);
     sources[rate.key] = name_of(rate.source);
   }
   for (const auto& [key, target] : {std::pair("rlat_us", known.qos.read), {"wlat_us", known.qos.write}}) {
@@ -171,17 +215,19 @@ json::object describe_model(const Calibration& known) {
 
 std::string status_json(const config::Config& config, const store::DeviceTraits& device,
                         const store::Label& label, const engine::Snapshot& snapshot) {
+  const Calibration known = calibrate(config, profile::decode(label.profile));
   return json_text(json::object{
       {"version", FAIRDISK_VERSION},
       {"uptime_seconds", seconds(snapshot.uptime)},
       {"recent_seconds", seconds(snapshot.recent_span)},
       {"policy", policy_name(config.policy)},
-      {"model", describe_model(calibrate(config, profile::decode(label.profile)))},
+      {"model", describe_model(known)},
       {"vrate_percent", 100 * snapshot.vrate},
+      {"speed_percent", 100 * snapshot.speed},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
       {"pool", describe_pool(device, label)},
-      {"groups", describe_groups(snapshot)},
-      {"disks", describe_disks(snapshot, config.run_dir)},
+      {"groups", describe_groups(snapshot, known.rates)},
+      {"disks", describe_disks(snapshot, config, known.rates)},
       {"unserved_disks", describe_unserved(unserved_disks(config, label))},
   });
 }

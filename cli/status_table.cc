@@ -17,6 +17,8 @@ using Row = std::vector<std::string>;
 
 std::string text(const json::value& value) { return printable(value.as_string()); }
 std::string whole(double number) { return fmt::format("{:.0f}", number); }
+std::string exact(double number) { return fmt::format("{}", number); }
+std::string span(double seconds) { return rough_time(seconds * 1e6); }
 std::string percent(double number) { return fmt::format("{:.1f}%", number); }
 
 std::string cell(const json::value& node, std::string_view pointer, std::string (*show)(double)) {
@@ -86,13 +88,60 @@ std::string align(const std::vector<Row>& rows) {
   return table;
 }
 
+constexpr Column kLimits[] = {
+    {"limit", "/limit_percent", percent},
+    {"limit_iops", "/limit_iops", exact},
+    {"limit_read_iops", "/limit_read_iops", exact},
+    {"limit_write_iops", "/limit_write_iops", exact},
+    {"limit_bps", "/limit_bps", rough_size},
+    {"limit_read_bps", "/limit_read_bps", rough_size},
+    {"limit_write_bps", "/limit_write_bps", rough_size},
+    {"limit_burst", "/limit_burst_seconds", span},
+};
+
+std::string terms_of(const json::value& node) {
+  std::string terms;
+  const auto add = [&terms](const std::string& term) { terms += (terms.empty() ? "" : ", ") + term; };
+  if (const std::string reserve = cell(node, "/reserve_percent", percent); reserve != "-") {
+    add(fmt::format("reserve {} (now {} IOPS or {}/s of reads, {} IOPS or {}/s of writes)", reserve,
+                    cell(node, "/reserve_worth/read_iops", whole),
+                    cell(node, "/reserve_worth/read_bytes_per_second", rough_size),
+                    cell(node, "/reserve_worth/write_iops", whole),
+                    cell(node, "/reserve_worth/write_bytes_per_second", rough_size)));
+  }
+  for (const Column& limit : kLimits) {
+    const std::string value = cell(node, limit.pointer, limit.show);
+    if (value != "-") add(fmt::format("{} {}", limit.title, value));
+  }
+  const json::object& fields = node.as_object();
+  if (const json::value* urgent = fields.if_contains("urgent"); urgent != nullptr && urgent->as_bool()) {
+    add(fields.at("pausable").as_bool() ? "urgent (a flood pauses " + text(fields.at("cgroup")) + ")"
+                                        : "urgent (a flood is paced)");
+  }
+  if (const json::value* debt = fields.if_contains("debt_seconds");
+      debt != nullptr && debt->to_number<double>() > 0) {
+    add("debt " + span(debt->to_number<double>()));
+  }
+  return terms;
+}
+
+// A line for each disk or group that has any.
+std::string list_terms(const json::value& nodes, std::string_view suffix) {
+  std::string lines;
+  for (const json::value& node : nodes.as_array()) {
+    const std::string terms = terms_of(node);
+    if (!terms.empty()) lines += fmt::format("terms     {}{}: {}\n", text(node.at("name")), suffix, terms);
+  }
+  return lines;
+}
+
 std::string summary(const json::value& status) {
   const json::value& pool = status.at("pool");
   std::string lines = fmt::format(
       "pool      {}: {}, {} free, {}\n", text(pool.at("path")), cell(pool, "/size_bytes", rough_size),
       cell(pool, "/free_bytes", rough_size), pool.at("direct_io").as_bool() ? "direct IO" : "no direct IO");
-  lines += fmt::format("control   {}, vrate {}\n", text(status.at("policy")),
-                       cell(status, "/vrate_percent", percent));
+  lines += fmt::format("control   {}, vrate {}, device speed {}\n", text(status.at("policy")),
+                       cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
   for (const json::value& disk : status.at("disks").as_array()) {
     const json::value* device = disk.as_object().if_contains("device");  // an older daemon has none
     if (device != nullptr && device->is_string()) {
@@ -103,7 +152,7 @@ std::string summary(const json::value& status) {
     lines += fmt::format("unserved  {}: {}, not in the config\n", text(disk.at("name")),
                          cell(disk, "/size_bytes", rough_size));
   }
-  return lines;
+  return lines + list_terms(status.at("groups"), "/") + list_terms(status.at("disks"), "");
 }
 
 }  // namespace

@@ -12,10 +12,11 @@
 namespace fairdisk::cli {
 namespace {
 
-// Who else may reach a disk is for the host's administrator to say. Every other key is a volume option.
-constexpr std::array<std::string_view, 9> kAccessKeys{"owner",     "access_group",     "mode",
-                                                      "read_only", "shared",           "tcp",
-                                                      "tls_psk",   "tls_certificates", "insecure_tcp"};
+// Who else may reach a disk, and whom it may freeze, is for the host's administrator to say. Every other key
+// is a volume option.
+constexpr std::array<std::string_view, 10> kHostKeys{
+    "owner",   "access_group",     "mode",         "read_only", "shared", "tcp",
+    "tls_psk", "tls_certificates", "insecure_tcp", "cgroup"};
 
 // How soon a request notices that the manager has stopped without serving it.
 constexpr std::chrono::milliseconds kStopCheck{20};
@@ -49,7 +50,7 @@ class VolumeDriver::Disks final : public docker::Disks {
     config::Disk any;
     std::vector<std::string> names;
     for (const config::Key& key : config::section_of(any).keys) {
-      if (std::ranges::find(kAccessKeys, key.name) == kAccessKeys.end()) names.emplace_back(key.name);
+      if (std::ranges::find(kHostKeys, key.name) == kHostKeys.end()) names.emplace_back(key.name);
     }
     return names;
   }

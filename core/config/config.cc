@@ -22,15 +22,6 @@ void check_device(const Config& config) {
       "device.path", "missing; name a block device or a file under [device], as in path = \"pool.img\"");
 }
 
-void check_control(const Config& config) {
-  const control::Qos& qos = config.qos;
-  if (qos.min_vrate && qos.max_vrate && *qos.min_vrate > *qos.max_vrate) {
-    throw config.source.mistake("qos.min",
-                                fmt::format("{:g} is above qos.max, {:g}; lower it, or raise qos.max",
-                                            100 * *qos.min_vrate, 100 * *qos.max_vrate));
-  }
-}
-
 void check_plugin(Config& config) {
   Model& model = config.model;
   if (model.plugin && !model.kind) model.kind = ModelKind::plugin;
@@ -156,12 +147,33 @@ UsageError Source::mistake(std::string_view key, std::string_view problem) const
   return UsageError(fmt::format("{}: {}: {}", place, key, problem));
 }
 
+void check_control(const Config& config) {
+  const control::Qos& qos = config.qos;
+  if (qos.min_vrate && qos.max_vrate && *qos.min_vrate > *qos.max_vrate) {
+    throw config.source.mistake("qos.min",
+                                fmt::format("{:g} is above qos.max, {:g}; lower it, or raise qos.max",
+                                            100 * *qos.min_vrate, 100 * *qos.max_vrate));
+  }
+}
+
 void check_tree(Config& config) {
   GroupsByName groups;
   for (const Group& group : config.groups) groups[group.name] = &group;
   check_disks(config, groups);
   check_tcp(config);
   config.groups = parents_first(config, groups);
+}
+
+std::vector<Party> parties_of(const Config& config) {
+  std::vector<Party> parties;
+  parties.reserve(config.groups.size() + config.disks.size());
+  for (const Group& group : config.groups) {
+    parties.push_back({"groups." + group.name, group.name, group.parent, group.terms});
+  }
+  for (const Disk& disk : config.disks) {
+    parties.push_back({"disks." + disk.name, disk.name, disk.group, disk.terms});
+  }
+  return parties;
 }
 
 Config load(const std::filesystem::path& file) { return parse(read_small_file(file, "config"), file); }
@@ -173,6 +185,8 @@ Config parse(std::string_view bytes, const std::filesystem::path& file) {
   if (!config.source.lines.contains("nbd.reconnect")) config.nbd.reconnect = config.reconnect;
   check_device(config);
   check_tree(config);
+  if (const auto refusal = admit(parties_of(config)))
+    throw config.source.mistake(refusal->key, refusal->problem);
   resolve_imports(config);
   check_plugin(config);
   check_control(config);

@@ -14,7 +14,9 @@
 #include "core/base/error.h"
 #include "core/base/uuid.h"
 #include "core/config/access.h"
+#include "core/config/admission.h"
 #include "core/config/run_dir.h"
+#include "core/control/terms.h"
 #include "core/control/tuning.h"
 
 namespace fairdisk::config {
@@ -75,6 +77,7 @@ struct Group {
   std::string name;
   std::string parent;  // empty at the top of the tree
   std::uint32_t weight = control::kDefaultWeight;
+  control::Terms terms;
 };
 
 struct Disk {
@@ -83,6 +86,8 @@ struct Disk {
   std::uint64_t size = 0;  // a positive multiple of 512
   std::uint32_t weight = control::kDefaultWeight;
   Access access;
+  control::Terms terms;
+  std::optional<std::filesystem::path> cgroup;  // absolute; its tenant's
 
   bool operator==(const Disk&) const = default;
 };
@@ -121,9 +126,14 @@ Config load(const std::filesystem::path& file);
 // The same for the bytes of a file. `file` names it in messages and anchors its relative paths.
 Config parse(std::string_view bytes, const std::filesystem::path& file);
 
+// Judges the keys of [qos] together, as parse() does. Throws UsageError.
+void check_control(const Config& config);
+
 // Judges the groups and disks together, as parse() does, and puts each group after its parent. For a
-// config that has been changed since. Throws UsageError.
+// config that has been changed since. Throws UsageError. Reserves are left to admit().
 void check_tree(Config& config);
+
+std::vector<Party> parties_of(const Config& config);  // the groups, and then the disks
 
 // The settings with their defaults filled in, as TOML that parses back to the same.
 std::string to_toml(const Config& config);

@@ -16,6 +16,9 @@ using namespace std::chrono_literals;
 
 // Longer than this is a slip, such as a wrong unit.
 constexpr control::Duration kLongestWait = 365 * 24h;
+constexpr control::Duration kLongestBurst = 24h;
+
+constexpr const char* kCgroupRoot = "/sys/fs/cgroup";
 
 [[noreturn]] void refuse_type(const Node& node, std::string_view wanted) {
   throw UsageError(fmt::format("{} is of the wrong type; write {}", node.description, wanted));
@@ -150,6 +153,47 @@ struct BytesPerSecond : Iops {
   }
 };
 
+// Of the device's time. Below 1% it needs its sign, since 0.3 is more likely meant as 30%.
+struct Part {
+  double least;
+
+  control::Share read(const Node& node) const {
+    const auto* text = std::get_if<std::string>(&node.value);
+    const double percent =
+        text != nullptr ? parse_percent(*text) : number_of(node, "a percentage, as in \"30%\"");
+    if (percent > 0 && percent < 1 && (text == nullptr || text->find('%') == std::string::npos)) {
+      throw UsageError(
+          fmt::format("{0} can be read in two ways; write \"{1:g}%\" or \"{0}%\"", percent, 100 * percent));
+    }
+    return control::Share(within(percent, least, 100) / 100);
+  }
+  static std::string show(control::Share share) {
+    std::string digits = fmt::format("{:.10f}", 100 * share.count());
+    digits.erase(digits.find_last_not_of('0') + 1);
+    if (digits.ends_with('.')) digits.pop_back();
+    return toml_string(digits + "%");
+  }
+};
+
+// As in Docker and QEMU, 0 is no cap.
+template <typename Rate>
+struct CapOn {
+  static double read(const Node& node) {
+    const auto* number = std::get_if<std::int64_t>(&node.value);
+    return number != nullptr && *number == 0 ? 0 : Rate::read(node);
+  }
+  static std::optional<std::string> show(double rate) {
+    return rate == 0 ? std::nullopt : std::optional(Rate::show(rate));
+  }
+};
+
+struct Burst {
+  static control::Duration read(const Node& node) { return Span{0s, kLongestBurst}.read(node); }
+  static std::optional<std::string> show(control::Duration span) {
+    return span == 0s ? std::nullopt : std::optional(Span::show(span));
+  }
+};
+
 struct Weight {
   static std::uint32_t read(const Node& node) {
     const auto* weight = std::get_if<std::int64_t>(&node.value);
@@ -249,6 +293,11 @@ Key key(std::string_view name, std::optional<Field>& field, const Kind& kind,
           [&field] { field.reset(); }, if_unset};
 }
 
+Section with_terms(Section section, control::Terms& terms) {
+  for (Key& term : terms_of(terms)) section.keys.push_back(std::move(term));
+  return section;
+}
+
 }  // namespace
 
 std::vector<Section> sections_of(Config& config) {
@@ -301,7 +350,8 @@ std::vector<Section> sections_of(Config& config) {
       key("solution", hwdb.solution, Text{})}},
     {"control", {
       key("policy", config.policy,
-          Choice<PolicyKind>{{{"iocost", PolicyKind::iocost}, {"none", PolicyKind::none}}, {"fairio", "wdt"}})}},
+          Choice<PolicyKind>{{{"iocost", PolicyKind::iocost}, {"fairio", PolicyKind::fairio},
+                              {"wdt", PolicyKind::wdt}, {"none", PolicyKind::none}}})}},
     {"nbd", {
       key("server", config.nbd.server, Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}}, {"direct"}}),
       key("reconnect", config.nbd.reconnect, wait)}},
@@ -314,17 +364,30 @@ std::vector<Section> sections_of(Config& config) {
   // clang-format on
 }
 
+std::vector<Key> terms_of(control::Terms& terms) {
+  constexpr double kLowestLimit = 0.1;  // a limit of nothing would hang its tenant
+  return {key("reserve", terms.reserve, Part{0}),
+          key("limit", terms.limit, Part{kLowestLimit}),
+          key("limit_iops", terms.iops.total, CapOn<Iops>{}),
+          key("limit_read_iops", terms.iops.read, CapOn<Iops>{}),
+          key("limit_write_iops", terms.iops.write, CapOn<Iops>{}),
+          key("limit_bps", terms.bps.total, CapOn<BytesPerSecond>{}),
+          key("limit_read_bps", terms.bps.read, CapOn<BytesPerSecond>{}),
+          key("limit_write_bps", terms.bps.write, CapOn<BytesPerSecond>{}),
+          key("limit_burst", terms.burst, Burst{})};
+}
+
 Section section_of(Group& group) {
-  return {kGroups,
-          {key("parent", group.parent, GroupName{}),
-           key("weight", group.weight, Weight{}, control::kDefaultWeight)},
-          {"reserve", "limit", "limit_iops", "limit_bps"}};
+  return with_terms({kGroups,
+                     {key("parent", group.parent, GroupName{}),
+                      key("weight", group.weight, Weight{}, control::kDefaultWeight)}},
+                    group.terms);
 }
 
 Section section_of(Disk& disk, const std::filesystem::path& base) {
   Access& access = disk.access;
   // clang-format off
-  return {kDisks, {
+  return with_terms({kDisks, {
       key("group", disk.group, GroupName{}),
       key("size", disk.size, Size{check_disk_size}),
       key("weight", disk.weight, Weight{}, control::kDefaultWeight),
@@ -336,8 +399,9 @@ Section section_of(Disk& disk, const std::filesystem::path& base) {
       key("tcp", access.tcp, Address{}),
       key("tls_psk", access.tls_psk, Path{base}),
       key("tls_certificates", access.tls_certificates, Path{base}),
-      key("insecure_tcp", access.insecure_tcp, Flag{})},
-    {"reserve", "limit", "limit_iops", "limit_bps", "urgent"}};
+      key("insecure_tcp", access.insecure_tcp, Flag{}),
+      key("urgent", disk.terms.urgent, Flag{}),
+      key("cgroup", disk.cgroup, Path{kCgroupRoot})}}, disk.terms);
   // clang-format on
 }
 

@@ -24,7 +24,6 @@ struct Key {
 struct Section {
   std::string_view name;  // empty for the top of the file
   std::vector<Key> keys;
-  std::vector<std::string_view> unsupported;  // names set aside for features that this version lacks
 };
 
 inline constexpr std::string_view kGroups = "groups";
@@ -35,5 +34,8 @@ std::vector<Section> sections_of(Config& config);
 Section section_of(Group& group);
 Section section_of(Disk& disk,
                    const std::filesystem::path& base = {});  // without one, paths must be absolute
+
+// The reserve, limit and caps, which disks and groups have alike. `urgent` is for disks alone.
+std::vector<Key> terms_of(control::Terms& terms);
 
 }  // namespace fairdisk::config

@@ -89,9 +89,6 @@ class Reader {
 
   void read_key(const Node& node, const Section& section, const std::string& table) {
     const std::string path = table.empty() ? node.key : table + "." + node.key;
-    if (std::ranges::find(section.unsupported, node.key) != section.unsupported.end()) {
-      refuse(node, path + ": not supported by this version of fairdisk; remove it");
-    }
     const Key* key = find_key(section, node.key);
     if (key == nullptr) {
       refuse(node,

@@ -2,7 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <charconv>
 
 #include "core/config/keys.h"
@@ -39,9 +38,6 @@ const Key& find_key(const Section& section, std::string_view name) {
   for (const Key& key : section.keys) {
     if (key.name == name) return key;
     known.push_back(key.name);
-  }
-  if (std::ranges::find(section.unsupported, name) != section.unsupported.end()) {
-    throw UsageError(fmt::format("{}: not supported by this version of fairdisk; leave it out", name));
   }
   throw UsageError(fmt::format("unknown key {} for {}; {}", quote(name), section.name, suggest(name, known)));
 }

@@ -3,15 +3,24 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/error.h"
 
 namespace fairdisk::engine {
+namespace {
+
+bool has_caps(const Placement& placement) {
+  return placement.terms.iops != control::Cap{} || placement.terms.bps != control::Cap{};
+}
+
+}  // namespace
 
 void Catalog::add_group(const std::string& name, const Placement& placement) {
   if (name.empty()) throw UsageError("a group needs a name");
   if (groups_.contains(name)) throw UsageError(fmt::format("there is a group \"{}\" already", name));
   const control::NodeId node = dispatcher_.add_group(parent_for(placement), placement.weight);
+  set_terms(node, placement.terms);
   groups_.emplace(name, Group{node, placement});
 }
 
@@ -20,7 +29,11 @@ void Catalog::change_group(const std::string& name, const Placement& placement) 
     if (above == name) throw UsageError(fmt::format("group \"{}\" cannot be inside itself", name));
   }
   Group& changed = group(name);
+  const bool same_caps =
+      placement.parent == changed.placement.parent && has_caps(placement) == has_caps(changed.placement);
   move(changed.node, changed.placement, placement);
+  if (same_caps) return;
+  for (auto& [uuid, disk] : disks_) note_caps(disk);
 }
 
 void Catalog::remove_group(const std::string& name) {
@@ -37,17 +50,35 @@ Disk& Catalog::add_disk(Disk disk) {
   const Uuid uuid = disk.uuid;
   if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", disk.name));
   disk.node = dispatcher_.add_disk(parent_for(disk.placement), disk.placement.weight);
+  set_terms(disk.node, disk.placement.terms);
+  note_caps(disk);
   return disks_.emplace(uuid, std::move(disk)).first->second;
 }
 
 void Catalog::change_disk(const Uuid& uuid, const Placement& placement) {
   Disk& changed = disk(uuid);
   move(changed.node, changed.placement, placement);
+  note_caps(changed);
 }
 
 void Catalog::remove_disk(Disk& disk) {
+  set_pauser(disk.uuid, nullptr);
   dispatcher_.remove(disk.node);
   disks_.erase(disks_.find(disk.uuid));
+}
+
+void Catalog::set_pauser(const Uuid& uuid, Pauser pauser) {
+  const Disk& changed = disk(uuid);
+  if (const auto old = pausers_.extract(changed.node); old && old.mapped().told) old.mapped().pauser(false);
+  if (pauser) pausers_[changed.node].pauser = std::move(pauser);
+  set_terms(changed.node, changed.placement.terms);
+}
+
+void Catalog::tell_pausers() {
+  for (auto& [node, pausing] : pausers_) {
+    const bool wanted = dispatcher_.wants_pause(node);
+    if (std::exchange(pausing.told, wanted) != wanted) pausing.pauser(wanted);
+  }
 }
 
 Disk& Catalog::disk(const Uuid& uuid) {
@@ -74,17 +105,29 @@ void Catalog::move(control::NodeId node, Placement& from, const Placement& to) {
   const control::NodeId parent = parent_for(to);
   if (to.parent != from.parent) dispatcher_.set_parent(node, parent);
   if (to.weight != from.weight) dispatcher_.set_weight(node, to.weight);
+  set_terms(node, to.terms);
   from = to;
+}
+
+void Catalog::set_terms(control::NodeId node, control::Terms terms) {
+  terms.pausable = terms.urgent && pausers_.contains(node);
+  dispatcher_.set_terms(node, terms);
+}
+
+void Catalog::note_caps(Disk& disk) {
+  const Placement* place = &disk.placement;
+  while (!has_caps(*place) && !place->parent.empty()) place = &group(place->parent).placement;
+  disk.capped = has_caps(*place);
 }
 
 void Catalog::describe(Snapshot& snapshot, control::Instant now) {
   auto group_entry = snapshot.groups.begin();
-  for (const auto& [name, group] : groups_) describe(*group_entry++, name, group.node, group.placement);
+  for (const auto& [name, group] : groups_) describe(*group_entry++, name, group.node, group.placement, now);
 
   auto disk_entry = snapshot.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     DiskStatistics& into = *disk_entry++;
-    describe(into, disk.name, disk.node, disk.placement);
+    describe(into, disk.name, disk.node, disk.placement, now);
     into.uuid = uuid;
     into.size = disk.size;
     into.queued = disk.queued;
@@ -98,11 +141,15 @@ void Catalog::describe(Snapshot& snapshot, control::Instant now) {
 }
 
 void Catalog::describe(NodeStatistics& into, const std::string& name, control::NodeId node,
-                       const Placement& place) {
+                       const Placement& place, control::Instant now) {
   const control::Dispatcher::Shares shares = dispatcher_.shares(node);
   into.name = name;
   into.parent = place.parent;
   into.weight = place.weight;
+  into.terms = place.terms;
+  into.terms.pausable = pausers_.contains(node);
+  into.reserve = dispatcher_.reserve(node);
+  into.debt = dispatcher_.debt(node, now);
   into.share_due = shares.due;
   into.share_now = shares.now;
 }

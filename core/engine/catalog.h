@@ -23,6 +23,9 @@ class Catalog {
   void change_disk(const Uuid& uuid, const Placement& placement);
   void remove_disk(Disk& disk);  // nothing refers to it any more
 
+  void set_pauser(const Uuid& uuid, Pauser pauser);
+  void tell_pausers();
+
   Disk& disk(const Uuid& uuid);
   Disks& disks() { return disks_; }
   std::size_t group_count() const { return groups_.size(); }
@@ -36,14 +39,23 @@ class Catalog {
     Placement placement;
   };
 
+  struct Pausing {
+    Pauser pauser;
+    bool told = false;
+  };
+
   Group& group(const std::string& name);
   control::NodeId parent_for(const Placement& placement);
   void move(control::NodeId node, Placement& from, const Placement& to);
-  void describe(NodeStatistics& into, const std::string& name, control::NodeId node, const Placement& place);
+  void set_terms(control::NodeId node, control::Terms terms);
+  void note_caps(Disk& disk);
+  void describe(NodeStatistics& into, const std::string& name, control::NodeId node, const Placement& place,
+                control::Instant now);
 
   control::Dispatcher& dispatcher_;
   std::map<std::string, Group> groups_;
   Disks disks_;
+  std::map<control::NodeId, Pausing> pausers_;
 };
 
 // Finishes a described snapshot, on any thread: sorts the disks, and adds each to the groups above it.

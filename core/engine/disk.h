@@ -22,6 +22,7 @@ struct Disk {
   store::ExtentMap extents;
   Placement placement;
   control::NodeId node = control::kRoot;
+  bool capped = false;  // it, or a group above it, has a cap on IOPS or bytes
 
   WriteOrder writes;
   ScrubMap scrub;

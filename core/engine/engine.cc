@@ -108,6 +108,10 @@ void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
   parts_->mailbox.call([&] { parts_->loop->catalog().change_disk(uuid, placement); });
 }
 
+void Engine::set_pauser(const Uuid& uuid, Pauser pauser) {
+  parts_->mailbox.call([&] { parts_->loop->catalog().set_pauser(uuid, std::move(pauser)); });
+}
+
 void Engine::grow_disk(const Uuid& uuid) {
   const store::Disk stored = stored_disk(parts_->pool, uuid);
   const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);

@@ -1,10 +1,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 
 #include "core/base/uuid.h"
+#include "core/control/terms.h"
 #include "core/control/tuning.h"
 #include "core/engine/statistics.h"
 
@@ -17,11 +19,16 @@ class Pool;
 
 namespace fairdisk::engine {
 
-// Where a disk or a group stands in the hierarchy.
+// Where a disk or a group stands in the hierarchy, and on what terms.
 struct Placement {
   std::string parent;  // a group's name; empty for the top
   std::uint32_t weight = control::kDefaultWeight;
+  control::Terms terms;  // the caller sees to it that reserves fit; `pausable` follows Engine::set_pauser
 };
+
+// Hears whether an urgent disk's tenant should stand still, whenever that changes. It is called on the issue
+// thread, and must not block.
+using Pauser = std::function<void(bool pause)>;
 
 // Serves a pool's disks to channels, under control, on threads of its own.
 //
@@ -46,6 +53,9 @@ class Engine {
   // Starts to serve, and if need be to scrub, a disk that the pool has. Waits for changes to the pool.
   void add_disk(const Uuid& uuid, const Placement& placement);
   void change_disk(const Uuid& uuid, const Placement& placement);
+
+  // A new pauser is taken not to be pausing. Without one, an urgent disk that floods is paced.
+  void set_pauser(const Uuid& uuid, Pauser pauser);
 
   // Takes up the size that the pool now gives the disk, for open connections too. Waits like add_disk.
   void grow_disk(const Uuid& uuid);

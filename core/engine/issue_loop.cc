@@ -50,6 +50,7 @@ void IssueLoop::turn() {
 
   planning_.turn(now_);
   device_.issue();
+  catalog_.tell_pausers();
   switchboard_.free_ended();
 }
 
@@ -111,6 +112,7 @@ bool IssueLoop::describe(Snapshot& snapshot) {
   snapshot.uptime = now_ - started_;
   snapshot.recent_span = std::max(now_ - std::max(started_, Meter::recent_since(now_)), Duration(1));
   snapshot.vrate = dispatcher_.vrate();
+  snapshot.speed = dispatcher_.speed();
   snapshot.depth = dispatcher_.depth();
   catalog_.describe(snapshot, now_);
   return true;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstring>
+#include <utility>
 
 #include "core/engine/connection.h"
 
@@ -25,15 +26,16 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   stage_ = Stage::queued;
   ++target->queued;
 
-  const Command& command = arrival_.command;
-  if (command.modifies() && !arrival_.may_write) return end(EPERM);
-  if (const int refused = refusal(command, target->size)) return end(refused);
-  progress_ = Progress(command, workshop_.device.abilities());
+  const engine::Command& asked = arrival_.command;
+  uncounted_ = asked.op != Op::flush;
+  if (asked.modifies() && !arrival_.may_write) return end(EPERM);
+  if (const int refused = refusal(asked, target->size)) return end(refused);
+  progress_ = Progress(asked, workshop_.device.abilities());
 
   const std::uint64_t sector = workshop_.device.abilities().sector_size;
-  if (!command.modifies() ||
-      target->writes.enter(*this, round_down(command.offset, sector), round_up(command.end(), sector),
-                           patches_sectors(command, sector))) {
+  if (!asked.modifies() ||
+      target->writes.enter(*this, round_down(asked.offset, sector), round_up(asked.end(), sector),
+                           patches_sectors(asked, sector))) {
     proceed();
   }
 }
@@ -53,9 +55,18 @@ void Job::proceed() {
     if (step_.kind != Kind::blank) break;
     if (arrival_.command.op == Op::read) std::memset(tenant_data(step_.offset), 0, step_.length);
   }
-  if (step_.kind == Kind::done) return end(0);
+  if (step_.kind == Kind::done && !(uncounted_ && target->capped)) return end(0);
   if (abandoned_) return end(ECANCELED);
   take_step();
+}
+
+// A command that needs no IO, such as a read of unscrubbed space, would slip past its caps. So it reads a
+// sector for nothing.
+void Job::pay_toll() {
+  const std::uint64_t sector = workshop_.device.abilities().sector_size;
+  step_.offset = round_down(arrival_.command.offset, sector);
+  step_.length = sector;
+  send(Op::read, sector_);
 }
 
 void Job::take_step() {
@@ -72,8 +83,8 @@ void Job::take_step() {
     case Kind::scrub:
       if (!workshop_.scrubber.claim_or_wait(*target, step_.offset / store::kGranule, *this)) return;
       return send(Op::write, workshop_.device.zeros());
-    case Kind::blank:
-    case Kind::done: break;
+    case Kind::done: return pay_toll();
+    case Kind::blank: break;
   }
 }
 
@@ -83,6 +94,9 @@ void Job::send(Op kind, std::byte* buffer, bool durable) {
   offset = control::Bytes(step_.offset);
   length = control::Bytes(step_.length);
   data = buffer;
+  command.reset();
+  if (std::exchange(uncounted_, false))
+    command = {arrival_.command.op, control::Bytes(arrival_.command.length)};
   workshop_.device.start(*this);
 }
 
@@ -92,11 +106,11 @@ std::byte* Job::tenant_data(std::uint64_t disk_offset) const {
 }
 
 void Job::patch_sector() {
-  const Command& command = arrival_.command;
-  const std::uint64_t first = std::max(step_.offset, command.offset);
-  const std::uint64_t count = std::min(step_.end(), command.end()) - first;
+  const engine::Command& asked = arrival_.command;
+  const std::uint64_t first = std::max(step_.offset, asked.offset);
+  const std::uint64_t count = std::min(step_.end(), asked.end()) - first;
   std::byte* into = sector_ + (first - step_.offset);
-  if (command.op == Op::write) {
+  if (asked.op == Op::write) {
     std::memcpy(into, tenant_data(first), count);
   } else {
     std::memset(into, 0, count);
@@ -114,6 +128,7 @@ void Job::issued(const control::Piece& piece) {
 }
 
 void Job::finished() {
+  if (step_.kind == Kind::done) return end(error);  // the toll
   if (step_.kind == Kind::scrub) {
     workshop_.scrubber.release(*target, step_.offset / store::kGranule, error == 0);
   } else if (op == Op::flush) {

@@ -30,6 +30,7 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
 
  private:
   void take_step();
+  void pay_toll();
   void send(control::Op kind, std::byte* buffer, bool durable = false);
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
@@ -52,6 +53,7 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   Step step_;
   Stage stage_ = Stage::free;
   bool abandoned_ = false;
+  bool uncounted_ = false;  // caps have yet to see the command
 };
 
 // What all jobs work with.

@@ -8,6 +8,7 @@
 
 #include "core/base/uuid.h"
 #include "core/control/request.h"
+#include "core/control/terms.h"
 #include "core/engine/histogram.h"
 
 namespace fairdisk::engine {
@@ -45,6 +46,10 @@ struct NodeStatistics {
   control::Share share_due;  // by weight, among those that are active; 0 while idle
   control::Share share_now;  // after donation
 
+  control::Terms terms;
+  control::Share reserve;    // its own, or else the sum of its children's
+  control::DeviceTime debt;  // for urgent requests; a group has that of its disks
+
   Counters total;   // since the engine began to serve the disk
   Counters recent;  // over the last Snapshot::recent_span
 
@@ -63,6 +68,7 @@ struct Snapshot {
   control::Duration uptime{};
   control::Duration recent_span{};  // the last two to four seconds, or the uptime; never zero
   double vrate = 1;                 // 1.0 is the model's speed
+  double speed = 1;                 // the device's, as a multiple of its model's
   std::uint32_t depth = 0;          // the bound on slots in flight; 0 if there is none
 
   std::vector<NodeStatistics> groups;  // by name

@@ -137,7 +137,6 @@ TEST_CASE("an unknown key is named, with the likely remedy") {
 }
 
 TEST_CASE("what this version cannot do is refused, never ignored") {
-  check_mistake("disks.db.limit = '60%'", "3: disks.db.limit: not supported by this version");
   check_mistake("nbd.server = 'direct'", R"(3: nbd.server: "direct" is not supported by this version)");
   check_mistake("model.kind = 'liner'", R"(3: model.kind: "liner" is unknown; did you mean "linear"?)");
 }

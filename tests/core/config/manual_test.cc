@@ -47,6 +47,7 @@ void check_examples(const std::string& page, const std::string& preamble) {
 
 TEST_CASE("every example in the manual is a valid config, or a part of one") {
   check_examples("config.md", "");
+  check_examples("guarantees.md", "device.path = 'pool'\n");
   check_examples("cost-models.md", "device.path = 'pool'\n");
 }
 

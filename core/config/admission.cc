@@ -1,0 +1,133 @@
+#include "core/config/admission.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+
+#include "core/base/sizes.h"
+
+namespace fairdisk::config {
+namespace {
+
+using control::Share;
+
+// Ten reserves of 10% fit, however their sum rounds.
+constexpr Share kRounding{1e-9};
+
+// What Linux's nbd driver may have queued, and how long it waits by default.
+constexpr double kKernelQueue = 128;
+constexpr double kKernelRequest = 128 * kKiB;
+constexpr double kKernelTimeout = 30;
+
+std::string percent(Share share) {
+  return fmt::format("{:g}%", std::round(std::max(share.count(), 0.0) * 1e8) / 1e6);
+}
+
+class Ledger {
+ public:
+  explicit Ledger(const std::vector<Party>& parties) {
+    for (const Party& party : parties) parties_[party.name] = &party;
+  }
+
+  bool is_within(const Party& party, std::string_view name) const {
+    const Party* above = &party;
+    while (above != nullptr && above->name != name) above = parent(*above);
+    return above != nullptr;
+  }
+
+  std::optional<Refusal> book(const Party& party, Share reserve, std::string_view newcomer) {
+    if (const auto limit = party.terms.limit; limit && reserve > *limit + kRounding) {
+      return Refusal{party.table + ".reserve",
+                     fmt::format("{} is above its limit of {}; lower the reserve, or raise the limit",
+                                 percent(reserve), percent(*limit))};
+    }
+    const std::vector<const Party*> payers = payers_of(party);
+    const Party* tightest = *std::ranges::min_element(payers, {}, [this](auto* one) { return free(one); });
+    if (reserve > free(tightest) + kRounding) {
+      return tightest != nullptr && tightest->name == newcomer ? too_small(*tightest)
+                                                               : no_room(party, reserve, tightest);
+    }
+    for (const Party* payer : payers) booked_[payer] += reserve;
+    return std::nullopt;
+  }
+
+ private:
+  const Party* parent(const Party& party) const {
+    return party.parent.empty() ? nullptr : parties_.at(party.parent);
+  }
+
+  // The groups above, as far as the first that has a reserve. Null is the device.
+  std::vector<const Party*> payers_of(const Party& party) const {
+    std::vector<const Party*> payers{parent(party)};
+    while (payers.back() != nullptr && !payers.back()->terms.reserve)
+      payers.push_back(parent(*payers.back()));
+    return payers;
+  }
+
+  static const char* bound_of(const Party& group) { return group.terms.reserve ? "reserve" : "limit"; }
+  static Share room(const Party* group) {
+    constexpr Share kUnbounded{2};
+    if (group == nullptr) return Share(1);
+    return group->terms.reserve.value_or(group->terms.limit.value_or(kUnbounded));
+  }
+  Share free(const Party* group) { return room(group) - booked_[group]; }
+
+  Refusal no_room(const Party& party, Share reserve, const Party* group) {
+    const std::string where = group == nullptr ? "the device"
+                                               : fmt::format("the {} {} of group {}", percent(room(group)),
+                                                             bound_of(*group), group->name);
+    return {party.table + ".reserve",
+            fmt::format("{} does not fit in {}, where {} is free; ask for less, or lower another reserve",
+                        percent(reserve), where, percent(free(group)))};
+  }
+
+  Refusal too_small(const Party& group) const {
+    Share within;
+    for (const auto& [name, party] : parties_) {
+      const std::vector<const Party*> payers = payers_of(*party);
+      if (std::ranges::count(payers, &group) > 0) within += party->terms.reserve.value_or(Share());
+    }
+    return {
+        fmt::format("{}.{}", group.table, bound_of(group)),
+        fmt::format("{} is less than the {} that is reserved within the group; lower those reserves first",
+                    percent(room(&group)), percent(within))};
+  }
+
+  std::map<std::string_view, const Party*> parties_;
+  std::map<const Party*, Share> booked_;
+};
+
+}  // namespace
+
+std::optional<Refusal> admit(const std::vector<Party>& parties, std::string_view newcomer) {
+  Ledger ledger(parties);
+  for (const bool late : {false, true}) {
+    for (const Party& party : parties) {
+      if (!party.terms.reserve || ledger.is_within(party, newcomer) != late) continue;
+      if (auto refusal = ledger.book(party, *party.terms.reserve, newcomer)) return refusal;
+    }
+  }
+  return std::nullopt;
+}
+
+std::vector<std::string> low_caps(std::string_view name, const control::Terms& terms) {
+  std::vector<std::string> warnings;
+  const auto judge = [&](const control::Cap& cap, std::string_view unit, double queue) {
+    for (const auto& [way, rate] : {std::pair("", cap.total), {"read_", cap.read}, {"write_", cap.write}}) {
+      if (rate == 0 || queue / rate <= kKernelTimeout) continue;
+      warnings.push_back(fmt::format(
+          "{}: at limit_{}{}={} a full kernel queue takes {:.0f} s, and could time out after {} s; raise the "
+          "cap to {}, or the client's timeout",
+          name, way, unit, rate, queue / rate, kKernelTimeout, std::ceil(queue / kKernelTimeout)));
+    }
+  };
+  judge(terms.iops, "iops", kKernelQueue);
+  judge(terms.bps, "bps", kKernelQueue * kKernelRequest);
+  return warnings;
+}
+
+bool needs_model(const control::Terms& terms) { return terms.reserve || terms.limit || terms.urgent; }
+
+}  // namespace fairdisk::config
