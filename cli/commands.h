@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 
 #include "core/config/run_dir.h"
@@ -24,11 +25,19 @@ struct TuneOptions {
   std::string step;  // a duration; if empty, one that suits the device
 };
 
+struct SimulateOptions {
+  std::optional<std::string> policy;  // these two stand in for the scenario's
+  std::optional<std::uint32_t> seed;
+  std::optional<std::string> plot;
+  bool json = false;
+};
+
 void serve(const std::filesystem::path& config_file);
 void check(const std::filesystem::path& config_file);
 void init(const std::filesystem::path& config_file, bool force);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
+void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);
 void attach_disk(const config::RunDir& run_dir, const std::string& name);
 void detach_disk(const config::RunDir& run_dir, const std::string& name);
 void stop(const config::RunDir& run_dir);

@@ -102,7 +102,8 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   command.add_option("--seed", options.seed, "The same seed gives the same run; by default the scenario's")
       ->type_name("NUMBER");
   command.add_flag("--json", options.json, "Print JSON");
-  command.add_option("--plot", options.plot, "Draw shares, IOPS and latency over time, as SVG")->type_name("FILE");
+  command.add_option("--plot", options.plot, "Draw shares, IOPS and latency over time, as SVG")
+      ->type_name("FILE");
   command.callback([&] { simulate(arguments.config, options); });
 }
 

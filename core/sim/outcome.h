@@ -12,6 +12,8 @@ namespace fairdisk::sim {
 struct DiskOutcome {
   std::vector<Duration> latencies;  // of each answer, in ascending order
   double iops = 0;
+  Bytes read;
+  Bytes written;
   double use = 0;            // the part of the stretch that the device worked for it
   std::uint64_t pieces = 0;  // sent to the device
 

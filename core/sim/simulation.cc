@@ -18,13 +18,14 @@ NodeId Simulation::add(std::uint32_t weight, const Load& load, NodeId parent) {
   return disk;
 }
 
-void Simulation::start(NodeId disk, const Load& load) {
-  refill(sources_.emplace_back(Source{disk, Workload(load, random_)}), now_);
+LoadId Simulation::start(NodeId disk, const Load& load) {
+  refill(sources_.emplace_back(Source{disk, Workload(load, random_, now_)}), now_);
+  return sources_.size() - 1;
 }
 
 void Simulation::stop(NodeId disk) {
   for (Source& source : sources_) {
-    if (source.disk == disk) source.workload.stop();
+    if (source.disk == disk) source.workload.stop(now_);
   }
 }
 
@@ -55,20 +56,40 @@ void Simulation::refill(Source& source, Instant earliest) {
 }
 
 void Simulation::send(Source& source) {
+  if (source.workload.has_stopped(now_)) return;
+  if (dispatcher_.wants_pause(source.disk)) {
+    ++source.paused;
+    return;
+  }
+  Io& io = make_io(source);
+  if (source.leak == nullptr || source.leak->workload.has_stopped(now_)) return submit(io);
+  Io& swap_out = make_io(*source.leak);
+  swap_out.waiter = &io;
+  submit(swap_out);
+}
+
+Simulation::Io& Simulation::make_io(Source& source) {
   if (free_ios_.empty()) free_ios_.push_back(&ios_.emplace_back());
   Io& io = *free_ios_.back();
   free_ios_.pop_back();
-  const Load& load = source.workload.load();
+  const Access access = source.workload.next();
   io.source = &source;
   io.sent = now_;
+  io.waiter = nullptr;
   io.disk = source.disk;
-  io.op = load.op;
-  io.fua = load.fua;
-  io.offset = source.workload.next_offset();
-  io.length = load.op == Op::flush ? Bytes() : load.size;
-  io.patience = load.patience;
-  if (load.op != Op::flush) io.command = {io.op, io.length};
+  io.op = access.op;
+  io.fua = access.fua;
+  io.offset = access.offset;
+  io.length = access.length;
+  io.patience = source.workload.load().patience;
+  io.command = io.op == Op::flush ? std::nullopt : std::optional(Io::Command{io.op, io.length});
+  return io;
+}
 
+void Simulation::submit(Io& io) {
+  if (io.source->workload.load().bypass) {
+    return at(serve(io.disk, {io.op, io.offset, io.length, io.fua}), [this, &io] { answer(io); });
+  }
   if (host_free_ > now_) host_waits_ += setup_.host_work;
   host_free_ = std::max(host_free_, now_) + setup_.host_work;
   const auto transit = std::chrono::duration_cast<Duration>(setup_.transit * random_.around_one(0.5));
@@ -78,22 +99,32 @@ void Simulation::send(Source& source) {
 void Simulation::dispatch() {
   while (const std::optional<control::Piece> piece = dispatcher_.next(now_)) {
     const control::Request& request = *piece->request;
-    const Bytes offset = Workload::kDiskSize * request.disk + piece->offset;
-    const Duration busy = device_->busy();
-    const Instant end = device_->submit({request.op, offset, piece->length, request.fua}, now_);
-    DiskOutcome& outcome = outcome_of(request.disk);
-    outcome.use += nanoseconds(device_->busy() - busy);
-    ++outcome.pieces;
+    const Instant end = serve(request.disk, {request.op, piece->offset, piece->length, request.fua});
     at(end, [this, done = *piece] { finish(done); });
   }
 }
 
+Instant Simulation::serve(NodeId disk, Access access) {
+  access.offset += Workload::kDiskSize * disk;
+  const Duration busy = device_->busy();
+  const Instant end = device_->submit(access, now_);
+  DiskOutcome& outcome = outcome_of(disk);
+  outcome.use += nanoseconds(device_->busy() - busy);
+  ++outcome.pieces;
+  return end;
+}
+
 void Simulation::finish(const control::Piece& piece) {
   dispatcher_.complete(piece, now_);
-  auto& io = static_cast<Io&>(*piece.request);
-  if (!io.done()) return;
-  outcome_of(io.disk).latencies.push_back(now_ - io.sent);
+  if (piece.request->done()) answer(static_cast<Io&>(*piece.request));
+}
+
+void Simulation::answer(Io& io) {
+  DiskOutcome& outcome = outcome_of(io.disk);
+  outcome.latencies.push_back(now_ - io.sent);
+  if (moves_data(io.op)) (io.op == Op::read ? outcome.read : outcome.written) += io.length;
   free_ios_.push_back(&io);
+  if (io.waiter != nullptr) return submit(*io.waiter);
   Workload& workload = io.source->workload;
   workload.answered(now_ - io.sent);
   refill(*io.source, now_ + workload.load().think);
@@ -106,6 +137,9 @@ void Simulation::plan() {
   report_.host = {.running = contended / 2, .waiting_for_core = contended / 2};
   planner_.plan(report_, plan_);
   dispatcher_.apply(plan_, now_);
+  for (Source& source : sources_) {
+    for (int waiting = std::exchange(source.paused, 0); waiting > 0; --waiting) send(source);
+  }
 }
 
 DiskOutcome& Simulation::outcome_of(NodeId disk) {

@@ -1,5 +1,9 @@
 // Runs the daemon's dispatcher and planner against a modelled device and modelled tenants, in virtual
 // time. The same seed and the same calls give the same run.
+//
+// Memory is modelled by its I/O alone. A leak is a load of writes on a swap disk: its own pages, going
+// out to make room for more. While it runs memory is short, so a service that allocates must first wait
+// for one more of those writes. The loads of a pausable disk stand still when the dispatcher asks.
 #pragma once
 
 #include <deque>
@@ -29,6 +33,8 @@ struct Setup {
   Duration host_work{};
 };
 
+using LoadId = std::size_t;
+
 class Simulation {
  public:
   explicit Simulation(const Setup& setup);
@@ -40,8 +46,13 @@ class Simulation {
 
   // A new disk with one load on it.
   NodeId add(std::uint32_t weight, const Load& load, NodeId parent = control::kRoot);
-  void start(NodeId disk, const Load& load);
+  LoadId start(NodeId disk, const Load& load);
   void stop(NodeId disk);  // its loads send nothing more
+  void stop_load(LoadId load) { sources_[load].workload.stop(now_); }
+
+  // While `leak` runs, each request of `service` first waits for a swap-out. `leak` has no trace.
+  void swap_for(LoadId service, LoadId leak) { sources_[service].leak = &sources_[leak]; }
+
   std::size_t unanswered() const { return ios_.size() - free_ios_.size(); }
 
   Outcome run(Duration stretch);
@@ -50,17 +61,24 @@ class Simulation {
   struct Source {
     NodeId disk;
     Workload workload;
+    Source* leak = nullptr;
+    int paused = 0;  // requests whose time has come
   };
   struct Io : control::Request {
     Source* source = nullptr;
     Instant sent;
+    Io* waiter = nullptr;  // the request that this swap-out makes room for
   };
 
   void at(Instant time, std::function<void()> event) { events_.emplace(time, std::move(event)); }
   void refill(Source& source, Instant earliest);
   void send(Source& source);
+  Io& make_io(Source& source);
+  void submit(Io& io);
   void dispatch();
+  Instant serve(NodeId disk, Access access);
   void finish(const control::Piece& piece);
+  void answer(Io& io);
   void plan();
   DiskOutcome& outcome_of(NodeId disk);
 

@@ -12,17 +12,37 @@ constexpr Duration kCatchUp = 100ms;
 
 }  // namespace
 
-Workload::Workload(const Load& load, Random& random) : load_(load), random_(random), depth_(load.depth) {
+Workload::Workload(const Load& load, Random& random, Instant start)
+    : load_(load), random_(random), started_(start), depth_(load.depth) {
   for (int i = 0; i < load.streams; ++i) streams_.push_back(random_offset());
+}
+
+bool Workload::has_room() const {
+  return stopped_ == control::kNever && outstanding_ < depth_ &&
+         (load_.trace == nullptr || reserved_ < load_.trace->size());
 }
 
 Instant Workload::reserve(Instant earliest) {
   ++outstanding_;
-  if (load_.rate == 0) return earliest;
+  if (load_.trace != nullptr) earliest = std::max(earliest, started_ + (*load_.trace)[reserved_++].at);
+  if (load_.rate == 0) return in_burst(earliest);
   next_tick_ = next_tick_ == Instant() ? earliest : std::max(next_tick_, earliest - kCatchUp);
-  const Instant start = std::max(earliest, next_tick_);
+  const Instant due = std::max(earliest, next_tick_);
+  const Instant start = in_burst(due);
+  if (start > due) next_tick_ = start;
   next_tick_ += std::chrono::duration_cast<Duration>(1s / load_.rate);
   return start;
+}
+
+Instant Workload::in_burst(Instant time) const {
+  if (load_.every == Duration()) return time;
+  const Duration into = (time - started_) % load_.every;
+  return into < load_.lasts ? time : time - into + load_.every;
+}
+
+Access Workload::next() {
+  if (load_.trace != nullptr) return (*load_.trace)[sent_++].access;
+  return {load_.op, next_offset(), load_.op == Op::flush ? Bytes() : load_.size, load_.fua};
 }
 
 Bytes Workload::next_offset() {
