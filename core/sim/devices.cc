@@ -61,10 +61,45 @@ class SsdModel final : public Device {
   Bytes uncollected_;
 };
 
+// How long one hard disk takes over each access, in the order that it gets them.
+class Spindle {
+ public:
+  explicit Spindle(const HardDisk& spec) : spec_(spec) {}
+
+  Duration serve(const Access& access) {
+    if (!moves_data(access.op)) return spec_.flush;
+    Range wanted{access.offset, access.offset + access.length};
+    if (access.op == Op::read) {
+      const auto buffer = std::ranges::find_if(
+          buffers_, [&](Range held) { return held.start <= wanted.start && wanted.start <= held.end; });
+      if (buffer != buffers_.end()) {
+        if (wanted.end <= buffer->end) return spec_.buffer_hit;
+        wanted.end = std::max(wanted.end, wanted.start + spec_.read_ahead);
+        buffers_.erase(buffer);
+      }
+      buffers_.push_back(wanted);
+      if (buffers_.size() > kReadAheadBuffers) buffers_.pop_front();
+    }
+    const Duration seek = wanted.start == head_ ? Duration() : spec_.seek;
+    head_ = wanted.end;
+    return seek + transfer(wanted.end - wanted.start, spec_.bytes_per_second);
+  }
+
+ private:
+  struct Range {
+    Bytes start;
+    Bytes end;
+  };
+
+  HardDisk spec_;
+  Bytes head_;
+  std::deque<Range> buffers_;
+};
+
 class HardDiskModel final : public Device {
  public:
   HardDiskModel(const HardDisk& spec, double jitter, Random& random)
-      : Device(1, jitter, random), spec_(spec) {}
+      : Device(1, jitter, random), spindle_(spec) {}
 
   static control::DeviceRates rates(const HardDisk& spec) {
     const double bps = spec.bytes_per_second;
@@ -76,33 +111,48 @@ class HardDiskModel final : public Device {
   }
 
  private:
-  struct Range {
-    Bytes start;
-    Bytes end;
-  };
-
   Instant serve(const Access& access, Instant now) override {
-    if (!moves_data(access.op)) return occupy_one(spec_.flush, now);
-    Range wanted{access.offset, access.offset + access.length};
-    if (access.op == Op::read) {
-      const auto buffer = std::ranges::find_if(
-          buffers_, [&](Range held) { return held.start <= wanted.start && wanted.start <= held.end; });
-      if (buffer != buffers_.end()) {
-        if (wanted.end <= buffer->end) return occupy_one(spec_.buffer_hit, now);
-        wanted.end = std::max(wanted.end, wanted.start + spec_.read_ahead);
-        buffers_.erase(buffer);
-      }
-      buffers_.push_back(wanted);
-      if (buffers_.size() > kReadAheadBuffers) buffers_.pop_front();
-    }
-    const Duration seek = wanted.start == head_ ? Duration() : spec_.seek;
-    head_ = wanted.end;
-    return occupy_one(seek + transfer(wanted.end - wanted.start, spec_.bytes_per_second), now);
+    return occupy_one(spindle_.serve(access), now);
   }
 
-  HardDisk spec_;
-  Bytes head_;
-  std::deque<Range> buffers_;
+  Spindle spindle_;
+};
+
+class StripeModel final : public Device {
+ public:
+  StripeModel(const Stripe& spec, double jitter, Random& random)
+      : Device(spec.members, jitter, random), members_(spec.members, Spindle(spec.member)) {}
+
+  static control::DeviceRates rates(const Stripe& spec) {
+    control::DeviceRates rates = HardDiskModel::rates(spec.member);
+    for (double* rate :
+         {&rates.rbps, &rates.rseqiops, &rates.rrandiops, &rates.wbps, &rates.wseqiops, &rates.wrandiops}) {
+      *rate *= spec.members;
+    }
+    return rates;
+  }
+
+ private:
+  Instant serve(const Access& access, Instant now) override {
+    Instant end = now;
+    const auto send = [&](std::size_t member, const Access& part) {
+      end = std::max(end, occupy(member, members_[member].serve(part), now));
+    };
+    if (!moves_data(access.op)) {
+      for (std::size_t member = 0; member < members_.size(); ++member) send(member, access);
+      return end;
+    }
+    for (Bytes at = access.offset, stop = at + access.length; at < stop;) {
+      const std::uint64_t chunk = at / kStripe;
+      const Bytes length = std::min(kStripe * (chunk + 1), stop) - at;
+      const Bytes offset = kStripe * (chunk / members_.size()) + (at - kStripe * chunk);
+      send(chunk % members_.size(), {access.op, offset, length});
+      at += length;
+    }
+    return end;
+  }
+
+  std::vector<Spindle> members_;
 };
 
 class CloudVolumeModel final : public Device {
@@ -125,9 +175,10 @@ class CloudVolumeModel final : public Device {
 };
 
 template <typename Spec>
-using ModelOf =
-    std::conditional_t<std::is_same_v<Spec, Ssd>, SsdModel,
-                       std::conditional_t<std::is_same_v<Spec, HardDisk>, HardDiskModel, CloudVolumeModel>>;
+using ModelOf = std::conditional_t<
+    std::is_same_v<Spec, Ssd>, SsdModel,
+    std::conditional_t<std::is_same_v<Spec, HardDisk>, HardDiskModel,
+                       std::conditional_t<std::is_same_v<Spec, Stripe>, StripeModel, CloudVolumeModel>>>;
 
 }  // namespace
 
@@ -157,11 +208,14 @@ void Device::stall(Duration length, Instant now) {
   for (Instant& free : channels_) free = std::max(free, now) + length;
 }
 
-Instant Device::occupy_one(Duration nominal, Instant now) {
+Instant Device::occupy(std::size_t channel, Duration nominal, Instant now) {
   const Duration length = scaled(nominal, slowdown_ * random_.around_one(jitter_));
   busy_ += length;
-  Instant& free = *std::ranges::min_element(channels_);
-  return free = std::max(free, now) + length;
+  return channels_[channel] = std::max(channels_[channel], now) + length;
+}
+
+Instant Device::occupy_one(Duration nominal, Instant now) {
+  return occupy(std::ranges::min_element(channels_) - channels_.begin(), nominal, now);
 }
 
 Instant Device::occupy_all(Duration nominal, Instant now) {

@@ -50,7 +50,13 @@ struct CloudVolume {
   Duration round_trip = 700us;
 };
 
-using DeviceSpec = std::variant<Ssd, HardDisk, CloudVolume>;
+// RAID 0 over hard disks, in chunks of 64 KiB. Each member has its own queue.
+struct Stripe {
+  int members = 8;
+  HardDisk member;
+};
+
+using DeviceSpec = std::variant<Ssd, HardDisk, CloudVolume, Stripe>;
 
 // What a perfect profile of a fresh device would find, with every rate multiplied by `scale`.
 control::DeviceRates true_rates(const DeviceSpec& spec, double scale = 1);
@@ -81,7 +87,8 @@ class Device {
   Device(int channels, double jitter, Random& random)
       : channels_(channels), jitter_(jitter), random_(random) {}
 
-  Instant occupy_one(Duration nominal, Instant now);
+  Instant occupy(std::size_t channel, Duration nominal, Instant now);
+  Instant occupy_one(Duration nominal, Instant now);  // the first to be free
   Instant occupy_all(Duration nominal, Instant now);
 
  private:
