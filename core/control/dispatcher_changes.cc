@@ -2,14 +2,18 @@
 #include <cassert>
 
 #include "core/control/dispatcher.h"
+#include "core/control/fairio.h"
 #include "core/control/iocost.h"
 #include "core/control/uncontrolled.h"
+#include "core/control/wdt.h"
 
 namespace fairdisk::control {
 namespace {
 
 std::unique_ptr<Policy> make_policy(PolicyKind kind, Tenants& tenants, const DeviceTraits& device) {
   if (kind == PolicyKind::none) return std::make_unique<Uncontrolled>(tenants, device);
+  if (kind == PolicyKind::fairio) return std::make_unique<FairIo>(tenants, device);
+  if (kind == PolicyKind::wdt) return std::make_unique<Wdt>(tenants, device);
   return std::make_unique<IoCost>(tenants, device);
 }
 

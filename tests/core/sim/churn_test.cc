@@ -17,11 +17,13 @@ Load random_load(Random& random) {
 
 TEST_CASE("every request ends, whatever comes, goes and changes meanwhile") {
   const std::array<DeviceSpec, 3> devices{Ssd{}, HardDisk{}, CloudVolume{}};
-  for (std::uint64_t seed = 1; seed <= 60; ++seed) {
+  using enum control::PolicyKind;
+  for (std::uint64_t seed = 1; seed <= 120; ++seed) {
     CAPTURE(seed);
     Random random(seed);
     Setup setup = on(devices[seed % 3]);
     setup.seed = seed;
+    setup.policy = seed <= 60 ? iocost : seed <= 90 ? fairio : wdt;
     Simulation simulation(setup);
     control::Dispatcher& dispatcher = simulation.dispatcher();
     const auto weight = [&] { return std::array<std::uint32_t, 4>{1, 100, 300, 10000}[random.below(4)]; };

@@ -10,7 +10,7 @@ using control::PolicyKind;
 using control::Share;
 using control::Terms;
 
-constexpr std::array kPolicies{PolicyKind::iocost, PolicyKind::none};
+constexpr std::array kPolicies{PolicyKind::iocost, PolicyKind::fairio, PolicyKind::wdt, PolicyKind::none};
 
 NodeId add(Simulation& simulation, std::uint32_t weight, const Terms& terms, const Load& load = {},
            NodeId parent = control::kRoot) {

@@ -1,0 +1,34 @@
+#include "core/control/load_bound.h"
+
+#include <utility>
+
+namespace fairdisk::control {
+
+void LoadBound::reconfigured() {
+  const std::uint32_t first = std::max(device_.depth, Slots::kFewest);
+  if (std::exchange(first_depth_, first) != first) finder_.restart(first);
+}
+
+bool LoadBound::has_room(Instant now) {
+  const bool room = slots_.has_room(depth());
+  traffic_.out_of_slots += now - std::min(full_since_, now);
+  full_since_ = room ? kNever : now;
+  return room;
+}
+
+void LoadBound::completed(const Piece& piece, Instant now) {
+  traffic_.completed += piece.cost;
+  traffic_.dearest = std::max(traffic_.dearest, piece.cost);
+  traffic_.slots_completed += Slots::of(piece);
+  traffic_.latencies += now - piece.issued;
+}
+
+void LoadBound::report(Report& report) {
+  report.traffic = std::exchange(traffic_, {});
+  if (report.length <= Duration()) return;
+  if (pinned_ > 0) return finder_.restart(pinned_);
+  finder_.update(report, false);
+  if (!finder_.is_measuring() && finder_.depth() < first_depth_) finder_.restart(first_depth_);
+}
+
+}  // namespace fairdisk::control

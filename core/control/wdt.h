@@ -1,0 +1,65 @@
+// Weight-based dynamic throttling shares sectors. In each throttling window a disk gets its part of a total
+// of credits, which is predicted from recent demand, and keeps some of what it does not use.
+// docs/policies.md has the departures from the paper.
+#pragma once
+
+#include "core/control/load_bound.h"
+#include "core/control/policy.h"
+
+namespace fairdisk::control {
+
+// The 80th percentile of the rates that it is given, as if they were normally distributed.
+class DemandPredictor {
+ public:
+  void add(double rate);
+  double predict() const;
+
+ private:
+  double count_ = 0;
+  double sum_ = 0;
+  double squares_ = 0;
+};
+
+class Wdt final : public Policy {
+ public:
+  Wdt(Tenants& tenants, const DeviceTraits& device);
+
+  void reconfigured() override;
+  void woke(NodeId disk, Instant now) override;
+  void enqueued(const Request& request, Instant now) override;
+  void withdrawn(NodeId /*disk*/, Instant /*now*/) override {}
+  void resumed(std::span<const NodeId> disks, Instant now) override;
+  std::optional<NodeId> choose(Instant now) override;
+  Piece issue(NodeId disk, bool out_of_turn, Instant now) override;
+  void completed(const Piece& piece, Instant now) override { bound_.completed(piece, now); }
+  bool is_owing(NodeId disk) const override {
+    return containers_[disk].credit < 0 && !tenants_.slots.empty();
+  }
+  void report(Instant /*now*/, Report& report) override { bound_.report(report); }
+  std::uint32_t depth() const override { return bound_.depth(); }
+
+ private:
+  // The paper's container: a disk. Credits are sectors.
+  struct Container {
+    double credit = 0;  // its budget and residual, less what it has used: B + R - U
+    double used = 0;    // in this window
+    DemandPredictor demand;
+    int windows_waiting = 0;  // of this update window, those that ended with its requests waiting
+  };
+
+  void end_window(Instant now);
+  void predict_total();
+  void grant(double windows);
+  double budget(NodeId disk) { return total_credit_ * tenants_.tree.shares(disk).due.count(); }
+  double windows_left(NodeId disk) { return containers_[disk].credit / budget(disk); }
+  bool is_waiting(NodeId disk) const { return !tenants_.disks[disk].queue.empty(); }
+
+  Tenants& tenants_;
+  LoadBound bound_;
+  std::vector<Container> containers_;
+  double total_credit_;
+  Instant window_began_;
+  int windows_ = 0;  // since the total was predicted
+};
+
+}  // namespace fairdisk::control
