@@ -80,7 +80,7 @@ def test_the_same_can_be_done_through_http(box):
     assert changed["live"] == {"size": "6MiB", "group": "", "weight": "200", "shared": "true"}
     assert ask(daemon, "GET", "/disks/c") == (200, changed)
     assert ask(daemon, "PATCH", "/groups/g", {"weight": "3"}) == (
-        200, {"name": "g", "parent": None, "weight": 3})
+        200, {"name": "g", "parent": None, "weight": 3, "warnings": []})
     assert ask(daemon, "DELETE", "/disks/a") == (200, {"removed": "a"})
     assert ask(daemon, "POST", "/reload") == (200, {"remarks": []})
     assert tree(daemon) == {"g": (None, 3), "h": (None, 100), "c": (None, 200, 6)}

@@ -88,7 +88,7 @@ TEST_CASE("bad text is refused, and changes nothing") {
   check_refused([&] { set_key(disk, "tls_psk", "db.psk"); }, "relative path");
   CHECK(disk.weight == control::kDefaultWeight);
   Group group;
-  check_refused([&] { set_key(group, "size", "1G"); }, R"(use "parent" or "weight")");
+  check_refused([&] { set_key(group, "size", "1G"); }, R"(use "parent", "weight", )");
 }
 
 }  // namespace

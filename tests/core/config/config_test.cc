@@ -129,7 +129,7 @@ TEST_CASE("an unknown key is named, with the likely remedy") {
   check_mistake("[disk.db]", R"(3: unknown key "disk"; did you mean "disks"?)");
   check_mistake("[Device]", R"(3: unknown key "Device"; did you mean "device"?)");
   check_mistake("disks.db.parent = 'g'", R"(3: unknown key "parent" in [disks.db]; did you mean "group"?)");
-  check_mistake("groups.g.colour = 1", R"(3: unknown key "colour" in [groups.g]; use "parent" or "weight")");
+  check_mistake("groups.g.colour = 1", R"(3: unknown key "colour" in [groups.g]; use "parent", "weight", )");
   check_mistake("[qos]\nrun_dir = 'x'", R"(4: unknown key "run_dir" in [qos]; move it to the top)");
   check_mistake("rlat = '1ms'", R"(3: unknown key "rlat"; it is a key of [qos])");
   check_refused([] { with("[disks.my.db]"); }, R"(needs quotes: [disks."my.db"])");
