@@ -3,9 +3,17 @@
 #include <utility>
 
 namespace fairdisk::control {
+namespace {
+
+// On a busy host a greater depth always seems to gain, until no request is left for a policy to order. So
+// the search may add half to where it starts, or go this far, in case that came from a poor model.
+constexpr std::uint32_t kAlwaysAllowed = 16;
+
+}  // namespace
 
 void LoadBound::reconfigured() {
   const std::uint32_t first = std::max(device_.depth, Slots::kFewest);
+  last_depth_ = std::clamp(first + first / 2, kAlwaysAllowed, Slots::kMost);
   if (std::exchange(first_depth_, first) != first) finder_.restart(first);
 }
 
@@ -28,7 +36,7 @@ void LoadBound::report(Report& report) {
   if (report.length <= Duration()) return;
   if (pinned_ > 0) return finder_.restart(pinned_);
   finder_.update(report, false);
-  if (!finder_.is_measuring() && finder_.depth() < first_depth_) finder_.restart(first_depth_);
+  if (!finder_.is_measuring() && finder_.depth() != depth()) finder_.restart(depth());
 }
 
 }  // namespace fairdisk::control

@@ -1,5 +1,5 @@
 // The bound on slots in flight, for policies that have no planner. It keeps the queue where they can
-// order it, and is FAIRIO's storage load threshold. The search never goes below where it starts.
+// order it, and is FAIRIO's storage load threshold.
 #pragma once
 
 #include "core/control/depth.h"
@@ -11,7 +11,9 @@ class LoadBound {
  public:
   LoadBound(const Slots& slots, const DeviceTraits& device) : slots_(slots), device_(device) {}
 
-  std::uint32_t depth() const { return pinned_ > 0 ? pinned_ : std::max(finder_.depth(), first_depth_); }
+  std::uint32_t depth() const {
+    return pinned_ > 0 ? pinned_ : std::clamp(finder_.depth(), first_depth_, last_depth_);
+  }
 
   void reconfigured();
   void pin(std::uint32_t depth) { pinned_ = std::min(depth, Slots::kMost); }  // 0 resumes the search
@@ -23,7 +25,8 @@ class LoadBound {
   const Slots& slots_;
   const DeviceTraits& device_;
   DepthFinder finder_{std::chrono::microseconds(250)};  // as the planner's for a shared device
-  std::uint32_t first_depth_ = 0;
+  std::uint32_t first_depth_ = 0;                       // the search stays between these
+  std::uint32_t last_depth_ = 0;
   std::uint32_t pinned_ = 0;
   Traffic traffic_;
   Instant full_since_ = kNever;

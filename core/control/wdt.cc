@@ -94,16 +94,16 @@ Piece Wdt::issue(NodeId disk, bool out_of_turn, Instant now) {
 
 void Wdt::end_window(Instant now) {
   const double length = nanoseconds(now - std::exchange(window_began_, now)) / nanoseconds(kWindow);
-  double unserved = HUGE_VAL;
+  double unserved = 0;
   for (const NodeId id : tenants_.tree.active()) {
     Container& container = containers_[id];
     container.demand.add(std::exchange(container.used, 0) / length);
     if (!is_waiting(id)) continue;
     ++container.windows_waiting;
-    unserved = std::min(unserved, windows_left(id));
+    unserved = std::max(unserved, windows_left(id));
   }
-  // Credit that all who wait have left is more than the device could serve, and would only pile up.
-  grant(unserved == HUGE_VAL ? 1 : std::clamp(1 - unserved, 0.0, 1.0));
+  // Credit that a waiting disk has left is more than the device could serve, and would only pile up.
+  grant(std::max(1 - unserved, 0.0));
   if (++windows_ == kWindowsPerUpdate) predict_total();
 }
 

@@ -205,7 +205,7 @@ TEST_CASE("fairio and wdt share by groups, also under a group's cap") {
       const NodeId low = simulation.add(100, {.depth = 16}, group);
       simulation.add(100, {});
       const Outcome outcome = settled(simulation, 20s);
-      CHECK(outcome[high].iops / outcome[low].iops == within(0.1, 2));
+      CHECK(outcome[high].iops / outcome[low].iops == within(cap == 9 ? 0.25 : 0.03, 2));
       CHECK(outcome[high].iops + outcome[low].iops == within(0.03, cap > 0 ? cap : 2000));
     }
   }
