@@ -31,6 +31,7 @@ std::optional<Piece> Dispatcher::next(Instant now) {
   while (const std::optional<Pick> picked = pick(now)) {
     if (!hold_if_barred(picked->disk, now)) return issue(*picked, now);
   }
+  if (tenants_.slots.empty() && !host_bound_) speed_.idled();
   return std::nullopt;
 }
 
@@ -38,10 +39,10 @@ std::optional<Dispatcher::Pick> Dispatcher::pick(Instant now) {
   for (const NodeId disk : debts_.urgent_disks()) {
     if (!tenants_.disks[disk].queue.empty() && debts_.goes_at_once(disk)) return Pick{disk, Turn::urgent};
   }
-  if (now >= reserves_.next_deadline() && has_room()) {
+  // Disks that are behind may fill twice the depth, and must not keep these two kinds out.
+  if (now >= reserves_.next_deadline() && has_room(2)) {
     if (const auto disk = reserves_.expired(now)) return Pick{*disk, Turn::reserved};
   }
-  // Disks that are behind may fill twice the depth, and must not keep these out.
   if (const auto disk = overdue_.next(now); disk && has_room(2)) return Pick{*disk, Turn::overdue};
   if (const auto disk = policy_->choose(now)) return Pick{*disk, Turn::chosen};
   return std::nullopt;
@@ -106,7 +107,7 @@ void Dispatcher::cancel(Request& request, Instant now) {
 }
 
 Instant Dispatcher::wake_time() const {
-  const Instant deadline = has_room() ? reserves_.next_deadline() : kNever;
+  const Instant deadline = has_room(2) ? reserves_.next_deadline() : kNever;
   return std::min({policy_->wake_time(), holding_.next_release(), deadline});
 }
 

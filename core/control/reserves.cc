@@ -8,6 +8,9 @@ using std::chrono::milliseconds;
 // A reserve that goes unused is kept for this long, and no longer: there is no catching up.
 constexpr Duration kSaving = milliseconds(60);
 
+// What it could not use although a request waited, as under a group's limit, is kept for longer.
+constexpr Duration kSavingWhileWaiting = milliseconds(200);
+
 // What a node got beyond its reserve counts against it for this long.
 constexpr Duration kMemory = milliseconds(20);
 
@@ -66,10 +69,11 @@ std::optional<NodeId> Reserves::expired(Instant now) {
 
 void Reserves::issued(const Piece& piece) {
   if (!any_) return;
+  const Duration saving = std::clamp(piece.issued - piece.request->arrived, kSaving, kSavingWhileWaiting);
   for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
     Bucket& bucket = nodes_[id].bucket;
     bucket.forgive_beyond(piece.issued + kMemory);
-    bucket.spend(piece.cost.count(), piece.issued, kSaving);
+    bucket.spend(piece.cost.count(), piece.issued, saving);
   }
 }
 

@@ -15,7 +15,8 @@ class SpeedGauge {
 
   // `fill` is the number of slots that fill the device, and `full` whether they were in use until now.
   void completed(const Piece& piece, bool full, std::uint32_t fill, Instant now);
-  void review(Instant now);  // once a period
+  void idled() { last_completion_ = kNever; }  // the device is empty, and is given nothing
+  void review(Instant now);                    // once a period
 
  private:
   double speed_ = 1;
