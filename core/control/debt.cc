@@ -70,12 +70,17 @@ bool Debts::issued(const Piece& piece, double rate) {
 bool Debts::review(NodeId payer, const Circumstances& now_true, Instant now) {
   Debt& debt = debts_[payer];
   const Instant was = debt.bucket.even_at();
-  debt.rate = now_true.rate;
+  // What a crowded outsider leaves, and the calm that a pause brings, are the flood's own doing. To count
+  // them as spare would start the next flood at once.
+  debt.crowded = was > now && !now_true.alone && (debt.crowded || now_true.crowding);
+  const bool in_full = debt.pausing && debt.crowded;
+  debt.rate = in_full ? now_true.due_rate : now_true.rate;
   debt.bucket.set_rate(debt.rate * (debt.paced ? kRepayingPart : 1), now);
-  if (now_true.harmless) debt.bucket.forgive_beyond(now);
+  if (now_true.harmless && !in_full) debt.bucket.forgive_beyond(now);
   if (debt.bucket.even_at() <= now) {
+    // Where a pause can stop the next flood, pacing would only keep those waiting who need the disk.
+    debt.paced &= now_true.flooding && !now_true.harmless && !debt.pausing;
     debt.pausing = false;
-    debt.paced &= now_true.flooding && !now_true.harmless;
     debt.bucket.set_rate(debt.rate, now);
   } else if (!debt.paced && now - debt.since > kLongestHold * (debt.pausing ? kPausingFails : 1)) {
     debt.paced = true;

@@ -42,6 +42,9 @@ class Debts {
     double rate = 0;        // at which the payer can repay, in the model's terms
     bool flooding = false;  // an urgent disk of its has been busy all along
     bool harmless = false;  // the device is half idle, or nobody else is active
+    bool alone = false;     // nobody else is active
+    bool crowding = false;  // an outsider has been busy all along
+    double due_rate = 0;    // `rate`, less what others leave unused
   };
   bool review(NodeId payer, const Circumstances& now_true, Instant now);
 
@@ -52,6 +55,7 @@ class Debts {
     Instant since;  // when it was last clear
     bool paced = false;
     bool pausing = false;
+    bool crowded = false;  // an outsider was kept waiting while it stood
   };
 
   const Tenants& tenants_;

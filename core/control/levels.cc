@@ -1,11 +1,13 @@
 #include "core/control/levels.h"
 
+#include <utility>
+
 #include "core/control/pacing.h"
 
 namespace fairdisk::control {
 namespace {
 
-// A disk that is not busy all the time is taken to want this much more than it used.
+// A disk that gets what it wants weighs this much more than it used.
 constexpr double kRoomToGrow = 1.1;
 
 // A node at its limit weighs this much more than its level, so that it is the limit that stops it.
@@ -13,6 +15,10 @@ constexpr double kPastLimit = 1.25;
 
 // No disk's weight shrinks to less than this part of what it is due.
 constexpr double kLeastOfDue = 0.02;
+
+// While others stand in line, a busy disk is content if its requests together waited under this part of a
+// period.
+constexpr double kHardlyWaiting = 0.5;
 
 constexpr double kHalfIdle = 0.5;
 
@@ -33,6 +39,12 @@ void Levels::reconfigured() {
   weights_.reserve(nodes);
 }
 
+void Levels::completed(const Piece& piece) {
+  Demand& demand = demands_[piece.request->disk];
+  demand.used += piece.cost;
+  demand.waited += piece.issued - piece.request->arrived;
+}
+
 bool Levels::review(double speed, Duration period, Instant now) {
   if (!any_ || period <= Duration()) return false;
   survey(speed, period, now);
@@ -48,6 +60,7 @@ void Levels::survey(double speed, Duration period, Instant now) {
   wanted_.clear();
   entries_.assign(tree.active().size() + 1, {});
   unlimited_demand_ = false;
+  const bool had_line = std::exchange(has_line_, false);
   for (const NodeId id : tree.active()) {
     Demand& demand = demands_[id];
     const NodeId parent = tree.parent(id);
@@ -66,12 +79,17 @@ void Levels::survey(double speed, Duration period, Instant now) {
       const bool always_busy = busy_for - demand.was_busy_for >= period * Pacing::kAlwaysBusy;
       entry.hungry = !demand.capped && (always_busy || demand.held);
       unlimited_demand_ |= entry.hungry && !demand.held;
+      const Disk::Queue& queue = tenants_.disks[id].queue;
+      const Duration waited = demand.waited + (queue.empty() ? Duration() : now - queue.front().arrived);
+      const bool waits = waited >= period * kHardlyWaiting;
+      has_line_ |= waits && !demand.held && !demand.capped;
+      entry.content = !entry.hungry || (had_line && !waits && !demand.held && !debts_.goes_at_once(id));
       if (debts_.goes_at_once(id)) {
         // It comes first within its group, but gives the group no claim on more.
         if (parent != kRoot) vessel.floor = std::max(vessel.floor, entry.used);
         vessel.ceiling = std::min(vessel.ceiling, entry.used);
-      } else if (!entry.hungry) {
-        vessel.ceiling = std::min(vessel.ceiling, entry.used * kRoomToGrow);
+      } else if (entry.content) {
+        vessel.ceiling = std::min(vessel.ceiling, entry.used);
       }
     }
     wanted_.push_back(vessel);
@@ -94,8 +112,11 @@ void Levels::weigh(Instant now) {
   for (std::size_t i = active.size(); i-- > 0;) {
     Entry& entry = entries_[i];
     if (tenants_.tree.is_leaf(active[i])) {
-      const double least = due_[i].level * (entry.hungry ? kLeastOfDue : 1);
-      entry.value = std::max(wanted_[i].level, least) * (entry.at_limit ? kPastLimit : 1);
+      const double least = due_[i].level * (entry.content ? 1 : kLeastOfDue);
+      const double level =
+          wanted_[i].level * (entry.content && !debts_.goes_at_once(active[i]) ? kRoomToGrow : 1);
+      entry.value = std::max(level, least) * (entry.at_limit ? kPastLimit : 1);
+      entry.hungry_disks = entry.hungry ? 1 : 0;
       entry.disks = 1;
     } else {
       entry.value = entry.childrens_value;
@@ -106,6 +127,7 @@ void Levels::weigh(Instant now) {
     parent.childrens_weight += wanted_[i].weight;
     parent.used += entry.used;
     parent.disks += entry.disks;
+    parent.hungry_disks += entry.hungry_disks;
   }
   // Siblings keep the sum of their weights, so a disk that wakes gets its plain share beside them.
   weights_.clear();
@@ -130,7 +152,10 @@ bool Levels::review_debts(double speed, Instant now) {
     if (tree.is_active(payer)) {
       const std::uint32_t i = demands_[payer].index;
       now_true.rate = speed * std::max(due_[i].level, wanted_[i].level + spare);
-      now_true.harmless |= entries_[i].disks == all.disks;
+      now_true.due_rate = speed * due_[i].level;
+      now_true.alone = entries_[i].disks == all.disks;
+      now_true.harmless |= now_true.alone;
+      now_true.crowding = entries_[i].hungry_disks < all.hungry_disks;
       now_true.flooding = std::ranges::any_of(debts_.urgent_disks(), [&](NodeId other) {
         return debts_.payer(other) == payer && tree.is_active(other) &&
                entries_[demands_[other].index].hungry;

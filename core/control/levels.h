@@ -16,7 +16,7 @@ class Levels {
       : tenants_(tenants), reserves_(reserves), debts_(debts) {}
 
   void reconfigured();
-  void completed(const Piece& piece) { demands_[piece.request->disk].used += piece.cost; }
+  void completed(const Piece& piece);
   void held(NodeId disk, bool by_cap) { (by_cap ? demands_[disk].capped : demands_[disk].held) = true; }
 
   // Returns true if disks that wait for a debt should be looked at again.
@@ -27,7 +27,8 @@ class Levels {
 
  private:
   struct Demand {
-    DeviceTime used;  // in this period
+    DeviceTime used;    // in this period
+    Duration waited{};  // by the pieces that completed in it, before they were issued
     Duration was_busy_for{};
     bool held = false;
     bool capped = false;
@@ -36,11 +37,13 @@ class Levels {
   struct Entry {
     double used = 0;
     bool hungry = false;
+    bool content = false;  // more weight would get it nothing
     bool at_limit = false;
     double value = 0;  // what its weight is to be proportional to
     double childrens_value = 0;
     double childrens_weight = 0;
     std::uint32_t disks = 0;  // active ones, at or below it
+    std::uint32_t hungry_disks = 0;
   };
 
   void survey(double speed, Duration period, Instant now);
@@ -53,6 +56,7 @@ class Levels {
   std::vector<Demand> demands_;  // by NodeId
   bool any_ = false;
   bool unlimited_demand_ = true;
+  bool has_line_ = false;  // in the last period, requests waited for the policy
 
   // By index. Entries end with one for the root.
   std::vector<Vessel> wanted_;  // with what each disk wants as a ceiling

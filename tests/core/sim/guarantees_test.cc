@@ -70,6 +70,24 @@ TEST_CASE("each gets the larger of its reserve and its weighted level") {
   CHECK(outcome[none].use == within(0.02, 0.25));
 }
 
+TEST_CASE("a disk that is always busy but gets all it wants leaves the others their levels") {
+  Simulation simulation(on(Ssd{}));
+  simulation.add(10000, {.rate = 2000});
+  const NodeId high = add(simulation, 100, {.reserve = Share(0.3)});
+  const NodeId low = add(simulation, 100, {.reserve = Share(0.05)});
+  const Outcome outcome = settled(simulation);
+  CHECK(outcome[high].use / outcome.use == within(0.02, 0.3));
+  CHECK(outcome[low].use > 0.16);
+}
+
+TEST_CASE("large requests with pauses between them do not make the device seem slow") {
+  Simulation simulation(on(Ssd{}));
+  const NodeId disk =
+      add(simulation, 100, {.limit = Share(0.5)}, {.size = kib(2048), .depth = 1, .rate = 10});
+  CHECK(settled(simulation, 20s)[disk].iops == within(0.01, 10));
+  CHECK(simulation.dispatcher().speed() == within(0.1, 1));
+}
+
 TEST_CASE("reserves and limits move time within their group, and not out of it") {
   Simulation simulation(on(Ssd{}));
   const NodeId group = add_group(simulation, 100);
