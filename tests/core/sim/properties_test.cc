@@ -1,0 +1,182 @@
+// What must hold for any tree, terms and loads. A failure prints its seed and its tree.
+#include <array>
+#include <sstream>
+
+#include "tests/core/sim/scenario.h"
+
+namespace fairdisk::sim {
+namespace {
+
+using control::kRoot;
+using control::PolicyKind;
+using control::Share;
+using control::Terms;
+
+constexpr std::array kPolicies{PolicyKind::iocost, PolicyKind::none, PolicyKind::iocost, PolicyKind::fairio,
+                               PolicyKind::wdt};
+constexpr std::uint64_t kSeeds = 60;
+
+// Together they are longer than a request may wait.
+constexpr Duration kWindow = 500ms;
+constexpr int kWindows = 44;
+
+struct Member {
+  NodeId parent = kRoot;
+  std::uint32_t weight = 0;
+  Terms terms;
+  std::optional<Load> load;  // a group has none
+  bool capped = false;       // by its own terms, or those of a group above it
+
+  double can_use = 0;  // what it is sure to want, and is allowed
+  double use = 0;
+  double iops = 0;
+  double bps = 0;
+};
+
+class Trial {
+ public:
+  explicit Trial(std::uint64_t seed) : random_(seed), simulation_(setup(seed)) {
+    grow(kRoot, 0.9, 0);
+    if (one_in(4)) add_swap();
+    simulation_.device().slow_down(one_in(3) ? 2 : 1);
+    simulation_.run(5s);
+    for (int i = 0; i < kWindows; ++i) record(simulation_.run(kWindow));
+    sum_up();
+  }
+
+  const std::vector<Member>& members() const { return members_; }  // by NodeId
+  double idlest_window() const { return idlest_window_; }
+
+  std::string describe() const {
+    std::ostringstream text;
+    for (NodeId id = 1; id < members_.size(); ++id) {
+      const Member& member = members_[id];
+      const Terms& terms = member.terms;
+      text << "\n  " << id << " in " << member.parent << ": use " << member.use << ", weight "
+           << member.weight;
+      if (terms.reserve) text << ", reserve " << terms.reserve->count();
+      if (terms.limit) text << ", limit " << terms.limit->count();
+      text << (member.capped ? ", capped" : "") << (terms.urgent ? ", urgent" : "");
+      if (const auto& load = member.load) {
+        text << (load->op == Op::read ? ", reads " : ", writes ") << load->size.count() << " at depth "
+             << load->depth << " and rate " << load->rate;
+      }
+    }
+    return text.str();
+  }
+
+ private:
+  static Setup setup(std::uint64_t seed) {
+    Setup setup = on(Ssd{});
+    setup.policy = kPolicies.at(seed % kPolicies.size());
+    setup.seed = seed;
+    return setup;
+  }
+
+  bool one_in(std::uint64_t chances) { return random_.below(chances) == 0; }
+  double between(double least, double most) { return std::lerp(least, most, random_.unit()); }
+  std::uint32_t any_weight() { return static_cast<std::uint32_t>(std::pow(10, between(0, 4))); }
+
+  // The children's reserves add up to at most `free`.
+  void grow(NodeId parent, double free, int level) {
+    for (std::uint64_t children = 2 + random_.below(2); children > 0; --children) {
+      const double room = free * between(0.1, 0.7);
+      free -= room;
+      const bool is_group = level < 2 && one_in(3);
+      Member member{.parent = parent, .weight = any_weight(), .terms = any_terms(room)};
+      if (!is_group) member.load = any_load();
+      const NodeId id = add(member);
+      if (is_group) grow(id, room, level + 1);
+    }
+  }
+
+  Terms any_terms(double room) {
+    Terms terms;
+    if (one_in(2)) terms.reserve = Share(room);
+    if (one_in(4)) terms.limit = Share(std::max(room, 0.02) * between(1, 1.5));
+    if (one_in(10)) terms.iops.total = between(50, 1000);
+    if (one_in(10)) terms.bps.total = between(1e6, 20e6);
+    return terms;
+  }
+
+  Load any_load() {
+    Load load{.op = one_in(3) ? Op::write : Op::read, .size = kib(4U << random_.below(5))};
+    load.depth = 16 << random_.below(3);
+    if (one_in(4)) {
+      load.depth = 1 << random_.below(3);
+      load.rate = between(5, 300);
+    }
+    return load;
+  }
+
+  // In a group of its own, since debt may take a sibling's reserve and pass the group's limit.
+  void add_swap() {
+    const NodeId group = add({.weight = any_weight()});
+    add({.parent = group, .weight = any_weight(), .terms = {.urgent = true}, .load = any_load()});
+    add({.parent = group, .weight = any_weight(), .load = any_load()});
+  }
+
+  NodeId add(Member member) {
+    control::Dispatcher& dispatcher = simulation_.dispatcher();
+    const NodeId id = member.load ? simulation_.add(member.weight, *member.load, member.parent)
+                                  : dispatcher.add_group(member.parent, member.weight);
+    dispatcher.set_terms(id, member.terms);
+    member.capped = members_[member.parent].capped || member.terms.iops.total + member.terms.bps.total > 0;
+    members_.push_back(member);
+    return id;
+  }
+
+  void record(const Outcome& outcome) {
+    idlest_window_ = std::min(idlest_window_, outcome.use);
+    const double seconds = kWindows * ms(kWindow) / 1000;
+    for (NodeId id = 0; id < outcome.disks.size(); ++id) {
+      members_[id].use += outcome[id].use / kWindows;
+      members_[id].iops += outcome[id].iops / kWindows;
+      members_[id].bps += static_cast<double>((outcome[id].read + outcome[id].written).count()) / seconds;
+    }
+  }
+
+  void sum_up() {
+    for (std::size_t id = members_.size(); id-- > 1;) {
+      Member& member = members_[id];
+      if (member.load && member.load->rate == 0 && !member.capped) member.can_use = 1;
+      member.can_use = std::min(member.can_use, member.terms.limit.value_or(Share(1)).count());
+      Member& parent = members_[member.parent];
+      parent.can_use = std::min(parent.can_use + member.can_use, 1.0);
+      parent.use += member.use;
+      parent.iops += member.iops;
+      parent.bps += member.bps;
+    }
+  }
+
+  Random random_;
+  Simulation simulation_;
+  std::vector<Member> members_{1};
+  double idlest_window_ = 1;
+};
+
+void check_terms(const Member& member) {
+  const Terms& terms = member.terms;
+  if (terms.reserve) CHECK(member.use >= 0.96 * std::min(terms.reserve->count(), member.can_use));
+  if (terms.limit) CHECK(member.use <= 1.04 * terms.limit->count());
+  if (terms.iops.total > 0) CHECK(member.iops <= 1.02 * terms.iops.total);
+  if (terms.bps.total > 0) CHECK(member.bps <= 1.02 * terms.bps.total);
+}
+
+TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and the device does not idle") {
+  for (std::uint64_t seed = 1; seed <= kSeeds; ++seed) {
+    const Trial trial(seed);
+    INFO("seed ", seed, trial.describe());
+    for (NodeId id = 1; id < trial.members().size(); ++id) {
+      CAPTURE(id);
+      check_terms(trial.members()[id]);
+      CHECK(trial.members()[id].iops > 0);
+    }
+    const Member& root = trial.members()[kRoot];
+    CHECK(root.use >= 0.9 * root.can_use);
+    CHECK(trial.idlest_window() >= 0.5 * root.can_use);
+  }
+}
+
+}  // namespace
+}  // namespace fairdisk::sim
