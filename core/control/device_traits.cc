@@ -26,6 +26,8 @@ constexpr Bytes kLargestPiece{std::uint64_t{4} << 20};
 // The first guess at the depth keeps this much work in flight.
 constexpr DeviceTime kGuessedWork{1.5e6};
 constexpr double kDeepestGuess = 64;
+constexpr double kShallowestGuess =
+    6;  // however slow it is, a device without a head works on several at once
 
 // Only a moving head makes a random read this much dearer than a sequential one.
 constexpr DeviceTime kShortestSeek{1e6};
@@ -66,7 +68,8 @@ DeviceTraits::DeviceTraits(const Tuning& tuning)
     seek = random - sequential;
   }
   if (tuning.bound_in_flight) {
-    const auto guess = static_cast<std::uint32_t>(std::min(kGuessedWork / random, kDeepestGuess));
+    const auto guess = static_cast<std::uint32_t>(
+        std::clamp(kGuessedWork / random, seeks() ? 0 : kShallowestGuess, kDeepestGuess));
     depth = std::clamp(tuning.depth > 0 ? tuning.depth : guess, Slots::kFewest, Slots::kMost);
   }
 }

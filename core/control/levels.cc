@@ -145,10 +145,13 @@ bool Levels::review_debts(double speed, Instant now) {
   double spare = 1;
   for (const Vessel& vessel : wanted_) spare -= vessel.parent == Vessel::kNone ? vessel.level : 0;
 
+  // On a slow device a period may end without a completion, so little done does not alone mean idle.
+  const bool half_idle = all.used < kHalfIdle && std::ranges::none_of(entries_, &Entry::hungry);
+
   bool look_again = false;
   for (const NodeId disk : debts_.urgent_disks()) {
     const NodeId payer = debts_.payer(disk);
-    Debts::Circumstances now_true{.harmless = all.used < kHalfIdle};
+    Debts::Circumstances now_true{.harmless = half_idle};
     if (tree.is_active(payer)) {
       const std::uint32_t i = demands_[payer].index;
       now_true.rate = speed * std::max(due_[i].level, wanted_[i].level + spare);

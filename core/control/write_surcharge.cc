@@ -13,6 +13,9 @@ using std::chrono::milliseconds;
 constexpr double kFull = 0.5;
 constexpr double kSmoothing = 0.2;
 
+// A stall of this many periods is an event of its own, and no part of what writes cost.
+constexpr int kLongStall = 5;
+
 // It is worth a measurement if its level has changed by this factor over this long, and both reads and
 // writes are at least this part of it.
 constexpr double kSuspect = 1.2;
@@ -53,7 +56,8 @@ void WriteSurcharge::Mix::add(const Report& report) {
 
 double WriteSurcharge::update(const Report& report, bool trustworthy) {
   fullness_ = std::lerp(fullness_, report.part(report.traffic.out_of_slots), kSmoothing);
-  if (!trustworthy || fullness_ < kFull) {
+  stalls_ = report.traffic.stalled ? stalls_ + 1 : 0;
+  if (!trustworthy || fullness_ < kFull || stalls_ >= kLongStall) {
     measuring_ = false;
     recent_ = {};
   } else if (measuring_) {

@@ -57,6 +57,7 @@ class WriteSurcharge {
   double expected_level_ = 1;  // of the full device, with the factor applied
   Instant check_at_ = kNever;
   double fullness_ = 0;
+  int stalls_ = 0;  // periods in a row
   Mix recent_;
 
   bool measuring_ = false;

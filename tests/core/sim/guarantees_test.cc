@@ -225,6 +225,14 @@ TEST_CASE("a flood of urgent requests is down to its fair share within 2 s") {
   }
 }
 
+TEST_CASE("debt is not forgiven on a device so slow that periods pass without a completion") {
+  Simulation simulation(on(Ssd{.read_base = 850us * 16, .read_page = 150us * 16}));
+  const NodeId reader = simulation.add(400, {.depth = 8});
+  add(simulation, 100, {.urgent = true}, {.op = Op::write, .size = kib(128), .depth = 48, .streams = 1});
+  simulation.run(10s);
+  CHECK(simulation.run(30s)[reader].use > 0.7);
+}
+
 TEST_CASE("debt is forgiven while nobody else wants the device") {
   Simulation simulation(on(Ssd{}));
   const NodeId swap = add(simulation, 1, {.urgent = true, .pausable = true}, kSwapFlood);
