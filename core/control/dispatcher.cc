@@ -50,7 +50,9 @@ std::optional<Dispatcher::Pick> Dispatcher::pick(Instant now) {
 
 bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   Disk& barred = tenants_.disks[disk];
-  const bool in_bursts = speed_.lacks_samples(now) && barred.queue.size() + barred.in_flight >= fill();
+  // While a disk gathers a burst, its siblings spend their group's limit. Its reserve must not go that way.
+  const bool in_bursts = speed_.lacks_samples(now) && barred.queue.size() + barred.in_flight >= fill() &&
+                         reserves_.deadline(disk) > now;
   const Limits::Release limit = limits_.release(barred.queue.front(), in_bursts, now);
   const Instant until = std::max(limit.at, debts_.release(disk));
   if (until <= now) return false;

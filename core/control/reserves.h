@@ -21,6 +21,7 @@ class Reserves {
   // Its own, or else the sum of its children's.
   Share of(NodeId id) const { return nodes_[id].reserve; }
 
+  Instant deadline(NodeId disk) const;
   void became_ready(NodeId disk);  // requests have entered its queue
   std::optional<NodeId> expired(Instant now);
   Instant next_deadline() const { return next_deadline_; }  // or an earlier time
@@ -31,8 +32,6 @@ class Reserves {
     Share reserve;
     Bucket bucket;
   };
-
-  Instant deadline(NodeId disk) const;
 
   const Tenants& tenants_;
   std::vector<Node> nodes_;  // by NodeId

@@ -1,5 +1,6 @@
 // What must hold for any tree, terms and loads. A failure prints its seed and its tree.
 #include <array>
+#include <numeric>
 #include <sstream>
 
 #include "tests/core/sim/scenario.h"
@@ -164,7 +165,10 @@ void check_terms(const Member& member) {
 }
 
 TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and the device does not idle") {
-  for (std::uint64_t seed = 1; seed <= kSeeds; ++seed) {
+  std::vector<std::uint64_t> seeds(kSeeds);
+  std::iota(seeds.begin(), seeds.end(), 1);
+  seeds.push_back(210);  // a deep reserved disk and a shallow one under a limit, on a device that is not full
+  for (const std::uint64_t seed : seeds) {
     const Trial trial(seed);
     INFO("seed ", seed, trial.describe());
     for (NodeId id = 1; id < trial.members().size(); ++id) {
