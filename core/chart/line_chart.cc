@@ -6,6 +6,7 @@
 #include <array>
 #include <bit>
 #include <iterator>
+#include <utility>
 
 #include "core/base/text.h"
 
@@ -21,6 +22,7 @@ constexpr double kPanelTitle = 44;
 constexpr double kPlotHeight = 210;
 constexpr double kFooter = 60;
 constexpr double kTextLine = 18;
+constexpr double kLetter = 7;  // about its width
 
 // Okabe and Ito's colours, which the colour-blind can tell apart.
 constexpr std::array kColours{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"};
@@ -127,24 +129,30 @@ class Drawing {
   }
 
   void draw_line(const Line& line, const Axis& y_axis, const char* colour) {
-    std::string corners;
+    std::string path;
+    bool joined = false;
     for (const Point& point : line.points) {
-      if (!x_axis_.can_show(point.x) || !y_axis.can_show(point.y)) continue;
+      const bool joins = std::exchange(joined, x_axis_.can_show(point.x) && y_axis.can_show(point.y));
+      if (!joined) continue;
       const Point at{x_of(point.x), y_of(y_axis, point.y)};
-      corners += fmt::format("{:.1f},{:.1f} ", at.x, at.y);
+      path += fmt::format("{}{:.1f},{:.1f} ", joins ? 'L' : 'M', at.x, at.y);
       if (line.points.size() > kMostDots) continue;
       body_ +=
           fmt::format("<circle cx=\"{:.1f}\" cy=\"{:.1f}\" r=\"3.5\" fill=\"{}\"/>\n", at.x, at.y, colour);
     }
-    body_ += fmt::format("<polyline points=\"{}\" fill=\"none\" stroke=\"{}\" stroke-width=\"2\"/>\n",
-                         corners, colour);
+    body_ += fmt::format("<path d=\"{}\" fill=\"none\" stroke=\"{}\" stroke-width=\"2\"/>\n", path, colour);
   }
 
   // Each has a row of its own, so that near ones do not collide.
   void label_marks(const std::vector<Mark>& marks) {
     double y = kHeader + kTextLine / 2;
     for (const Mark& mark : marks) {
-      text({x_of(mark.x) - 5, y}, "\u25bc " + mark.name, R"(fill="#555")");
+      const double x = x_of(mark.x);
+      if (x > kWidth / 2 && x + kLetter * static_cast<double>(mark.name.size() + 2) > kWidth) {
+        text({x + 5, y}, mark.name + " \u25bc", R"(fill="#555" text-anchor="end")");
+      } else {
+        text({x - 5, y}, "\u25bc " + mark.name, R"(fill="#555")");
+      }
       y += kTextLine;
     }
   }

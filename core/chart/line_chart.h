@@ -15,7 +15,7 @@ struct Point {
 
 struct Line {
   std::string name;
-  std::vector<Point> points;  // those that the axes cannot show are left out
+  std::vector<Point> points;  // those that the axes cannot show leave a gap
 };
 
 struct Panel {
