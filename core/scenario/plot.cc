@@ -65,7 +65,8 @@ void draw(const Series& series, const Result& result, std::vector<chart::Panel>&
       p99 = std::max(p99, disk.latency.value_or(Latencies()).p99);
     }
     const double middle = seconds(sample.start + sample.end) / 2;
-    panels[0].lines.back().points.push_back({middle, 100 * share});
+    panels[0].lines.back().points.push_back(
+        {middle, 100 * std::min(share, 1.0)});  // its edges can add a request
     panels[1].lines.back().points.push_back({middle, iops});
     panels[2].lines.back().points.push_back({middle, 1000 * seconds(p99)});
   }

@@ -35,7 +35,7 @@ void Tally::add(const sim::Outcome& outcome, Duration length) {
     const sim::DiskOutcome& part = outcome[ids_[i]];
     sim::DiskOutcome& sum = disks_[i];
     sum.latencies.insert(sum.latencies.end(), part.latencies.begin(), part.latencies.end());
-    sum.use += part.use * seconds(length);
+    sum.use += part.completed_use * seconds(length);
     sum.read += part.read;
     sum.written += part.written;
   }

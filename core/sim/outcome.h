@@ -15,6 +15,7 @@ struct DiskOutcome {
   Bytes read;
   Bytes written;
   double use = 0;            // the part of the stretch that the device worked for it
+  double completed_use = 0;  // the same, counting a piece when it ends and not when it is sent
   std::uint64_t pieces = 0;  // sent to the device
 
   // Duration::max() if there was no answer.

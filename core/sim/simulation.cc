@@ -46,6 +46,7 @@ Outcome Simulation::run(Duration stretch) {
     std::ranges::sort(disk.latencies);
     disk.iops = static_cast<double>(disk.latencies.size()) * 1e9 / nanoseconds(stretch);
     disk.use /= nanoseconds(stretch);
+    disk.completed_use /= nanoseconds(stretch);
     outcome_.use += disk.use;
   }
   return std::exchange(outcome_, {});
@@ -88,7 +89,7 @@ Simulation::Io& Simulation::make_io(Source& source) {
 
 void Simulation::submit(Io& io) {
   if (io.source->workload.load().bypass) {
-    return at(serve(io.disk, {io.op, io.offset, io.length, io.fua}), [this, &io] { answer(io); });
+    return serve(io.disk, {io.op, io.offset, io.length, io.fua}, [this, &io] { answer(io); });
   }
   if (host_free_ > now_) host_waits_ += setup_.host_work;
   host_free_ = std::max(host_free_, now_) + setup_.host_work;
@@ -99,19 +100,23 @@ void Simulation::submit(Io& io) {
 void Simulation::dispatch() {
   while (const std::optional<control::Piece> piece = dispatcher_.next(now_)) {
     const control::Request& request = *piece->request;
-    const Instant end = serve(request.disk, {request.op, piece->offset, piece->length, request.fua});
-    at(end, [this, done = *piece] { finish(done); });
+    serve(request.disk, {request.op, piece->offset, piece->length, request.fua},
+          [this, done = *piece] { finish(done); });
   }
 }
 
-Instant Simulation::serve(NodeId disk, Access access) {
+void Simulation::serve(NodeId disk, Access access, std::function<void()> then) {
   access.offset += Workload::kDiskSize * disk;
   const Duration busy = device_->busy();
   const Instant end = device_->submit(access, now_);
+  const double work = nanoseconds(device_->busy() - busy);
   DiskOutcome& outcome = outcome_of(disk);
-  outcome.use += nanoseconds(device_->busy() - busy);
+  outcome.use += work;
   ++outcome.pieces;
-  return end;
+  at(end, [this, disk, work, then = std::move(then)] {
+    outcome_of(disk).completed_use += work;
+    then();
+  });
 }
 
 void Simulation::finish(const control::Piece& piece) {

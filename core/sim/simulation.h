@@ -76,7 +76,7 @@ class Simulation {
   Io& make_io(Source& source);
   void submit(Io& io);
   void dispatch();
-  Instant serve(NodeId disk, Access access);
+  void serve(NodeId disk, Access access, std::function<void()> then);
   void finish(const control::Piece& piece);
   void answer(Io& io);
   void plan();
