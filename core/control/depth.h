@@ -21,6 +21,7 @@ class DepthFinder {
   void interrupt() { phase_ = Phase::resting; }
 
   std::uint32_t depth() const { return phase_ == Phase::trial ? trial_ : depth_; }  // for the next period
+  std::uint32_t settled_depth() const { return depth_; }
   bool is_measuring() const { return phase_ != Phase::resting; }
 
  private:

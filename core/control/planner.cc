@@ -83,14 +83,21 @@ void Planner::plan_slots(const Report& report, Plan& plan) {
   const bool gently = !lone && (plan.split || pacing_.is_wanted());
   DepthFinder& finder = lone ? lone_depth_ : shared_depth_;
   const double before = finder.depth();
+  const double settled = finder.settled_depth();
   // A hard disk's throughput depends on the order of requests more than on their mix.
   plan.write_surcharge = surcharge_.update(report, !host_bound_ && !lone && !report.device.seeks());
-  if (surcharge_.is_measuring()) {
+  // On a saturated host, slots that are not short say nothing of what the device needs.
+  const bool beside_the_point =
+      host_bound_ && report.traffic.out_of_slots == Duration() && !finder.is_measuring();
+  if (surcharge_.is_measuring() || beside_the_point) {
     finder.interrupt();
   } else {
     finder.update(report, gently);
   }
-  if (finder.depth() > before) plan.vrate = governor_.make_room(report, finder.depth() / before);
+  // Only for a step up. The return from a step down would make budgets far too large to bind.
+  if (finder.depth() > std::max(before, settled)) {
+    plan.vrate = governor_.make_room(report, finder.depth() / std::max(before, settled));
+  }
   (lone ? shared_depth_ : lone_depth_).interrupt();
   plan.depth = shared_depth_.depth();
   plan.lone_depth = lone ? lone_depth_.depth() : plan.depth;

@@ -124,6 +124,15 @@ TEST_CASE("5: weights hold when the host, and not the device, is the bottleneck"
   CHECK(outcome[high].iops + outcome[low].iops > 0.95 * 25000);
 }
 
+TEST_CASE("5: the search for the depth does not inflate vrate") {
+  Setup setup = on(Ssd{.channels = 12});
+  setup.tuning.depth = 512;
+  Simulation simulation(setup);
+  simulation.add(200, {.depth = 8});
+  simulation.add(100, {.depth = 8});
+  for (int step = 0; step < 100; ++step) CHECK(simulation.run(50ms).vrate < 3);
+}
+
 TEST_CASE("6: a disk that was idle gets its share at once, and no more") {
   Simulation simulation(on(Ssd{}));
   const NodeId steady = simulation.add(100, {});
