@@ -112,10 +112,7 @@ void Levels::weigh(Instant now) {
   for (std::size_t i = active.size(); i-- > 0;) {
     Entry& entry = entries_[i];
     if (tenants_.tree.is_leaf(active[i])) {
-      const double least = due_[i].level * (entry.content ? 1 : kLeastOfDue);
-      const double level =
-          wanted_[i].level * (entry.content && !debts_.goes_at_once(active[i]) ? kRoomToGrow : 1);
-      entry.value = std::max(level, least) * (entry.at_limit ? kPastLimit : 1);
+      entry.value = value_of(active[i], i);
       entry.hungry_disks = entry.hungry ? 1 : 0;
       entry.disks = 1;
     } else {
@@ -137,6 +134,13 @@ void Levels::weigh(Instant now) {
     weights_.push_back(part * parent.childrens_weight);
   }
   tenants_.tree.bend(weights_);
+}
+
+double Levels::value_of(NodeId disk, std::size_t index) const {
+  const Entry& entry = entries_[index];
+  const double least = due_[index].level * (entry.content ? 1 : kLeastOfDue);
+  const double level = wanted_[index].level * (entry.content && !debts_.goes_at_once(disk) ? kRoomToGrow : 1);
+  return std::max(level, least) * (entry.at_limit ? kPastLimit : 1);
 }
 
 bool Levels::review_debts(double speed, Instant now) {

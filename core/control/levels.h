@@ -48,6 +48,7 @@ class Levels {
 
   void survey(double speed, Duration period, Instant now);
   void weigh(Instant now);
+  double value_of(NodeId disk, std::size_t index) const;
   bool review_debts(double speed, Instant now);
 
   Tenants& tenants_;
