@@ -17,13 +17,9 @@
 namespace fairdisk::store {
 namespace {
 
-// A third of a second of seeks on a hard disk.
+// In each of two passes; a third of a second of seeks on a hard disk.
 constexpr std::uint64_t kSamples = 64;
-
-// Samples keep clear of multiples of 64 KiB. Large requests start there, and a drive can take a sample
-// that is still in its cache for a second stream, and read ahead for both.
-constexpr std::uint64_t kSampleGrid = 64 * kKiB;
-constexpr std::uint64_t kSampleSize = kSampleGrid - std::uint64_t{2} * kMaxSectorSize;
+constexpr std::uint64_t kSampleSize = 64 * kKiB;
 
 std::optional<std::string> find_signature(const std::filesystem::path& path) {
   const Fd fd = open_read_only(path);  // libblkid's reads are not aligned for O_DIRECT
@@ -73,9 +69,17 @@ std::optional<std::string> find_contents(const Device& device) {
   const std::uint64_t head = std::min(size, kHeadGranules * kGranule);
   const std::uint64_t tail = round_down(size - std::min(size, kTailGranules * kGranule), kGranule);
   if (auto data = find_data(device, 0, head)) return data;
+  const std::uint64_t stride = size / kSamples;
   for (std::uint64_t sample = 1; sample < kSamples; ++sample) {
-    const std::uint64_t offset = round_down(size / kSamples * sample, kSampleGrid) + kMaxSectorSize;
+    const std::uint64_t offset = round_down(stride * sample, kSampleSize);
     if (auto data = find_data(device, offset, std::min(size, offset + kSampleSize))) return data;
+  }
+  // The samples in between come last, and keep off round offsets. Large requests start there, and a drive
+  // can take a sample that is still in its cache for a second stream, and read ahead for both.
+  for (std::uint64_t sample = 0; sample < kSamples; ++sample) {
+    const std::uint64_t offset = round_down(stride * sample + stride / 2, kSampleSize);
+    const std::uint64_t end = std::min(size, offset + kSampleSize - kMaxSectorSize);
+    if (auto data = find_data(device, offset + kMaxSectorSize, end)) return data;
   }
   return find_data(device, tail, size);
 }
