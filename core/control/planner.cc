@@ -99,7 +99,10 @@ void Planner::plan_slots(const Report& report, Plan& plan) {
     plan.vrate = governor_.make_room(report, finder.depth() / std::max(before, settled));
   }
   (lone ? shared_depth_ : lone_depth_).interrupt();
-  plan.depth = shared_depth_.depth();
+  // The least depth that fills the device falls short whenever the host is slower to refill it. So
+  // between rounds there is a slot to spare, unless somebody would feel it.
+  const bool spare = !gently && !shared_depth_.is_measuring() && !report.device.seeks();
+  plan.depth = shared_depth_.depth() + (spare ? 1 : 0);
   plan.lone_depth = lone ? lone_depth_.depth() : plan.depth;
   pacing_.update(report, host_bound_, shared_depth_.is_measuring() && !host_bound_, plan);
 }
