@@ -25,7 +25,6 @@ CONFIG
   "$fairdisk" check "$work/pasted.toml" | grep '^rbps = '
 }
 
-mount -t cgroup2 none "$cgroup"
 addpart /dev/vda 1 2048 524288
 number=$(</sys/block/vda/dev)
 echo 'device.path = "/dev/vda1"' >"$work/fairdisk.toml"

@@ -147,7 +147,7 @@ void check_reader_beside_writer(const Ssd& device, double tolerance) {
 }
 
 TEST_CASE("shares hold when an SSD's write cache runs out") {
-  check_reader_beside_writer({.write_cache = kib(64 * 1024), .uncached_factor = 4}, 0.04);
+  check_reader_beside_writer({.write_cache = kib(65536), .uncached_factor = 4}, 0.04);
 }
 
 TEST_CASE("shares hold on an SSD that pauses to collect garbage") {
