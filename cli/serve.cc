@@ -127,7 +127,7 @@ void serve(const std::filesystem::path& config_file) {
     profile_pool(*pool, profile::Effort::quick);
 
   admin::Loop loop;
-  engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()));
+  engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()), config.engine.threads);
   Manager manager(config, *pool, engine, loop);
   warn_about(manager.state()->config, *pool);
   set_signals_for_serving(loop, manager);

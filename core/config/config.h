@@ -57,7 +57,11 @@ struct Imports {
   Hwdb hwdb;
 };
 
-enum class NbdServer : std::uint8_t { nbdkit };
+enum class NbdServer : std::uint8_t { nbdkit, direct };
+
+struct Engine {
+  std::uint32_t threads = 1;  // issue threads
+};
 
 struct Nbd {
   NbdServer server = NbdServer::nbdkit;
@@ -112,6 +116,7 @@ struct Config {
   control::Qos qos;
   Imports imports;
   control::PolicyKind policy = control::PolicyKind::iocost;
+  Engine engine;
   Nbd nbd;
   Fuse fuse;
   Docker docker;

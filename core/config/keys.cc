@@ -194,15 +194,20 @@ struct Burst {
   }
 };
 
-struct Weight {
-  static std::uint32_t read(const Node& node) {
-    const auto* weight = std::get_if<std::int64_t>(&node.value);
-    if (weight == nullptr) refuse_type(node, "a whole number without quotes, as in 200");
-    return static_cast<std::uint32_t>(
-        within(static_cast<double>(*weight), control::kMinWeight, control::kMaxWeight));
+struct Whole {
+  std::uint32_t least;
+  std::uint32_t most;
+  std::string_view example;
+
+  std::uint32_t read(const Node& node) const {
+    const auto* number = std::get_if<std::int64_t>(&node.value);
+    if (number == nullptr) refuse_type(node, fmt::format("a whole number without quotes, as in {}", example));
+    return static_cast<std::uint32_t>(within(static_cast<double>(*number), least, most));
   }
-  static std::string show(std::uint32_t weight) { return std::to_string(weight); }
+  static std::string show(std::uint32_t number) { return std::to_string(number); }
 };
+
+constexpr Whole kWeight{control::kMinWeight, control::kMaxWeight, "200"};
 
 struct GroupName {
   static std::string read(const Node& node) {
@@ -259,7 +264,6 @@ struct PoolUuid {
 template <typename Enum>
 struct Choice {
   std::vector<std::pair<std::string_view, Enum>> choices;
-  std::vector<std::string_view> unsupported;
 
   Enum read(const Node& node) const {
     const std::string& text = text_of(node, "a word in quotes, as in " + quote(choices.front().first));
@@ -269,10 +273,7 @@ struct Choice {
       if (word == name) return value;
       names.push_back(name);
     }
-    const bool set_aside = std::ranges::find(unsupported, word) != unsupported.end();
-    throw UsageError(fmt::format("{} is {}; {}", quote(text),
-                                 set_aside ? "not supported by this version of fairdisk" : "unknown",
-                                 suggest(text, names)));
+    throw UsageError(fmt::format("{} is unknown; {}", quote(text), suggest(text, names)));
   }
   std::string show(Enum value) const {
     return toml_string(std::ranges::find(choices, value, &decltype(choices)::value_type::second)->first);
@@ -352,8 +353,11 @@ std::vector<Section> sections_of(Config& config) {
       key("policy", config.policy,
           Choice<PolicyKind>{{{"iocost", PolicyKind::iocost}, {"fairio", PolicyKind::fairio},
                               {"wdt", PolicyKind::wdt}, {"none", PolicyKind::none}}})}},
+    {"engine", {
+      key("threads", config.engine.threads, Whole{1, kMostThreads, "2"}, 1U)}},
     {"nbd", {
-      key("server", config.nbd.server, Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}}, {"direct"}}),
+      key("server", config.nbd.server, 
+          Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}, {"direct", NbdServer::direct}}}),
       key("reconnect", config.nbd.reconnect, wait)}},
     {"fuse", {
       key("mount", config.fuse.mount, path)}},
@@ -380,7 +384,7 @@ std::vector<Key> terms_of(control::Terms& terms) {
 Section section_of(Group& group) {
   return with_terms({kGroups,
                      {key("parent", group.parent, GroupName{}),
-                      key("weight", group.weight, Weight{}, control::kDefaultWeight)}},
+                      key("weight", group.weight, kWeight, control::kDefaultWeight)}},
                     group.terms);
 }
 
@@ -390,7 +394,7 @@ Section section_of(Disk& disk, const std::filesystem::path& base) {
   return with_terms({kDisks, {
       key("group", disk.group, GroupName{}),
       key("size", disk.size, Size{check_disk_size}),
-      key("weight", disk.weight, Weight{}, control::kDefaultWeight),
+      key("weight", disk.weight, kWeight, control::kDefaultWeight),
       key("owner", access.owner, AccountName{find_user}),
       key("access_group", access.group, AccountName{find_group}),
       key("mode", access.mode, Mode{}),

@@ -9,6 +9,9 @@ namespace fairdisk::config {
 inline constexpr double kHighestRate = 1e15;
 inline constexpr std::chrono::minutes kLongestLatency{1};
 
+// More than any one device needs.
+inline constexpr unsigned kMostThreads = 64;
+
 // As in Linux's io.cost.qos.
 inline constexpr double kLowestVratePercent = 1;
 inline constexpr double kHighestVratePercent = 10000;

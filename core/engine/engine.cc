@@ -8,6 +8,7 @@
 
 #include "core/base/error.h"
 #include "core/base/log.h"
+#include "core/engine/channel_source.h"
 #include "core/engine/issue_loop.h"
 #include "core/store/pool.h"
 
@@ -67,7 +68,8 @@ void Engine::Parts::run(control::PolicyKind policy, const control::Tuning& tunin
   ended.set_value(error);
 }
 
-Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning)
+Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
+               std::uint32_t /*threads*/)
     : parts_(std::make_shared<Parts>(pool)) {
   std::future<void> started = parts_->started.get_future();
   parts_->thread = start_thread("issue", [parts = parts_, policy, tuning] { parts->run(policy, tuning); });
@@ -142,7 +144,11 @@ void Engine::remove_disk(const Uuid& uuid) {
 }
 
 void Engine::attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint) {
-  parts_->mailbox.call([&] { parts_->loop->attach(uuid, std::move(endpoint)); });
+  attach(uuid, [&](store::Ring& ring) { return std::make_unique<ChannelSource>(ring, std::move(endpoint)); });
+}
+
+void Engine::attach(const Uuid& uuid, const SourceMaker& make) {
+  parts_->mailbox.call([&] { parts_->loop->attach(uuid, make); });
 }
 
 void Engine::retune(const control::Tuning& tuning) {

@@ -15,7 +15,8 @@ class Endpoint;
 }
 namespace fairdisk::store {
 class Pool;
-}
+class Ring;
+}  // namespace fairdisk::store
 
 namespace fairdisk::engine {
 
@@ -30,7 +31,12 @@ struct Placement {
 // thread, and must not block.
 using Pauser = std::function<void(bool pause)>;
 
-// Serves a pool's disks to channels, under control, on threads of its own.
+class Source;
+
+// Called once, on the issue thread that is to serve the source, with that thread's ring.
+using SourceMaker = std::function<std::unique_ptr<Source>(store::Ring& ring)>;
+
+// Serves a pool's disks to sources of commands, under control, on threads of its own.
 //
 // Any thread may call any method. A call has taken effect when it returns. Those that may wait for the
 // device say so. One that throws has changed nothing: UsageError is for an unknown or duplicate name, a
@@ -41,7 +47,8 @@ using Pauser = std::function<void(bool pause)>;
 class Engine {
  public:
   // The pool must outlive the engine. Throws Error if io_uring cannot be used. The threads take no signals.
-  Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning);
+  Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
+         std::uint32_t threads = 1);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
   ~Engine();  // stops, if that has not been done
@@ -67,7 +74,8 @@ class Engine {
   // its space away; throws Error if the device does not finish that within seconds.
   void remove_disk(const Uuid& uuid);
 
-  // Serves the endpoint's requests from the disk until its front end or its client has gone.
+  // Serves the source's commands from the disk until its front end or its client has gone.
+  void attach(const Uuid& uuid, const SourceMaker& make);
   void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);
 
   void retune(const control::Tuning& tuning);

@@ -6,7 +6,6 @@
 #include <algorithm>
 
 #include "core/base/error.h"
-#include "core/engine/channel_source.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -101,8 +100,8 @@ bool IssueLoop::try_remove_disk(const Uuid& uuid) {
   return true;
 }
 
-void IssueLoop::attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint) {
-  switchboard_.connect(catalog_.disk(uuid), std::make_unique<ChannelSource>(ring_, std::move(endpoint)));
+void IssueLoop::attach(const Uuid& uuid, const SourceMaker& make) {
+  switchboard_.connect(catalog_.disk(uuid), make(ring_));
 }
 
 bool IssueLoop::describe(Snapshot& snapshot) {

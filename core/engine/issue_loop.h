@@ -3,7 +3,6 @@
 #include <memory>
 #include <optional>
 
-#include "core/channel/endpoint.h"
 #include "core/control/dispatcher.h"
 #include "core/engine/catalog.h"
 #include "core/engine/mailbox.h"
@@ -29,7 +28,7 @@ class IssueLoop {
   void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(catalog_.disk(uuid)); }
-  void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);
+  void attach(const Uuid& uuid, const SourceMaker& make);
   void retune(const control::Tuning& tuning) { dispatcher_.retune(tuning); }
 
   // False if the snapshot does not have exactly one entry for each group and disk.

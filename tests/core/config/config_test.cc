@@ -137,7 +137,8 @@ TEST_CASE("an unknown key is named, with the likely remedy") {
 }
 
 TEST_CASE("what this version cannot do is refused, never ignored") {
-  check_mistake("nbd.server = 'direct'", R"(3: nbd.server: "direct" is not supported by this version)");
+  check_mistake("nbd.server = 'drect'", R"(3: nbd.server: "drect" is unknown; did you mean "direct"?)");
+  check_mistake("engine.threads = 0", "3: engine.threads: 0 is out of range; use 1 to 64");
   check_mistake("model.kind = 'liner'", R"(3: model.kind: "liner" is unknown; did you mean "linear"?)");
 }
 
