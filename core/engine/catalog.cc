@@ -46,29 +46,33 @@ void Catalog::remove_group(const std::string& name) {
   groups_.erase(name);
 }
 
-Disk& Catalog::add_disk(Disk disk) {
-  const Uuid uuid = disk.uuid;
-  if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", disk.name));
-  disk.node = dispatcher_.add_disk(parent_for(disk.placement), disk.placement.weight);
-  set_terms(disk.node, disk.placement.terms);
-  note_caps(disk);
-  return disks_.emplace(uuid, std::move(disk)).first->second;
+const Catalog::Entry& Catalog::add_disk(const Uuid& uuid, const std::string& name,
+                                        const Placement& placement) {
+  if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", name));
+  const control::NodeId node = dispatcher_.add_disk(parent_for(placement), placement.weight);
+  set_terms(node, placement.terms);
+  Entry& added = disks_[uuid];
+  added.name = name;
+  added.node = node;
+  added.placement = placement;
+  note_caps(added);
+  return added;
 }
 
 void Catalog::change_disk(const Uuid& uuid, const Placement& placement) {
-  Disk& changed = disk(uuid);
+  Entry& changed = disk(uuid);
   move(changed.node, changed.placement, placement);
   note_caps(changed);
 }
 
-void Catalog::remove_disk(Disk& disk) {
-  set_pauser(disk.uuid, nullptr);
-  dispatcher_.remove(disk.node);
-  disks_.erase(disks_.find(disk.uuid));
+void Catalog::remove_disk(const Uuid& uuid) {
+  set_pauser(uuid, nullptr);
+  dispatcher_.remove(disk(uuid).node);
+  disks_.erase(uuid);
 }
 
 void Catalog::set_pauser(const Uuid& uuid, Pauser pauser) {
-  const Disk& changed = disk(uuid);
+  const Entry& changed = disk(uuid);
   if (const auto old = pausers_.extract(changed.node); old && old.mapped().told) old.mapped().pauser(false);
   if (pauser) pausers_[changed.node].pauser = std::move(pauser);
   set_terms(changed.node, changed.placement.terms);
@@ -81,7 +85,7 @@ void Catalog::tell_pausers() {
   }
 }
 
-Disk& Catalog::disk(const Uuid& uuid) {
+Catalog::Entry& Catalog::disk(const Uuid& uuid) {
   const auto found = disks_.find(uuid);
   if (found == disks_.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
   return found->second;
@@ -114,13 +118,17 @@ void Catalog::set_terms(control::NodeId node, control::Terms terms) {
   dispatcher_.set_terms(node, terms);
 }
 
-void Catalog::note_caps(Disk& disk) {
+void Catalog::note_caps(Entry& disk) {
   const Placement* place = &disk.placement;
   while (!has_caps(*place) && !place->parent.empty()) place = &group(place->parent).placement;
   disk.capped = has_caps(*place);
 }
 
 void Catalog::describe(Snapshot& snapshot, control::Instant now) {
+  snapshot.vrate = dispatcher_.vrate();
+  snapshot.speed = dispatcher_.speed();
+  snapshot.depth = dispatcher_.depth();
+
   auto group_entry = snapshot.groups.begin();
   for (const auto& [name, group] : groups_) describe(*group_entry++, name, group.node, group.placement, now);
 
@@ -129,14 +137,6 @@ void Catalog::describe(Snapshot& snapshot, control::Instant now) {
     DiskStatistics& into = *disk_entry++;
     describe(into, disk.name, disk.node, disk.placement, now);
     into.uuid = uuid;
-    into.size = disk.size;
-    into.queued = disk.queued;
-    into.in_flight = disk.in_flight;
-    into.connections = disk.connections;
-    into.unscrubbed_bytes = std::min(disk.scrub.granules_left() * store::kGranule, disk.size);
-    if (!disk.meter) continue;
-    into.total = disk.meter->total();
-    into.recent = disk.meter->recent(now);
   }
 }
 

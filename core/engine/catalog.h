@@ -1,10 +1,11 @@
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <string>
 
 #include "core/control/dispatcher.h"
-#include "core/engine/disk.h"
+#include "core/engine/engine.h"
 #include "core/engine/statistics.h"
 
 namespace fairdisk::engine {
@@ -13,24 +14,31 @@ namespace fairdisk::engine {
 // dispatcher takes on trust: a change that throws UsageError has changed nothing.
 class Catalog {
  public:
+  struct Entry {
+    std::string name;
+    control::NodeId node = control::kRoot;
+    Placement placement;
+    std::atomic<bool> capped = false;  // read by the disk's own thread
+  };
+
   explicit Catalog(control::Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
 
   void add_group(const std::string& name, const Placement& placement);
   void change_group(const std::string& name, const Placement& placement);
   void remove_group(const std::string& name);
 
-  Disk& add_disk(Disk disk);
+  const Entry& add_disk(const Uuid& uuid, const std::string& name, const Placement& placement);
   void change_disk(const Uuid& uuid, const Placement& placement);
-  void remove_disk(Disk& disk);  // nothing refers to it any more
+  void remove_disk(const Uuid& uuid);  // nothing refers to it any more
 
   void set_pauser(const Uuid& uuid, Pauser pauser);
   void tell_pausers();
 
-  Disk& disk(const Uuid& uuid);
-  Disks& disks() { return disks_; }
+  std::size_t disk_count() const { return disks_.size(); }
   std::size_t group_count() const { return groups_.size(); }
 
-  // Fills in what is known of each node by itself. The snapshot's vectors are new and of the right sizes.
+  // Fills in what the controller knows, with the disks in the order of their UUIDs. The snapshot's vectors
+  // are new and of the right sizes.
   void describe(Snapshot& snapshot, control::Instant now);
 
  private:
@@ -44,17 +52,18 @@ class Catalog {
     bool told = false;
   };
 
+  Entry& disk(const Uuid& uuid);
   Group& group(const std::string& name);
   control::NodeId parent_for(const Placement& placement);
   void move(control::NodeId node, Placement& from, const Placement& to);
   void set_terms(control::NodeId node, control::Terms terms);
-  void note_caps(Disk& disk);
+  void note_caps(Entry& disk);
   void describe(NodeStatistics& into, const std::string& name, control::NodeId node, const Placement& place,
                 control::Instant now);
 
   control::Dispatcher& dispatcher_;
   std::map<std::string, Group> groups_;
-  Disks disks_;
+  std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> pausers_;
 };
 

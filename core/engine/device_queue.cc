@@ -28,11 +28,11 @@ int tenant_errno(int error) {
 
 }  // namespace
 
-DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device,
-                         control::Dispatcher& dispatcher, Flusher& flusher, const control::Instant& now)
+DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, Link& link, Flusher& flusher,
+                         const control::Instant& now)
     : ring_(ring),
       device_(device),
-      dispatcher_(dispatcher),
+      link_(link),
       flusher_(flusher),
       now_(now),
       abilities_{device.sector_size, device.trim_mode.has_value(), device.zero_mode.has_value()},
@@ -45,19 +45,19 @@ DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device,
 
 void DeviceQueue::start(Operation& operation) {
   operation.error = 0;
-  dispatcher_.enqueue(operation, now_);
+  link_.enqueue(operation);
 }
 
 void DeviceQueue::cancel(Operation& operation) {
   if (!operation.queued.is_linked()) return;
   operation.error = ECANCELED;
-  dispatcher_.cancel(operation, now_);
+  link_.cancel(operation);
   if (operation.done()) operation.finished();
 }
 
 void DeviceQueue::issue() {
   while (!spare_.empty()) {
-    const std::optional<control::Piece> piece = dispatcher_.next(now_);
+    const std::optional<control::Piece> piece = link_.next();
     if (!piece) break;
     Transfer& transfer = *spare_.back();
     spare_.pop_back();
@@ -67,10 +67,6 @@ void DeviceQueue::issue() {
     send(transfer);
   }
   flusher_.submit();
-}
-
-control::Instant DeviceQueue::wake_time() const {
-  return spare_.empty() ? control::kNever : dispatcher_.wake_time();
 }
 
 void DeviceQueue::send(Transfer& transfer) {
@@ -117,8 +113,8 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
 void DeviceQueue::finish(Transfer& transfer, int error) {
   Operation& operation = transfer.operation();
   if (operation.error == 0) operation.error = error;
-  if (error != 0 && operation.queued.is_linked()) dispatcher_.cancel(operation, now_);
-  dispatcher_.complete(transfer.piece, now_);
+  if (error != 0 && operation.queued.is_linked()) link_.cancel(operation);
+  link_.complete(transfer.piece);
   spare_.push_back(&transfer);
   if (operation.done()) operation.finished();
 }

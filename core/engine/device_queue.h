@@ -4,10 +4,10 @@
 #include <vector>
 
 #include "core/base/mapping.h"
-#include "core/control/dispatcher.h"
 #include "core/engine/disk.h"
 #include "core/engine/fault_log.h"
 #include "core/engine/flusher.h"
+#include "core/engine/link.h"
 #include "core/engine/steps.h"
 #include "core/store/device.h"
 #include "core/store/ring.h"
@@ -15,7 +15,7 @@
 namespace fairdisk::engine {
 
 // Whole sectors of a disk to read or change, or a flush. `disk` in the base says who pays.
-struct Operation : control::Request {
+struct Operation : Order {
   virtual ~Operation() = default;
   virtual void issued(const control::Piece& /*piece*/) {}
   virtual void finished() = 0;  // no piece is left at the device
@@ -31,8 +31,8 @@ class DeviceQueue {
   // Pieces at the device. More would only queue in the kernel, so the rest stay in the dispatcher.
   static constexpr std::size_t kMaxPieces = 1024;
 
-  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, control::Dispatcher& dispatcher,
-              Flusher& flusher, const control::Instant& now);
+  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, Link& link, Flusher& flusher,
+              const control::Instant& now);
 
   const Abilities& abilities() const { return abilities_; }
   std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
@@ -42,7 +42,7 @@ class DeviceQueue {
 
   // Puts on the ring whatever the dispatcher lets go.
   void issue();
-  control::Instant wake_time() const;
+  bool has_room() const { return !spare_.empty(); }
 
  private:
   // A piece on its way. It takes several trips if it spans extents or a transfer falls short.
@@ -64,7 +64,7 @@ class DeviceQueue {
 
   store::Ring& ring_;
   const store::DeviceTraits device_;
-  control::Dispatcher& dispatcher_;
+  Link& link_;
   Flusher& flusher_;
   const control::Instant& now_;
   Abilities abilities_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -14,15 +15,15 @@
 
 namespace fairdisk::engine {
 
-// What the issue thread knows of a disk that it serves.
+// What an issue thread knows of a disk that it serves.
 struct Disk {
   Uuid uuid;
   std::string name;
   std::uint64_t size = 0;
   store::ExtentMap extents;
-  Placement placement;
   control::NodeId node = control::kRoot;
-  bool capped = false;  // it, or a group above it, has a cap on IOPS or bytes
+  const std::atomic<bool>* capped =
+      nullptr;  // the catalog's: it, or a group above it, has a cap on IOPS or bytes
 
   WriteOrder writes;
   ScrubMap scrub;

@@ -1,15 +1,19 @@
 #include "core/engine/engine.h"
 
 #include <fmt/core.h>
-#include <sys/prctl.h>
 
-#include <future>
+#include <algorithm>
+#include <deque>
+#include <map>
+#include <mutex>
 #include <system_error>
 
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/engine/channel_source.h"
-#include "core/engine/issue_loop.h"
+#include "core/engine/hub.h"
+#include "core/engine/issue_thread.h"
+#include "core/engine/remote_link.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -27,12 +31,6 @@ constexpr auto kRemoveRetry = 2ms;
 // A front end hears that its client has closed a file only after the client has gone on.
 constexpr auto kClosingPatience = 300ms;
 
-// The default of 50 µs is the cost of several requests on a fast device.
-constexpr unsigned long kTimerSlackNs = 1000;
-
-// The other threads, and io_uring's, inherit this.
-void prepare_issue_thread() { ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0); }
-
 store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
   std::optional<store::Disk> stored = pool.disk(uuid);
   if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
@@ -42,41 +40,89 @@ store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
 }  // namespace
 
 struct Engine::Parts {
-  explicit Parts(store::Pool& served) : pool(served) {}
-  void run(control::PolicyKind policy, const control::Tuning& tuning);
+  Parts(store::Pool& served, control::PolicyKind policy, const control::Tuning& tuning, std::uint32_t count)
+      : pool(served), threads(count), hub(served.device(), policy, tuning, threads[0].bell()), loads(count) {}
+
+  template <typename Work>
+  void on_hub(Work work) {
+    threads[0].call([&](IssueLoop& /*loop*/) { work(); });
+  }
+  std::size_t home_of(const Uuid& uuid) const;
+  template <typename Work>
+  void at_home(const Uuid& uuid, Work work) {
+    const std::lock_guard lock(placing);
+    threads[home_of(uuid)].call(work);
+  }
+  bool try_remove_disk(const Uuid& uuid);
+  bool stop();
 
   store::Pool& pool;
-  Mailbox mailbox;
-  std::optional<IssueLoop> loop;
-  std::promise<void> started;
-  std::promise<int> ended;
-  std::thread thread;
+  const control::Instant started = std::chrono::steady_clock::now();
+  std::deque<IssueThread> threads;
+  std::deque<Wire> wires;
+  Hub hub;                       // the first thread's link
+  std::deque<RemoteLink> links;  // the others'
+
+  // Held by callers, never by an issue thread, while they rely on which disks and groups there are.
+  std::mutex placing;
+  std::map<Uuid, std::size_t> homes;
+  std::vector<std::size_t> loads;  // each thread's number of disks
+
   std::once_flag stopping;
   bool stopped_cleanly = false;
 };
 
-void Engine::Parts::run(control::PolicyKind policy, const control::Tuning& tuning) {
-  prepare_issue_thread();
-  try {
-    loop.emplace(pool, policy, tuning, mailbox);
-  } catch (const std::exception&) {
-    return started.set_exception(std::current_exception());
-  }
-  started.set_value();
-  const int error = loop->run();
-  loop.reset();
-  ended.set_value(error);
+std::size_t Engine::Parts::home_of(const Uuid& uuid) const {
+  const auto found = homes.find(uuid);
+  if (found == homes.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
+  return found->second;
 }
 
+bool Engine::Parts::try_remove_disk(const Uuid& uuid) {
+  const std::lock_guard lock(placing);
+  const std::size_t home = home_of(uuid);
+  bool removed = false;
+  threads[home].call([&](IssueLoop& loop) { removed = loop.try_remove_disk(uuid); });
+  if (!removed) return false;
+  homes.erase(uuid);
+  --loads[home];
+  on_hub([&] { hub.remove_disk(uuid); });
+  return true;
+}
+
+bool Engine::Parts::stop() {
+  for (IssueThread& thread : threads) thread.dismiss();
+  const auto deadline = std::chrono::steady_clock::now() + kStopPatience;
+  bool hung = false;
+  int error = 0;
+  for (IssueThread& thread : threads) {
+    const std::optional<int> outcome = thread.join(deadline);
+    hung |= !outcome;
+    if (error == 0) error = outcome.value_or(0);
+  }
+  const std::string& path = pool.device().path.native();
+  if (hung) log::error("{} does not answer; stopping without a last flush", path);
+  if (error != 0) log::error("cannot flush {}: {}", path, std::generic_category().message(error));
+  return !hung && error == 0;
+}
+
+// A thread that a hung device keeps alive keeps the parts, and so the buffers of its IO.
 Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
-               std::uint32_t /*threads*/)
-    : parts_(std::make_shared<Parts>(pool)) {
-  std::future<void> started = parts_->started.get_future();
-  parts_->thread = start_thread("issue", [parts = parts_, policy, tuning] { parts->run(policy, tuning); });
+               std::uint32_t threads)
+    : parts_(std::make_shared<Parts>(pool, policy, tuning, threads)) {
+  Parts& parts = *parts_;
+  const control::NodeId scrubbing = parts.hub.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
+  parts.threads[0].start(pool, parts.hub, scrubbing, parts_);
   try {
-    started.get();
+    for (std::size_t i = 1; i < threads; ++i) {
+      IssueThread& thread = parts.threads[i];
+      RemoteLink& link =
+          parts.links.emplace_back(parts.wires.emplace_back(parts.threads[0].bell(), thread.bell()));
+      thread.start(pool, link, scrubbing, parts_);
+      parts.on_hub([&] { parts.hub.connect(parts.wires.back()); });
+    }
   } catch (...) {
-    parts_->thread.join();
+    stop();
     throw;
   }
 }
@@ -84,47 +130,59 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
 Engine::~Engine() { stop(); }
 
 void Engine::add_group(const std::string& name, const Placement& placement) {
-  parts_->mailbox.call([&] { parts_->loop->catalog().add_group(name, placement); });
+  const std::lock_guard lock(parts_->placing);
+  parts_->on_hub([&] { parts_->hub.catalog().add_group(name, placement); });
 }
 
 void Engine::change_group(const std::string& name, const Placement& placement) {
-  parts_->mailbox.call([&] { parts_->loop->catalog().change_group(name, placement); });
+  parts_->on_hub([&] { parts_->hub.catalog().change_group(name, placement); });
 }
 
 void Engine::remove_group(const std::string& name) {
-  parts_->mailbox.call([&] { parts_->loop->catalog().remove_group(name); });
+  const std::lock_guard lock(parts_->placing);
+  parts_->on_hub([&] { parts_->hub.catalog().remove_group(name); });
 }
 
 void Engine::add_disk(const Uuid& uuid, const Placement& placement) {
-  const store::Disk stored = stored_disk(parts_->pool, uuid);
+  Parts& parts = *parts_;
+  const store::Disk stored = stored_disk(parts.pool, uuid);
   Disk disk{.uuid = uuid,
             .name = stored.name,
             .size = stored.size,
             .extents = store::ExtentMap(stored.extents),
-            .placement = placement,
-            .scrub = ScrubMap(parts_->pool.unscrubbed(uuid))};
-  parts_->mailbox.call([&] { parts_->loop->add_disk(std::move(disk)); });
+            .scrub = ScrubMap(parts.pool.unscrubbed(uuid))};
+
+  const std::lock_guard lock(parts.placing);
+  parts.on_hub([&] {
+    const Catalog::Entry& entry = parts.hub.catalog().add_disk(uuid, disk.name, placement);
+    disk.node = entry.node;
+    disk.capped = &entry.capped;
+  });
+  const auto home = static_cast<std::size_t>(std::ranges::min_element(parts.loads) - parts.loads.begin());
+  parts.threads[home].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk)); });
+  parts.homes.emplace(uuid, home);
+  ++parts.loads[home];
 }
 
 void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
-  parts_->mailbox.call([&] { parts_->loop->catalog().change_disk(uuid, placement); });
+  parts_->on_hub([&] { parts_->hub.catalog().change_disk(uuid, placement); });
 }
 
 void Engine::set_pauser(const Uuid& uuid, Pauser pauser) {
-  parts_->mailbox.call([&] { parts_->loop->catalog().set_pauser(uuid, std::move(pauser)); });
+  parts_->on_hub([&] { parts_->hub.catalog().set_pauser(uuid, std::move(pauser)); });
 }
 
 void Engine::grow_disk(const Uuid& uuid) {
   const store::Disk stored = stored_disk(parts_->pool, uuid);
   const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);
-  parts_->mailbox.call([&] { parts_->loop->grow_disk(stored, unscrubbed); });
+  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.grow_disk(stored, unscrubbed); });
 }
 
 void Engine::check_unused(const Uuid& uuid) {
   const auto deadline = std::chrono::steady_clock::now() + kClosingPatience;
   for (;; std::this_thread::sleep_for(kRemoveRetry)) {
     try {
-      return parts_->mailbox.call([&] { parts_->loop->check_unused(uuid); });
+      return parts_->at_home(uuid, [&](IssueLoop& loop) { loop.check_unused(uuid); });
     } catch (const Busy&) {
       if (std::chrono::steady_clock::now() >= deadline) throw;
     }
@@ -133,12 +191,10 @@ void Engine::check_unused(const Uuid& uuid) {
 
 void Engine::remove_disk(const Uuid& uuid) {
   const auto deadline = std::chrono::steady_clock::now() + kRemovePatience;
-  for (bool removed = false; std::chrono::steady_clock::now() < deadline;) {
-    parts_->mailbox.call([&] { removed = parts_->loop->try_remove_disk(uuid); });
-    if (removed) return;
-    std::this_thread::sleep_for(kRemoveRetry);
+  for (; std::chrono::steady_clock::now() < deadline; std::this_thread::sleep_for(kRemoveRetry)) {
+    if (parts_->try_remove_disk(uuid)) return;
   }
-  parts_->mailbox.call([&] { parts_->loop->keep_disk(uuid); });
+  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.keep_disk(uuid); });
   throw Error(fmt::format("{} has not finished the last requests of disk {}; try again when it answers",
                           parts_->pool.device().path.string(), uuid.text()));
 }
@@ -148,45 +204,38 @@ void Engine::attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoin
 }
 
 void Engine::attach(const Uuid& uuid, const SourceMaker& make) {
-  parts_->mailbox.call([&] { parts_->loop->attach(uuid, make); });
+  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.attach(uuid, make); });
 }
 
 void Engine::retune(const control::Tuning& tuning) {
-  parts_->mailbox.call([&] { parts_->loop->retune(tuning); });
+  parts_->on_hub([&] { parts_->hub.dispatcher().retune(tuning); });
 }
 
 // A snapshot of many disks is megabytes, so this thread makes the room and does the sums.
 Snapshot Engine::snapshot() {
+  Parts& parts = *parts_;
   Snapshot snapshot;
-  std::size_t groups = 0;
-  std::size_t disks = 0;
-  for (bool described = false; !described;) {
-    snapshot.groups.resize(groups);
-    snapshot.disks.resize(disks);
-    parts_->mailbox.call([&] {
-      described = parts_->loop->describe(snapshot);
-      groups = parts_->loop->catalog().group_count();
-      disks = parts_->loop->catalog().disks().size();
-    });
+  std::unique_lock lock(parts.placing);
+  snapshot.groups.resize(parts.hub.catalog().group_count());
+  snapshot.disks.resize(parts.hub.catalog().disk_count());
+  parts.threads[0].call([&](IssueLoop& loop) {
+    const control::Instant now = loop.now();
+    snapshot.uptime = now - parts.started;
+    snapshot.recent_span =
+        std::max(now - std::max(parts.started, Meter::recent_since(now)), control::Duration(1));
+    parts.hub.catalog().describe(snapshot, now);
+    loop.describe(snapshot.disks);
+  });
+  for (std::size_t i = 1; i < parts.threads.size(); ++i) {
+    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot.disks); });
   }
+  lock.unlock();
   sum_up(snapshot);
   return snapshot;
 }
 
 bool Engine::stop() {
-  std::call_once(parts_->stopping, [&parts = *parts_] {
-    const std::string& path = parts.pool.device().path.native();
-    std::future<int> ended = parts.ended.get_future();
-    parts.mailbox.close();
-    if (ended.wait_for(kStopPatience) == std::future_status::timeout) {
-      log::error("{} does not answer; stopping without a last flush", path);
-      return parts.thread.detach();  // it keeps the parts, and so the buffers of the IO in flight
-    }
-    parts.thread.join();
-    const int error = ended.get();
-    if (error != 0) log::error("cannot flush {}: {}", path, std::generic_category().message(error));
-    parts.stopped_cleanly = error == 0;
-  });
+  std::call_once(parts_->stopping, [&parts = *parts_] { parts.stopped_cleanly = parts.stop(); });
   return parts_->stopped_cleanly;
 }
 

@@ -27,7 +27,7 @@ struct Placement {
   control::Terms terms;  // the caller sees to it that reserves fit; `pausable` follows Engine::set_pauser
 };
 
-// Hears whether an urgent disk's tenant should stand still, whenever that changes. It is called on the issue
+// Hears whether an urgent disk's tenant should stand still, whenever that changes. It is called on an issue
 // thread, and must not block.
 using Pauser = std::function<void(bool pause)>;
 
@@ -46,7 +46,8 @@ using SourceMaker = std::function<std::unique_ptr<Source>(store::Ring& ring)>;
 // treat that like any other death of the engine.
 class Engine {
  public:
-  // The pool must outlive the engine. Throws Error if io_uring cannot be used. The threads take no signals.
+  // Disks are dealt out to `threads` issue threads as they are added. The pool must outlive the engine.
+  // Throws Error if io_uring cannot be used. The threads take no signals.
   Engine(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
          std::uint32_t threads = 1);
   Engine(const Engine&) = delete;
@@ -90,7 +91,7 @@ class Engine {
 
  private:
   struct Parts;
-  std::shared_ptr<Parts> parts_;  // with the issue thread, which a hung device can keep alive
+  std::shared_ptr<Parts> parts_;  // with the issue threads, which a hung device can keep alive
 };
 
 }  // namespace fairdisk::engine

@@ -13,23 +13,24 @@ namespace fairdisk::engine {
 using control::Duration;
 using control::Instant;
 
-IssueLoop::IssueLoop(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning,
-                     Mailbox& mailbox)
+IssueLoop::IssueLoop(store::Pool& pool, Link& link, control::NodeId scrubbing, Mailbox& mailbox)
     : mailbox_(mailbox),
+      link_(link),
       ring_(DeviceQueue::kMaxPieces),
       bell_watch_(ring_, mailbox.bell()),
-      dispatcher_(policy, tuning),
-      catalog_(dispatcher_),
-      flusher_(ring_, pool.device(), catalog_.disks(), DeviceQueue::kMaxPieces),
-      device_(ring_, pool.device(), dispatcher_, flusher_, now_),
-      scrubber_(pool, dispatcher_, device_, flusher_, mailbox.bell(), now_),
+      flusher_(link, disks_, DeviceQueue::kMaxPieces),
+      device_(ring_, pool.device(), link, flusher_, now_),
+      scrubber_(pool, scrubbing, device_, flusher_, mailbox.bell(), now_),
       workshop_{now_, device_, flusher_, scrubber_},
-      switchboard_(workshop_),
-      planning_(dispatcher_, mailbox.bell()) {}
+      switchboard_(workshop_) {
+  link.open({&ring_, &now_, [this] { flusher_.note_failure(); }});
+}
 
 int IssueLoop::run() {
   while (serving_ || !switchboard_.empty() || !scrubber_.idle()) turn();
-  return flush();
+  const int error = flush();
+  while (!link_.finish()) turn();
+  return error;
 }
 
 void IssueLoop::turn() {
@@ -44,18 +45,18 @@ void IssueLoop::turn() {
   }
   scrubber_.collect();
   switchboard_.take_commands();
+  link_.receive();
   workshop_.resume_ready_jobs();
   scrubber_.proceed();
 
-  planning_.turn(now_);
   device_.issue();
-  catalog_.tell_pausers();
+  link_.send();
   switchboard_.free_ended();
 }
 
 std::optional<Duration> IssueLoop::time_to_sleep() {
   if (!switchboard_.arm()) return Duration::zero();
-  const Instant wake = std::min({device_.wake_time(), planning_.wake_time(), scrubber_.wake_time()});
+  const Instant wake = std::min(link_.arm(device_.has_room()), scrubber_.wake_time());
   if (wake == control::kNever) return std::nullopt;
   return wake - std::chrono::steady_clock::now();  // not now_: the threads that we woke may have run since
 }
@@ -67,16 +68,19 @@ int IssueLoop::flush() {
   } outcome;
   flusher_.request(outcome);
   flusher_.submit();
-  while (!outcome.error) {
-    ring_.enter(std::nullopt);
-    ring_.reap();
-  }
+  link_.send();
+  while (!outcome.error) turn();
   return *outcome.error;
+}
+
+void IssueLoop::add_disk(Disk disk) {
+  const Uuid uuid = disk.uuid;
+  scrubber_.enlist(disks_.emplace(uuid, std::move(disk)).first->second);
 }
 
 // A disk's extents only gain at their end, so requests under way keep their places.
 void IssueLoop::grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed) {
-  Disk& disk = catalog_.disk(stored.uuid);
+  Disk& disk = disks_.at(stored.uuid);
   disk.scrub.extend(store::granules_for(disk.size), store::granules_for(stored.size), unscrubbed);
   disk.extents = store::ExtentMap(stored.extents);
   disk.size = stored.size;
@@ -84,7 +88,7 @@ void IssueLoop::grow_disk(const store::Disk& stored, const std::vector<bool>& un
 }
 
 void IssueLoop::check_unused(const Uuid& uuid) {
-  Disk& disk = catalog_.disk(uuid);
+  Disk& disk = disks_.at(uuid);
   switchboard_.close_departed(disk);
   if (disk.connections == 0) return;
   scrubber_.enlist(disk);  // a removal may have begun
@@ -93,28 +97,31 @@ void IssueLoop::check_unused(const Uuid& uuid) {
 
 bool IssueLoop::try_remove_disk(const Uuid& uuid) {
   check_unused(uuid);
-  Disk& disk = catalog_.disk(uuid);
+  Disk& disk = disks_.at(uuid);
   scrubber_.withdraw(disk);
-  if (disk.closing_connections > 0 || disk.claimed_granules > 0) return false;
-  catalog_.remove_disk(disk);
+  if (disk.closing_connections > 0 || disk.claimed_granules > 0 || !link_.is_clear_of(disk.node))
+    return false;
+  disks_.erase(uuid);
   return true;
 }
 
 void IssueLoop::attach(const Uuid& uuid, const SourceMaker& make) {
-  switchboard_.connect(catalog_.disk(uuid), make(ring_));
+  switchboard_.connect(disks_.at(uuid), make(ring_));
 }
 
-bool IssueLoop::describe(Snapshot& snapshot) {
-  if (snapshot.groups.size() != catalog_.group_count() || snapshot.disks.size() != catalog_.disks().size()) {
-    return false;
+void IssueLoop::describe(std::vector<DiskStatistics>& entries) {
+  auto entry = entries.begin();
+  for (const auto& [uuid, disk] : disks_) {
+    while (entry->uuid != uuid) ++entry;
+    entry->size = disk.size;
+    entry->queued = disk.queued;
+    entry->in_flight = disk.in_flight;
+    entry->connections = disk.connections;
+    entry->unscrubbed_bytes = std::min(disk.scrub.granules_left() * store::kGranule, disk.size);
+    if (!disk.meter) continue;
+    entry->total = disk.meter->total();
+    entry->recent = disk.meter->recent(now_);
   }
-  snapshot.uptime = now_ - started_;
-  snapshot.recent_span = std::max(now_ - std::max(started_, Meter::recent_since(now_)), Duration(1));
-  snapshot.vrate = dispatcher_.vrate();
-  snapshot.speed = dispatcher_.speed();
-  snapshot.depth = dispatcher_.depth();
-  catalog_.describe(snapshot, now_);
-  return true;
 }
 
 IssueLoop::BellWatch::BellWatch(store::Ring& on, const Bell& watched) : ring(on), bell(watched) {

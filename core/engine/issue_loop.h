@@ -1,38 +1,37 @@
 #pragma once
 
-#include <memory>
 #include <optional>
+#include <vector>
 
-#include "core/control/dispatcher.h"
-#include "core/engine/catalog.h"
+#include "core/engine/link.h"
 #include "core/engine/mailbox.h"
-#include "core/engine/planning.h"
 #include "core/engine/switchboard.h"
 #include "core/store/label.h"
 #include "core/store/ring.h"
 
 namespace fairdisk::engine {
 
-// The issue thread and all that it owns. Made, run and destroyed on that thread; the other methods are
-// for calls that come through the mailbox.
+// All that one issue thread owns: a ring, and some of the disks with their connections. Made, run and
+// destroyed on that thread; the other methods are for calls that come through the mailbox.
 class IssueLoop {
  public:
-  IssueLoop(store::Pool& pool, control::PolicyKind policy, const control::Tuning& tuning, Mailbox& mailbox);
+  // `scrubbing` is the node that pays for zeroing in the background.
+  IssueLoop(store::Pool& pool, Link& link, control::NodeId scrubbing, Mailbox& mailbox);
 
   // Serves until the mailbox is closed, then winds down. Returns the errno of the last flush, or 0.
   int run();
 
-  Catalog& catalog() { return catalog_; }
-  void add_disk(Disk disk) { scrubber_.enlist(catalog_.add_disk(std::move(disk))); }
+  // These are for disks that have been added, and not removed.
+  void add_disk(Disk disk);
   void grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed);
   void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
-  void keep_disk(const Uuid& uuid) { scrubber_.enlist(catalog_.disk(uuid)); }
+  void keep_disk(const Uuid& uuid) { scrubber_.enlist(disks_.at(uuid)); }
   void attach(const Uuid& uuid, const SourceMaker& make);
-  void retune(const control::Tuning& tuning) { dispatcher_.retune(tuning); }
 
-  // False if the snapshot does not have exactly one entry for each group and disk.
-  bool describe(Snapshot& snapshot);
+  // Adds what it knows of its disks to their entries, which are in the order of their UUIDs.
+  void describe(std::vector<DiskStatistics>& entries);
+  control::Instant now() const { return now_; }
 
  private:
   // Ends the ring's wait when another thread has something for this one.
@@ -48,20 +47,18 @@ class IssueLoop {
   int flush();
 
   Mailbox& mailbox_;
-  const control::Instant started_ = std::chrono::steady_clock::now();
-  control::Instant now_ = started_;  // of this turn
+  Link& link_;
+  control::Instant now_ = std::chrono::steady_clock::now();  // of this turn
   bool serving_ = true;
 
   store::Ring ring_;
   BellWatch bell_watch_;
-  control::Dispatcher dispatcher_;
-  Catalog catalog_;
+  Disks disks_;
   Flusher flusher_;
   DeviceQueue device_;
   Scrubber scrubber_;
   Workshop workshop_;
   Switchboard switchboard_;
-  Planning planning_;
 };
 
 }  // namespace fairdisk::engine

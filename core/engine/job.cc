@@ -55,7 +55,7 @@ void Job::proceed() {
     if (step_.kind != Kind::blank) break;
     if (arrival_.command.op == Op::read) std::memset(tenant_data(step_.offset), 0, step_.length);
   }
-  if (step_.kind == Kind::done && !(uncounted_ && target->capped)) return end(0);
+  if (step_.kind == Kind::done && !(uncounted_ && *target->capped)) return end(0);
   if (abandoned_) return end(ECANCELED);
   take_step();
 }

@@ -10,7 +10,7 @@
 
 namespace fairdisk::engine {
 
-// Carries calls from other threads to the issue thread, which alone touches the engine's state.
+// Carries calls from other threads to an issue thread, which alone touches its state.
 class Mailbox {
  public:
   const Bell& bell() const { return bell_; }

@@ -1,52 +1,17 @@
 #include "core/engine/planning.h"
 
-#include <fcntl.h>
-#include <pthread.h>
-
 #include <algorithm>
-#include <array>
-#include <cstdlib>
-#include <cstring>
 
 namespace fairdisk::engine {
 
-using control::Duration;
 using control::Instant;
-
-LoadGauge::LoadGauge() : schedstat_(::open("/proc/thread-self/schedstat", O_RDONLY | O_CLOEXEC)) {
-  pthread_getcpuclockid(pthread_self(), &cpu_clock_);
-  last_ = times();
-}
-
-control::HostLoad LoadGauge::read() {
-  const Times before = std::exchange(last_, times());
-  const double span = control::nanoseconds(std::max(last_.taken - before.taken, Duration(1)));
-  const auto part = [span](Duration time) { return std::clamp(control::nanoseconds(time) / span, 0.0, 1.0); };
-  return {.running = part(last_.running - before.running),
-          .waiting_for_core = part(last_.waiting_for_core - before.waiting_for_core)};
-}
-
-// schedstat is "RUNNING WAITING SLICES". Its first number lags by up to a tick; the CPU clock does not.
-LoadGauge::Times LoadGauge::times() const {
-  Times times{.taken = std::chrono::steady_clock::now()};
-  timespec cpu{};
-  clock_gettime(cpu_clock_, &cpu);
-  times.running = std::chrono::seconds(cpu.tv_sec) + Duration(cpu.tv_nsec);
-
-  std::array<char, 80> text{};
-  if (::pread(schedstat_.get(), text.data(), text.size() - 1, 0) <= 0) return times;
-  if (const char* second = std::strchr(text.data(), ' ')) {
-    times.waiting_for_core = Duration(std::strtoll(second, nullptr, 10));
-  }
-  return times;
-}
 
 Planning::Planning(control::Dispatcher& dispatcher, const Bell& when_planned)
     : dispatcher_(dispatcher),
       worker_(
           "planning",
           [this] {
-            report_.host = gauge_.read();
+            report_.host = busiest_load();
             planner_.plan(report_, plan_);
           },
           when_planned) {}
@@ -60,5 +25,16 @@ void Planning::turn(Instant now) {
 
 // A late planner makes the period longer.
 Instant Planning::wake_time() const { return worker_.idle() ? dispatcher_.report_time() : control::kNever; }
+
+// One thread that is short of a core is enough to keep its disks' requests out of the dispatcher's sight.
+control::HostLoad Planning::busiest_load() {
+  control::HostLoad most;
+  for (LoadGauge& gauge : gauges_) {
+    const control::HostLoad load = gauge.read();
+    most.running = std::max(most.running, load.running);
+    most.waiting_for_core = std::max(most.waiting_for_core, load.waiting_for_core);
+  }
+  return most;
+}
 
 }  // namespace fairdisk::engine

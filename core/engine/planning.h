@@ -1,45 +1,32 @@
 #pragma once
 
-#include <ctime>
+#include <utility>
+#include <vector>
 
-#include "core/base/fd.h"
 #include "core/control/dispatcher.h"
 #include "core/control/planner.h"
+#include "core/engine/load_gauge.h"
 #include "core/engine/threads.h"
 
 namespace fairdisk::engine {
 
-// Lets any thread see how busy the thread that made it has been.
-class LoadGauge {
- public:
-  LoadGauge();
-  control::HostLoad read();  // since the last reading
-
- private:
-  struct Times {
-    control::Instant taken;
-    control::Duration running{};
-    control::Duration waiting_for_core{};
-  };
-  Times times() const;
-
-  clockid_t cpu_clock_{};
-  Fd schedstat_;  // not every kernel has it
-  Times last_;
-};
-
 // Once a period, takes the dispatcher's report to the planning thread and brings the plan back.
-// Made and used by the issue thread.
+// Made and used by the thread that runs the dispatcher.
 class Planning {
  public:
   Planning(control::Dispatcher& dispatcher, const Bell& when_planned);
+
+  // Another issue thread. Only before the first request.
+  void watch(LoadGauge gauge) { gauges_.push_back(std::move(gauge)); }
 
   void turn(control::Instant now);
   control::Instant wake_time() const;
 
  private:
+  control::HostLoad busiest_load();
+
   control::Dispatcher& dispatcher_;
-  LoadGauge gauge_;
+  std::vector<LoadGauge> gauges_{1};
   control::Planner planner_;
   control::Report report_;
   control::Plan plan_;

@@ -10,9 +10,6 @@ namespace {
 
 using State = ScrubMap::State;
 
-// About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
-constexpr std::uint32_t kWeight = 5;
-
 // A batch costs two flushes, which all tenants feel. Unless a write waits, it is worth this many granules.
 constexpr std::size_t kBatch = 256;
 
@@ -21,7 +18,7 @@ constexpr control::Duration kRest = std::chrono::seconds(10);
 
 }  // namespace
 
-Scrubber::Scrubber(store::Pool& pool, control::Dispatcher& dispatcher, DeviceQueue& device, Flusher& flusher,
+Scrubber::Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, Flusher& flusher,
                    const Bell& when_persisted, const control::Instant& now)
     : pool_(pool),
       device_(device),
@@ -29,7 +26,7 @@ Scrubber::Scrubber(store::Pool& pool, control::Dispatcher& dispatcher, DeviceQue
       now_(now),
       persister_(
           "persisting", [this] { persist(); }, when_persisted) {
-  background_.disk = dispatcher.add_disk(control::kRoot, kWeight);
+  background_.disk = payer;
   background_.op = control::Op::write;
   background_.length = control::Bytes(store::kGranule);
   background_.data = device.zeros();
@@ -75,7 +72,7 @@ void Scrubber::collect() {
   const bool failed = !failure_.empty();
   if (failed) {
     faults_.report(now_, "cannot record scrubbed space: {}", failure_);
-    flusher_.note_failure();
+    flusher_.report_failure();
     resting_until_ = now_ + kRest;
   }
   for (const Granule granule : batch_) settle(granule, failed ? State::dirty : State::clean);

@@ -20,6 +20,9 @@ namespace fairdisk::engine {
 // tenant of little weight.
 class Scrubber {
  public:
+  // About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
+  static constexpr std::uint32_t kWeight = 5;
+
   class Waiter {
    public:
     virtual ~Waiter() = default;
@@ -35,7 +38,7 @@ class Scrubber {
     std::uint64_t granule_ = 0;
   };
 
-  Scrubber(store::Pool& pool, control::Dispatcher& dispatcher, DeviceQueue& device, Flusher& flusher,
+  Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, Flusher& flusher,
            const Bell& when_persisted, const control::Instant& now);
 
   // The disks to scrub in the background. One that is withdrawn may keep claimed granules for a moment.

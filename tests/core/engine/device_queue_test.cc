@@ -3,6 +3,7 @@
 #include <doctest/doctest.h>
 #include <sys/mman.h>
 
+#include "core/engine/hub.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
@@ -20,14 +21,16 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   disk.extents = store::ExtentMap(store::Extents{{0, 1}});
   const control::Instant now;
   store::Ring ring(8);
-  control::Dispatcher dispatcher(control::PolicyKind::none, tuning_for(1000));
-  Flusher flusher(ring, traits, disks, 1);
-  DeviceQueue queue(ring, traits, dispatcher, flusher, now);
+  const Bell bell;
+  Hub hub(traits, control::PolicyKind::none, tuning_for(1000), bell);
+  hub.open({&ring, &now, nullptr});
+  Flusher flusher(hub, disks, 1);
+  DeviceQueue queue(ring, traits, hub, flusher, now);
 
   Data room(512);
   std::size_t finished = 0;
   std::vector<Read> reads(3 * DeviceQueue::kMaxPieces);
-  disk.node = dispatcher.add_disk(control::kRoot, control::kDefaultWeight);
+  disk.node = hub.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
   for (Read& read : reads) {
     read.disk = disk.node;
     read.target = &disk;

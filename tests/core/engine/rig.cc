@@ -24,6 +24,12 @@ constexpr std::uint32_t kSlots = 16;
 
 Fd reopen(int fd, int flags) { return Fd(::open(("/proc/self/fd/" + std::to_string(fd)).c_str(), flags)); }
 
+// CTest runs the whole program once more with FAIRDISK_TEST_THREADS=2.
+std::uint32_t issue_threads() {
+  const char* count = std::getenv("FAIRDISK_TEST_THREADS");
+  return count == nullptr ? 1 : static_cast<std::uint32_t>(std::stoul(count));
+}
+
 int read_only_descriptor_of(const fs::path& file) {
   for (const auto& entry : fs::directory_iterator("/proc/self/fd")) {
     const int fd = std::stoi(entry.path().filename());
@@ -122,10 +128,11 @@ Rig::~Rig() {
 }
 
 void Rig::start() {
-  engine_.emplace(*pool_, options_.policy, tuning_for(options_.iops));
+  engine_.emplace(*pool_, options_.policy, tuning_for(options_.iops), issue_threads());
   flush_fd_ = read_only_descriptor_of(directory_ / "pool");
-  engine_->add_disk(uuid("a"), {});
   engine_->add_disk(uuid("b"), {});
+  engine_->add_disk(uuid("a"),
+                    {});  // which most tests use, and which is not on the hub's thread if there are two
 }
 
 void Rig::restart() {

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "core/base/fd.h"
+#include "core/store/device.h"
+#include "core/store/ring.h"
+
+namespace fairdisk::engine {
+
+// Flushes the device for all issue threads, so that no failure goes unseen or is overtaken by a success.
+//
+// The kernel reports a lost write once to each open file, whoever wrote it and whoever asks. So flushes
+// have an open file to themselves, where no FUA write or label update can swallow the report. They go one
+// at a time, each for all who asked before it began.
+class DeviceFlush : private store::Ring::Handler {
+ public:
+  // `failed` is called before the waiters hear.
+  DeviceFlush(store::Ring& ring, const store::DeviceTraits& device, std::function<void()> failed);
+
+  // The waiter gets the result of a flush that begins after this call, at a later submit().
+  void request(store::Ring::Handler& waiter) { next_.push_back(&waiter); }
+  void submit();
+
+ private:
+  void completed(int result) override;
+
+  store::Ring& ring_;
+  Fd fd_;
+  std::function<void()> failed_;
+  std::vector<store::Ring::Handler*> current_;
+  std::vector<store::Ring::Handler*> next_;
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,82 @@
+#include "core/engine/hub.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace fairdisk::engine {
+
+using control::Instant;
+
+Hub::Hub(const store::DeviceTraits& device, control::PolicyKind policy, const control::Tuning& tuning,
+         const Bell& bell)
+    : device_(device), bell_(bell), dispatcher_(policy, tuning) {}
+
+void Hub::open(Host host) {
+  host_ = std::move(host);
+  flush_.emplace(*host_.ring, device_, [this] { report_lost_writes(); });
+  planning_.emplace(dispatcher_, bell_);
+}
+
+void Hub::connect(Wire& wire) {
+  ports_.emplace_back(*this, wire);
+  planning_->watch(std::move(*wire.gauge));
+}
+
+void Hub::remove_disk(const Uuid& uuid) {
+  for (Port& port : ports_) port.receive();  // its last completions
+  catalog_.remove_disk(uuid);
+}
+
+void Hub::receive() {
+  for (Port& port : ports_) port.receive();
+  planning_->turn(*host_.now);
+}
+
+std::optional<control::Piece> Hub::next() {
+  for (;;) {
+    const std::optional<control::Piece> piece = dispatcher_.next(*host_.now);
+    if (!piece) return piece;
+    const auto& order = static_cast<const Order&>(*piece->request);
+    if (order.ticket == nullptr) return piece;
+    order.ticket->wire->down.put(message::Grant{order.ticket, *piece, !order.queued.is_linked()});
+  }
+}
+
+void Hub::send() {
+  for (Port& port : ports_) {
+    if (!port.left) port.wire.down.send();
+  }
+  flush_->submit();
+  catalog_.tell_pausers();
+}
+
+Instant Hub::arm(bool can_issue) {
+  for (Port& port : ports_) {
+    if (!port.left && !(port.wire.up.arm() && port.wire.down.all_sent())) return *host_.now;
+  }
+  return std::min(planning_->wake_time(), can_issue ? dispatcher_.wake_time() : control::kNever);
+}
+
+void Hub::report_lost_writes() {
+  host_.writes_lost();
+  for (Port& port : ports_) port.wire.down.put(message::WritesLost{});
+}
+
+bool Hub::finish() { return std::ranges::all_of(ports_, &Port::left); }
+
+void Hub::Port::receive() {
+  wire.up.receive([this](const message::Up& message) { std::visit(*this, message); });
+}
+
+void Hub::Port::operator()(const message::Enqueue& message) {
+  Order& copy = message.order.ticket->copy;
+  copy = message.order;
+  hub.enqueue(copy);
+}
+
+void Hub::Port::operator()(message::Cancel message) {
+  hub.cancel(message.ticket->copy);
+  wire.down.put(message::Cancelled{message.ticket});
+}
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "core/control/request.h"
+#include "core/store/ring.h"
+
+namespace fairdisk::engine {
+
+struct Ticket;
+
+// A request as a link takes it.
+struct Order : control::Request {
+  Ticket* ticket = nullptr;  // the link's, for an order that crosses to another thread
+};
+
+// An issue thread's way to the two things that all of them share: the dispatcher, and the device's flush.
+// The first thread runs both, in the Hub. Each of the others has a RemoteLink to it.
+class Link {
+ public:
+  struct Host {
+    store::Ring* ring = nullptr;
+    const control::Instant* now = nullptr;  // of the turn
+    std::function<void()> writes_lost;      // some flush has failed; called before any later one ends
+  };
+
+  virtual ~Link() = default;
+
+  // On the thread that will use the link, before anything else.
+  virtual void open(Host host) = 0;
+
+  // As in control::Dispatcher. An order may be used again, or destroyed, as soon as it is done().
+  virtual void enqueue(Order& order) = 0;
+  virtual std::optional<control::Piece> next() = 0;
+  virtual void complete(const control::Piece& piece) = 0;
+  virtual void cancel(Order& order) = 0;
+
+  // The waiter gets the result of a flush that begins after this call. One may wait at a time.
+  virtual void flush(store::Ring::Handler& waiter) = 0;
+  virtual void report_lost_writes() = 0;  // by a flush that went another way
+
+  // Once a turn: before next() is asked, and after.
+  virtual void receive() = 0;
+  virtual void send() = 0;
+
+  // Before sleeping. Returns when to wake at the latest; other threads ring the bell from now on.
+  // `can_issue` is false if next() will not be asked before a piece has completed.
+  virtual control::Instant arm(bool can_issue) = 0;
+
+  // Whether all that concerns a disk whose orders are done has left this thread.
+  virtual bool is_clear_of(control::NodeId disk) const = 0;
+
+  // For a thread with nothing left to do. False if it must turn again before it may end.
+  virtual bool finish() = 0;
+};
+
+}  // namespace fairdisk::engine

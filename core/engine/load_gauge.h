@@ -1,0 +1,29 @@
+#pragma once
+
+#include <ctime>
+
+#include "core/base/fd.h"
+#include "core/control/plan.h"
+
+namespace fairdisk::engine {
+
+// Lets any thread see how busy the thread that made it has been.
+class LoadGauge {
+ public:
+  LoadGauge();
+  control::HostLoad read();  // since the last reading
+
+ private:
+  struct Times {
+    control::Instant taken;
+    control::Duration running{};
+    control::Duration waiting_for_core{};
+  };
+  Times times() const;
+
+  clockid_t cpu_clock_{};
+  Fd schedstat_;  // not every kernel has it
+  Times last_;
+};
+
+}  // namespace fairdisk::engine

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <cstddef>
+#include <vector>
+
+#include "core/engine/link.h"
+#include "core/engine/wire.h"
+
+namespace fairdisk::engine {
+
+// The link of an issue thread that does not run the hub. It keeps each order's state as the dispatcher
+// would, so its thread cannot tell the difference, except that grants come a moment later.
+class RemoteLink final : public Link {
+ public:
+  explicit RemoteLink(Wire& wire) : wire_(wire) {}
+
+  void open(Host host) override;
+  void enqueue(Order& order) override;
+  std::optional<control::Piece> next() override;
+  void complete(const control::Piece& piece) override;
+  void cancel(Order& order) override;
+  void flush(store::Ring::Handler& waiter) override;
+  void report_lost_writes() override;
+  void receive() override;
+  void send() override { wire_.up.send(); }
+  control::Instant arm(bool can_issue) override;
+  bool is_clear_of(control::NodeId disk) const override;
+  bool finish() override;
+
+ private:
+  // Those that are not yet wholly granted. Being in this list is what keeps an order from being done().
+  using Waiting = boost::intrusive::list<
+      control::Request, boost::intrusive::member_hook<control::Request, boost::intrusive::list_member_hook<>,
+                                                      &control::Request::queued>>;
+
+  void handle(const message::Grant& grant) { grants_.push_back(grant); }
+  void handle(message::Cancelled cancelled);
+  void handle(message::Flushed flushed) { flush_waiter_->completed(flushed.result); }
+  void handle(message::WritesLost /*lost*/) const { host_.writes_lost(); }
+
+  Ticket& take_ticket();
+  void put_back_if_over(Ticket& ticket);
+
+  Wire& wire_;
+  Host host_;
+  Waiting waiting_;
+  std::vector<Ticket*> spare_;
+  std::vector<message::Grant> grants_;
+  std::size_t grants_taken_ = 0;
+  store::Ring::Handler* flush_waiter_ = nullptr;
+  bool leaving_ = false;
+};
+
+}  // namespace fairdisk::engine
