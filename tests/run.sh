@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 
-scripts/packages.sh build run test guest
+scripts/packages.sh build run test bench guest
 cmake --preset default -DFAIRDISK_TESTS=ON
 cmake --build --preset default --parallel "$(nproc)"
 ctest --preset default --no-tests=error "$@"
