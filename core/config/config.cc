@@ -127,19 +127,6 @@ std::string print(const Section& section, std::string_view heading) {
 
 }  // namespace
 
-bool Model::complete() const { return rbps && rseqiops && rrandiops && wbps && wseqiops && wrandiops; }
-
-control::DeviceRates Model::rates(control::DeviceRates base) const {
-  return {.rbps = rbps.value_or(base.rbps),
-          .rseqiops = rseqiops.value_or(base.rseqiops),
-          .rrandiops = rrandiops.value_or(base.rrandiops),
-          .wbps = wbps.value_or(base.wbps),
-          .wseqiops = wseqiops.value_or(base.wseqiops),
-          .wrandiops = wrandiops.value_or(base.wrandiops),
-          .flushiops = flushiops.value_or(base.flushiops),
-          .trimiops = trimiops.value_or(base.trimiops)};
-}
-
 UsageError Source::mistake(std::string_view key, std::string_view problem) const {
   auto found = lines.find(key);
   if (found == lines.end()) found = lines.find(key.substr(0, key.rfind('.')));
