@@ -6,6 +6,7 @@
 #include <array>
 #include <cstring>
 #include <span>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/unix_socket.h"
@@ -68,6 +69,8 @@ bool is_valid(const HelloHead& head) {
 }
 
 std::vector<std::string> read_names(const Fd& file, std::size_t size) {
+  if (std::cmp_not_equal(::lseek(file.get(), 0, SEEK_END), size))
+    throw Error("the list of disks is malformed");
   std::string text(size, '\0');
   if (::pread(file.get(), text.data(), size, 0) < 0) throw SystemError("cannot read the list of disks");
   std::vector<std::string> names;
