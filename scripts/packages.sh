@@ -12,6 +12,7 @@ declare -A sets=(
   [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps e2fsprogs xfsprogs"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
+  [fuzz]="clang-16 libclang-rt-16-dev llvm-16"
   [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
 )
 
