@@ -33,6 +33,7 @@ add_subdirectory(attach)
 add_subdirectory(docker)
 add_subdirectory(cli)
 add_subdirectory(examples)
+add_subdirectory(bench)
 
 if(FAIRDISK_TESTS)
   enable_testing()

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <boost/intrusive/set.hpp>
-
 #include "core/control/disk.h"
 #include "core/control/plan.h"
 
@@ -19,7 +17,6 @@ struct Account {
   // is there too. It holds for one generation of the tree.
   VTime finish;
   std::uint64_t generation = 0;
-  boost::intrusive::set_member_hook<> in_line;
 
   // On a hard disk: where its last piece ended, whether that was part of a stream, and whether waiting
   // for the piece that follows has paid off lately.
@@ -30,17 +27,7 @@ struct Account {
   bool held = false;  // by a limit or a debt
   Instant woke;
   Usage usage;
-  Duration was_busy_for{};
   std::uint32_t report_index = 0;
 };
-
-struct ByFinish {
-  bool operator()(const Account& a, const Account& b) const { return a.finish < b.finish; }
-};
-
-// The disks with waiting requests. The first is both the next to have the budget and the next to get a slot.
-using Line = boost::intrusive::multiset<
-    Account, boost::intrusive::member_hook<Account, boost::intrusive::set_member_hook<>, &Account::in_line>,
-    boost::intrusive::compare<ByFinish>>;
 
 }  // namespace fairdisk::control

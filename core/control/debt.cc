@@ -1,5 +1,7 @@
 #include "core/control/debt.h"
 
+#include <utility>
+
 namespace fairdisk::control {
 namespace {
 
@@ -18,19 +20,41 @@ constexpr int kPausingFails = 5;
 
 }  // namespace
 
-void Debts::reconfigured() {
-  const std::vector<Terms>& terms = tenants_.terms;
-  debts_.resize(terms.size());
-  urgent_.clear();
-  std::vector<bool> pays(terms.size());
-  for (NodeId id = 0; id < terms.size(); ++id) {
-    if (!terms[id].urgent) continue;
-    urgent_.push_back(id);
-    pays[payer(id)] = true;
+void Debts::grow(std::size_t nodes) {
+  debts_.resize(nodes);
+  roles_.resize(nodes);
+  make_room(ready_, nodes);
+}
+
+bool Debts::changed(NodeId node) {
+  ++pause_generation_;
+  const NodeId now = tenants_.terms[node].urgent ? payer(node) : kRoot;
+  const NodeId was = std::exchange(roles_[node].payer, now);
+  if (now == was) return false;
+  if (was == kRoot) urgent_.push_back(node);
+  if (now == kRoot) std::erase(urgent_, node);
+  const bool dropped = was != kRoot && --roles_[was].pays_for == 0;
+  if (dropped) debts_[was] = {};
+  if (now != kRoot) ++roles_[now].pays_for;
+  became_ready(node);
+  return dropped;
+}
+
+void Debts::list_as_ready(NodeId disk) {
+  if (!std::exchange(roles_[disk].ready, true)) ready_.push_back(disk);
+}
+
+NodeId Debts::first_ready() {
+  for (; !ready_.empty(); ready_.pop_back()) {
+    const NodeId disk = ready_.back();
+    if (!tenants_.disks[disk].queue.empty() && goes_at_once(disk)) return disk;
+    roles_[disk].ready = false;
   }
-  for (NodeId id = 0; id < terms.size(); ++id) {
-    if (!pays[id]) debts_[id] = {};
-  }
+  return kNobody;
+}
+
+void Debts::set_pausing(Debt& debt, bool pausing) {
+  if (std::exchange(debt.pausing, pausing) != pausing) ++pause_generation_;
 }
 
 NodeId Debts::payer(NodeId disk) const {
@@ -61,7 +85,7 @@ bool Debts::issued(const Piece& piece, double rate) {
     return large || now - debt.since > kLongestHold * times;
   };
   const bool pausable = tenants_.terms[disk].pausable;
-  debt.pausing |= pausable && is_past(1);
+  if (pausable && is_past(1)) set_pausing(debt, true);
   debt.paced = is_past(pausable ? kPausingFails : 1);
   if (debt.paced) debt.bucket.set_rate(debt.rate * kRepayingPart, now);
   return debt.paced;
@@ -80,7 +104,7 @@ bool Debts::review(NodeId payer, const Circumstances& now_true, Instant now) {
   if (debt.bucket.even_at() <= now) {
     // Where a pause can stop the next flood, pacing would only keep those waiting who need the disk.
     debt.paced &= now_true.flooding && !now_true.harmless && !debt.pausing;
-    debt.pausing = false;
+    set_pausing(debt, false);
     debt.bucket.set_rate(debt.rate, now);
   } else if (!debt.paced && now - debt.since > kLongestHold * (debt.pausing ? kPausingFails : 1)) {
     debt.paced = true;

@@ -20,7 +20,8 @@ class Debts {
 
   explicit Debts(const Tenants& tenants) : tenants_(tenants) {}
 
-  void reconfigured();
+  void grow(std::size_t nodes);
+  bool changed(NodeId node);  // its parent or its terms; true if a debt has lost its last urgent disk
   const std::vector<NodeId>& urgent_disks() const { return urgent_; }
   NodeId payer(NodeId disk) const;
 
@@ -30,6 +31,16 @@ class Debts {
     return debts_[node].paced && owed(node, now) > DeviceTime();
   }
   DeviceTime owed(NodeId node, Instant now) const { return DeviceTime(debts_[node].bucket.owed(now)); }
+
+  // Moves on whenever wants_pause() may have changed for some disk.
+  std::uint64_t pause_generation() const { return pause_generation_; }
+
+  // Requests have entered the disk's queue, or it may go at once again.
+  void became_ready(NodeId disk) {
+    if (!urgent_.empty() && goes_at_once(disk)) list_as_ready(disk);
+  }
+  // A disk with a request that is to go at once.
+  NodeId next() { return ready_.empty() ? kNobody : first_ready(); }
 
   // When the groups above a disk have repaid enough for its requests to go.
   Instant release(NodeId disk) const;
@@ -58,9 +69,22 @@ class Debts {
     bool crowded = false;  // an outsider was kept waiting while it stood
   };
 
+  struct Role {
+    NodeId payer = kRoot;  // for an urgent disk
+    int pays_for = 0;
+    bool ready = false;
+  };
+
+  void list_as_ready(NodeId disk);
+  NodeId first_ready();
+  void set_pausing(Debt& debt, bool pausing);
+
   const Tenants& tenants_;
   std::vector<Debt> debts_;  // by the payer's NodeId
+  std::vector<Role> roles_;  // by NodeId
   std::vector<NodeId> urgent_;
+  std::vector<NodeId> ready_;  // those of them that may have a request to go at once
+  std::uint64_t pause_generation_ = 0;
 };
 
 }  // namespace fairdisk::control

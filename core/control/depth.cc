@@ -42,17 +42,48 @@ constexpr double kFaster = 1.25;
 constexpr int kLongestRest = 8;
 constexpr int kGentleRest = 24;
 
+std::uint32_t slots_for(Duration work, const Report& report) {
+  const double slots = static_cast<double>(report.traffic.slots_completed) * report.part(work);
+  return static_cast<std::uint32_t>(std::clamp<double>(slots, Slots::kFewest, Slots::kMost));
+}
+
 }  // namespace
 
 void DepthFinder::restart(std::uint32_t depth) {
-  *this = DepthFinder(least_work_);
-  depth_ = depth;
+  *this = DepthFinder(aim_);
+  first_ = depth;
+  depth_ = std::max(depth, floor());
 }
 
-void DepthFinder::update(const Report& report, bool gently) {
+std::uint32_t DepthFinder::floor() const { return std::min(first_ * aim_.least_of_first, Slots::kMost); }
+
+void DepthFinder::start_from(std::uint32_t first) {
+  if (first != first_) restart(first);
+}
+
+double DepthFinder::update(const Report& report, Conditions conditions) {
+  const double before = std::max(depth(), depth_);
+  // On a saturated host, slots that are not short say nothing of what the device needs.
+  const bool beside_the_point =
+      conditions.host_bound && report.traffic.out_of_slots == Duration() && !is_measuring();
+  if (conditions.disturbed || beside_the_point) {
+    interrupt();
+  } else {
+    search(report, conditions.gently);
+  }
+  return std::max(depth() / before, 1.0);
+}
+
+// The least depth that fills the device falls short whenever the host is slower to refill it. So between
+// rounds there is a slot to spare, unless somebody would feel it.
+std::uint32_t DepthFinder::spare(const DeviceTraits& device, Conditions conditions) const {
+  return conditions.gently || is_measuring() || device.seeks() ? 0 : 1;
+}
+
+void DepthFinder::search(const Report& report, bool gently) {
   const Traffic& traffic = report.traffic;
-  const double least = static_cast<double>(traffic.slots_completed) * report.part(least_work_);
-  least_ = static_cast<std::uint32_t>(std::clamp<double>(least, Slots::kFewest, Slots::kMost));
+  least_ = std::max(slots_for(aim_.least_work, report), floor());
+  harmless_ = std::max(slots_for(aim_.harmless_work, report), least_);
   const bool binding = report.part(traffic.out_of_slots) >= kBinding;
   const bool throttled = report.part(traffic.out_of_budget) > kThrottled;
 
@@ -64,7 +95,7 @@ void DepthFinder::update(const Report& report, bool gently) {
     const double in_flight = report.part(traffic.latencies);
     if (binding) {
       begin_round(next_trial(gently));
-    } else if (in_flight >= std::max<double>(kQueueAtDevice, 2 * least_)) {
+    } else if (in_flight >= std::max<double>(kQueueAtDevice, 2 * harmless_)) {
       begin_round(std::min(static_cast<std::uint32_t>(in_flight), depth_) * 2 / 3);
     }
     return;
@@ -101,7 +132,7 @@ bool DepthFinder::is_long_enough(const Window& window) const {
 
 std::uint32_t DepthFinder::next_trial(bool gently) {
   if (repeating_) return trial_;
-  if (depth_ <= least_) upward_ = true;
+  if (depth_ <= harmless_) upward_ = true;
   if (depth_ >= Slots::kMost) upward_ = false;
   if (!upward_) return depth_ - (leap_ ? depth_ / 2 : depth_ <= kSmall ? 1 : depth_ / 3);
   // Several small steps may each gain too little, and together enough.
@@ -144,7 +175,7 @@ void DepthFinder::end_round(Instant now, bool gently) {
   if (std::exchange(leap_, false)) return;  // try a smaller step the same way
   upward_ = !upward_;
   ++failures_;
-  const bool other_way_untried = failures_ == 1 && depth_ > least_ && !slack_;
+  const bool other_way_untried = failures_ == 1 && depth_ > harmless_ && !slack_;
   if (other_way_untried) return;
   const int rest = gently ? kGentleRest : std::min(1 << std::min(failures_ - 1, kLongestRest), kLongestRest);
   rest_until_ = now + (before.length + trial.length + after.length) * rest;

@@ -1,22 +1,25 @@
 #pragma once
 
 #include <boost/intrusive/list.hpp>
-#include <deque>
+#include <utility>
 #include <vector>
 
 #include "core/control/cost_model.h"
 #include "core/control/hierarchy.h"
 #include "core/control/request.h"
 #include "core/control/slots.h"
-#include "core/control/streams.h"
+#include "core/control/table.h"
 #include "core/control/terms.h"
 
 namespace fairdisk::control {
 
+// In place of a disk. Not an optional, which GCC builds in memory and so stalls each request on.
+inline constexpr NodeId kNobody = kRoot;
+
 inline constexpr Bytes kWhole{UINT64_MAX};  // as a limit on the size of pieces: none
 
 // A disk's requests, whichever connection they came by and whichever policy orders them.
-struct Disk {
+struct alignas(64) Disk {
   using Queue = boost::intrusive::list<
       Request,
       boost::intrusive::member_hook<Request, boost::intrusive::list_member_hook<>, &Request::queued>>;
@@ -41,6 +44,7 @@ struct Disk {
     if (request.issued == request.length) queue.pop_front();
     ++request.pieces_in_flight;
     ++in_flight;
+    last_issue = now;
     return piece;
   }
 
@@ -53,30 +57,55 @@ struct Disk {
 
   void move_to_front(Request& request) { queue.splice(queue.begin(), queue, queue.iterator_to(request)); }
   bool is_busy() const { return !queue.empty() || in_flight > 0; }
+  Instant waiting_since() const { return queue.empty() ? kNever : queue.front().arrived; }
 
-  // All the time that it has been busy. The dispatcher calls note() after whatever may change that.
-  Duration busy_for(Instant now) const { return busy_ + (now - std::min(busy_since_, now)); }
+  // The dispatcher calls this after whatever may change is_busy().
   void note(Instant now) {
     last_event = now;
-    busy_ = busy_for(now);
-    busy_since_ = is_busy() ? now : kNever;
+    count_busy(now);
+  }
+  void end_period(Instant now) {
+    count_busy(now);
+    was_busy_for = std::exchange(busy_, {});
   }
 
   Queue queue;                  // what a policy may issue; requests that a limit holds are elsewhere
   std::uint32_t in_flight = 0;  // pieces
   Instant last_event;
-  Streams streams;
+  Instant last_issue;
+  Duration was_busy_for{};  // in the period that ended last
 
  private:
+  void count_busy(Instant now) {
+    busy_ += now - std::min(busy_since_, now);
+    busy_since_ = is_busy() ? now : kNever;
+  }
+
   Duration busy_{};
   Instant busy_since_ = kNever;
+};
+
+// How many nodes have each kind of terms. What nobody has costs the issue path nothing.
+struct Census {
+  int reserves = 0;
+  int limits = 0;
+  int caps = 0;
+  int urgent = 0;
+
+  void count(const Terms& terms, int sign) {
+    reserves += terms.reserve ? sign : 0;
+    limits += terms.limit ? sign : 0;
+    caps += terms.iops != Cap{} || terms.bps != Cap{} ? sign : 0;
+    urgent += terms.urgent ? sign : 0;
+  }
 };
 
 // The tree, and its nodes' disks and terms by NodeId. A group's Disk stays empty.
 struct Tenants {
   Hierarchy tree;
-  std::deque<Disk> disks{1};
-  std::vector<Terms> terms{1};
+  Table<Disk> disks;
+  std::vector<Terms> terms;
+  Census census;
   Slots slots;  // all that is at the device
 };
 

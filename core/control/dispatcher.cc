@@ -13,13 +13,13 @@ void Dispatcher::enqueue(Request& request, Instant now) {
   }
   request.arrived = std::min(request.since, now);
   request.issued = {};
-  request.sequential =
-      moves_data(request.op) && disk.streams.is_sequential(request.op, request.offset, request.length);
+  request.sequential = moves_data(request.op) &&
+                       streams_[request.disk].is_sequential(request.op, request.offset, request.length);
   price(request);
   if (!holding_.hold_if_others_are(request)) {
     Disk::insert(disk.queue, request);
     overdue_.enqueued(request);
-    reserves_.became_ready(request.disk);
+    became_ready(request.disk);
     policy_->enqueued(request, now);
   }
   disk.note(now);
@@ -28,27 +28,25 @@ void Dispatcher::enqueue(Request& request, Instant now) {
 std::optional<Piece> Dispatcher::next(Instant now) {
   latest_ = now;
   resume_released(now);
-  while (const std::optional<Pick> picked = pick(now)) {
-    if (!hold_if_barred(picked->disk, now)) return issue(*picked, now);
+  for (Pick picked = pick(now); picked.disk != kNobody; picked = pick(now)) {
+    if (!hold_if_barred(picked.disk, now)) return issue(picked, now);
   }
   if (tenants_.slots.empty() && !host_bound_) speed_.idled();
   return std::nullopt;
 }
 
-std::optional<Dispatcher::Pick> Dispatcher::pick(Instant now) {
-  for (const NodeId disk : debts_.urgent_disks()) {
-    if (!tenants_.disks[disk].queue.empty() && debts_.goes_at_once(disk)) return Pick{disk, Turn::urgent};
+Dispatcher::Pick Dispatcher::pick(Instant now) {
+  if (const NodeId disk = debts_.next(); disk != kNobody) return {disk, Turn::urgent};
+  if (const NodeId disk = overdue_.starved(now); disk != kNobody && has_room_out_of_turn()) return {disk, Turn::overdue};
+  if (now >= reserves_.next_deadline() && has_room_out_of_turn()) return {reserves_.most_pressing(), Turn::reserved};
+  if (overdue_.may_have_some(now) && has_room_out_of_turn()) {
+    if (const NodeId disk = overdue_.next(now); disk != kNobody) return {disk, Turn::overdue};
   }
-  // Disks that are behind may fill twice the depth, and must not keep these two kinds out.
-  if (now >= reserves_.next_deadline() && has_room(2)) {
-    if (const auto disk = reserves_.expired(now)) return Pick{*disk, Turn::reserved};
-  }
-  if (const auto disk = overdue_.next(now); disk && has_room(2)) return Pick{*disk, Turn::overdue};
-  if (const auto disk = policy_->choose(now)) return Pick{*disk, Turn::chosen};
-  return std::nullopt;
+  return {policy_->choose(now), Turn::chosen};
 }
 
 bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
+  if (!limits_.any() && debts_.urgent_disks().empty()) return false;
   Disk& barred = tenants_.disks[disk];
   // While a disk gathers a burst, its siblings spend their group's limit. Its reserve must not go that way.
   const bool in_bursts = speed_.lacks_samples(now) && barred.queue.size() + barred.in_flight >= fill() &&
@@ -58,6 +56,7 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   if (until <= now) return false;
   holding_.hold_first(disk, until);
   levels_.held(disk, limit.by_cap && limit.at == until);
+  reserves_.queue_changed(disk);
   policy_->withdrawn(disk, now);
   barred.note(now);
   return true;
@@ -81,15 +80,22 @@ void Dispatcher::resume_released(Instant now) {
     const std::span<const NodeId> disks = holding_.release_next();
     policy_->resumed(disks, now);
     for (const NodeId disk : disks) {
-      reserves_.became_ready(disk);
+      became_ready(disk);
+      overdue_.look_at(disk, now);
       tenants_.disks[disk].note(now);
     }
   }
 }
 
+void Dispatcher::became_ready(NodeId disk) {
+  reserves_.queue_changed(disk);
+  debts_.became_ready(disk);
+}
+
 void Dispatcher::complete(const Piece& piece, Instant now) {
+  const std::uint32_t slots = fill();
   // On a saturated host, what gets through is all the device that there is to share.
-  speed_.completed(piece, host_bound_ || tenants_.slots.fills(fill()), fill(), now);
+  speed_.completed(piece, host_bound_ || tenants_.slots.fills(slots), slots, now);
   levels_.completed(piece);
   tenants_.slots.release(piece);
   Disk& disk = tenants_.disks[piece.request->disk];
@@ -105,11 +111,12 @@ void Dispatcher::cancel(Request& request, Instant now) {
   Disk& disk = tenants_.disks[request.disk];
   disk.queue.erase(disk.queue.iterator_to(request));
   disk.note(now);
+  reserves_.queue_changed(request.disk);
   policy_->withdrawn(request.disk, now);
 }
 
 Instant Dispatcher::wake_time() const {
-  const Instant deadline = has_room(2) ? reserves_.next_deadline() : kNever;
+  const Instant deadline = has_room_out_of_turn() ? reserves_.next_deadline() : kNever;
   return std::min({policy_->wake_time(), holding_.next_release(), deadline});
 }
 

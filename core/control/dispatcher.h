@@ -13,6 +13,7 @@
 #include "core/control/request.h"
 #include "core/control/reserves.h"
 #include "core/control/speed.h"
+#include "core/control/streams.h"
 #include "core/control/tuning.h"
 
 namespace fairdisk::control {
@@ -29,7 +30,8 @@ class Dispatcher {
   Dispatcher(const Dispatcher&) = delete;
   Dispatcher& operator=(const Dispatcher&) = delete;
 
-  // Changes apply at once, also to requests that already wait.
+  // Changes apply at once, also to requests that already wait. One to an idle node takes no longer for
+  // there being many others; one to an active node takes about as long as a plan.
   NodeId add_group(NodeId parent, std::uint32_t weight);
   NodeId add_disk(NodeId parent, std::uint32_t weight);
   void set_weight(NodeId node, std::uint32_t weight);
@@ -64,27 +66,34 @@ class Dispatcher {
 
   // Whether a pausable disk's tenant should stand still. Worth asking after each report.
   bool wants_pause(NodeId disk) const { return debts_.wants_pause(disk); }
+  // While this stays the same, so does that answer for every disk.
+  std::uint64_t pause_generation() const { return debts_.pause_generation(); }
 
  private:
   enum class Turn : std::uint8_t { urgent, reserved, overdue, chosen };
   struct Pick {
-    NodeId disk;
+    NodeId disk;  // or kNobody
     Turn turn;
   };
 
-  std::optional<Pick> pick(Instant now);
+  Pick pick(Instant now);
   bool hold_if_barred(NodeId disk, Instant now);
   Piece issue(Pick pick, Instant now);
   void resume_released(Instant now);
-  bool has_room(std::uint32_t times = 1) const { return tenants_.slots.has_room(times * policy_->depth()); }
+  void became_ready(NodeId disk);
+  // Disks that are behind may fill twice the depth, and must not keep reserved and overdue requests out.
+  bool has_room_out_of_turn() const { return tenants_.slots.has_room(2 * policy_->depth()); }
   std::uint32_t fill() const;
   void price(Request& request) const;
 
   // dispatcher_changes.cc
+  void grow();
+  void changed(NodeId node);
   void reconfigured();
   void retire_idle_disks();
 
   Tenants tenants_;
+  Table<Streams> streams_;
   DeviceTraits device_;
   std::unique_ptr<Policy> policy_;
   SpeedGauge speed_;

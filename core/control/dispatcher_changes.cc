@@ -1,5 +1,6 @@
 // What the dispatcher does on a change of its settings, and once a period.
 #include <cassert>
+#include <utility>
 
 #include "core/control/dispatcher.h"
 #include "core/control/fairio.h"
@@ -21,15 +22,15 @@ std::unique_ptr<Policy> make_policy(PolicyKind kind, Tenants& tenants, const Dev
 
 Dispatcher::Dispatcher(PolicyKind policy, const Tuning& tuning)
     : device_(tuning), policy_(make_policy(policy, tenants_, device_)) {
+  grow();
   reconfigured();
 }
 
 NodeId Dispatcher::add_group(NodeId parent, std::uint32_t weight) {
   const NodeId id = tenants_.tree.add(parent, weight);
-  tenants_.disks.resize(tenants_.tree.size());
-  tenants_.terms.resize(tenants_.tree.size());
+  grow();
   tenants_.disks[id] = {};
-  reconfigured();
+  streams_[id] = {};
   return id;
 }
 
@@ -38,26 +39,32 @@ NodeId Dispatcher::add_disk(NodeId parent, std::uint32_t weight) { return add_gr
 
 void Dispatcher::set_weight(NodeId node, std::uint32_t weight) {
   tenants_.tree.set_weight(node, weight);
-  reconfigured();
+  if (tenants_.tree.is_active(node)) reconfigured();
 }
 
 void Dispatcher::set_parent(NodeId node, NodeId parent) {
+  reserves_.leave(node, speed(), latest_);
   tenants_.tree.set_parent(node, parent);
-  reconfigured();
+  reserves_.join(node, speed(), latest_);
+  changed(node);
 }
 
 void Dispatcher::set_terms(NodeId node, const Terms& terms) {
   if (tenants_.terms[node] == terms) return;
-  tenants_.terms[node] = terms;
-  tenants_.tree.set_weight(node, tenants_.tree.weight(node));  // which straightens all weights
-  reconfigured();
+  reserves_.leave(node, speed(), latest_);
+  tenants_.census.count(std::exchange(tenants_.terms[node], terms), -1);
+  tenants_.census.count(terms, 1);
+  reserves_.join(node, speed(), latest_);
+  limits_.terms_changed(node, speed(), latest_);
+  changed(node);
 }
 
 void Dispatcher::remove(NodeId node) {
   assert(!tenants_.disks[node].is_busy() && !holding_.holds(node));
   set_terms(node, {});
+  const bool was_active = tenants_.tree.is_active(node);
   tenants_.tree.remove(node);
-  reconfigured();
+  if (was_active) reconfigured();
 }
 
 void Dispatcher::retune(const Tuning& tuning) {
@@ -69,14 +76,33 @@ void Dispatcher::retune(const Tuning& tuning) {
   reconfigured();
 }
 
+void Dispatcher::grow() {
+  const std::size_t nodes = tenants_.tree.size();
+  tenants_.disks.grow(nodes);
+  tenants_.terms.resize(nodes);
+  streams_.grow(nodes);
+  limits_.grow(nodes);
+  reserves_.grow(nodes);
+  debts_.grow(nodes);
+  levels_.grow(nodes);
+  holding_.grow(nodes);
+  overdue_.grow(nodes);
+  policy_->grow(nodes);
+}
+
+// The node's parent or terms. An idle node bears on the others only if its debt goes with it, or if it
+// had the last terms that weights were bent for.
+void Dispatcher::changed(NodeId node) {
+  const bool dropped_debt = debts_.changed(node);
+  if (!tenants_.tree.is_active(node) && !dropped_debt && !levels_.has_left_weights_bent()) return;
+  tenants_.tree.straighten();
+  reconfigured();
+}
+
 void Dispatcher::reconfigured() {
   ++epoch_;
-  limits_.reconfigured(speed(), latest_);
-  reserves_.reconfigured(speed(), latest_);
-  debts_.reconfigured();
   levels_.reconfigured();
-  holding_.reconfigured();
-  overdue_.reconfigured();
+  holding_.end_all();
   policy_->reconfigured();
 }
 
@@ -93,6 +119,7 @@ void Dispatcher::report(Instant now, Report& report) {
   report.length = now - std::min(period_start_, now);
   report.nodes.clear();
 
+  for (const NodeId id : tenants_.tree.active()) tenants_.disks[id].end_period(now);
   speed_.review(now);
   limits_.review(speed(), now);
   reserves_.review(speed(), now);

@@ -33,13 +33,13 @@ constexpr double kSlotsPerSpindle = 14;
 
 }  // namespace
 
-void FairIo::reconfigured() {
-  const std::size_t nodes = tenants_.disks.size();
+void FairIo::grow(std::size_t nodes) {
   classes_.resize(nodes);
-  members_.reserve(nodes);
-  contenders_.reserve(nodes);
+  make_room(members_, nodes);
+  make_room(contenders_, nodes);
+  by_credit_.grow(nodes);
+  by_service_.grow(nodes);
   time_.resize(nodes);
-  bound_.reconfigured();
 }
 
 // It has no history, which is the paper's hypothetical window of perfect shares.
@@ -51,11 +51,13 @@ void FairIo::woke(NodeId disk, Instant /*now*/) {
 void FairIo::enqueued(const Request& request, Instant now) {
   classes_[request.disk].held = false;
   note_queue(request.disk, now);
+  if (tenants_.disks[request.disk].queue.size() == 1) rank(request.disk);
 }
 
 void FairIo::withdrawn(NodeId disk, Instant now) {
   classes_[disk].held = true;
   note_queue(disk, now);
+  rank(disk);
 }
 
 void FairIo::resumed(std::span<const NodeId> disks, Instant now) {
@@ -64,48 +66,64 @@ void FairIo::resumed(std::span<const NodeId> disks, Instant now) {
   for (const NodeId id : disks) {
     classes_[id].carried -= least;
     note_queue(id, now);
+    rank(id);
   }
 }
 
-std::optional<NodeId> FairIo::choose(Instant now) {
-  if (!bound_.has_room(now)) return std::nullopt;
+NodeId FairIo::choose(Instant now) {
+  if (!bound_.has_room(now)) return kNobody;
   if (now - began_ >= kCycle || generation_ != tenants_.tree.generation()) begin_cycle(now);
-  if (const auto disk = first_with_credit()) return disk;
+  if (const NodeId disk = first_with_credit(); disk != kNobody) return disk;
 
   // The device is under-loaded. Fast-forward if a new cycle may bring credits, or else fill it with a batch.
-  const std::optional<NodeId> waiting = least_served();
-  if (!waiting || !credit_spent_) return waiting;
+  const NodeId waiting = least_served();
+  if (waiting == kNobody || !credit_spent_) return waiting;
   begin_cycle(now);
-  const std::optional<NodeId> disk = first_with_credit();
-  return disk ? disk : least_served();
+  const NodeId disk = first_with_credit();
+  return disk != kNobody ? disk : least_served();
 }
 
 // The one that is least far through its credits, so that all spend them evenly over the cycle.
-std::optional<NodeId> FairIo::first_with_credit() const {
-  std::optional<NodeId> first;
-  double least = HUGE_VAL;
-  for (const NodeId id : members_) {
-    const Class& disk = classes_[id];
-    const bool revoked = utilized(id) >= disk.share;
-    if (disk.waiting_since == kNever || disk.issued + 1 > disk.credits || revoked) continue;
-    const double progress = disk.carried + (disk.issued + 1) / disk.credits;
-    if (progress < least) std::tie(least, first) = std::pair(progress, id);
+// Credits are revoked as time passes, so the first is checked.
+NodeId FairIo::first_with_credit() {
+  for (; !by_credit_.empty(); by_credit_.remove(by_credit_.first())) {
+    if (has_credit(by_credit_.first())) return by_credit_.first();
   }
-  return first;
+  return kNobody;
 }
 
-std::optional<NodeId> FairIo::least_served() const {
-  std::optional<NodeId> first;
-  double least = HUGE_VAL;
-  for (const NodeId id : members_) {
-    const Class& disk = classes_[id];
-    if (disk.waiting_since == kNever) continue;
-    const double coming = (tenants_.disks[id].in_flight + 1) * disk.time_per_request;
-    const double progress =
-        disk.carried + (disk.deviation + utilized(id) + coming) / (disk.due * kCycleService);
-    if (progress < least) std::tie(least, first) = std::pair(progress, id);
+// Service only grows between one ranking of a disk and the next, so the first is right if it stays first.
+NodeId FairIo::least_served() {
+  while (!by_service_.empty()) {
+    const NodeId id = by_service_.first();
+    by_service_.place(id, service(id));
+    if (by_service_.first() == id) return id;
   }
-  return first;
+  return kNobody;
+}
+
+bool FairIo::has_credit(NodeId id) const {
+  const Class& disk = classes_[id];
+  return disk.issued + 1 <= disk.credits && utilized(id) < disk.share;
+}
+
+// In cycles, with what it has at the device and its next request.
+double FairIo::service(NodeId id) const {
+  const Class& disk = classes_[id];
+  const double coming = (tenants_.disks[id].in_flight + 1) * disk.time_per_request;
+  return disk.carried + (disk.deviation + utilized(id) + coming) / (disk.due * kCycleService);
+}
+
+void FairIo::rank(NodeId id) {
+  const Class& disk = classes_[id];
+  // One that has woken is due nothing until the next cycle, which its waking brings on.
+  if (disk.waiting_since == kNever || disk.due == 0) {
+    by_credit_.remove(id);
+    by_service_.remove(id);
+    return;
+  }
+  if (has_credit(id)) by_credit_.place(id, disk.carried + (disk.issued + 1) / disk.credits);
+  by_service_.place(id, service(id));
 }
 
 Piece FairIo::issue(NodeId disk, bool out_of_turn, Instant now) {
@@ -115,6 +133,7 @@ Piece FairIo::issue(NodeId disk, bool out_of_turn, Instant now) {
   const Piece piece = tenants_.disks[disk].take(kWhole, now);
   time_.issued(piece);
   note_queue(disk, now);
+  rank(disk);
   return piece;
 }
 
@@ -127,6 +146,8 @@ void FairIo::completed(const Piece& piece, Instant now) {
   disk.samples = std::min(disk.samples + 1, kSamples);
   disk.time_per_request =
       std::max(std::lerp(disk.time_per_request, took, 1.0 / disk.samples), kShortestRequest);
+  if (by_service_.contains(piece.request->disk))
+    by_service_.place(piece.request->disk, service(piece.request->disk));
 }
 
 bool FairIo::is_owing(NodeId disk) const {
@@ -141,6 +162,7 @@ void FairIo::report(Instant /*now*/, Report& report) {
 }
 
 void FairIo::begin_cycle(Instant now) {
+  if (getenv("DBG")) {int c=0,z=0; double l=0; for (NodeId id:members_) {c+=classes_[id].issued; z+=classes_[id].credits>0; l+=std::max(-classes_[id].deviation,0.0);} printf("%ld issued %d withcredit %d lacks %g\n",(now-began_).count(),c,z,l);}
   time_.advance(now);
   audit(now);
   Hierarchy& tree = tenants_.tree;
@@ -158,6 +180,7 @@ void FairIo::begin_cycle(Instant now) {
     disk.waited = {};
   }
   allot();
+  for (const NodeId id : members_) rank(id);
   began_ = now;
   generation_ = tree.generation();
   credit_spent_ = false;
@@ -176,7 +199,7 @@ void FairIo::audit(Instant now) {
   };
 
   const double fading = std::exp(-length / kWindow);
-  double service = 0;
+  double served = 0;
   double dues = 0;
   contenders_.clear();
   for (const NodeId id : members_) {
@@ -187,11 +210,11 @@ void FairIo::audit(Instant now) {
     if (!saving_up) disk.deviation *= fading;
     if (!kept_waiting && effective(id) <= disk.due * all) continue;
     contenders_.push_back(id);
-    service += effective(id);
+    served += effective(id);
     dues += disk.due;
   }
   for (const NodeId id : contenders_)
-    classes_[id].deviation += effective(id) - service * classes_[id].due / dues;
+    classes_[id].deviation += effective(id) - served * classes_[id].due / dues;
 }
 
 // Steps 3 and 4. Compensation mode gives the under-served what they lack, up to the whole cycle.

@@ -7,6 +7,7 @@
 #include "core/control/disk_time.h"
 #include "core/control/load_bound.h"
 #include "core/control/policy.h"
+#include "core/control/ranking.h"
 
 namespace fairdisk::control {
 
@@ -14,12 +15,13 @@ class FairIo final : public Policy {
  public:
   FairIo(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), bound_(tenants.slots, device) {}
 
-  void reconfigured() override;
+  void grow(std::size_t nodes) override;
+  void reconfigured() override { bound_.reconfigured(); }
   void woke(NodeId disk, Instant now) override;
   void enqueued(const Request& request, Instant now) override;
   void withdrawn(NodeId disk, Instant now) override;
   void resumed(std::span<const NodeId> disks, Instant now) override;
-  std::optional<NodeId> choose(Instant now) override;
+  NodeId choose(Instant now) override;
   Piece issue(NodeId disk, bool out_of_turn, Instant now) override;
   void completed(const Piece& piece, Instant now) override;
   bool is_owing(NodeId disk) const override;
@@ -49,8 +51,11 @@ class FairIo final : public Policy {
     double carried = 0;  // in cycles
   };
 
-  std::optional<NodeId> first_with_credit() const;
-  std::optional<NodeId> least_served() const;
+  NodeId first_with_credit();
+  NodeId least_served();
+  bool has_credit(NodeId id) const;
+  double service(NodeId id) const;
+  void rank(NodeId id);
   void begin_cycle(Instant now);
   void audit(Instant now);
   void allot();
@@ -63,6 +68,8 @@ class FairIo final : public Policy {
   std::vector<Class> classes_;
   std::vector<NodeId> members_;     // the disks of this cycle
   std::vector<NodeId> contenders_;  // scratch for audit()
+  Ranking by_credit_;               // the members that wait and have credit, by how far they are through it
+  Ranking by_service_;              // all members that wait
   Instant began_;
   std::uint64_t generation_ = 0;  // of the tree that the cycle was allotted by
   bool credit_spent_ = false;     // in this cycle

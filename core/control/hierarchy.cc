@@ -25,28 +25,33 @@ NodeId Hierarchy::add(NodeId parent, std::uint32_t weight) {
 
 void Hierarchy::remove(NodeId id) {
   assert(is_leaf(id));
-  deactivate_if([&](NodeId leaf) { return leaf == id; });
+  if (nodes_[id].active) {
+    deactivate_if([&](NodeId leaf) { return leaf == id; });
+    straighten();
+  }
   free_.push_back(id);
 }
 
-// Changes the tree while nothing is active. Donations were worked out for the old tree, so they end.
-template <typename Change>
-void Hierarchy::rearrange(Change change) {
-  std::vector<NodeId> leaves;
-  deactivate_if([&](NodeId leaf) {
-    leaves.push_back(leaf);
-    return true;
-  });
-  change();
-  for (const NodeId leaf : leaves) activate(leaf);
-}
-
 void Hierarchy::set_weight(NodeId id, std::uint32_t weight) {
-  rearrange([&] { nodes_[id].weight = weight; });
+  nodes_[id].weight = weight;
+  if (nodes_[id].active) straighten();
 }
 
 void Hierarchy::set_parent(NodeId id, NodeId parent) {
-  rearrange([&] { nodes_[id].parent = parent; });
+  std::vector<NodeId> leaves;
+  if (nodes_[id].active) {
+    deactivate_if([&](NodeId leaf) {
+      leaves.push_back(leaf);
+      return true;
+    });
+  }
+  nodes_[id].parent = parent;
+  for (const NodeId leaf : leaves) activate(leaf);
+}
+
+void Hierarchy::straighten() {
+  for (const NodeId id : active_) nodes_[id].bent = nodes_[id].in_use = nodes_[id].weight;
+  sum_up();
 }
 
 void Hierarchy::activate(NodeId leaf) {

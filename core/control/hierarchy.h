@@ -29,6 +29,10 @@ class Hierarchy {
   void set_weight(NodeId id, std::uint32_t weight);
   void set_parent(NodeId id, NodeId parent);
 
+  // Ends all bending and donation, which were worked out for the tree as it was. The three above do so
+  // too, unless the node is idle: then they cost next to nothing, and change no share.
+  void straighten();
+
   // Only leaves are activated; a group is active while any leaf below it is.
   void activate(NodeId leaf);
   template <typename Predicate>
@@ -67,11 +71,11 @@ class Hierarchy {
   struct Node {
     NodeId parent = kRoot;
     std::uint32_t weight = 0;
-    double bent = 0;    // the weight, as reserves, limits and debt have changed it
-    double in_use = 0;  // that, less what is donated
-    std::uint32_t active_children = 0;
+    double bent = 0;      // the weight, as reserves, limits and debt have changed it
+    double in_use = 0;    // that, less what is donated
     double bent_sum = 0;  // over those
     double in_use_sum = 0;
+    std::uint32_t active_children = 0;
     bool active = false;
     std::uint64_t generation = 0;  // of `shares`
     Shares shares;
@@ -82,8 +86,6 @@ class Hierarchy {
   void set_in_use(NodeId id, double in_use);
   void follow_children(NodeId group);
   void compound(NodeId id);
-  template <typename Change>
-  void rearrange(Change change);
 
   std::vector<Node> nodes_{1};
   std::vector<NodeId> active_;

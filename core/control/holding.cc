@@ -14,11 +14,10 @@ std::uint8_t kind_of(const Request& request) {
 
 }  // namespace
 
-void Holding::reconfigured() {
-  pens_.resize(tenants_.disks.size());
-  releases_.reserve(kKinds * pens_.size());
-  released_.reserve(kKinds * pens_.size());
-  end_all();
+void Holding::grow(std::size_t nodes) {
+  pens_.grow(nodes);
+  make_room(releases_, kKinds * nodes);
+  make_room(released_, kKinds * nodes);
 }
 
 // The order is kept, since requests with one release time are resumed together.
@@ -46,8 +45,7 @@ void Holding::hold_first(NodeId disk, Instant until) {
   std::ranges::push_heap(releases_, std::greater{});
 }
 
-bool Holding::hold_if_others_are(Request& request) {
-  if (releases_.empty()) return false;
+bool Holding::hold_if_closed(Request& request) {
   Pen& pen = pens_[request.disk][kind_of(request)];
   if (pen.closed) Disk::insert(pen.requests, request);
   return request.held = pen.closed;

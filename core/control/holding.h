@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <deque>
 #include <span>
 #include <vector>
 
@@ -16,12 +15,12 @@ class Holding {
  public:
   explicit Holding(Tenants& tenants) : tenants_(tenants) {}
 
-  void reconfigured();
+  void grow(std::size_t nodes);
   void end_all();  // whatever still holds requests will do so again, for as long as it now takes
 
   // Holds the disk's first request, and all of its kind that wait or come.
   void hold_first(NodeId disk, Instant until);
-  bool hold_if_others_are(Request& request);
+  bool hold_if_others_are(Request& request) { return !releases_.empty() && hold_if_closed(request); }
   void cancel(Request& request);
 
   bool holds(NodeId disk) const;
@@ -48,9 +47,11 @@ class Holding {
   };
   static constexpr std::size_t kKinds = 3;
 
+  bool hold_if_closed(Request& request);
+
   Tenants& tenants_;
-  std::deque<std::array<Pen, kKinds>> pens_;  // by NodeId
-  std::vector<Release> releases_;             // a heap, with an entry for each closed pen
+  Table<std::array<Pen, kKinds>> pens_;
+  std::vector<Release> releases_;  // a heap, with an entry for each closed pen
   std::vector<NodeId> released_;
 };
 

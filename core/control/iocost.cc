@@ -14,16 +14,16 @@ constexpr std::uint32_t kSkippersPieces = 2;
 
 }  // namespace
 
-std::optional<NodeId> IoCost::choose(Instant now) {
+NodeId IoCost::choose(Instant now) {
   advance(now);
   if (runs_.owner() != nullptr) {
-    const std::optional<NodeId> owner = continue_run(now);
-    if (owner || runs_.owner() != nullptr) return owner;
+    const NodeId owner = continue_run(now);
+    if (owner != kNobody || runs_.owner() != nullptr) return owner;
   }
   Account* first = first_in_line();
   if (first == nullptr) return hold(nullptr, kNever);
   if (!has_slot(*first)) return hold(&Traffic::out_of_slots, kNever);
-  if (!find_budget(*first, now)) return std::nullopt;
+  if (!find_budget(*first, now)) return kNobody;
   return device_.seeks() ? begin_run(*first, now) : first->id;
 }
 
@@ -47,10 +47,9 @@ void IoCost::woke(NodeId disk, Instant now) {
   Account& account = accounts_[disk];
   account.vtime = clock_.now() - waking_budget();
   account.usage = {};
-  account.was_busy_for = account.disk->busy_for(now);
   account.woke = now;
   account.prompt = true;
-  lone_ = false;
+  if (disk != lone_) lone_ = kNobody;
   woke_since_report_ = true;
 }
 
@@ -78,12 +77,11 @@ void IoCost::resumed(std::span<const NodeId> disks, Instant now) {
   advance(now);
   VTime excess;
   for (const NodeId id : disks) {
-    if (!accounts_[id].in_line.is_linked())
-      excess = std::max(excess, clock_.now() - most_budget() - accounts_[id].vtime);
+    if (!line_.contains(id)) excess = std::max(excess, clock_.now() - most_budget() - accounts_[id].vtime);
   }
   for (const NodeId id : disks) {
     Account& account = accounts_[id];
-    if (!account.in_line.is_linked()) account.vtime += excess;
+    if (!line_.contains(id)) account.vtime += excess;
     account.usage.pressed |= std::exchange(account.held, false);
     note_queue(account, account.disk->queue.front());
     line_up(account);
@@ -123,7 +121,7 @@ void IoCost::advance(Instant now) {
   if (held_for_ != nullptr) traffic_.*held_for_ += elapsed;
   within_vrate_.accrue(elapsed);
   below_pace_floor_.accrue(elapsed);
-  const VTime line_horizon = line_.empty() ? kNoHorizon : line_.begin()->finish + lead();
+  const VTime line_horizon = line_.empty() ? kNoHorizon : accounts_[line_.first()].finish + lead();
   clock_.advance(elapsed, std::min(line_horizon, pacers_horizon()));
 }
 
@@ -131,8 +129,7 @@ void IoCost::advance(Instant now) {
 VTime IoCost::pacers_horizon() const {
   VTime horizon = kNoHorizon;
   for (const NodeId id : pacers_) {
-    const Account& pacer = accounts_[id];
-    if (!pacer.in_line.is_linked()) horizon = std::min(horizon, pacer.vtime + most_budget());
+    if (!line_.contains(id)) horizon = std::min(horizon, accounts_[id].vtime + most_budget());
   }
   return horizon;
 }
@@ -141,7 +138,7 @@ VTime IoCost::pacers_horizon() const {
 // worked out for an older tree can only move back, and it is enough to check the first.
 Account* IoCost::first_in_line() {
   while (!line_.empty()) {
-    Account& first = *line_.begin();
+    Account& first = accounts_[line_.first()];
     if (first.generation == tenants_.tree.generation()) return &first;
     line_up(first);
   }
@@ -164,7 +161,7 @@ bool IoCost::find_budget(const Account& account, Instant now) {
     hold(&Traffic::paced, below_pace_floor_.has_some_at(now));
     return false;
   }
-  if (!within_vrate_.has_some()) {
+  if (is_throttling() && !within_vrate_.has_some()) {
     const bool clock_gets_there = account.finish <= pacers_horizon();
     const Instant by_clock = clock_gets_there ? clock_.reaches(account.finish, now) : kNever;
     hold(&Traffic::out_of_budget, std::min(by_clock, within_vrate_.has_some_at(now)));
@@ -174,19 +171,19 @@ bool IoCost::find_budget(const Account& account, Instant now) {
   return true;
 }
 
-std::optional<NodeId> IoCost::begin_run(Account& account, Instant now) {
+NodeId IoCost::begin_run(Account& account, Instant now) {
   const Instant gathered = account.woke + runs_.gathering();
   if (now < gathered) return hold(nullptr, gathered);
   if (runs_.begin(account, split_, now)) {
-    const std::optional<NodeId> owner = continue_run(now);
-    if (owner || runs_.owner() != nullptr) return owner;
+    const NodeId owner = continue_run(now);
+    if (owner != kNobody || runs_.owner() != nullptr) return owner;
     runs_.begin(account, split_, now);
   }
   return account.id;
 }
 
 // A run goes on whatever its owner's budget: the owner then waits that much longer for the next.
-std::optional<NodeId> IoCost::continue_run(Instant now) {
+NodeId IoCost::continue_run(Instant now) {
   Account& owner = *runs_.owner();
   if (runs_.find_continuation()) {
     if (!slots_.has_room(depth())) return hold(&Traffic::out_of_slots, kNever);
@@ -197,12 +194,12 @@ std::optional<NodeId> IoCost::continue_run(Instant now) {
   runs_.end();
   charge(owner, waited, waited);
   line_up(owner);
-  return std::nullopt;
+  return kNobody;
 }
 
 // The time that the head has stood still for a run's owner, if anybody else wanted it.
 DeviceTime IoCost::idled(Instant now) const {
-  const bool others_wait = line_.size() > (runs_.owner()->in_line.is_linked() ? 1 : 0);
+  const bool others_wait = line_.size() > (line_.contains(runs_.owner()->id) ? 1 : 0);
   return others_wait ? runs_.idled(now) : DeviceTime();
 }
 
@@ -216,14 +213,13 @@ void IoCost::charge(Account& account, DeviceTime cost, DeviceTime billed) {
     account.vtime = paid();
   }
   account.usage.cost += billed;
-  within_vrate_.spend(cost);
+  if (is_throttling()) within_vrate_.spend(cost);
   below_pace_floor_.spend(cost);
 }
 
 // Gives the disk its place for the first of its requests, at today's price.
 void IoCost::line_up(Account& account) {
-  if (account.in_line.is_linked()) line_.erase(line_.iterator_to(account));
-  if (account.disk->queue.empty()) return;
+  if (account.disk->queue.empty()) return line_.remove(account.id);
   Hierarchy& tree = tenants_.tree;
   const DeviceTime cost = surcharged(account.disk->peek(piece_limit(account)));
   for (;;) {
@@ -232,7 +228,7 @@ void IoCost::line_up(Account& account) {
     tree.take_back(account.id, kTakeBackStep);
   }
   account.generation = tree.generation();
-  line_.insert(account);
+  line_.place(account.id, account.finish.count());
 }
 
 Bytes IoCost::piece_limit(const Account& account) const {
@@ -240,10 +236,10 @@ Bytes IoCost::piece_limit(const Account& account) const {
   return device_.direction(account.disk->queue.front().op).piece;
 }
 
-std::nullopt_t IoCost::hold(Duration Traffic::*reason, Instant until) {
+NodeId IoCost::hold(Duration Traffic::*reason, Instant until) {
   held_for_ = reason;
   wake_time_ = until;
-  return std::nullopt;
+  return kNobody;
 }
 
 }  // namespace fairdisk::control

@@ -2,11 +2,11 @@
 // disk has that much budget and the device has a free slot. docs/controller.md has the reasons.
 #pragma once
 
-#include <deque>
 #include <vector>
 
 #include "core/control/account.h"
 #include "core/control/policy.h"
+#include "core/control/ranking.h"
 #include "core/control/runs.h"
 #include "core/control/slots.h"
 #include "core/control/vtime.h"
@@ -23,17 +23,18 @@ class IoCost final : public Policy {
   void withdrawn(NodeId disk, Instant now) override;
   void resumed(std::span<const NodeId> disks, Instant now) override;
   void completed(const Piece& piece, Instant now) override;
-  std::optional<NodeId> choose(Instant now) override;
+  NodeId choose(Instant now) override;
   Piece issue(NodeId disk, bool out_of_turn, Instant now) override;
   Instant wake_time() const override { return wake_time_; }
 
   // Each period: iocost_period.cc.
+  void grow(std::size_t nodes) override;
   void reconfigured() override;
   bool is_owing(NodeId disk) const override;
   void report(Instant now, Report& report) override;
   void apply(const Plan& plan, Instant now) override;
   double vrate() const override { return clock_.vrate(); }
-  std::uint32_t depth() const override { return lone_ ? lone_depth_ : depth_; }
+  std::uint32_t depth() const override { return lone_ != kNobody ? lone_depth_ : depth_; }
 
  private:
   void advance(Instant now);
@@ -41,8 +42,8 @@ class IoCost final : public Policy {
   Account* first_in_line();
   bool has_slot(const Account& account) const;
   bool find_budget(const Account& account, Instant now);
-  std::optional<NodeId> begin_run(Account& account, Instant now);
-  std::optional<NodeId> continue_run(Instant now);
+  NodeId begin_run(Account& account, Instant now);
+  NodeId continue_run(Instant now);
   DeviceTime idled(Instant now) const;
   void note_queue(Account& account, const Request& request);
   void charge(Account& account, DeviceTime cost, DeviceTime billed);
@@ -51,11 +52,14 @@ class IoCost final : public Policy {
   }
   void line_up(Account& account);
   Bytes piece_limit(const Account& account) const;
-  std::nullopt_t hold(Duration Traffic::*reason, Instant until);
+  NodeId hold(Duration Traffic::*reason, Instant until);
+
+  // With nobody to protect, vrate could only cost throughput; unless the user has set a ceiling.
+  bool is_throttling() const { return lone_ == kNobody || device_.max_vrate; }
 
   void set_vrate(double vrate);
   void line_up_all();
-  NodeReport close_period(Account& account, Instant now);
+  NodeReport close_period(Account& account);
 
   // Margins of budget. A disk keeps up to a period's worth through a pause, and wakes with half that.
   VTime most_budget() const { return clock_.span(device_.period); }
@@ -69,8 +73,9 @@ class IoCost final : public Policy {
 
   Tenants& tenants_;
   const DeviceTraits& device_;
-  std::deque<Account> accounts_;  // by NodeId
-  Line line_;
+  Table<Account> accounts_;
+  // The disks with waiting requests, by finish. The first is the next to have the budget and to get a slot.
+  Ranking line_;
   Runs runs_{device_};
 
   double write_surcharge_ = 1;
@@ -83,7 +88,7 @@ class IoCost final : public Policy {
   const Slots& slots_ = tenants_.slots;
   std::uint32_t depth_ = 0;
   std::uint32_t lone_depth_ = 0;
-  bool lone_ = false;
+  NodeId lone_ = kNobody;
   bool woke_since_report_ = false;
   bool split_ = false;
   NodeId spared_ = kRoot;

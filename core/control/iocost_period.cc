@@ -24,14 +24,16 @@ constexpr double kStallFactor = 4;
 
 IoCost::IoCost(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), device_(device) {
   pacers_.reserve(Pacing::kMostPacers);
-  IoCost::reconfigured();
+}
+
+void IoCost::grow(std::size_t nodes) {
+  accounts_.grow(nodes);
+  line_.grow(nodes);
+  for (auto id = static_cast<NodeId>(nodes); id-- > 0 && accounts_[id].disk == nullptr;)
+    accounts_[id] = {.id = id, .disk = &tenants_.disks[id]};
 }
 
 void IoCost::reconfigured() {
-  while (accounts_.size() < tenants_.disks.size()) {
-    const auto id = static_cast<NodeId>(accounts_.size());
-    accounts_.push_back({.id = id, .disk = &tenants_.disks[id]});
-  }
   if (depth_ == 0 || device_.depth == 0) depth_ = lone_depth_ = device_.depth;
   pacers_.clear();
   runs_.end();
@@ -56,7 +58,7 @@ void IoCost::report(Instant now, Report& report) {
   for (const NodeId id : tenants_.tree.active()) {
     Account& account = accounts_[id];
     account.report_index = static_cast<std::uint32_t>(report.nodes.size());
-    const NodeReport& node = report.nodes.emplace_back(close_period(account, now));
+    const NodeReport& node = report.nodes.emplace_back(close_period(account));
     if (node.parent != NodeReport::kTop) report.nodes[node.parent].is_disk = false;
     account.vtime -= clock_.now();
   }
@@ -66,11 +68,10 @@ void IoCost::report(Instant now, Report& report) {
   line_up_all();
 }
 
-NodeReport IoCost::close_period(Account& account, Instant now) {
-  const Duration busy_for = account.disk->busy_for(now);
-  account.usage.busy = busy_for - std::exchange(account.was_busy_for, busy_for);
+NodeReport IoCost::close_period(Account& account) {
+  account.usage.busy = account.disk->was_busy_for;
   account.usage.pressed |= account.held;  // it wants more, so it is neither a donor nor a pacer
-  account.usage.pressed |= account.in_line.is_linked() ? is_pressed(account) : is_owing(account.id);
+  account.usage.pressed |= line_.contains(account.id) ? is_pressed(account) : is_owing(account.id);
   Hierarchy& tree = tenants_.tree;
   const NodeId parent = tree.parent(account.id);
   return {.id = account.id,
@@ -87,7 +88,7 @@ void IoCost::apply(const Plan& plan, Instant now) {
   write_surcharge_ = plan.write_surcharge;
   depth_ = plan.depth;
   lone_depth_ = plan.lone_depth;
-  lone_ = plan.lone_depth != plan.depth && !woke_since_report_;
+  lone_ = woke_since_report_ ? kNobody : plan.lone;
   split_ = plan.split;
   spared_ = plan.spared;
   pacers_.assign(plan.pacers.begin(), plan.pacers.end());
@@ -101,7 +102,6 @@ void IoCost::set_vrate(double vrate) {
 }
 
 void IoCost::line_up_all() {
-  line_.clear();
   for (const NodeId id : tenants_.tree.active()) line_up(accounts_[id]);
 }
 

@@ -22,31 +22,18 @@ constexpr double kHardlyWaiting = 0.5;
 
 constexpr double kHalfIdle = 0.5;
 
-bool bends_weights(const Terms& terms) { return terms.reserve || terms.limit || terms.urgent; }
-
 }  // namespace
 
-void Levels::reconfigured() {
-  const std::size_t nodes = tenants_.terms.size();
-  any_ = std::ranges::any_of(tenants_.terms, bends_weights);
-  unlimited_demand_ = true;
+void Levels::grow(std::size_t nodes) {
   demands_.resize(nodes);
-  if (!any_) return;
-  for (Demand& demand : demands_) demand.used = {};
-  wanted_.reserve(nodes);
-  due_.reserve(nodes);
-  entries_.reserve(nodes + 1);
-  weights_.reserve(nodes);
-}
-
-void Levels::completed(const Piece& piece) {
-  Demand& demand = demands_[piece.request->disk];
-  demand.used += piece.cost;
-  demand.waited += piece.issued - piece.request->arrived;
+  make_room(wanted_, nodes);
+  make_room(due_, nodes);
+  make_room(entries_, nodes + 1);
+  make_room(weights_, nodes);
 }
 
 bool Levels::review(double speed, Duration period, Instant now) {
-  if (!any_ || period <= Duration()) return false;
+  if (!any() || period <= Duration()) return false;
   survey(speed, period, now);
   pour(wanted_);
   pour(due_);
@@ -72,11 +59,10 @@ void Levels::survey(double speed, Duration period, Instant now) {
     const auto index = static_cast<std::uint32_t>(due_.size());
     due_.push_back(vessel);
 
-    const Duration busy_for = tenants_.disks[id].busy_for(now);
     if (tree.is_leaf(id)) {
       Entry& entry = entries_[index];
       entry.used = demand.used.count() / (speed * nanoseconds(period));
-      const bool always_busy = busy_for - demand.was_busy_for >= period * Pacing::kAlwaysBusy;
+      const bool always_busy = tenants_.disks[id].was_busy_for >= period * Pacing::kAlwaysBusy;
       entry.hungry = !demand.capped && (always_busy || demand.held);
       unlimited_demand_ |= entry.hungry && !demand.held;
       const Disk::Queue& queue = tenants_.disks[id].queue;
@@ -93,7 +79,7 @@ void Levels::survey(double speed, Duration period, Instant now) {
       }
     }
     wanted_.push_back(vessel);
-    demand = {.was_busy_for = busy_for, .index = index};
+    demand = {.index = index};
   }
 }
 
@@ -134,6 +120,7 @@ void Levels::weigh(Instant now) {
     weights_.push_back(part * parent.childrens_weight);
   }
   tenants_.tree.bend(weights_);
+  bent_ = true;
 }
 
 double Levels::value_of(NodeId disk, std::size_t index) const {
@@ -152,6 +139,10 @@ bool Levels::review_debts(double speed, Instant now) {
   // On a slow device a period may end without a completion, so little done does not alone mean idle.
   const bool half_idle = all.used < kHalfIdle && std::ranges::none_of(entries_, &Entry::hungry);
 
+  for (const NodeId disk : debts_.urgent_disks()) {
+    if (tree.is_active(disk) && entries_[demands_[disk].index].hungry)
+      entries_[demands_[debts_.payer(disk)].index].flooded = true;
+  }
   bool look_again = false;
   for (const NodeId disk : debts_.urgent_disks()) {
     const NodeId payer = debts_.payer(disk);
@@ -163,13 +154,11 @@ bool Levels::review_debts(double speed, Instant now) {
       now_true.alone = entries_[i].disks == all.disks;
       now_true.harmless |= now_true.alone;
       now_true.crowding = entries_[i].hungry_disks < all.hungry_disks;
-      now_true.flooding = std::ranges::any_of(debts_.urgent_disks(), [&](NodeId other) {
-        return debts_.payer(other) == payer && tree.is_active(other) &&
-               entries_[demands_[other].index].hungry;
-      });
+      now_true.flooding = entries_[i].flooded;
     }
     look_again |= debts_.review(payer, now_true, now);
   }
+  for (const NodeId disk : debts_.urgent_disks()) debts_.became_ready(disk);
   return look_again;
 }
 

@@ -15,21 +15,30 @@ class Levels {
   Levels(Tenants& tenants, const Reserves& reserves, Debts& debts)
       : tenants_(tenants), reserves_(reserves), debts_(debts) {}
 
-  void reconfigured();
-  void completed(const Piece& piece);
+  void grow(std::size_t nodes);
+  void reconfigured() {
+    unlimited_demand_ = true;
+    bent_ &= any();
+  }
+  bool has_left_weights_bent() const { return bent_ && !any(); }
+  void completed(const Piece& piece) {
+    if (!any()) return;
+    Demand& demand = demands_[piece.request->disk];
+    demand.used += piece.cost;
+    demand.waited += piece.issued - piece.request->arrived;
+  }
   void held(NodeId disk, bool by_cap) { (by_cap ? demands_[disk].capped : demands_[disk].held) = true; }
 
   // Returns true if disks that wait for a debt should be looked at again.
   bool review(double speed, Duration period, Instant now);
 
   // Whether, in the last period, some disk wanted more than it got and no limit was the cause.
-  bool has_unlimited_demand() const { return unlimited_demand_; }
+  bool has_unlimited_demand() const { return unlimited_demand_ || !any(); }
 
  private:
   struct Demand {
     DeviceTime used;    // in this period
     Duration waited{};  // by the pieces that completed in it, before they were issued
-    Duration was_busy_for{};
     bool held = false;
     bool capped = false;
     std::uint32_t index = 0;  // among the active nodes
@@ -39,13 +48,15 @@ class Levels {
     bool hungry = false;
     bool content = false;  // more weight would get it nothing
     bool at_limit = false;
-    double value = 0;  // what its weight is to be proportional to
+    bool flooded = false;  // it pays for an urgent disk that is hungry
+    double value = 0;      // what its weight is to be proportional to
     double childrens_value = 0;
     double childrens_weight = 0;
     std::uint32_t disks = 0;  // active ones, at or below it
     std::uint32_t hungry_disks = 0;
   };
 
+  bool any() const { return tenants_.census.reserves + tenants_.census.limits + tenants_.census.urgent > 0; }
   void survey(double speed, Duration period, Instant now);
   void weigh(Instant now);
   double value_of(NodeId disk, std::size_t index) const;
@@ -55,8 +66,8 @@ class Levels {
   const Reserves& reserves_;
   Debts& debts_;
   std::vector<Demand> demands_;  // by NodeId
-  bool any_ = false;
   bool unlimited_demand_ = true;
+  bool bent_ = false;
   bool has_line_ = false;  // in the last period, requests waited for the policy
 
   // By index. Entries end with one for the root.

@@ -16,8 +16,6 @@ constexpr Duration kGathering = milliseconds(10);
 constexpr Duration kLongGathering = milliseconds(100);
 constexpr Duration kTimeSaving = kLongGathering + kGathering;
 
-bool has_limits(const Terms& terms) { return terms.limit || terms.iops != Cap{} || terms.bps != Cap{}; }
-
 }  // namespace
 
 void Limits::CapBuckets::set(const Cap& cap, Instant now) {
@@ -32,18 +30,14 @@ void Limits::CapBuckets::spend(bool writes, double tokens, Instant now, Duration
   directions[writes].spend(tokens, now, saving);
 }
 
-void Limits::reconfigured(double speed, Instant now) {
-  buckets_.resize(tenants_.terms.size());
-  any_ = std::ranges::any_of(tenants_.terms, has_limits);
-  for (NodeId id = 0; id < buckets_.size(); ++id) {
-    buckets_[id].iops.set(tenants_.terms[id].iops, now);
-    buckets_[id].bytes.set(tenants_.terms[id].bps, now);
-    set_speed(id, speed, now);
-  }
+void Limits::terms_changed(NodeId id, double speed, Instant now) {
+  buckets_[id].iops.set(tenants_.terms[id].iops, now);
+  buckets_[id].bytes.set(tenants_.terms[id].bps, now);
+  set_speed(id, speed, now);
 }
 
 void Limits::review(double speed, Instant now) {
-  if (!any_) return;
+  if (!any()) return;
   for (const NodeId id : tenants_.tree.active()) set_speed(id, speed, now);
 }
 
@@ -54,13 +48,12 @@ void Limits::set_speed(NodeId id, double speed, Instant now) {
 Limits::Release Limits::release(const Request& request, bool in_bursts, Instant now) const {
   const Duration gathering = in_bursts ? kLongGathering : kGathering;
   Release release;
-  if (!any_) return release;
   for (NodeId id = request.disk; id != kRoot; id = tenants_.tree.parent(id)) {
     const Buckets& buckets = buckets_[id];
     if (const Instant even = buckets.time.even_at(); even > now && even + gathering > release.at) {
       release = {even + gathering, false};
     }
-    if (request.command) {
+    if (request.command && tenants_.census.caps > 0) {
       const bool writes = request.command->op != Op::read;
       const Instant even = std::max(buckets.iops.even_at(writes), buckets.bytes.even_at(writes));
       if (even > release.at) release = {even, true};
@@ -72,11 +65,11 @@ Limits::Release Limits::release(const Request& request, bool in_bursts, Instant 
 
 void Limits::issued(const Piece& piece) {
   const std::optional<Request::Command> command = std::exchange(piece.request->command, std::nullopt);
-  if (!any_) return;
+  if (!any()) return;
   for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
     Buckets& buckets = buckets_[id];
     buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
-    if (!command) continue;
+    if (!command || tenants_.census.caps == 0) continue;
     const bool writes = command->op != Op::read;
     const Duration saving = std::max(tenants_.terms[id].burst, kSaving);
     buckets.iops.spend(writes, 1, piece.issued, saving);

@@ -13,8 +13,11 @@ class Limits {
  public:
   explicit Limits(const Tenants& tenants) : tenants_(tenants) {}
 
-  void reconfigured(double speed, Instant now);
+  void grow(std::size_t nodes) { buckets_.resize(nodes); }
+  void terms_changed(NodeId id, double speed, Instant now);
   void review(double speed, Instant now);  // once a period
+
+  bool any() const { return tenants_.census.limits + tenants_.census.caps > 0; }
 
   struct Release {
     Instant at;
@@ -46,7 +49,6 @@ class Limits {
 
   const Tenants& tenants_;
   std::vector<Buckets> buckets_;  // by NodeId
-  bool any_ = false;
 };
 
 }  // namespace fairdisk::control

@@ -35,7 +35,7 @@ void LoadBound::report(Report& report) {
   report.traffic = std::exchange(traffic_, {});
   if (report.length <= Duration()) return;
   if (pinned_ > 0) return finder_.restart(pinned_);
-  finder_.update(report, false);
+  finder_.update(report, {});
   if (!finder_.is_measuring() && finder_.depth() != depth()) finder_.restart(depth());
 }
 

@@ -24,8 +24,8 @@ class LoadBound {
  private:
   const Slots& slots_;
   const DeviceTraits& device_;
-  DepthFinder finder_{std::chrono::microseconds(250)};  // as the planner's for a shared device
-  std::uint32_t first_depth_ = 0;                       // the search stays between these
+  DepthFinder finder_{DepthFinder::kShared};
+  std::uint32_t first_depth_ = 0;  // the search stays between these
   std::uint32_t last_depth_ = 0;
   std::uint32_t pinned_ = 0;
   Traffic traffic_;

@@ -7,33 +7,35 @@ constexpr double kPart = 0.1;
 
 }  // namespace
 
-void Overdue::reconfigured() {
-  patience_.resize(tenants_.disks.size(), kPatience);
-  disks_.reserve(tenants_.disks.size());
-}
-
-void Overdue::enqueued(const Request& request) {
-  Duration& patience = patience_[request.disk];
-  const bool first = tenants_.disks[request.disk].queue.size() <= 1;
-  patience = first ? request.patience : std::min(patience, request.patience);
+void Overdue::grow(std::size_t nodes) {
+  patience_.resize(nodes, kPatience);
+  make_room(disks_, nodes);
 }
 
 void Overdue::review(double speed, Instant now) {
   part_.set_rate(speed * kPart, now);
   disks_.clear();
   for (const NodeId id : tenants_.tree.active()) {
-    if (is_overdue(id, now)) disks_.push_back(id);
+    if (!is_overdue(id, now)) continue;
+    disks_.push_back(id);
+    look_at(id, now);
   }
 }
 
-std::optional<NodeId> Overdue::next(Instant now) {
-  if (disks_.empty() || part_.even_at() > now) return std::nullopt;
-  std::erase_if(disks_, [&](NodeId id) { return !is_overdue(id, now); });
-  for (std::size_t tried = 0; tried < disks_.size(); ++tried) {
-    const NodeId id = disks_[++turn_ % disks_.size()];
+// It passes over no more disks than have a piece at the device, and those that it drops for good.
+NodeId Overdue::next(Instant now) {
+  for (std::size_t left = disks_.size(); left > 0; --left) {
+    if (turn_ >= disks_.size()) turn_ = 0;
+    const NodeId id = disks_[turn_];
+    if (!is_overdue(id, now)) {
+      disks_[turn_] = disks_.back();
+      disks_.pop_back();
+      continue;
+    }
+    ++turn_;
     if (tenants_.disks[id].in_flight == 0) return id;
   }
-  return std::nullopt;
+  return kNobody;
 }
 
 bool Overdue::is_overdue(NodeId id, Instant now) const {

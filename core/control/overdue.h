@@ -1,9 +1,11 @@
 // The guard against starvation. A disk whose first request has waited past its patience goes out of
 // turn. Such disks take turns, with one piece each in flight, and share a tenth of the device: enough for
 // several full kernel queues, and no way for a tenant to buy a share with ever more requests.
+//
+// Reserves come before that, and can take all of the device or of a group's limit. So a disk that has had
+// nothing at all for as long is starved, and one piece of its goes before them.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "core/control/bucket.h"
@@ -15,20 +17,36 @@ class Overdue {
  public:
   explicit Overdue(const Tenants& tenants) : tenants_(tenants) {}
 
-  void reconfigured();
-  void enqueued(const Request& request);
+  void grow(std::size_t nodes);
+  void enqueued(const Request& request) {
+    Duration& patience = patience_[request.disk];
+    const bool first = tenants_.disks[request.disk].queue.size() <= 1;
+    patience = first ? request.patience : std::min(patience, request.patience);
+  }
   void review(double speed, Instant now);  // once a period
+  void look_at(NodeId disk, Instant now) {
+    if (is_starved(disk, now)) starved_ = disk;
+  }
 
-  std::optional<NodeId> next(Instant now);
+  NodeId starved(Instant now) {
+    if (starved_ != kNobody && !is_starved(starved_, now)) starved_ = kNobody;
+    return starved_;
+  }
+  bool may_have_some(Instant now) const { return !disks_.empty() && part_.even_at() <= now; }
+  NodeId next(Instant now);
   void issued(const Piece& piece) { part_.spend(piece.cost.count(), piece.issued, kPatience); }
 
  private:
   bool is_overdue(NodeId id, Instant now) const;
+  bool is_starved(NodeId id, Instant now) const {
+    return now - tenants_.disks[id].last_issue >= patience_[id] && is_overdue(id, now);
+  }
 
   const Tenants& tenants_;
   std::vector<Duration> patience_;  // by NodeId: the least among its waiting requests
   std::vector<NodeId> disks_;
   std::size_t turn_ = 0;
+  NodeId starved_ = kNobody;
   Bucket part_;
 };
 

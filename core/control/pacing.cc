@@ -41,10 +41,10 @@ double progress(const NodeReport& disk) { return (disk.usage.cost / disk.due).co
 
 }  // namespace
 
-void Pacing::update(const Report& report, bool host_bound, bool suspended, Plan& plan) {
-  choose(report, host_bound, plan);
+void Pacing::update(const Report& report, bool any_pressed, bool suspended, Plan& plan) {
+  choose(report, any_pressed, plan);
   wanted_ = !plan.pacers.empty();
-  const double floor = host_bound ? kHostFloor : kDeviceFloor;
+  const double floor = plan.host_bound ? kHostFloor : kDeviceFloor;
   if (periods_to_look_ > 0) {
     unpaced_.add(report);
     --periods_to_look_;
@@ -58,8 +58,8 @@ void Pacing::update(const Report& report, bool host_bound, bool suspended, Plan&
   if (periods_to_look_ > 0 || suspended || report.traffic.stalled || unpaced_.rate() == 0)
     plan.pacers.clear();
   plan.pace_floor = unpaced_.rate() * floor;
-  plan.pace_pause =
-      std::max(host_bound ? kHostPause : kDevicePause, to_duration(report.traffic.dearest * kPiecesOfPause));
+  plan.pace_pause = std::max(plan.host_bound ? kHostPause : kDevicePause,
+                             to_duration(report.traffic.dearest * kPiecesOfPause));
 }
 
 bool Pacing::needs_a_look(Instant now, double floor) const {
@@ -69,22 +69,20 @@ bool Pacing::needs_a_look(Instant now, double floor) const {
 }
 
 // The pacers are the disks furthest behind, of those that want more and have the budget for it.
-void Pacing::choose(const Report& report, bool host_bound, Plan& plan) {
+void Pacing::choose(const Report& report, bool any_pressed, Plan& plan) {
   double disks = 0;
   DeviceTime total;
   double furthest = 0;
-  bool any_pressed = false;
   for (const NodeReport& node : report.nodes) {
     if (!node.is_disk) continue;
     ++disks;
     total += node.usage.cost;
     furthest = std::max(furthest, progress(node));
-    any_pressed |= node.usage.pressed;
   }
   candidates_.clear();
   for (const NodeReport& node : report.nodes) {
     const bool behind = !node.usage.pressed && (any_pressed || furthest > progress(node) * kAhead);
-    if (node.is_disk && behind && wants_more(report, node.usage, host_bound, total * (1 / disks))) {
+    if (node.is_disk && behind && wants_more(report, node.usage, plan.host_bound, total * (1 / disks))) {
       candidates_.emplace_back(progress(node), node.id);
     }
   }

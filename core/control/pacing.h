@@ -18,11 +18,11 @@ class Pacing {
   static constexpr double kAlwaysBusy = 0.7;
 
   // Sets the plan's pacers and their floor. There are none while `suspended`.
-  void update(const Report& report, bool host_bound, bool suspended, Plan& plan);
+  void update(const Report& report, bool any_pressed, bool suspended, Plan& plan);
   bool is_wanted() const { return wanted_; }
 
  private:
-  void choose(const Report& report, bool host_bound, Plan& plan);
+  void choose(const Report& report, bool any_pressed, Plan& plan);
   bool needs_a_look(Instant now, double floor) const;
 
   std::vector<std::pair<double, NodeId>> candidates_;

@@ -93,8 +93,12 @@ struct Plan {
   std::vector<Donation> donations;
   double write_surcharge = 1;  // a factor on the price of everything but reads
 
-  std::uint32_t depth = 0;       // the bound on slots in flight
-  std::uint32_t lone_depth = 0;  // the same, for as long as only one disk is active
+  std::uint32_t depth = 0;  // the bound on slots in flight
+
+  // A disk that has had the device to itself (kRoot for none). Until another wakes it has this bound
+  // instead, and needs no budget.
+  NodeId lone = kRoot;
+  std::uint32_t lone_depth = 0;
 
   // Whether large requests are cut into pieces, and a disk whose own are not (kRoot for none).
   bool split = false;

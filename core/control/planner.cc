@@ -22,8 +22,13 @@ bool needs_low_latency(const NodeReport& node) {
          node.usage.most_outstanding <= kShallow;
 }
 
-bool any_pressed(const Report& report) {
-  return std::ranges::any_of(report.nodes, [](const NodeReport& node) { return node.usage.pressed; });
+// Without a bound on slots the controller is the paper's, with none of what builds on that bound.
+void plan_unbounded(Plan& plan) {
+  plan.depth = plan.lone_depth = 0;
+  plan.write_surcharge = 1;
+  plan.split = false;
+  plan.lone = kRoot;
+  plan.pacers.clear();
 }
 
 void add(Verdicts& sum, Verdicts more) {
@@ -37,79 +42,68 @@ void Planner::plan(const Report& report, Plan& plan) {
   plan.epoch = Plan::kNoEpoch;
   if (report.nodes.empty() || report.length <= Duration()) return;
   plan.epoch = report.epoch;
-  plan.host_bound = host_bound_ = host_.is_saturated(report);
-  plan_vrate(report, plan);
-  plan_slots(report, plan);
-  plan_donation(report, plan);
+  plan.host_bound = host_.is_saturated(report);
+  const bool any_pressed =
+      std::ranges::any_of(report.nodes, [](const NodeReport& node) { return node.usage.pressed; });
+  if (report.device.depth == 0) {
+    plan_unbounded(plan);
+    plan_vrate(report, any_pressed, plan);
+  } else {
+    plan_company(report, plan);
+    plan_vrate(report, any_pressed, plan);
+    // A hard disk's throughput depends on the order of requests more than on their mix.
+    plan.write_surcharge =
+        surcharge_.update(report, !plan.host_bound && plan.lone == kRoot && !report.device.seeks());
+    plan_depth(report, plan);
+    pacing_.update(report, any_pressed, shared_depth_.is_measuring() && !plan.host_bound, plan);
+  }
+  plan_donation(report, any_pressed, plan);
 }
 
-// With slots bounded, a disk that uses its whole share waits in our line and not at the device, and a
-// lower vrate would only make it wait longer. So we judge by the disks that throttling others can help.
-void Planner::plan_vrate(const Report& report, Plan& plan) {
-  const bool judge_all = report.device.depth == 0;
-  const bool can_help = any_pressed(report);
-  Verdicts reads;
-  Verdicts writes;
-  for (const NodeReport& node : report.nodes) {
-    if (!judge_all && !(can_help && needs_low_latency(node))) continue;
-    add(reads, node.usage.reads);
-    add(writes, node.usage.writes);
-  }
-  plan.vrate = governor_.update(report, reads, writes, host_bound_);
-}
-
-void Planner::plan_slots(const Report& report, Plan& plan) {
-  if (report.device.depth != first_depth_) {
-    first_depth_ = report.device.depth;
-    shared_depth_.restart(first_depth_);
-    lone_depth_.restart(first_depth_);
-  }
-  if (first_depth_ == 0) {
-    plan.depth = plan.lone_depth = 0;
-    plan.split = false;
-    plan.write_surcharge = 1;
-    plan.pacers.clear();
-    return;
-  }
+// Who is alone, and who needs others' requests cut up.
+void Planner::plan_company(const Report& report, Plan& plan) {
   for (const NodeReport& node : report.nodes) {
     if (node.is_disk) active_.saw(node.id, report.end);
     if (needs_low_latency(node)) sensitive_.saw(node.id, report.end);
   }
+  plan.lone = active_.several(report.end) ? kRoot : active_.last();
   plan.split = sensitive_.any(report.end);
   plan.spared = sensitive_.several(report.end) ? kRoot : sensitive_.last();
-
-  const bool lone = !active_.several(report.end);
-  // A round suspends pacing, and a bold trial is felt by those who need low latency.
-  const bool gently = !lone && (plan.split || pacing_.is_wanted());
-  DepthFinder& finder = lone ? lone_depth_ : shared_depth_;
-  const double before = finder.depth();
-  const double settled = finder.settled_depth();
-  // A hard disk's throughput depends on the order of requests more than on their mix.
-  plan.write_surcharge = surcharge_.update(report, !host_bound_ && !lone && !report.device.seeks());
-  // On a saturated host, slots that are not short say nothing of what the device needs.
-  const bool beside_the_point =
-      host_bound_ && report.traffic.out_of_slots == Duration() && !finder.is_measuring();
-  if (surcharge_.is_measuring() || beside_the_point) {
-    finder.interrupt();
-  } else {
-    finder.update(report, gently);
-  }
-  // Only for a step up. The return from a step down would make budgets far too large to bind.
-  if (finder.depth() > std::max(before, settled)) {
-    plan.vrate = governor_.make_room(report, finder.depth() / std::max(before, settled));
-  }
-  (lone ? shared_depth_ : lone_depth_).interrupt();
-  // The least depth that fills the device falls short whenever the host is slower to refill it. So
-  // between rounds there is a slot to spare, unless somebody would feel it.
-  const bool spare = !gently && !shared_depth_.is_measuring() && !report.device.seeks();
-  plan.depth = shared_depth_.depth() + (spare ? 1 : 0);
-  plan.lone_depth = lone ? lone_depth_.depth() : plan.depth;
-  pacing_.update(report, host_bound_, shared_depth_.is_measuring() && !host_bound_, plan);
 }
 
-void Planner::plan_donation(const Report& report, Plan& plan) {
+// With slots bounded, a disk that uses its whole share waits in our line and not at the device, and a
+// lower vrate would only make it wait longer. So we judge by the disks that throttling others can help.
+void Planner::plan_vrate(const Report& report, bool any_pressed, Plan& plan) {
+  const bool judge_all = report.device.depth == 0;
+  Verdicts reads;
+  Verdicts writes;
+  for (const NodeReport& node : report.nodes) {
+    if (!judge_all && !(any_pressed && needs_low_latency(node))) continue;
+    add(reads, node.usage.reads);
+    add(writes, node.usage.writes);
+  }
+  plan.vrate = governor_.update(report, reads, writes, plan.host_bound);
+  if (plan.lone != kRoot) plan.vrate = governor_.keep_up(report);
+}
+
+void Planner::plan_depth(const Report& report, Plan& plan) {
+  const bool lone = plan.lone != kRoot;
+  shared_depth_.start_from(report.device.depth);
+  lone_depth_.start_from(report.device.depth);
+  (lone ? shared_depth_ : lone_depth_).interrupt();
+  // A round suspends pacing, and a bold trial is felt by those who need low latency.
+  const DepthFinder::Conditions conditions{.gently = !lone && (plan.split || pacing_.is_wanted()),
+                                           .host_bound = plan.host_bound,
+                                           .disturbed = surcharge_.is_measuring()};
+  const double growth = (lone ? lone_depth_ : shared_depth_).update(report, conditions);
+  if (growth > 1) plan.vrate = governor_.make_room(report, growth);
+  plan.depth = shared_depth_.depth() + shared_depth_.spare(report.device, conditions);
+  plan.lone_depth = lone_depth_.depth();
+}
+
+void Planner::plan_donation(const Report& report, bool any_pressed, Plan& plan) {
   keeps_.assign(report.nodes.size(), std::nullopt);
-  if (any_pressed(report)) {
+  if (any_pressed) {
     for (std::size_t i = 0; i < report.nodes.size(); ++i) {
       const NodeReport& node = report.nodes[i];
       if (!node.is_disk || node.usage.pressed || std::ranges::count(plan.pacers, node.id) > 0) continue;

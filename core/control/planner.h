@@ -33,16 +33,15 @@ class Planner {
     Instant other_until_;
   };
 
-  void plan_vrate(const Report& report, Plan& plan);
-  void plan_slots(const Report& report, Plan& plan);
-  void plan_donation(const Report& report, Plan& plan);
+  void plan_company(const Report& report, Plan& plan);
+  void plan_vrate(const Report& report, bool any_pressed, Plan& plan);
+  void plan_depth(const Report& report, Plan& plan);
+  void plan_donation(const Report& report, bool any_pressed, Plan& plan);
 
   HostWatch host_;
-  bool host_bound_ = false;
   VrateGovernor governor_;
-  DepthFinder shared_depth_{std::chrono::microseconds(250)};
-  DepthFinder lone_depth_{std::chrono::milliseconds(4)};  // only a newcomer's first request waits for this
-  std::uint32_t first_depth_ = 0;
+  DepthFinder shared_depth_{DepthFinder::kShared};
+  DepthFinder lone_depth_{DepthFinder::kLone};
   Pacing pacing_;
   WriteSurcharge surcharge_;
   Sightings active_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <optional>
 #include <span>
 
 #include "core/control/device_traits.h"
@@ -18,7 +17,8 @@ class Policy {
  public:
   virtual ~Policy() = default;
 
-  virtual void reconfigured() {}  // the tree, the terms or the device's traits
+  virtual void grow(std::size_t nodes) = 0;  // makes room for the ids below that
+  virtual void reconfigured() {}             // the device's traits, or an active node's place or terms
   virtual void woke(NodeId /*disk*/, Instant /*now*/) {}
   virtual void enqueued(const Request& request, Instant now) = 0;
 
@@ -27,8 +27,8 @@ class Policy {
   // Requests that one limit held are back in these disks' queues. The wait must not have earned them much.
   virtual void resumed(std::span<const NodeId> disks, Instant now) = 0;
 
-  // The disk whose first request should go now. The dispatcher then either issues or withdraws it.
-  virtual std::optional<NodeId> choose(Instant now) = 0;
+  // The disk whose first request should go now, or kNobody. The dispatcher then issues or withdraws it.
+  virtual NodeId choose(Instant now) = 0;
   // After choose() gave nothing: when it will give something even if nothing else happens.
   virtual Instant wake_time() const { return kNever; }
 

@@ -1,5 +1,8 @@
 #include "core/control/reserves.h"
 
+#include <cmath>
+#include <utility>
+
 namespace fairdisk::control {
 namespace {
 
@@ -18,71 +21,109 @@ constexpr Duration kMemory = milliseconds(20);
 // that has failed by this much.
 constexpr Duration kGrace = milliseconds(20);
 
+constexpr double kUnitsInDevice = 1e15;
+
 }  // namespace
 
-void Reserves::reconfigured(double speed, Instant now) {
-  const std::vector<Terms>& terms = tenants_.terms;
-  nodes_.resize(terms.size());
-  for (Node& node : nodes_) node.reserve = {};
-  any_ = false;
-  for (NodeId id = 0; id < terms.size(); ++id) {
-    if (!terms[id].reserve) continue;
-    any_ = true;
-    nodes_[id].reserve = *terms[id].reserve;
-    for (NodeId up = tenants_.tree.parent(id); up != kRoot && !terms[up].reserve;
-         up = tenants_.tree.parent(up)) {
-      nodes_[up].reserve += *terms[id].reserve;
-    }
+void Reserves::grow(std::size_t nodes) {
+  nodes_.grow(nodes);
+  due_.grow(nodes);
+}
+
+void Reserves::leave(NodeId id, double speed, Instant now) {
+  note(id, kNever);
+  count_in(id, -1, speed, now);
+}
+
+void Reserves::join(NodeId id, double speed, Instant now) {
+  count_in(id, 1, speed, now);
+  set_rate(id, speed, now);
+  const bool was_any = std::exchange(any_, tenants_.census.reserves > 0);
+  note(id, waiting_since(id));
+  if (any_ == was_any) return;
+  for (const NodeId other : tenants_.tree.active()) {
+    if (tenants_.tree.is_leaf(other)) note(other, waiting_since(other));
   }
-  for (Node& node : nodes_) node.bucket.set_rate(node.reserve.count() * speed, now);
-  next_deadline_ = any_ ? now : kNever;
 }
 
 void Reserves::review(double speed, Instant now) {
   if (!any_) return;
-  for (const NodeId id : tenants_.tree.active())
-    nodes_[id].bucket.set_rate(nodes_[id].reserve.count() * speed, now);
-  next_deadline_ = now;
+  for (const NodeId id : tenants_.tree.active()) set_rate(id, speed, now);
 }
 
-void Reserves::became_ready(NodeId disk) {
-  if (any_) next_deadline_ = std::min(next_deadline_, deadline(disk));
-}
-
-// Deadlines only move later between reviews, so the disks need a look only once the earliest has passed.
-std::optional<NodeId> Reserves::expired(Instant now) {
-  if (now < next_deadline_) return std::nullopt;
-  // Where a group's deadline is all of its disks', the one that has waited longest goes.
-  std::pair earliest{kNever, kNever};
-  NodeId first = kRoot;
-  for (const NodeId id : tenants_.tree.active()) {
-    const Disk::Queue& queue = tenants_.disks[id].queue;
-    if (queue.empty()) continue;
-    if (const std::pair key{deadline(id), queue.front().arrived}; key < earliest) {
-      earliest = key;
-      first = id;
-    }
-  }
-  next_deadline_ = earliest.first;
-  return next_deadline_ <= now ? std::optional(first) : std::nullopt;
-}
-
-void Reserves::issued(const Piece& piece) {
-  if (!any_) return;
-  const Duration saving = std::clamp(piece.issued - piece.request->arrived, kSaving, kSavingWhileWaiting);
-  for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
-    Bucket& bucket = nodes_[id].bucket;
-    bucket.forgive_beyond(piece.issued + kMemory);
-    bucket.spend(piece.cost.count(), piece.issued, saving);
-  }
+Share Reserves::of(NodeId id) const {
+  return tenants_.terms[id].reserve.value_or(
+      Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
 }
 
 Instant Reserves::deadline(NodeId disk) const {
   Instant earliest = kNever;
-  for (NodeId id = disk; id != kRoot; id = tenants_.tree.parent(id)) {
-    if (nodes_[id].bucket.is_set()) earliest = std::min(earliest, nodes_[id].bucket.even_at() + kGrace);
-  }
+  for (NodeId id = disk; id != kRoot; id = tenants_.tree.parent(id))
+    earliest = std::min(earliest, nodes_[id].deadline());
   return earliest;
+}
+
+NodeId Reserves::most_pressing() const {
+  NodeId id = due_.first();
+  while (!nodes_[id].waiting_children.empty()) id = nodes_[id].waiting_children.begin()->id;
+  return id;
+}
+
+Instant Reserves::Node::deadline() const { return bucket.is_set() ? bucket.even_at() + kGrace : kNever; }
+
+// Adds the node's reserve to the sums above it, or takes it away.
+void Reserves::count_in(NodeId id, int sign, double speed, Instant now) {
+  const std::optional<Share> own = tenants_.terms[id].reserve;
+  const std::int64_t units = own ? std::llround(own->count() * kUnitsInDevice) : nodes_[id].childrens;
+  if (units == 0) return;
+  for (NodeId up = tenants_.tree.parent(id); up != kRoot; up = tenants_.tree.parent(up)) {
+    nodes_[up].childrens += sign * units;
+    if (tenants_.terms[up].reserve) break;
+    set_rate(up, speed, now);
+  }
+}
+
+void Reserves::set_rate(NodeId id, double speed, Instant now) {
+  nodes_[id].bucket.set_rate(of(id).count() * speed, now);
+  rank(id);
+}
+
+// Gives the node its place among its waiting siblings, and the groups above it theirs.
+void Reserves::note(NodeId id, Instant since) {
+  while (id != kRoot && nodes_[id].waiter.since != since) {
+    Waiter& waiter = nodes_[id].waiter;
+    const Instant was = std::exchange(waiter.since, since);
+    waiter.id = id;
+    rank(id);
+    id = tenants_.tree.parent(id);
+    if (id == kRoot) break;
+    auto& siblings = nodes_[id].waiting_children;
+    if (was != kNever) siblings.erase(siblings.iterator_to(waiter));
+    if (since != kNever) siblings.insert(waiter);
+    since = siblings.empty() ? kNever : siblings.begin()->since;
+  }
+}
+
+void Reserves::rank(NodeId id) {
+  due_.place(id, nodes_[id].waiter.since == kNever ? kNever : nodes_[id].deadline());
+}
+
+Instant Reserves::waiting_since(NodeId id) const {
+  const auto& children = nodes_[id].waiting_children;
+  if (!children.empty()) return children.begin()->since;
+  return any_ ? tenants_.disks[id].waiting_since() : kNever;
+}
+
+void Reserves::spend(const Piece& piece) {
+  const Duration saving = std::clamp(piece.issued - piece.request->arrived, kSaving, kSavingWhileWaiting);
+  for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
+    Bucket& bucket = nodes_[id].bucket;
+    if (!bucket.is_set()) continue;
+    bucket.forgive_beyond(piece.issued + kMemory);
+    bucket.spend(piece.cost.count(), piece.issued, saving);
+    rank(id);
+  }
+  queue_changed(piece.request->disk);
 }
 
 }  // namespace fairdisk::control

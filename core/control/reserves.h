@@ -3,11 +3,11 @@
 // above that, is even. Requests past their deadline go before the policy is asked, earliest first.
 #pragma once
 
-#include <optional>
-#include <vector>
+#include <boost/intrusive/set.hpp>
 
 #include "core/control/bucket.h"
 #include "core/control/disk.h"
+#include "core/control/ranking.h"
 
 namespace fairdisk::control {
 
@@ -15,28 +15,55 @@ class Reserves {
  public:
   explicit Reserves(const Tenants& tenants) : tenants_(tenants) {}
 
-  void reconfigured(double speed, Instant now);
+  void grow(std::size_t nodes);
+  // Before and after a change to the node's parent or terms.
+  void leave(NodeId id, double speed, Instant now);
+  void join(NodeId id, double speed, Instant now);
   void review(double speed, Instant now);  // once a period
 
   // Its own, or else the sum of its children's.
-  Share of(NodeId id) const { return nodes_[id].reserve; }
+  Share of(NodeId id) const;
+
+  void queue_changed(NodeId disk) {
+    if (any_) note(disk, tenants_.disks[disk].waiting_since());
+  }
+  void issued(const Piece& piece) {
+    if (any_) spend(piece);
+  }
 
   Instant deadline(NodeId disk) const;
-  void became_ready(NodeId disk);  // requests have entered its queue
-  std::optional<NodeId> expired(Instant now);
-  Instant next_deadline() const { return next_deadline_; }  // or an earlier time
-  void issued(const Piece& piece);
+  Instant next_deadline() const { return due_.empty() ? kNever : nodes_[due_.first()].deadline(); }
+  // The disk that has it. Where a group's deadline is all of its disks', the one that has waited longest.
+  NodeId most_pressing() const;
 
  private:
+  struct Waiter
+      : boost::intrusive::set_base_hook<boost::intrusive::link_mode<boost::intrusive::normal_link>> {
+    NodeId id = kRoot;
+    Instant since = kNever;  // when the oldest request at or below it came; kNever if none waits
+
+    friend bool operator<(const Waiter& a, const Waiter& b) { return a.since < b.since; }
+  };
   struct Node {
-    Share reserve;
     Bucket bucket;
+    std::int64_t childrens = 0;  // their reserves, in whole units so that what is added can be taken away
+    Waiter waiter;
+    boost::intrusive::multiset<Waiter> waiting_children;
+
+    Instant deadline() const;
   };
 
+  void count_in(NodeId id, int sign, double speed, Instant now);
+  void set_rate(NodeId id, double speed, Instant now);
+  void note(NodeId id, Instant since);
+  void rank(NodeId id);
+  Instant waiting_since(NodeId id) const;
+  void spend(const Piece& piece);
+
   const Tenants& tenants_;
-  std::vector<Node> nodes_;  // by NodeId
-  bool any_ = false;
-  Instant next_deadline_ = kNever;
+  Table<Node> nodes_;
+  Ranking due_;       // by deadline, the nodes that have a reserve and a waiting request
+  bool any_ = false;  // without a reserve anywhere, nobody is noted as waiting
 };
 
 }  // namespace fairdisk::control

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "core/control/streams.h"
+
 namespace fairdisk::control {
 namespace {
 

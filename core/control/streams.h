@@ -24,17 +24,21 @@ class Streams {
   struct Stream {
     Bytes end;
     Bytes gaps;  // jumped over, and not yet filled
-    std::uint64_t last_used = 0;
     std::uint32_t credit = 0;
     Op op = Op::flush;  // matches nothing
   };
 
-  Stream* nearest(Op op, Bytes offset, Bytes length);
-  Stream& least_worth_keeping();
+  static constexpr std::size_t kStreams = 16;
+
+  bool may_be_near(Bytes offset, Bytes length) const;
+  std::size_t nearest(Op op, Bytes offset, Bytes length) const;  // kStreams if none is
+  std::size_t least_worth_keeping() const;
   static bool follow(Stream& stream, Bytes offset, Bytes length);
 
-  std::array<Stream, 16> streams_;
-  std::uint64_t requests_ = 0;
+  // A random request looks at these two only, which the compiler turns into a few vector instructions.
+  std::array<std::uint32_t, kStreams> end_pages_{};  // the low bits
+  std::array<std::int16_t, kStreams> lives_{};       // in requests
+  std::array<Stream, kStreams> streams_;
 };
 
 }  // namespace fairdisk::control

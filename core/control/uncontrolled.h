@@ -1,9 +1,7 @@
 #pragma once
 
-#include <algorithm>
-#include <vector>
-
 #include "core/control/policy.h"
+#include "core/control/ranking.h"
 
 namespace fairdisk::control {
 
@@ -13,46 +11,33 @@ class Uncontrolled final : public Policy {
  public:
   Uncontrolled(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), device_(device) {}
 
-  void reconfigured() override {
-    waiting_.reserve(tenants_.disks.size());
-    const bool reserves =
-        std::ranges::any_of(tenants_.terms, [](const Terms& terms) { return terms.reserve.has_value(); });
-    depth_ = reserves ? device_.depth : 0;
-  }
-
-  void enqueued(const Request& request, Instant /*now*/) override {
-    if (tenants_.disks[request.disk].queue.size() == 1) waiting_.push_back(request.disk);
-  }
-
-  void withdrawn(NodeId disk, Instant /*now*/) override {
-    if (tenants_.disks[disk].queue.empty()) std::erase(waiting_, disk);
-  }
+  void grow(std::size_t nodes) override { waiting_.grow(nodes); }
+  void enqueued(const Request& request, Instant /*now*/) override { line_up(request.disk); }
+  void withdrawn(NodeId disk, Instant /*now*/) override { line_up(disk); }
 
   void resumed(std::span<const NodeId> disks, Instant /*now*/) override {
-    for (const NodeId disk : disks) {
-      if (std::ranges::count(waiting_, disk) == 0) waiting_.push_back(disk);
-    }
+    for (const NodeId disk : disks) line_up(disk);
   }
 
-  std::optional<NodeId> choose(Instant /*now*/) override {
-    if (waiting_.empty() || !tenants_.slots.has_room(depth_)) return std::nullopt;
-    return std::ranges::min(waiting_, {},
-                            [&](NodeId disk) { return tenants_.disks[disk].queue.front().arrived; });
+  NodeId choose(Instant /*now*/) override {
+    if (waiting_.empty() || !tenants_.slots.has_room(depth())) return kNobody;
+    return waiting_.first();
   }
 
   Piece issue(NodeId disk, bool /*out_of_turn*/, Instant now) override {
     const Piece piece = tenants_.disks[disk].take(kWhole, now);
-    withdrawn(disk, now);
+    line_up(disk);
     return piece;
   }
 
-  std::uint32_t depth() const override { return depth_; }
+  std::uint32_t depth() const override { return tenants_.census.reserves > 0 ? device_.depth : 0; }
 
  private:
+  void line_up(NodeId disk) { waiting_.place(disk, tenants_.disks[disk].waiting_since()); }
+
   Tenants& tenants_;
   const DeviceTraits& device_;
-  std::vector<NodeId> waiting_;
-  std::uint32_t depth_ = 0;
+  Ranking waiting_;
 };
 
 }  // namespace fairdisk::control

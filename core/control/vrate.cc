@@ -105,6 +105,10 @@ double VrateGovernor::make_room(const Report& report, double factor) {
   return vrate_ = within_bounds(vrate_, report.device);
 }
 
+double VrateGovernor::keep_up(const Report& report) {
+  return vrate_ = within_bounds(std::max(vrate_, report.rate(report.traffic.completed)), report.device);
+}
+
 void VrateGovernor::fall_for_latency(const Report& report) {
   rises_ = 0;
   cautious_until_ = report.end + kCaution;

@@ -20,6 +20,9 @@ class VrateGovernor {
   // The bound on slots has grown by `factor`. Raises vrate, so that what the device can do with them shows.
   double make_room(const Report& report, double factor);
 
+  // Nothing was throttled. Raises vrate to what the device did, to be right when something is again.
+  double keep_up(const Report& report);
+
  private:
   // Counts misses beyond what the percentile allows. It adds up over periods, since one period may
   // hold too few requests to tell.

@@ -45,51 +45,68 @@ double DemandPredictor::predict() const {
 Wdt::Wdt(Tenants& tenants, const DeviceTraits& device)
     : tenants_(tenants), bound_(tenants.slots, device), total_credit_(kLeastTotal) {}
 
-void Wdt::reconfigured() {
-  containers_.resize(tenants_.disks.size());
-  bound_.reconfigured();
+void Wdt::grow(std::size_t nodes) {
+  containers_.resize(nodes);
+  line_.grow(nodes);
 }
 
-void Wdt::woke(NodeId disk, Instant /*now*/) { containers_[disk] = {.credit = budget(disk)}; }
+void Wdt::reconfigured() {
+  bound_.reconfigured();
+  line_up_all();
+}
+
+void Wdt::woke(NodeId disk, Instant /*now*/) {
+  containers_[disk] = {};
+  Container& container = settle(disk);
+  container.credit = container.budget;
+}
 
 // Residuals are bounded only here and in resumed(), when a disk comes back to spend its own.
 void Wdt::enqueued(const Request& request, Instant /*now*/) {
   if (tenants_.disks[request.disk].queue.size() > 1) return;
-  double& credit = containers_[request.disk].credit;
-  credit = std::min(credit, kMostWindows * budget(request.disk));
+  Container& container = settle(request.disk);
+  container.credit = std::min(container.credit, kMostWindows * container.budget);
+  line_up(request.disk);
 }
 
 // All lose the same number of windows, so weights still count under a group's limit.
 void Wdt::resumed(std::span<const NodeId> disks, Instant /*now*/) {
   double excess = 0;
-  for (const NodeId id : disks) excess = std::max(excess, windows_left(id) - kMostWindows);
   for (const NodeId id : disks) {
-    double& credit = containers_[id].credit;
-    credit = std::max(credit - excess * budget(id), std::min(credit, 0.0));
+    settle(id);
+    excess = std::max(excess, windows_left(id) - kMostWindows);
+  }
+  for (const NodeId id : disks) {
+    Container& container = containers_[id];
+    container.credit =
+        std::max(container.credit - excess * container.budget, std::min(container.credit, 0.0));
+    line_up(id);
   }
 }
 
 // The disk with the most of its budget left goes first, so a total that is too high does no harm.
-std::optional<NodeId> Wdt::choose(Instant now) {
-  if (!bound_.has_room(now)) return std::nullopt;
+NodeId Wdt::choose(Instant now) {
+  if (!bound_.has_room(now)) return kNobody;
   if (now - window_began_ >= kWindow) end_window(now);
-  std::optional<NodeId> first;
-  double most = -HUGE_VAL;
-  for (const NodeId id : tenants_.tree.active()) {
-    if (is_waiting(id) && windows_left(id) > most) std::tie(most, first) = std::pair(windows_left(id), id);
-  }
+  if (line_.empty()) return kNobody;
   // All that wait are throttled and the device has room: the total was too low, so budgets come early.
-  if (first && most <= 0) grant(std::floor(-most) + 1);
-  return first;
+  if (const double most = windows_left(line_.first()); most <= 0) granted_ += std::floor(-most) + 1;
+  return line_.first();
 }
 
 Piece Wdt::issue(NodeId disk, bool out_of_turn, Instant now) {
   const Piece piece = tenants_.disks[disk].take(kWhole, now);
-  Container& container = containers_[disk];
+  Container& container = settle(disk);
   const double least = out_of_turn ? std::min(container.credit, 0.0) : -HUGE_VAL;
   container.credit = std::max(container.credit - credits_of(piece), least);
   container.used += credits_of(piece);
+  line_up(disk);
   return piece;
+}
+
+void Wdt::report(Instant /*now*/, Report& report) {
+  bound_.report(report);
+  line_up_all();
 }
 
 void Wdt::end_window(Instant now) {
@@ -103,8 +120,9 @@ void Wdt::end_window(Instant now) {
     unserved = std::max(unserved, windows_left(id));
   }
   // Credit that a waiting disk has left is more than the device could serve, and would only pile up.
-  grant(std::max(1 - unserved, 0.0));
+  granted_ += std::max(1 - unserved, 0.0);
   if (++windows_ == kWindowsPerUpdate) predict_total();
+  line_up_all();
 }
 
 // By the disk with the largest share, as in the paper, but among those that wanted more than they got.
@@ -123,8 +141,26 @@ void Wdt::predict_total() {
   windows_ = 0;
 }
 
-void Wdt::grant(double windows) {
-  for (const NodeId id : tenants_.tree.active()) containers_[id].credit += windows * budget(id);
+// Takes up the grants that have come, and gives the disk the budget that it is now due.
+Wdt::Container& Wdt::settle(NodeId disk) {
+  Container& container = containers_[disk];
+  container.credit = credit(disk);
+  container.granted = granted_;
+  container.budget = total_credit_ * tenants_.tree.shares(disk).due.count();
+  return container;
+}
+
+// A grant moves all disks alike, so it changes no place.
+void Wdt::line_up(NodeId disk) {
+  if (!is_waiting(disk)) return line_.remove(disk);
+  line_.place(disk, granted_ - windows_left(disk));
+}
+
+// Counts grants from zero again, which keeps a double exact.
+void Wdt::line_up_all() {
+  for (const NodeId id : tenants_.tree.active()) settle(id).granted = 0;
+  granted_ = 0;
+  for (const NodeId id : tenants_.tree.active()) line_up(id);
 }
 
 }  // namespace fairdisk::control

@@ -75,10 +75,12 @@ void Catalog::set_pauser(const Uuid& uuid, Pauser pauser) {
   const Entry& changed = disk(uuid);
   if (const auto old = pausers_.extract(changed.node); old && old.mapped().told) old.mapped().pauser(false);
   if (pauser) pausers_[changed.node].pauser = std::move(pauser);
+  told_of_.reset();
   set_terms(changed.node, changed.placement.terms);
 }
 
 void Catalog::tell_pausers() {
+  if (std::exchange(told_of_, dispatcher_.pause_generation()) == dispatcher_.pause_generation()) return;
   for (auto& [node, pausing] : pausers_) {
     const bool wanted = dispatcher_.wants_pause(node);
     if (std::exchange(pausing.told, wanted) != wanted) pausing.pauser(wanted);
