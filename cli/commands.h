@@ -35,6 +35,7 @@ struct SimulateOptions {
 void serve(const std::filesystem::path& config_file);
 void check(const std::filesystem::path& config_file);
 void init(const std::filesystem::path& config_file, bool force);
+void inspect(const std::filesystem::path& device_or_config, bool as_json);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
 void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);

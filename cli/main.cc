@@ -77,6 +77,17 @@ void add_profile(CLI::App& app, Arguments& arguments) {
   });
 }
 
+void add_inspect(CLI::App& app, Arguments& arguments) {
+  auto& command =
+      add_command(app, "inspect", "Show a pool's labels and where each disk lies, writing nothing",
+                  "fairdisk inspect /dev/nvme1n1");
+  command.add_option("POOL", arguments.config, "The pool's block device or file, or a config that names it")
+      ->type_name("PATH")
+      ->required();
+  command.add_flag("--json", arguments.json, "Print JSON, with the stored settings too");
+  command.callback([&] { inspect(arguments.config, arguments.json); });
+}
+
 void add_tune(CLI::App& app, Arguments& arguments) {
   auto& command =
       add_command(app, "tune", "Print [qos] choices for a config's device, and plot the trade-off",
@@ -213,6 +224,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   formatting.add_flag("--force", arguments.force, "Destroy whatever the device holds, an earlier pool too");
   formatting.callback([&] { init(arguments.config, arguments.force); });
 
+  add_inspect(app, arguments);
   add_profile(app, arguments);
   add_tune(app, arguments);
   add_simulate(app, arguments);

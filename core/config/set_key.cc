@@ -22,13 +22,13 @@ bool read_number(std::string_view text, Node& node) {
 // Without quotes, 200 can be a weight or a group's name. So the node is both.
 Node node_from(std::string_view text) {
   Node node{.value = std::string(text), .description = quote(text), .unquoted = std::string(text)};
-  const std::string word = lower_case(text);
+  const std::string word = lower_case(trim_blanks(text));
   if (word == "true" || word == "yes" || word == "on") {
     node.value = true;
   } else if (word == "false" || word == "no" || word == "off") {
     node.value = false;
-  } else if (!read_number<std::int64_t>(text, node)) {
-    read_number<double>(text, node);
+  } else if (!read_number<std::int64_t>(word, node)) {
+    read_number<double>(word, node);
   }
   return node;
 }

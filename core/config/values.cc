@@ -70,11 +70,11 @@ struct Amount {
   std::string unit;
 };
 
-// Text pasted from a web page brings no-break spaces with it.
+// Text pasted from a web page brings no-break spaces with it, and a script saved with CRLF its CR.
 std::string_view trim(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
-    for (const std::string_view space : {" ", "\t", "\u00a0", "\u202f"}) {
+    for (const std::string_view space : {" ", "\t", "\r", "\n", "\u00a0", "\u202f"}) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
       if (text.ends_with(space)) text.remove_suffix(space.size());
     }

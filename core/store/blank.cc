@@ -12,7 +12,7 @@
 #include "core/base/mapping.h"
 #include "core/base/text.h"
 #include "core/store/device_file.h"
-#include "core/store/label.h"
+#include "core/store/layout.h"
 
 namespace fairdisk::store {
 namespace {
@@ -82,6 +82,15 @@ std::optional<std::string> find_contents(const Device& device) {
     if (auto data = find_data(device, offset + kMaxSectorSize, end)) return data;
   }
   return find_data(device, tail, size);
+}
+
+// The first disk lies after the scratch area, which is smaller if the device has grown since.
+std::optional<std::string> find_first_disk(const Device& device) {
+  const std::uint64_t last = new_label(device.size()).scratch.end() * kGranule;
+  for (std::uint64_t offset = kHeadGranules * kGranule; offset <= last; offset += kGranule) {
+    if (auto data = find_data(device, offset, offset + kSampleSize)) return data;
+  }
+  return std::nullopt;
 }
 
 }  // namespace fairdisk::store

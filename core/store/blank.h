@@ -11,4 +11,8 @@ namespace fairdisk::store {
 // Encrypted data has no signature, so the head, the tail and samples in between must also be zeros.
 std::optional<std::string> find_contents(const Device& device);
 
+// The same for the places where a pool's first disk can start: all that may be left to see of a pool whose
+// labels have been zeroed. The device must be large enough for a pool.
+std::optional<std::string> find_first_disk(const Device& device);
+
 }  // namespace fairdisk::store

@@ -38,7 +38,7 @@ struct stat examine(const fs::path& path) {
 }
 
 // "process 12 (fairdisk)", or nothing if no holder of the lock can be seen from here.
-std::string lock_holder(const struct stat& file) {
+std::string holder_of(const struct stat& file) {
   const std::string wanted =
       fmt::format("{:02x}:{:02x}:{}", major(file.st_dev), minor(file.st_dev), file.st_ino);
   std::ifstream locks("/proc/locks");
@@ -54,7 +54,7 @@ std::string lock_holder(const struct stat& file) {
 }
 
 [[noreturn]] void refuse_in_use(const fs::path& path, const struct stat& file) {
-  if (const std::string holder = lock_holder(file); !holder.empty()) {
+  if (const std::string holder = holder_of(file); !holder.empty()) {
     throw Error(fmt::format("{} is in use by {}; stop that first", path.native(), holder));
   }
   throw Error(fmt::format("{} is in use{}; release it first", path.native(),
@@ -129,6 +129,8 @@ Fd open_exclusively(const fs::path& path, std::chrono::milliseconds patience) {
     if (std::chrono::steady_clock::now() >= deadline) refuse_in_use(path, status);
   }
 }
+
+std::string lock_holder(const fs::path& path) { return holder_of(examine(path)); }
 
 void check_creatable(const fs::path& path, std::uint64_t size) {
   const fs::path directory = directory_of(path);

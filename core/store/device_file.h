@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <string>
 
 #include "core/base/fd.h"
 
@@ -12,6 +13,9 @@ namespace fairdisk::store {
 // Both refuse anything but a regular file or a block device.
 Fd open_read_only(const std::filesystem::path& path);
 Fd open_exclusively(const std::filesystem::path& path, std::chrono::milliseconds patience);
+
+// Who has it open exclusively, as in "process 12 (fairdisk)"; empty if nobody can be seen to.
+std::string lock_holder(const std::filesystem::path& path);
 
 // Throws if create_file is bound to fail. Writes nothing.
 void check_creatable(const std::filesystem::path& path, std::uint64_t size);

@@ -137,7 +137,10 @@ LabelCopy decode_label(std::span<const std::byte> bytes) {
   const auto encoded = bytes.first(sizeof header + header.body_size);
   if (header.checksum != checksum_of(encoded)) return damaged("wrong checksum");
   if (header.version > kFormatVersion) {
-    return {LabelCopy::State::kNewer, fmt::format("format version {}", header.version.value())};
+    return {LabelCopy::State::kNewer,
+            fmt::format("format version {}", header.version.value()),
+            {},
+            header.version};
   }
   if (header.version != kFormatVersion) return damaged("no such format version");
 
@@ -148,7 +151,7 @@ LabelCopy decode_label(std::span<const std::byte> bytes) {
     label.generation = header.generation;
     validate_extents(label);
     validate_disks(label);
-    return {LabelCopy::State::kValid, {}, std::move(label)};
+    return {LabelCopy::State::kValid, {}, std::move(label), header.version};
   } catch (const Error& error) {
     return damaged(error.what());
   }

@@ -74,8 +74,11 @@ struct LabelCopy {
   enum class State { kAbsent, kDamaged, kNewer, kValid };
 
   State state = State::kAbsent;
-  std::string problem;  // if damaged or newer
-  Label label;          // if valid
+  std::string problem;        // if damaged or newer
+  Label label;                // if valid
+  std::uint32_t version = 0;  // of the format, if valid or newer
+
+  friend bool operator==(const LabelCopy&, const LabelCopy&) = default;
 };
 
 // Throws UsageError if the label outgrows its slot, or would not decode.

@@ -65,27 +65,26 @@ const Label& LabelSlots::found() const {
         fmt::format("the pool on {} has {}, and this fairdisk reads only version {}; upgrade fairdisk", path_,
                     copy.problem, kFormatVersion));
   }
-  const LabelCopy& best = copies_[best_];
   const LabelCopy& other = copies_[1 - best_];
-  if (best.state != State::kValid) {
+  if (best().state != State::kValid) {
     throw Error(
         fmt::format("both labels of the pool on {} are damaged (first: {}; second: {}); nothing was written. "
                     "Restore the device from a backup, or erase it with `fairdisk init --force`",
                     path_, problem_of(copies_[0]), problem_of(copies_[1])));
   }
-  if (other.state == State::kValid && other.label.uuid != best.label.uuid) {
+  if (other.state == State::kValid && other.label.uuid != best().label.uuid) {
     throw Error(fmt::format(
         "{} holds the labels of two pools, {} and {}, as after an unfinished copy; nothing was written. "
         "Restore the device from a backup, or erase it with `fairdisk init --force`",
         path_, copies_[0].label.uuid.text(), copies_[1].label.uuid.text()));
   }
-  if (device_size_ < best.label.granules * kGranule) {
+  if (device_size_ < best().label.granules * kGranule) {
     throw Error(
         fmt::format("{} has shrunk to {} bytes, and its pool needs {}; nothing was written. "
-                    "Give the device its size back",
-                    path_, device_size_, best.label.granules * kGranule));
+                    "Give the device its size back, or see what is left with `fairdisk inspect`",
+                    path_, device_size_, best().label.granules * kGranule));
   }
-  return best.label;
+  return best().label;
 }
 
 void LabelSlots::repair(Device& device) {

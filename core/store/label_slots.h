@@ -19,6 +19,10 @@ class LabelSlots {
   // Whether there is no trace of a pool.
   bool empty() const;
 
+  // As they were read, and the better of the two, which need not be valid.
+  const std::array<LabelCopy, 2>& copies() const { return copies_; }
+  const LabelCopy& best() const { return copies_[best_]; }
+
   // The label that counted when the slots were read. Throws if there is none that can be used.
   const Label& found() const;
 

@@ -34,7 +34,9 @@ Label label_for(const PoolSpec& spec, std::uint64_t size) {
 }
 
 void require_blank(const Device& device) {
-  if (const std::optional<std::string> contents = find_contents(device)) {
+  std::optional<std::string> contents = find_contents(device);
+  if (!contents) contents = find_first_disk(device);
+  if (contents) {
     throw Error(
         fmt::format("{} is not blank: it holds {}. Nothing was written. If this is the right device and "
                     "its contents can go, erase it with `fairdisk init --force`",
@@ -72,17 +74,18 @@ std::unique_ptr<Device> open_or_create(const PoolSpec& spec) {
 
 std::unique_ptr<Pool> make_pool(std::unique_ptr<Device> device) {
   Pool::format(*device);
-  auto pool = std::make_unique<Pool>(std::move(device));
-  log::info("made pool {} on {}", pool->label().uuid.text(), pool->device().path.native());
-  return pool;
+  return std::make_unique<Pool>(std::move(device));
 }
 
 }  // namespace
 
 std::unique_ptr<Pool> open_pool(const PoolSpec& spec) {
   std::unique_ptr<Device> device = open_or_create(spec);
-  if (survey_device(spec, *device).found == Survey::Found::kBlankDevice) return make_pool(std::move(device));
-  return std::make_unique<Pool>(std::move(device));
+  if (survey_device(spec, *device).found == Survey::Found::kPool)
+    return std::make_unique<Pool>(std::move(device));
+  std::unique_ptr<Pool> pool = make_pool(std::move(device));
+  log::info("made pool {} on {}", pool->label().uuid.text(), pool->device().path.native());
+  return pool;
 }
 
 std::unique_ptr<Pool> init_pool(const PoolSpec& spec, bool force) {

@@ -31,6 +31,12 @@ void wipe_tail(Device& device) {
   wipe(device, start, end - start);
 }
 
+ZeroMap read_zero_map(const Device& device, const Label& label) {
+  ZeroMap map(device, label.zero_map, label.granules);
+  map.require_known(label);
+  return map;
+}
+
 }  // namespace
 
 // Only zeros come before the label, and an empty pool's label fits in one sector. So wherever this is
@@ -52,7 +58,7 @@ Pool::Pool(std::unique_ptr<Device> device)
     : device_(std::move(device)),
       slots_(*device_),
       label_(slots_.found()),
-      zero_map_(*device_, label_.zero_map, label_.granules) {
+      zero_map_(read_zero_map(*device_, label_)) {
   // A killed engine may have left what was just read in the device's cache.
   device_->flush();
   slots_.repair(*device_);
@@ -96,7 +102,7 @@ void Pool::grow() {
   wipe(*device_, gained);
   wipe_tail(*device_);
   zero_map_.sync(*device_);
-  zero_map_ = ZeroMap(*device_, next.zero_map, next.granules);
+  zero_map_ = read_zero_map(*device_, next);
   commit(std::move(next));
   log::info("the pool has grown with {}, to {}MiB", device().path.native(),
             label_.granules * kGranule / kMiB);

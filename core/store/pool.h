@@ -31,7 +31,8 @@ class Pool {
   static void format(Device& device);
 
   // Repairs a damaged or outdated label from the other, and grows with the device. Throws, having
-  // written nothing, if no label is usable or the device has shrunk.
+  // written nothing, if no label is usable, the device has shrunk, or a needed part of the zero map is
+  // unreadable.
   explicit Pool(std::unique_ptr<Device> device);
 
   const DeviceTraits& device() const { return device_->traits(); }

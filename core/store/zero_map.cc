@@ -1,14 +1,20 @@
 #include "core/store/zero_map.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cstring>
 
+#include "core/base/error.h"
 #include "core/base/mapping.h"
+#include "core/base/text.h"
 
 namespace fairdisk::store {
 namespace {
 
 constexpr std::uint64_t kPage = kMaxSectorSize;  // the unit in which the map is written
+
+std::uint64_t page_of(std::uint64_t granule) { return granule / 8 / kPage; }
 
 }  // namespace
 
@@ -16,9 +22,38 @@ ZeroMap::ZeroMap(const Device& device, std::span<const Extent> place, std::uint6
     : place_(place), bits_(round_up(pool_granules, 8 * kPage) / 8) {
   const Mapping buffer = Mapping::anonymous(kGranule);
   for (std::uint64_t at = 0; at < bits_.size(); at += kGranule) {
-    const auto part = buffer.bytes().first(std::min(kGranule, bits_.size() - at));
-    device.read(place_.locate(at).offset, part);
-    std::memcpy(&bits_[at], part.data(), part.size());
+    load(device, at, buffer.bytes().first(std::min(kGranule, bits_.size() - at)));
+  }
+}
+
+void ZeroMap::load(const Device& device, std::uint64_t at, std::span<std::byte> buffer) {
+  try {
+    device.read(place_.locate(at).offset, buffer);
+    std::memcpy(&bits_[at], buffer.data(), buffer.size());
+  } catch (const Error& error) {
+    if (buffer.size() == kPage) {
+      unread_pages_.emplace(at / kPage, error.what());
+      changed_pages_.insert(at / kPage);
+      return;
+    }
+    for (std::uint64_t page = at; page < at + buffer.size(); page += kPage)
+      load(device, page, buffer.first(kPage));
+  }
+}
+
+bool ZeroMap::known(std::uint64_t granule) const { return !unread_pages_.contains(page_of(granule)); }
+
+void ZeroMap::require_known(const Label& label) const {
+  for (const Disk& disk : label.disks) {
+    if (!disk.unscrubbed) continue;
+    for (const Extent& extent : disk.extents) {
+      const auto unread = unread_pages_.lower_bound(page_of(extent.first));
+      if (unread == unread_pages_.end() || unread->first > page_of(extent.end() - 1)) continue;
+      throw Error(
+          fmt::format("the zero map of disk \"{}\" is unreadable ({}); nothing was written. "
+                      "Try again, or copy the disks off with the help of `fairdisk inspect`",
+                      printable(disk.name), unread->second));
+    }
   }
 }
 
@@ -37,7 +72,7 @@ void ZeroMap::assign(Extent extent, bool unscrubbed) {
   for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
     if (test(granule) == unscrubbed) continue;
     bits_[granule / 8] ^= static_cast<std::uint8_t>(1U << granule % 8);
-    changed_pages_.insert(changed_pages_.end(), granule / 8 / kPage);
+    changed_pages_.insert(changed_pages_.end(), page_of(granule));
   }
 }
 
@@ -49,6 +84,7 @@ void ZeroMap::sync(Device& device) {
   }
   device.flush();
   changed_pages_.clear();
+  unread_pages_.clear();
 }
 
 }  // namespace fairdisk::store

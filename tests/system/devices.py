@@ -64,6 +64,10 @@ def read_device(path, offset, length):
         return os.pread(device.fileno(), length, offset)
 
 
+def format_version(path):
+    return int.from_bytes(read_device(path, 12, 4), "little")
+
+
 def read_label(path):
     """The body of the first label. No daemon may be running."""
     magic, _, version, length = struct.unpack("<8sIIQ", read_device(path, 0, 24))

@@ -8,10 +8,12 @@ Whatever a Sandbox starts, attaches or mounts is undone when the test ends, howe
 """
 
 import contextlib
+import http.client
 import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -80,8 +82,19 @@ def fuse_mounts():
     return [Path(line[1].replace("\\040", " ")) for line in lines if line[2] == "fuse.fairdisk"]
 
 
-def unix_uri(socket, export=""):
-    return f"nbd+unix:///{urllib.parse.quote(export)}?socket={urllib.parse.quote(str(socket))}"
+def unix_uri(path, export=""):
+    return f"nbd+unix:///{urllib.parse.quote(export)}?socket={urllib.parse.quote(str(path))}"
+
+
+def ask_over(path, method, target, body=None):
+    """HTTP on a Unix socket: the status, and the answer, which must be JSON."""
+    connection = http.client.HTTPConnection("localhost")
+    with socket.socket(socket.AF_UNIX) as connection.sock:
+        connection.sock.settimeout(60)
+        connection.sock.connect(str(path))
+        connection.request(method, target, json.dumps(body) if isinstance(body, (dict, list)) else body)
+        response = connection.getresponse()
+        return response.status, json.load(response)
 
 
 def toml(table, path=()):
@@ -142,8 +155,11 @@ class Daemon:
     def uri(self, disk):
         return unix_uri(self.socket(disk))
 
+    def command(self, *words, **options):
+        return fairdisk(*words, "--run-dir", self.run_dir, **options)
+
     def status(self):
-        return json.loads(fairdisk("status", "--json", "--run-dir", self.run_dir).stdout)
+        return json.loads(self.command("status", "--json").stdout)
 
     def _ready(self):
         assert self.process.poll() is None, f"serve exited with {self.process.returncode}:\n{self.log()}"

@@ -1,18 +1,16 @@
 """Live management, through the command line and HTTP."""
 
 import concurrent.futures
-import http.client
 import json
 import math
 import os
 import signal
-import socket
 from random import Random
 
 import pytest
 
 from devices import blank_device
-from harness import MIB, MODEL, fairdisk, run, wait_until
+from harness import MIB, MODEL, ask_over, fairdisk, run, wait_until
 from mirror import assert_same
 
 A = {"a": {"size": "8MiB", "weight": 50}}
@@ -27,13 +25,7 @@ def tell(daemon, *words, status=0):
 
 
 def ask(daemon, method, path, body=None):
-    """The status, and the answer, which must be JSON."""
-    connection = http.client.HTTPConnection("localhost")
-    with socket.socket(socket.AF_UNIX) as connection.sock:
-        connection.sock.connect(str(daemon.run_dir / "admin.sock"))
-        connection.request(method, path, json.dumps(body) if isinstance(body, (dict, list)) else body)
-        response = connection.getresponse()
-        return response.status, json.loads(response.read())
+    return ask_over(daemon.run_dir / "admin.sock", method, path, body)
 
 
 def tree(daemon):

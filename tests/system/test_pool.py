@@ -1,13 +1,14 @@
 """The pool on real devices: what is created, what is refused, and the scrub of old data."""
 
 import os
+import struct
 from random import Random
 
 import pytest
 
-from devices import (OLD_DATA, blank_device, granules_of, overwrite, ramfs, read_device, read_label,
-                     unscrubbed_granules)
-from harness import MIB, MODEL, fairdisk, need, run, wait_until
+from devices import (OLD_DATA, blank_device, format_version, granules_of, overwrite, ramfs, read_device,
+                     read_label, unscrubbed_granules)
+from harness import MIB, MODEL, PLUGIN, fairdisk, need, run, wait_until
 from mirror import Mirror, assert_same
 
 DISKS = {"a": {"size": "2MiB"}}
@@ -74,6 +75,49 @@ def test_one_damaged_label_is_repaired_and_two_are_refused(box):
     for slot in [0, 2 * MIB]:
         overwrite(box.pool, slot + 70, b"damage")
     assert "both labels" in refusal_to_serve(box, box.pool)
+
+
+def make_newer(path, slot):
+    """Gives one label the next format version, with an empty body and a good CRC-32C."""
+    covered = struct.pack("<I", format_version(path) + 1) + bytes(48)
+    crc = 0xFFFFFFFF
+    for byte in covered:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0x82F63B78 * (crc & 1)
+    overwrite(path, slot + 8, struct.pack("<I", crc ^ 0xFFFFFFFF) + covered)
+
+
+HARMS = {
+    "both labels": lambda path: [overwrite(path, slot + 70, b"damage") for slot in [0, 2 * MIB]],
+    "upgrade fairdisk": lambda path: make_newer(path, 2 * MIB),
+    "has shrunk": lambda path: os.truncate(path, 32 * MIB - 512),
+    "is not blank": lambda path: overwrite(path, 0, bytes(6 * MIB)),
+}
+
+
+@pytest.mark.parametrize("complaint", HARMS)
+def test_every_command_refuses_a_pool_that_cannot_be_trusted_and_changes_no_byte(box, complaint):
+    need("nbdkit")
+    daemon = box.serve(DISKS, device={"path": str(box.pool), "size": "32MiB"})
+    box.connect(daemon.uri("a")).pwrite(b"superblock", 1024)
+    daemon.stop()
+    HARMS[complaint](box.pool)
+    before = box.pool.read_bytes()
+
+    commands = [["serve"], ["check"], ["init"], ["profile"], ["profile", "--stored"], ["tune"]]
+    for command in commands:
+        result = fairdisk(*command, daemon.config, check=False, cwd=box.dir)
+        assert result.returncode == 1 and complaint in result.stderr, command
+    assert fairdisk("inspect", daemon.config, check=False).returncode == 1
+    by_hand = run("nbdkit", "-U", "-", PLUGIN, f"config={daemon.config}", "--run", "true", check=False)
+    assert by_hand.returncode != 0 and complaint in by_hand.stderr
+    assert_same(box.pool.read_bytes(), before)
+
+
+def test_init_says_once_what_it_has_made(box):
+    result = fairdisk("init", box.config(DISKS, device={"path": str(box.pool), "size": "32MiB"}))
+    assert result.stdout.startswith("made pool ") and result.stderr == ""
 
 
 def test_a_pool_follows_its_device_up_but_not_down_and_data_lies_where_the_label_says(box):

@@ -1,10 +1,7 @@
 """The volume driver, spoken to as Docker and Podman do, with real devices and file systems."""
 
-import http.client
-import json
 import os
 import shutil
-import socket
 import sys
 import threading
 import time
@@ -12,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import MIB, fairdisk, need, need_root, run, wait_until
+from harness import MIB, ask_over, fairdisk, need, need_root, run, wait_until
 from processes import children, descriptors
 
 ROUNDS = int(os.environ.get("FAIRDISK_VOLUME_ROUNDS", 25))  # a leak shows in a few; set more for a soak
@@ -31,13 +28,7 @@ class Driver:
         box.callback(self._stop)
 
     def ask(self, path, body=None):
-        connection = http.client.HTTPConnection("plugin")
-        with socket.socket(socket.AF_UNIX) as connection.sock:
-            connection.sock.settimeout(60)
-            connection.sock.connect(str(self.socket))
-            connection.request("POST", path, body and json.dumps(body))
-            response = connection.getresponse()
-            return response.status, json.load(response)
+        return ask_over(self.socket, "POST", path, body)
 
     def call(self, endpoint, name=None, **fields):
         status, answer = self.ask(f"/VolumeDriver.{endpoint}", name and {"Name": name, **fields})

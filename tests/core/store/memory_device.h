@@ -27,6 +27,7 @@ struct Medium {
   std::vector<std::byte> bytes;
   std::uint64_t fast_zeroing = kUnlimited;  // bytes that one claim zeroes
   std::uint64_t steps_left = kUnlimited;    // changes and flushes, until all of them fail
+  std::uint64_t bad_sector = kUnlimited;    // its offset; it cannot be read until it is written
   std::uint64_t changes = 0;
   std::vector<Overwritten> unflushed;
 
@@ -37,6 +38,10 @@ struct Medium {
     return std::span(bytes).subspan(offset, length);
   }
 
+  bool is_bad(std::uint64_t offset, std::uint64_t length) const {
+    return bad_sector >= offset && bad_sector < offset + length;
+  }
+
   void step() {
     if (steps_left == 0) throw SystemError("cannot use the medium", EIO);
     --steps_left;
@@ -45,6 +50,7 @@ struct Medium {
   std::span<std::byte> change(std::uint64_t offset, std::uint64_t length) {
     step();
     ++changes;
+    if (is_bad(offset, length)) bad_sector = kUnlimited;
     const auto range = at(offset, length);
     unflushed.push_back({offset, {range.begin(), range.end()}});
     return range;
@@ -63,13 +69,14 @@ struct Medium {
   }
 };
 
-class MemoryDevice final : public Device {
+class MemoryDevice : public Device {
  public:
   explicit MemoryDevice(Medium& medium) : medium_(medium) {}
 
   const DeviceTraits& traits() const override { return traits_; }
   std::uint64_t size() const override { return medium_.bytes.size(); }
   void read(std::uint64_t offset, std::span<std::byte> into) const override {
+    if (medium_.is_bad(offset, into.size())) throw SystemError("cannot read the medium", EIO);
     std::ranges::copy(medium_.at(offset, into.size()), into.begin());
   }
   void write(std::uint64_t offset, std::span<const std::byte> from) override {

@@ -101,6 +101,7 @@ TEST_CASE_FIXTURE(Place, "a device that is not blank is refused by name, until i
     found = "data of an unknown kind at byte " + std::to_string(offset);
   };
   SUBCASE("in the head") { put_data(5 * kMiB + 1); }
+  SUBCASE("where a pool's first disk starts") { put_data(new_label(kSize).scratch.end() * kGranule + 1); }
   SUBCASE("in the middle") { put_data(kSize / 2); }
   SUBCASE("in the tail") { put_data(kSize - 1); }
   SUBCASE("a signature") {

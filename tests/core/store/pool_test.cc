@@ -83,6 +83,30 @@ TEST_CASE("stray bits in the zero map cannot cost a scrubbed disk its data when 
   CHECK(pool.unscrubbed(pool.label().disks[0].uuid) == std::vector{false, true});
 }
 
+TEST_CASE("a bad sector in the zero map stops a pool only if an unscrubbed disk needs it") {
+  Medium medium(kSize);
+  format_on(medium).apply({{{"a", kMiB}}});
+  std::ranges::fill(medium.at(kHeadGranules * kGranule, 512), std::byte{0xFF});
+  medium.bad_sector = kHeadGranules * kGranule;
+  medium.fast_zeroing = 0;
+  open_on(medium).apply({{{"a", 2 * kMiB}}});
+  const Pool mended = open_on(medium);
+  CHECK(mended.unscrubbed(mended.label().disks[0].uuid) == std::vector{false, true});
+
+  medium.bad_sector = kHeadGranules * kGranule;
+  check_refused_untouched(medium, "the zero map of disk \"a\" is unreadable");
+}
+
+TEST_CASE("a label on a bad sector is rewritten from the other") {
+  Medium medium(kSize);
+  format_on(medium).apply({{{"a", kMiB}}});
+  for (const std::uint64_t slot : {0, 1}) {
+    medium.bad_sector = slot * kLabelSlot;
+    CHECK(open_on(medium).label().find("a") != nullptr);
+    CHECK(medium.bad_sector == Medium::kUnlimited);
+  }
+}
+
 TEST_CASE("either label repairs the other, and no change is lost") {
   Medium medium(kSize);
   format_on(medium).apply({{{"a", kMiB}}});
