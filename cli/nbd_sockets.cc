@@ -2,6 +2,8 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "core/base/log.h"
 #include "core/config/host_check.h"
 
@@ -36,14 +38,26 @@ bool is_private(const Permissions& permissions) {
 
 }  // namespace
 
-NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, nbd::Programs programs)
-    : run_dir_(config.run_dir),
-      launcher_(loop.context(), std::move(programs), run_dir_.engine_socket(),
-                std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {}
+void NbdSockets::check_programs(const config::Config& config) {
+  const auto has_port = [](const config::Disk& disk) { return disk.access.tcp.has_value(); };
+  if (config.nbd.server == config::NbdServer::nbdkit || std::ranges::any_of(config.disks, has_port)) {
+    nbd::Programs::find();
+  }
+}
+
+NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine,
+                       WriterGate& gate)
+    : loop_(loop),
+      run_dir_(config.run_dir),
+      reconnect_(std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {
+  if (config.nbd.server != config::NbdServer::direct) return;
+  direct_.emplace(loop.context(), engine,
+                  [&gate](const Uuid& disk) { return gate.admit(disk, channel::Intent::write).read_only; });
+}
 
 void NbdSockets::check_settings(const config::Disk& disk) {
   config::check_on_host(disk);
-  if (disk.access.tcp) launcher_.check_available(*disk.access.tcp);
+  if (disk.access.tcp) launcher().check_available(*disk.access.tcp);
 }
 
 void NbdSockets::disk_served(const ServedDisk& disk) {
@@ -59,7 +73,22 @@ void NbdSockets::disk_served(const ServedDisk& disk) {
     let_others_through(run_dir_.disks());
     warn_if_out_of_reach(name, wanted.permissions, run_dir_.path());
   }
-  launcher_.serve(wanted);
+  if (direct_) {
+    direct_->serve({name, disk.uuid, disk.settings.size, *wanted.socket, wanted.permissions});
+    wanted.socket.reset();
+  }
+  if (wanted.socket || wanted.tcp || launcher_) launcher().serve(wanted);
+}
+
+void NbdSockets::disk_gone(const ServedDisk& disk) {
+  if (direct_) direct_->remove(disk.settings.name);
+  if (launcher_) launcher_->remove(disk.settings.name);
+}
+
+nbd::Launcher& NbdSockets::launcher() {
+  if (!launcher_)
+    launcher_.emplace(loop_.context(), nbd::Programs::find(), run_dir_.engine_socket(), reconnect_);
+  return *launcher_;
 }
 
 }  // namespace fairdisk::cli

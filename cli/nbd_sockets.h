@@ -1,7 +1,11 @@
 #pragma once
 
+#include <optional>
+
 #include "cli/disk_observer.h"
+#include "cli/writer_gate.h"
 #include "core/admin/loop.h"
+#include "nbd/direct/server.h"
 #include "nbd/launcher.h"
 
 namespace fairdisk::cli {
@@ -10,15 +14,23 @@ namespace fairdisk::cli {
 // hear of a disk after the Reception.
 class NbdSockets final : public DiskObserver {
  public:
-  NbdSockets(admin::Loop& loop, const config::Config& config, nbd::Programs programs);
+  // Throws an Error that says what to install, if the config needs nbdkit and that is missing.
+  static void check_programs(const config::Config& config);
+
+  NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine, WriterGate& gate);
 
   void check_settings(const config::Disk& disk) override;
   void disk_served(const ServedDisk& disk) override;
-  void disk_gone(const ServedDisk& disk) override { launcher_.remove(disk.settings.name); }
+  void disk_gone(const ServedDisk& disk) override;
 
  private:
+  nbd::Launcher& launcher();
+
+  admin::Loop& loop_;
   config::RunDir run_dir_;
-  nbd::Launcher launcher_;
+  std::chrono::milliseconds reconnect_;
+  std::optional<nbd::direct::Server> direct_;  // has the Unix sockets, if it is there
+  std::optional<nbd::Launcher> launcher_;      // from when nbdkit is first needed
 };
 
 }  // namespace fairdisk::cli

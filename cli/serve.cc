@@ -71,8 +71,8 @@ void warn_about(const config::Config& config, const store::Pool& pool) {
 
 // The parts and their sockets exist for as long as this runs. The admin socket comes last, so that it means
 // "ready". `config` is only for the keys that no reload can change. True if `fairdisk stop` has ended it.
-bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const nbd::Programs& programs,
-                          const store::DeviceTraits& device, engine::Engine& engine, Manager& manager) {
+bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const store::DeviceTraits& device,
+                          engine::Engine& engine, Manager& manager) {
   const config::RunDir& run_dir = config.run_dir;
   admin::Routes routes = admin_routes(manager, device, engine);
 
@@ -80,7 +80,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const
   manager.observe(freezer, Manager::Thread::management);
   Reception reception(loop, run_dir.engine_socket(), engine, device.sector_size);
   manager.observe(reception, Manager::Thread::loop);
-  NbdSockets nbd_sockets(loop, config, programs);
+  NbdSockets nbd_sockets(loop, config, engine, reception.gate());
   manager.observe(nbd_sockets, Manager::Thread::loop);
   FuseFiles fuse_files(config);
   manager.observe(fuse_files, Manager::Thread::management);
@@ -115,7 +115,7 @@ void serve(const std::filesystem::path& config_file) {
   stay_out_of_reclaim();
   const config::Config config = config::load(config_file);
   preflight(config);
-  const nbd::Programs programs = nbd::Programs::find();
+  NbdSockets::check_programs(config);
   if (config.fuse.mount) fuse::find_front_end();
 
   // Nothing has been changed up to here.
@@ -131,7 +131,7 @@ void serve(const std::filesystem::path& config_file) {
   Manager manager(config, *pool, engine, loop);
   warn_about(manager.state()->config, *pool);
   set_signals_for_serving(loop, manager);
-  const bool full_stop = accept_until_stopped(loop, config, programs, pool->device(), engine, manager);
+  const bool full_stop = accept_until_stopped(loop, config, pool->device(), engine, manager);
 
   if (!engine.stop()) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
   if (full_stop) dismiss_front_ends(config.run_dir);

@@ -21,9 +21,15 @@ set_target_properties(nbdkit-fairdisk-plugin PROPERTIES
   PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LINK_DEPENDS ${exports})
 install(TARGETS nbdkit-fairdisk-plugin LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/${plugin_dir})
 
+# The direct server's parsers, which need no socket and no engine.
+fairdisk_library(nbd_protocol
+  SOURCES direct/arena.cc direct/handshake.cc direct/inbox.cc direct/terms.cc direct/transmission.cc
+  PUBLIC fairdisk_base fairdisk_control)
+
 fairdisk_library(nbd
-  SOURCES launcher.cc programs.cc
-  PUBLIC fairdisk_base)
+  SOURCES launcher.cc programs.cc watch.cc direct/server.cc direct/socket_source.cc direct/waits.cc
+  PUBLIC fairdisk_base
+  PRIVATE fairdisk_engine fairdisk_nbd_protocol)
 target_compile_definitions(fairdisk_nbd PRIVATE
   FAIRDISK_PLUGIN="$<TARGET_FILE_NAME:nbdkit-fairdisk-plugin>"
   FAIRDISK_COMMAND_TO_PLUGIN="${command_to_plugin}")

@@ -3,10 +3,6 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/posix/stream_descriptor.hpp>
-#include <boost/asio/steady_timer.hpp>
-#include <functional>
 #include <map>
 #include <optional>
 #include <utility>
@@ -17,54 +13,13 @@
 #include "core/base/process.h"
 #include "core/base/tcp_listener.h"
 #include "core/base/unix_socket.h"
+#include "nbd/door.h"
 #include "nbd/workers.h"
 
 namespace fairdisk::nbd {
 namespace {
 
 namespace asio = boost::asio;
-
-// Far above what multi-conn clients use, yet one tenant cannot fill the host with processes.
-constexpr std::size_t kMaxConnectionsPerDoor = 128;
-
-// Anyone who reaches a port holds a process until then. Enough for TLS over a link that loses packets.
-constexpr std::chrono::seconds kHandshakeTime{10};
-
-// Between tries while we are out of descriptors, processes or memory.
-constexpr std::chrono::milliseconds kRetryPause{100};
-
-// Waits on a descriptor that something else owns. No handler runs once the Watch is destroyed.
-class Watch {
- public:
-  using Handler = std::function<void()>;
-
-  Watch(asio::io_context& io, int fd) : descriptor_(io, fd) {}
-  ~Watch() { descriptor_.release(); }
-
-  void when_readable(Handler handler) {
-    descriptor_.async_wait(asio::posix::descriptor_base::wait_read, Guarded{alive_, std::move(handler)});
-  }
-
-  void after(std::chrono::milliseconds pause, Handler handler) {
-    timer_.expires_after(pause);
-    timer_.async_wait(Guarded{alive_, std::move(handler)});
-  }
-
- private:
-  // Cancelling does not stop a handler that is queued already.
-  struct Guarded {
-    void operator()(const boost::system::error_code&) const {
-      if (!alive.expired()) handler();
-    }
-
-    std::weak_ptr<bool> alive;
-    Handler handler;
-  };
-
-  asio::posix::stream_descriptor descriptor_;
-  asio::steady_timer timer_{descriptor_.get_executor()};
-  std::shared_ptr<bool> alive_ = std::make_shared<bool>();
-};
 
 // The nbdkits that we started, reaped as they end. They outlive their disk's socket, and us.
 class Servers {
@@ -99,64 +54,6 @@ class Servers {
   std::multimap<std::string, Server> by_disk_;
 };
 
-struct Command {
-  std::filesystem::path program;
-  std::vector<std::string> arguments;
-};
-
-// One of a disk's two ways in. Each has its own count of connections, so that strangers on the network
-// cannot use up those of the socket.
-template <typename Listener>
-class Door {
- public:
-  Door(asio::io_context& io, Servers& servers, std::string label, Listener listener, Command command)
-      : servers_(servers),
-        label_(std::move(label)),
-        command_(std::move(command)),
-        listener_(std::move(listener)),
-        watch_(io, listener_.fd()) {
-    listen();
-  }
-
-  const Listener& listener() const { return listener_; }
-  void set_command(Command command) { command_ = std::move(command); }
-
- private:
-  // One connection a turn, so that a flood on one disk does not hold up the thread's other work.
-  void listen() {
-    watch_.when_readable([this] {
-      try {
-        if (const Fd connection = listener_.accept()) serve(connection);
-        listen();
-      } catch (const std::exception& error) {
-        complain(error.what());
-        watch_.after(kRetryPause, [this] { listen(); });
-      }
-    });
-  }
-
-  void serve(const Fd& connection) {
-    if (servers_.count(label_) >= kMaxConnectionsPerDoor) {
-      return complain(fmt::format("refusing connections while {} are open", kMaxConnectionsPerDoor));
-    }
-    servers_.adopt(label_,
-                   Process(command_.program, command_.arguments, {connection.get(), connection.get()}));
-    complained_ = false;
-  }
-
-  // Once for each spell of trouble.
-  void complain(std::string_view trouble) {
-    if (!std::exchange(complained_, true)) log::warn("disk {}: {}", label_, trouble);
-  }
-
-  Servers& servers_;
-  std::string label_;
-  Command command_;
-  Listener listener_;
-  Watch watch_;
-  bool complained_ = false;
-};
-
 // "require", because "on" lets a client do without. nbdkit reads the files anew for each connection.
 std::vector<std::string> tls_options(const Port& port) {
   if (port.psk) return {"--tls=require", "--tls-psk=" + port.psk->string()};
@@ -173,34 +70,42 @@ class Launcher::Impl {
  public:
   void open_socket(const Export& disk) {
     if (const auto door = sockets.find(disk.name); door != sockets.end()) {
-      door->second.set_command(command(disk));
+      door->second.set_host(host(disk.name, arguments(disk)));
       return door->second.listener().set_permissions(disk.permissions);
     }
-    sockets.try_emplace(disk.name, io, servers, disk.name,
-                        UnixListener(disk.socket, SOCK_STREAM, disk.permissions), command(disk));
+    sockets.try_emplace(disk.name, io, disk.name, UnixListener(*disk.socket, SOCK_STREAM, disk.permissions),
+                        host(disk.name, arguments(disk)));
   }
 
   void open_port(const Export& disk, const Port& port) {
-    Command wanted = command(disk, tls_options(port));
-    wanted.arguments.push_back(fmt::format("handshake_s={}", kHandshakeTime.count()));
+    const std::string label = disk.name + " on TCP";
+    std::vector<std::string> wanted = arguments(disk, tls_options(port));
+    wanted.push_back(fmt::format("handshake_s={}", kHandshakeTime.count()));
     const auto door = ports.find(disk.name);
     if (door != ports.end() && door->second.listener().address() == port.address) {
-      return door->second.set_command(std::move(wanted));
+      return door->second.set_host(host(label, std::move(wanted)));
     }
     // Where two disks trade ports, we hear of one of them first.
     std::erase_if(ports, [&](const auto& other) {
       return other.first == disk.name || other.second.listener().address().overlaps(port.address);
     });
-    ports.try_emplace(disk.name, io, servers, disk.name + " on TCP", TcpListener(port.address),
-                      std::move(wanted));
+    ports.try_emplace(disk.name, io, label, TcpListener(port.address), host(label, std::move(wanted)));
   }
 
-  Command command(const Export& disk, std::vector<std::string> options = {}) const {
+  std::vector<std::string> arguments(const Export& disk, std::vector<std::string> options = {}) const {
     options.insert(options.end(),
                    {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.string(),
                     "name=" + disk.name, "uuid=" + disk.uuid.text(), "engine=" + engine_socket.string(),
                     fmt::format("reconnect_ms={}", reconnect.count())});
-    return {programs.nbdkit, std::move(options)};
+    return options;
+  }
+
+  Host host(const std::string& label, std::vector<std::string> words) {
+    return {.connections = [this, label] { return servers.count(label); },
+            .serve =
+                [this, label, words = std::move(words)](Fd client) {
+                  servers.adopt(label, Process(programs.nbdkit, words, {client.get(), client.get()}));
+                }};
   }
 
   asio::io_context& io;
@@ -227,7 +132,7 @@ void Launcher::check_available(const TcpAddress& address) const {
 
 void Launcher::serve(const Export& disk) {
   try {
-    impl_->open_socket(disk);
+    if (disk.socket) impl_->open_socket(disk);
     if (disk.tcp) return impl_->open_port(disk, *disk.tcp);
   } catch (const Error&) {
     impl_->ports.erase(disk.name);

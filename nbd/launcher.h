@@ -35,7 +35,7 @@ struct Port {
 struct Export {
   std::string name;
   Uuid uuid;
-  std::filesystem::path socket;  // in a directory that exists
+  std::optional<std::filesystem::path> socket;  // in a directory that exists; none if another server has it
   Permissions permissions;
   std::optional<Port> tcp;
 };

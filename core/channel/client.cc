@@ -28,9 +28,7 @@ struct Closing {};
 template <typename Call>
 int in_pieces(std::uint64_t offset, std::uint64_t length, const Call& call) {
   for (std::uint64_t done = 0; done < length;) {
-    const std::uint64_t left = length - done;
-    const std::uint64_t piece =
-        left <= kMaxTransfer ? left : kMaxTransfer - (offset + done) % kBufferAlignment;
+    const std::uint64_t piece = first_piece(offset + done, length - done);
     if (const int error = call(done, piece)) return error;
     done += piece;
   }

@@ -16,6 +16,11 @@ inline constexpr std::uint64_t kMaxTransfer = kMiB;
 inline constexpr std::uint64_t kBufferAlignment = 4 * kKiB;
 inline constexpr std::uint64_t kBufferSize = kMaxTransfer + kBufferAlignment;
 
+// How much of a read or write goes into its first request. The requests meet on sector boundaries.
+constexpr std::uint64_t first_piece(std::uint64_t offset, std::uint64_t length) {
+  return length <= kMaxTransfer ? length : kMaxTransfer - offset % kBufferAlignment;
+}
+
 // Eight times the kernel's queue for one NBD connection. A buffer costs memory only once it is used.
 inline constexpr std::uint32_t kMaxSlots = 1024;
 

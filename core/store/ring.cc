@@ -103,6 +103,10 @@ void Ring::poll(Handler& handler, int fd, unsigned events) {
   queues_->add(&handler, io_uring_prep_poll_add, fd, events);
 }
 
+void Ring::sleep(Handler& handler, const __kernel_timespec& span) {
+  queues_->add(&handler, io_uring_prep_timeout, const_cast<__kernel_timespec*>(&span), 0U, 0U);
+}
+
 void Ring::cancel(Handler& handler) { queues_->add(nullptr, io_uring_prep_cancel, &handler, 0); }
 
 void Ring::enter(std::optional<std::chrono::nanoseconds> timeout) {

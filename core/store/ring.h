@@ -1,5 +1,7 @@
 #pragma once
 
+#include <linux/time_types.h>
+
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -33,6 +35,7 @@ class Ring {
   void fallocate(Handler& handler, int fd, int mode, std::uint64_t offset, std::uint64_t length);
   void fdatasync(Handler& handler, int fd);
   void poll(Handler& handler, int fd, unsigned events);
+  void sleep(Handler& handler, const __kernel_timespec& span);  // completes with -ETIME
 
   // Hurries the handler's operation to its end. It still completes, with -ECANCELED or as it would have.
   void cancel(Handler& handler);

@@ -7,8 +7,8 @@
 #include <memory>
 
 #include "core/base/reclaim.h"
-#include "core/base/sizes.h"
 #include "core/channel/client.h"
+#include "nbd/block_sizes.h"
 #include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
 #include "nbd/plugin/parameters.h"
@@ -18,12 +18,6 @@
 
 namespace fairdisk::nbd {
 namespace {
-
-// A page, and the largest sector: requests aligned to it are never read, modified and written.
-constexpr std::uint32_t kPreferredBlock = channel::kBufferAlignment;
-
-// The most that NBD clients may assume of any server. Larger requests work too.
-constexpr std::uint32_t kMaximumBlock = 32 * kMiB;
 
 Parameters parameters;
 
@@ -83,7 +77,7 @@ std::int64_t get_size(void* handle) {
 int can_write(void* handle) { return client(handle).disk().writing == channel::Writing::granted ? 1 : 0; }
 
 int block_size(void* /*handle*/, std::uint32_t* minimum, std::uint32_t* preferred, std::uint32_t* maximum) {
-  *minimum = 1;
+  *minimum = kMinimumBlock;
   *preferred = kPreferredBlock;
   *maximum = kMaximumBlock;
   return 0;

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <map>
+#include <memory>
+#include <string>
+
+#include "core/base/permissions.h"
+#include "core/base/uuid.h"
+#include "nbd/door.h"
+
+namespace fairdisk::engine {
+class Engine;
+}
+
+namespace fairdisk::nbd::direct {
+
+// Listens on each disk's socket, shakes hands with its clients, and gives their connections to the engine.
+// Use it only on the thread that runs `io`, or while none does, and destroy it before `io`.
+class Server {
+ public:
+  // Asked when a client opens a disk. Null if it may not write. Otherwise it may until the flag is set, and
+  // holds the flag for as long as it is connected.
+  using AskToWrite = std::function<std::shared_ptr<const std::atomic<bool>>(const Uuid& disk)>;
+
+  struct Disk {
+    std::string name;
+    Uuid uuid;
+    std::uint64_t size = 0;
+    std::filesystem::path socket;  // in a directory that exists
+    Permissions permissions;
+  };
+
+  Server(boost::asio::io_context& io, engine::Engine& engine, AskToWrite ask_to_write,
+         std::chrono::milliseconds handshake_time = kHandshakeTime);
+
+  // Removes the sockets. Connections that the engine has last until it stops.
+  ~Server();
+
+  // Call once the engine serves the disk, and again when its size or permissions change. Clients that are
+  // connected stay as they are.
+  void serve(const Disk& disk);
+  void remove(const std::string& name);
+
+ private:
+  class Lobby;
+
+  boost::asio::io_context& io_;
+  engine::Engine& engine_;
+  AskToWrite ask_to_write_;
+  std::chrono::milliseconds handshake_time_;
+  std::map<std::string, std::unique_ptr<Lobby>> lobbies_;
+};
+
+}  // namespace fairdisk::nbd::direct

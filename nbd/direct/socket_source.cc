@@ -1,0 +1,178 @@
+#include "nbd/direct/socket_source.h"
+
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+
+#include "core/base/unix_socket.h"
+
+namespace fairdisk::nbd::direct {
+namespace {
+
+using namespace std::chrono_literals;
+using Outcome = Wait::Outcome;
+
+// Bytes that a connection may move each way in one turn, while all others wait.
+constexpr std::size_t kTurn = kMiB;
+
+// Buffers that go unused for this long are given back.
+constexpr auto kIdleTime = 1s;
+
+// For a client to read its last replies. The daemon has 5 s in all to stop.
+constexpr auto kLingerTime = 1s;
+
+constexpr int kSendFlags = MSG_DONTWAIT | MSG_NOSIGNAL;
+
+// Cuts the entries down to kTurn bytes. Returns how many bytes are left in them.
+std::size_t limit_to_turn(std::span<iovec> entries) {
+  std::size_t size = 0;
+  for (iovec& entry : entries) {
+    entry.iov_len = std::min(entry.iov_len, kTurn - size);
+    size += entry.iov_len;
+  }
+  return size;
+}
+
+}  // namespace
+
+SocketSource::SocketSource(store::Ring& ring, Client client)
+    : client_(std::move(client)),
+      arena_(client_.commons->allowance, Transmission::kSlots),
+      transmission_(client_.terms, arena_),
+      input_(ring, client_.socket.get(), POLLIN, [this](Outcome how) { note_ready(readable_, how); }),
+      output_(ring, client_.socket.get(), POLLOUT, [this](Outcome how) { note_ready(writable_, how); }),
+      hang_up_(ring, client_.socket.get(), POLLHUP, [this](Outcome how) { note_loss(how); }),
+      idleness_(ring, kIdleTime, [this](Outcome) { shrink(); }),
+      linger_(ring, kLingerTime, [this](Outcome how) { note_loss(how); }) {}
+
+void SocketSource::open(Listener& listener) {
+  listener_ = &listener;
+  const std::string& welcome = client_.welcome;
+  lost_ = ::send(client_.socket.get(), welcome.data(), welcome.size(), kSendFlags) != std::ssize(welcome);
+  hang_up_.start();
+  listener.commands_wait();
+}
+
+std::optional<engine::Arrival> SocketSource::take() {
+  while (!lost_ && moved_ < kTurn) {
+    if (std::optional<engine::Arrival> arrival = transmission_.take()) {
+      if (arrival->command.op == control::Op::read) moved_ += arrival->command.length;
+      arrival->may_write = client_.terms.writable && !client_.read_only->load(std::memory_order_relaxed);
+      return arrival;
+    }
+    if (!readable_ || !transmission_.wants_input() || !receive()) break;
+  }
+  if (over()) hang_up();
+  return std::nullopt;
+}
+
+void SocketSource::answer(std::uint32_t slot, int error) {
+  transmission_.answer(slot, error);
+  if (listener_ == nullptr) wind_down();
+}
+
+// This ends the connection's turn.
+bool SocketSource::arm() {
+  moved_ = 0;
+  send();
+  if (!writable_) output_.start();
+  if (!readable_) input_.start();
+  if (arena_.can_shrink()) idleness_.start();
+  return !over() && !transmission_.can_proceed() && !(readable_ && transmission_.wants_input()) &&
+         !(writable_ && transmission_.has_output());
+}
+
+bool SocketSource::gone() const { return hung_up(client_.socket.get()); }
+
+void SocketSource::close() {
+  listener_ = nullptr;
+  input_.cancel();
+  hang_up_.cancel();
+  idleness_.cancel();
+  wind_down();
+}
+
+bool SocketSource::quiet() const {
+  return !input_.pending() && !output_.pending() && !hang_up_.pending() && !idleness_.pending() &&
+         !linger_.pending();
+}
+
+// False if nothing has changed.
+bool SocketSource::receive() {
+  Inbox::Room room = transmission_.room();
+  const std::size_t wanted = limit_to_turn(room);
+  msghdr message{.msg_iov = room.data(), .msg_iovlen = room.size()};
+  const ssize_t size = ::recvmsg(client_.socket.get(), &message, MSG_DONTWAIT);
+  if (size < 0) {
+    readable_ = false;
+    lost_ = errno != EAGAIN;
+    return false;
+  }
+  if (size == 0) {
+    transmission_.end_of_input();
+    return true;
+  }
+  readable_ = static_cast<std::size_t>(size) == wanted;
+  moved_ += static_cast<std::size_t>(size);
+  transmission_.received(static_cast<std::size_t>(size));
+  return true;
+}
+
+void SocketSource::send() {
+  if (lost_ || !writable_ || !transmission_.has_output()) return;
+  std::array<iovec, std::size_t{2} * Transmission::kSlots> entries;
+  const std::span replies(entries.data(), transmission_.gather(entries));
+  const std::size_t offered = limit_to_turn(replies);
+  const msghdr message{.msg_iov = replies.data(), .msg_iovlen = replies.size()};
+  const ssize_t size = ::sendmsg(client_.socket.get(), &message, kSendFlags);
+  lost_ = size < 0 && errno != EAGAIN;
+  writable_ = size == static_cast<ssize_t>(offered);
+  if (size > 0) transmission_.sent(static_cast<std::size_t>(size));
+}
+
+void SocketSource::hang_up() {
+  if (const char* fault = transmission_.fault()) {
+    Commons& commons = *client_.commons;
+    commons.faults.report(std::chrono::steady_clock::now(), "disk {}: dropped a client: {}", commons.disk,
+                          fault);
+  }
+  listener_->hung_up();
+}
+
+// Once closed, we have no turns. What the engine still answers is sent at once, to a client that takes it.
+void SocketSource::wind_down() {
+  while (!lost_ && writable_ && transmission_.has_output()) send();
+  if (lost_ || !transmission_.has_output()) {
+    output_.cancel();
+    linger_.cancel();
+  } else {
+    output_.start();
+    linger_.start();
+  }
+}
+
+void SocketSource::note_ready(bool& ready, Outcome outcome) {
+  if (outcome == Outcome::failed) return note_loss(outcome);
+  ready = true;
+  attend();
+}
+
+void SocketSource::note_loss(Outcome outcome) {
+  if (outcome != Outcome::cancelled) lost_ = true;
+  if (listener_ != nullptr) return hang_up();
+  wind_down();
+}
+
+void SocketSource::shrink() {
+  if (listener_ == nullptr) return;
+  arena_.shrink();
+  if (arena_.can_shrink()) idleness_.start();
+}
+
+void SocketSource::attend() {
+  if (listener_ != nullptr) return listener_->commands_wait();
+  wind_down();
+}
+
+}  // namespace fairdisk::nbd::direct

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <memory>
+#include <string>
+
+#include "core/base/fd.h"
+#include "core/engine/fault_log.h"
+#include "core/engine/source.h"
+#include "core/store/ring.h"
+#include "nbd/direct/transmission.h"
+#include "nbd/direct/waits.h"
+
+namespace fairdisk::nbd::direct {
+
+// What the connections of one disk share. Each holds it from its first moment to its last.
+struct Commons {
+  // Four of the largest requests, or the kernel's whole queue sixteen times.
+  static constexpr std::size_t kAllowance = 256 * kMiB;
+
+  const std::string disk;
+  Allowance allowance = kAllowance;
+  engine::FaultLog faults;  // for the disk's issue thread
+};
+
+// A client that has come to the end of its handshake.
+struct Client {
+  Fd socket;
+  Terms terms;
+  std::string welcome;  // the last bytes of the handshake, to be sent once the engine has the connection
+  std::shared_ptr<const std::atomic<bool>> read_only;  // if the terms are writable: whether that has ended
+  std::shared_ptr<Commons> commons;
+};
+
+// Takes commands from a client's socket. The ring says when the socket is ready. Then one receive brings all
+// the requests that wait, and one send takes all the replies of a turn, straight from their buffers.
+class SocketSource final : public engine::Source {
+ public:
+  SocketSource(store::Ring& ring, Client client);
+
+  std::uint32_t slots() const override { return Transmission::kSlots; }
+  std::uint32_t window() const override { return transmission_.window(); }
+
+  void open(Listener& listener) override;
+  std::optional<engine::Arrival> take() override;
+  void answer(std::uint32_t slot, int error) override;
+
+  bool arm() override;
+  void disarm() override {}
+  bool gone() const override;
+
+  void close() override;
+  bool quiet() const override;
+
+ private:
+  bool receive();
+  void send();
+  bool over() const { return lost_ || transmission_.finished() || transmission_.fault() != nullptr; }
+  void hang_up();
+  void wind_down();
+
+  void note_ready(bool& ready, Wait::Outcome outcome);
+  void note_loss(Wait::Outcome outcome);
+  void shrink();
+  void attend();
+
+  Client client_;
+  Arena arena_;
+  Transmission transmission_;
+  Listener* listener_ = nullptr;
+
+  bool readable_ = false;
+  bool writable_ = true;
+  bool lost_ = false;      // nothing more can be sent
+  std::size_t moved_ = 0;  // bytes received, or asked of the engine, in this turn
+
+  SocketWait input_;
+  SocketWait output_;
+  SocketWait hang_up_;
+  Timer idleness_;
+  Timer linger_;
+};
+
+}  // namespace fairdisk::nbd::direct

@@ -1,0 +1,242 @@
+#include "nbd/direct/transmission.h"
+
+#include <algorithm>
+#include <cerrno>
+
+#include "core/channel/request.h"
+
+namespace fairdisk::nbd::direct {
+namespace {
+
+using channel::kBufferAlignment;
+using control::Op;
+
+static_assert(channel::kBufferSize <= Arena::kOwn);
+
+// The payload of a refused write is read and dropped, up to this size, as nbdkit does.
+constexpr std::uint64_t kMaxDiscarded = 2 * wire::kMaxPayload;
+
+Op op_of(std::uint16_t command) {
+  switch (command) {
+    case wire::kRead: return Op::read;
+    case wire::kWrite: return Op::write;
+    case wire::kTrim: return Op::trim;
+    case wire::kZeroes: return Op::zero;
+    default: return Op::flush;
+  }
+}
+
+std::uint32_t on_the_wire(int error) {
+  switch (error) {
+    case 0: return 0;
+    case EPERM: return wire::kPerm;
+    case ENOMEM: return wire::kNoMem;
+    case EINVAL: return wire::kInval;
+    case ENOSPC: return wire::kNoSpace;
+    default: return wire::kIo;
+  }
+}
+
+}  // namespace
+
+engine::Command Transmission::Slot::part() const {
+  engine::Command next = rest;
+  if (control::moves_data(rest.op)) next.length = channel::first_piece(rest.offset, rest.length);
+  return next;
+}
+
+std::byte* Transmission::Slot::place(std::uint64_t offset) const {
+  return buffer.data() + (offset - round_down(streamed ? offset : start, kBufferAlignment));
+}
+
+Transmission::Transmission(const Terms& terms, Arena& arena)
+    : terms_(terms), arena_(arena), free_(slots_.begin(), slots_.end()) {}
+
+std::optional<engine::Arrival> Transmission::take() {
+  while (due_.empty() && lack_ == Lack::nothing) parse();
+  if (due_.empty()) return std::nullopt;
+  const Slot& slot = due_.front();
+  due_.pop_front();
+  return engine::Arrival{.slot = static_cast<std::uint32_t>(&slot - slots_.data()),
+                         .command = slot.part(),
+                         .data = slot.buffer.empty() ? nullptr : slot.place(slot.rest.offset)};
+}
+
+// As many as there is room for, if the next requests are like the last.
+std::uint32_t Transmission::window() const {
+  return static_cast<std::uint32_t>(
+      std::clamp<std::size_t>(arena_.potential() / last_buffer_size_, 1, kSlots));
+}
+
+void Transmission::received(std::size_t size) {
+  inbox_.received(size);
+  lack_ = Lack::nothing;
+}
+
+// A request that has come only in part gets no reply.
+void Transmission::end_of_input() {
+  if (stage_ != Stage::header) release(*current_);
+  move_to(Stage::ended);
+}
+
+// Takes one step, or notes what is lacking for it.
+void Transmission::parse() {
+  switch (stage_) {
+    case Stage::header: return read_header();
+    case Stage::buffer: return find_buffer();
+    case Stage::discard: return discard_payload();
+    case Stage::payload:
+      if (inbox_.delivered()) return submit();
+      lack_ = Lack::input;
+      return;
+    case Stage::streaming:
+    case Stage::ended: lack_ = Lack::room;
+  }
+}
+
+void Transmission::read_header() {
+  const std::optional<wire::Request> request = free_.empty() ? std::nullopt : inbox_.next_request();
+  if (!request) {
+    lack_ = free_.empty() ? Lack::room : Lack::input;
+    return;
+  }
+  if (request->magic != wire::kRequestMagic) return fail("a request has the wrong magic number");
+  if (request->command == wire::kDisconnect) return move_to(Stage::ended);
+  const std::uint64_t payload = request->command == wire::kWrite ? request->length.value() : 0;
+  if (payload > kMaxDiscarded) return fail("a write is far too long");
+
+  current_ = &free_.front();
+  free_.pop_front();
+  ++busy_;
+  current_->rest = {op_of(request->command), (request->flags & wire::kFua) != 0, request->offset,
+                    request->length};
+  current_->start = request->offset;
+  current_->reply.cookie = request->cookie;
+
+  if (const int error = terms_.refusal(*request)) return refuse(error, payload);
+  if (control::moves_data(current_->rest.op)) return move_to(Stage::buffer);
+  submit();
+}
+
+void Transmission::find_buffer() {
+  Slot& slot = *current_;
+  last_buffer_size_ = round_up(slot.start % kBufferAlignment + slot.rest.length, kBufferAlignment);
+  slot.buffer = arena_.take(last_buffer_size_);
+  if (slot.buffer.empty() && busy_ > 1) {
+    lack_ = Lack::room;
+    return;
+  }
+  slot.streamed = slot.buffer.empty();
+  if (slot.streamed) slot.buffer = arena_.take(channel::kBufferSize);
+  if (slot.rest.op == Op::write) return await_payload();
+  submit();
+}
+
+void Transmission::await_payload() {
+  const Slot& slot = *current_;
+  inbox_.deliver({slot.place(slot.rest.offset), slot.streamed ? slot.part().length : slot.rest.length});
+  move_to(Stage::payload);
+}
+
+void Transmission::submit() {
+  due_.push_back(*current_);
+  move_to(current_->streamed ? Stage::streaming : Stage::header);
+}
+
+void Transmission::refuse(int error, std::uint64_t payload) {
+  refusal_ = error;
+  unwanted_ = payload;
+  move_to(Stage::discard);
+}
+
+void Transmission::discard_payload() {
+  unwanted_ -= inbox_.discard(unwanted_);
+  if (unwanted_ > 0) {
+    lack_ = Lack::input;
+    return;
+  }
+  reply(*current_, refusal_);
+  move_to(Stage::header);
+}
+
+void Transmission::fail(const char* why) {
+  fault_ = why;
+  move_to(Stage::ended);
+}
+
+void Transmission::answer(std::uint32_t index, int error) {
+  Slot& slot = slots_[index];
+  const engine::Command part = slot.part();
+  slot.rest.offset += part.length;
+  slot.rest.length -= part.length;
+
+  if (slot.streamed) return answer_streamed(slot, part, error);
+  if (error == 0 && slot.rest.length > 0) return due_.push_back(slot);
+  if (error != 0 || part.op != Op::read) return reply(slot, error);
+  reply(slot, 0, {slot.place(slot.start), part.end() - slot.start});
+}
+
+void Transmission::answer_streamed(Slot& slot, const engine::Command& part, int error) {
+  if (part.op == Op::write) {
+    if (error == 0 && slot.rest.length > 0) return await_payload();
+    slot.streamed = false;
+    return refuse(error, slot.rest.length);
+  }
+  const bool first = part.offset == slot.start;
+  if (error != 0 && !first) return fail("a read failed after its reply had begun");
+  if (error != 0) slot.rest.length = 0;
+  reply(slot, error, {slot.place(part.offset), error == 0 ? part.length : 0});
+  if (!first) slot.unsent.front() = {};
+}
+
+void Transmission::reply(Slot& slot, int error, std::span<std::byte> data) {
+  slot.reply.error = on_the_wire(error);
+  slot.unsent = {std::as_writable_bytes(std::span(&slot.reply, 1)), data};
+  outbox_.push_back(slot);
+}
+
+std::size_t Transmission::gather(std::span<iovec> into) const {
+  std::size_t count = 0;
+  for (const Slot& slot : outbox_) {
+    for (const std::span<std::byte> bytes : slot.unsent) {
+      if (count == into.size()) return count;
+      if (!bytes.empty()) into[count++] = {bytes.data(), bytes.size()};
+    }
+  }
+  return count;
+}
+
+void Transmission::sent(std::size_t size) {
+  while (size > 0) {
+    Slot& slot = outbox_.front();
+    for (std::span<std::byte>& bytes : slot.unsent) {
+      const std::size_t gone = std::min(size, bytes.size());
+      bytes = bytes.subspan(gone);
+      size -= gone;
+      if (!bytes.empty()) return;
+    }
+    outbox_.pop_front();
+    if (slot.streamed && slot.rest.length > 0) {
+      due_.push_back(slot);
+    } else {
+      if (slot.streamed) move_to(Stage::header);
+      release(slot);
+    }
+  }
+}
+
+void Transmission::release(Slot& slot) {
+  if (!slot.buffer.empty()) arena_.give_back(slot.buffer);
+  slot.buffer = {};
+  slot.streamed = false;
+  free_.push_front(slot);
+  --busy_;
+  if (lack_ == Lack::room) lack_ = Lack::nothing;
+}
+
+void Transmission::move_to(Stage stage) {
+  stage_ = stage;
+  lack_ = Lack::nothing;
+}
+
+}  // namespace fairdisk::nbd::direct
