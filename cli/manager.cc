@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <ranges>
+#include <utility>
 
 #include "cli/calibration.h"
 #include "cli/reconcile.h"
@@ -18,6 +19,9 @@ namespace {
 
 // The daemon has 5 s in all to exit, and the engine may need 3.5 of them.
 constexpr std::chrono::seconds kStopPatience{1};
+
+// Between attempts to take a failed change off the device. A crash before that succeeds may find it made.
+constexpr std::chrono::milliseconds kMendingPause{500};
 
 template <typename Nodes>
 bool has(const Nodes& nodes, const std::string& name) {
@@ -159,7 +163,7 @@ void Manager::set_notes(const std::string& name, const store::Settings& notes) {
   if (stored == nullptr) throw no_such_disk(name);
   store::Settings settings = stored->settings;
   replace_notes(settings, notes);
-  pool_.apply({.disks = {{name, stored->size, std::move(settings)}}});
+  store({.disks = {{name, stored->size, std::move(settings)}}});
   publish(now->config);
 }
 
@@ -255,13 +259,33 @@ void Manager::withdraw_and_store(const std::vector<ServedDisk>& going, const sto
   std::size_t withdrawn = 0;
   try {
     for (; withdrawn < going.size(); ++withdrawn) engine_.remove_disk(going[withdrawn].uuid);
-    pool_.apply(change);
+    store(change);
   } catch (const Error&) {
     for (const ServedDisk& disk : going | std::views::take(withdrawn)) {
       engine_.add_disk(disk.uuid, placement_of(disk.settings));
     }
     throw;
   }
+}
+
+void Manager::store(const store::Change& change) {
+  try {
+    pool_.apply(change);
+  } catch (const SystemError& error) {
+    log::error("a change was not made: {}", error.what());
+    keep_mending();
+    throw;
+  }
+}
+
+void Manager::keep_mending() {
+  if (std::exchange(mending_, true)) return;
+  tasks_.post(
+      [this] {
+        mending_ = false;
+        if (!pool_.mend()) keep_mending();
+      },
+      kMendingPause);
 }
 
 void Manager::publish(config::Config config) {

@@ -92,6 +92,8 @@ class Manager {
              const std::optional<control::Tuning>& tuning = {});
   void ask_leave(const State& before, const config::Config& wanted, const std::vector<ServedDisk>& going);
   void withdraw_and_store(const std::vector<ServedDisk>& going, const store::Change& change);
+  void store(const store::Change& change);
+  void keep_mending();
   void publish(config::Config config);
   void announce(const State& before, const std::vector<ServedDisk>& gone);
   void tell(const Observer& observer, const std::function<void(DiskObserver&)>& news);
@@ -101,6 +103,7 @@ class Manager {
   engine::Engine& engine_;
   admin::Loop& loop_;
   std::vector<Observer> observers_;
+  bool mending_ = false;  // a task for that is waiting
 
   mutable std::mutex mutex_;  // for the pointer
   std::shared_ptr<const State> state_;

@@ -23,7 +23,10 @@ auto at_device(const config::Config& config, Inspect inspect) {
 }  // namespace
 
 store::PoolSpec pool_spec(const config::Config& config) {
-  return {.path = config.device.path, .size = config.device.size, .uuid = config.device.uuid};
+  return {.path = config.device.path,
+          .size = config.device.size,
+          .uuid = config.device.uuid,
+          .losses = config.run_dir.losses()};
 }
 
 store::Survey preflight(const config::Config& config) {

@@ -6,6 +6,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/channel/endpoint.h"
+#include "core/store/pool.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -15,18 +16,23 @@ using Kind = channel::Hello::Kind;
 // A front end says hello as soon as it has connected. One that was too slow connects again.
 constexpr std::chrono::seconds kHelloPatience{10};
 
+// An earlier release's front end cannot say when its connection began, so any loss may have been its own.
+std::uint32_t losses_known_to(const channel::Hello& hello, const store::LossRecord::Entry& record) {
+  return hello.losses.value_or(hello.intent == channel::Intent::resume ? 0 : record.losses.load());
+}
+
 }  // namespace
 
 Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
-                     std::uint32_t sector_size)
-    : loop_(loop), engine_(engine), sector_size_(sector_size), listener_(std::move(socket), SOCK_SEQPACKET) {
+                     store::Pool& pool)
+    : loop_(loop), engine_(engine), pool_(pool), listener_(std::move(socket), SOCK_SEQPACKET) {
   loop_.on_connections(listener_.fd(), [this](Fd accepted) { await_hello(std::move(accepted)); });
 }
 
 void Reception::disk_served(const ServedDisk& disk) {
   const config::Disk& settings = disk.settings;
   gate_.set_rules(disk.uuid, settings.access.read_only, settings.access.shared);
-  disks_[settings.name] = {disk.uuid, settings.size, sector_size_};
+  disks_[settings.name] = {disk.uuid, settings.size, pool_.device().sector_size};
 }
 
 void Reception::disk_gone(const ServedDisk& disk) {
@@ -54,6 +60,7 @@ void Reception::greet(Fd socket) {
   }
   WriterGate::Pass pass = gate_.admit(disk.uuid, hello->intent);
   disk.writing = pass.writing;
+  disk.losses = losses_known_to(*hello, pool_.losses().of(disk.uuid));
   engine_.attach(disk.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), disk,
                                                                 std::move(pass.read_only)));
 }

@@ -17,8 +17,7 @@ namespace fairdisk::cli {
 // loop's thread, and the loop must not run again once it is gone.
 class Reception final : public DiskObserver {
  public:
-  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
-            std::uint32_t sector_size);
+  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine, store::Pool& pool);
   Reception(const Reception&) = delete;
   Reception& operator=(const Reception&) = delete;
 
@@ -35,7 +34,7 @@ class Reception final : public DiskObserver {
 
   admin::Loop& loop_;
   engine::Engine& engine_;
-  std::uint32_t sector_size_;
+  store::Pool& pool_;
   WriterGate gate_;
   UnixListener listener_;
   std::map<std::string, channel::DiskInfo> disks_;

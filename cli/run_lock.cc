@@ -74,6 +74,7 @@ Fd claim_run_dir(const config::RunDir& run_dir) {
   Fd file(::open(run_dir.lock().c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, S_IRUSR | S_IWUSR));
   if (!file) throw SystemError("cannot open " + run_dir.lock().native());
   take_lock(file, run_dir);
+  make_directory(run_dir.losses());
   make_directory(run_dir.disks());
   remove_dead_sockets(run_dir.disks());
   return file;

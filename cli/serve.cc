@@ -71,14 +71,15 @@ void warn_about(const config::Config& config, const store::Pool& pool) {
 
 // The parts and their sockets exist for as long as this runs. The admin socket comes last, so that it means
 // "ready". `config` is only for the keys that no reload can change. True if `fairdisk stop` has ended it.
-bool accept_until_stopped(admin::Loop& loop, const config::Config& config, const store::DeviceTraits& device,
+bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store::Pool& pool,
                           engine::Engine& engine, Manager& manager) {
+  const store::DeviceTraits& device = pool.device();
   const config::RunDir& run_dir = config.run_dir;
   admin::Routes routes = admin_routes(manager, device, engine);
 
   Freezer freezer(engine, run_dir.frozen());
   manager.observe(freezer, Manager::Thread::management);
-  Reception reception(loop, run_dir.engine_socket(), engine, device.sector_size);
+  Reception reception(loop, run_dir.engine_socket(), engine, pool);
   manager.observe(reception, Manager::Thread::loop);
   NbdSockets nbd_sockets(loop, config, engine, reception.gate());
   manager.observe(nbd_sockets, Manager::Thread::loop);
@@ -131,9 +132,10 @@ void serve(const std::filesystem::path& config_file) {
   Manager manager(config, *pool, engine, loop);
   warn_about(manager.state()->config, *pool);
   set_signals_for_serving(loop, manager);
-  const bool full_stop = accept_until_stopped(loop, config, pool->device(), engine, manager);
+  const bool full_stop = accept_until_stopped(loop, config, *pool, engine, manager);
 
   if (!engine.stop()) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
+  if (!pool->mend()) throw Error("cannot take back a failed change; the next start may find it made");
   if (full_stop) dismiss_front_ends(config.run_dir);
   log::info("stopped");
 }

@@ -195,6 +195,13 @@ json::object describe_pool(const store::DeviceTraits& device, const store::Label
           {"direct_io", device.direct}};
 }
 
+json::object describe_faults(const engine::Faults& faults) {
+  return {{"errors", faults.errors},
+          {"failed_flushes", faults.failed_flushes},
+          {"short_transfers", faults.short_transfers},
+          {"stalls", faults.stalls}};
+}
+
 json::object describe_model(const Calibration& known) {
   json::object model{{"kind", name_of(known.kind)}};
   json::object sources{{"kind", name_of(known.kind_source)}};
@@ -226,6 +233,7 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"speed_percent", 100 * snapshot.speed},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
       {"pool", describe_pool(device, label)},
+      {"faults", describe_faults(snapshot.faults)},
       {"groups", describe_groups(snapshot, known.rates)},
       {"disks", describe_disks(snapshot, config, known.rates)},
       {"unserved_disks", describe_unserved(unserved_disks(config, label))},

@@ -10,9 +10,9 @@ TaskThread::~TaskThread() {
   if (!stop({})) running_.wait();
 }
 
-void TaskThread::post(std::function<void()> task) {
+void TaskThread::post(std::function<void()> task, std::chrono::milliseconds delay) {
   const std::lock_guard held(mutex_);
-  waiting_.push_back(std::move(task));
+  waiting_.emplace(std::chrono::steady_clock::now() + delay, std::move(task));
   news_.notify_one();
 }
 
@@ -42,11 +42,14 @@ void TaskThread::run() {
 
 std::function<void()> TaskThread::next() {
   std::unique_lock held(mutex_);
-  news_.wait(held, [this] { return stopped_ || !waiting_.empty(); });
-  if (stopped_) return {};
-  std::function<void()> task = std::move(waiting_.front());
-  waiting_.pop_front();
-  return task;
+  for (;;) {
+    news_.wait(held, [this] { return stopped_ || !waiting_.empty(); });
+    if (stopped_) return {};
+    const auto due = waiting_.begin()->first;
+    if (due <= std::chrono::steady_clock::now())
+      return std::move(waiting_.extract(waiting_.begin()).mapped());
+    news_.wait_until(held, due);
+  }
 }
 
 }  // namespace fairdisk::admin

@@ -2,9 +2,9 @@
 
 #include <chrono>
 #include <condition_variable>
-#include <deque>
 #include <functional>
 #include <future>
+#include <map>
 #include <mutex>
 
 namespace fairdisk::admin {
@@ -15,7 +15,8 @@ class TaskThread {
   explicit TaskThread(const char* name) : name_(name) {}  // a literal of at most 15 characters
   ~TaskThread();                                          // drops waiting tasks, and waits for a running one
 
-  void post(std::function<void()> task);  // from any thread, also before start()
+  // From any thread, also before start(). Later tasks pass one that has a delay.
+  void post(std::function<void()> task, std::chrono::milliseconds delay = {});
   void start();
 
   // Drops the tasks that wait, and any later ones. False if one still runs after `patience`.
@@ -28,7 +29,7 @@ class TaskThread {
   const char* name_;
   std::mutex mutex_;
   std::condition_variable news_;
-  std::deque<std::function<void()>> waiting_;
+  std::multimap<std::chrono::steady_clock::time_point, std::function<void()>> waiting_;  // by when it is due
   bool stopped_ = false;
   std::future<void> running_;
 };

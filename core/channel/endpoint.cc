@@ -32,6 +32,7 @@ Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
       client_(std::move(hello.client)),
       taken_(hello.slots),
       window_(hello.window),
+      losses_(disk.losses),
       granted_(disk.writing == Writing::granted),
       read_only_(std::move(read_only)) {
   const Fd memory = SharedMemory::create(hello.slots);

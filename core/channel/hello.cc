@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include <array>
+#include <charconv>
 #include <cstring>
 #include <span>
 #include <utility>
@@ -21,7 +22,8 @@ constexpr std::uint32_t kMagic = 0x6b736466;  // "fdsk"
 // version, and a refusal looks the same.
 constexpr std::uint32_t kVersion = 2;
 
-// Each packet is one of these, and then text: a disk's name, or the reason for a refusal.
+// Each packet is one of these, and then text: a disk's name, or the reason for a refusal. After a join or a
+// grant it is a count of losses, in decimal, if there is one: earlier releases ignore it there.
 struct HelloHead {
   std::uint32_t magic = kMagic;
   std::uint32_t version = kVersion;
@@ -62,6 +64,14 @@ bool send(int socket, const Head& head, std::string_view text, int passed = -1) 
   return send_packet(socket, message.bytes().first(sizeof(Head) + length), passed);
 }
 
+std::string text_of(std::optional<std::uint32_t> losses) { return losses ? std::to_string(*losses) : ""; }
+
+std::optional<std::uint32_t> losses_in(std::string_view text) {
+  std::uint32_t losses = 0;
+  if (std::from_chars(text.begin(), text.end(), losses).ec != std::errc()) return std::nullopt;
+  return losses;
+}
+
 bool is_valid(const HelloHead& head) {
   if (head.kind == Hello::Kind::list) return true;
   return (head.kind == Hello::Kind::open || head.kind == Hello::Kind::join) && head.window >= 1 &&
@@ -95,13 +105,16 @@ std::optional<Hello> receive_hello(int socket) {
   if (packet->size < sizeof(head) || head.magic != kMagic || !is_valid(head)) {
     throw Error("malformed hello: this socket is for fairdisk's own front ends");
   }
+  const std::string_view text(message.text.data(), packet->size - sizeof(head));
+  const bool joins = head.kind == Hello::Kind::join;
   return Hello{.kind = head.kind,
                .intent = head.intent,
-               .name = {message.text.data(), packet->size - sizeof(head)},
+               .name = std::string(joins ? "" : text),
                .uuid = head.uuid,
                .slots = head.slots,
                .window = head.window,
-               .client = std::move(packet->passed)};
+               .client = std::move(packet->passed),
+               .losses = joins ? losses_in(text) : std::nullopt};
 }
 
 void refuse(int socket, std::string_view why) {
@@ -124,7 +137,7 @@ void send_grant(int socket, const DiskInfo& disk, int memory) {
                         .uuid = disk.uuid,
                         .sector_size = disk.sector_size,
                         .writing = disk.writing};
-  send(socket, head, {}, memory);
+  send(socket, head, text_of(disk.losses), memory);
 }
 
 bool send_hello(int socket, const Hello& hello) {
@@ -133,7 +146,8 @@ bool send_hello(int socket, const Hello& hello) {
                        .slots = hello.slots,
                        .window = hello.window,
                        .uuid = hello.uuid};
-  return send(socket, head, hello.name, hello.client.get());
+  return send(socket, head, hello.kind == Hello::Kind::join ? text_of(hello.losses) : hello.name,
+              hello.client.get());
 }
 
 std::optional<Answer> receive_answer(int socket) {
@@ -144,13 +158,12 @@ std::optional<Answer> receive_answer(int socket) {
   const AnswerHead& head = message.head;
   if (packet->size < sizeof(head) || head.magic != kMagic)
     throw Error("the answer is not a fairdisk engine's");
-  if (head.kind == AnswerHead::Kind::refusal) {
-    throw Error(std::string(message.text.data(), packet->size - sizeof(head)));
-  }
+  const std::string_view text(message.text.data(), packet->size - sizeof(head));
+  if (head.kind == AnswerHead::Kind::refusal) throw Error(std::string(text));
   if (!packet->passed)
     throw Error("cannot receive the engine's shared memory; raise the limit on open files");
   if (head.kind == AnswerHead::Kind::list) return Answer{.names = read_names(packet->passed, head.size)};
-  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing},
+  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing, losses_in(text)},
                 .memory = std::move(packet->passed)};
 }
 

@@ -43,6 +43,7 @@ struct Hello {
   std::uint32_t slots = 0;   // 1..kMaxSlots
   std::uint32_t window = 0;  // 1..slots: how many requests the front end shows at once. More wait unseen.
   Fd client;                 // the socket of the front end's own client, if it has one to show
+  std::optional<std::uint32_t> losses;  // of a join that resumes a connection: as in its first grant
 };
 
 struct DiskInfo {
@@ -50,6 +51,10 @@ struct DiskInfo {
   std::uint64_t size = 0;
   std::uint32_t sector_size = 0;
   Writing writing = Writing::granted;  // on this channel
+
+  // How often the disk may have lost writes when the connection began. If that count has moved on, its
+  // flushes fail. Earlier releases neither tell nor return it.
+  std::optional<std::uint32_t> losses;
 };
 
 // The engine's side. None of these blocks, and a front end that has gone is no error to the senders.

@@ -23,6 +23,7 @@ class RunDir {
   std::filesystem::path engine_socket() const { return path_ / "engine.sock"; }
   std::filesystem::path attached() const { return path_ / "attached"; }
   std::filesystem::path frozen() const { return path_ / "frozen"; }
+  std::filesystem::path losses() const { return path_ / "losses"; }
   std::filesystem::path volumes() const { return path_ / "volumes"; }
   std::filesystem::path fuse_socket() const { return path_ / "fuse.sock"; }
   std::filesystem::path files() const { return path_ / "files"; }  // the mount, unless the config names one

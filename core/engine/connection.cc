@@ -20,7 +20,7 @@ Connection::Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk,
       disk_(disk),
       source_(std::move(source)),
       sectors_(Mapping::anonymous(std::size_t{source_->slots()} * store::kMaxSectorSize)),
-      flush_failures_(disk.flush_failures) {
+      losses_known_(source_->losses_known().value_or(disk.record->losses)) {
   for (std::size_t slot = 0; slot < source_->slots(); ++slot) {
     jobs_.emplace_back(workshop, *this, sectors_.data() + slot * store::kMaxSectorSize);
   }

@@ -30,8 +30,9 @@ class Connection : private Source::Listener {
   void answer(std::uint32_t slot, int error);
   void drop() { --unanswered_; }  // a command ends without an answer
 
-  // A flush has failed since this connection was made, while the disk had writes to lose.
-  bool may_have_lost_writes() const { return disk_.flush_failures != flush_failures_; }
+  // A flush has failed since the client connected, to this engine or an earlier one, while the disk had
+  // writes to lose.
+  bool may_have_lost_writes() const { return disk_.record->losses != losses_known_; }
 
   // Takes no more commands, and abandons those that it has.
   void close();
@@ -49,7 +50,7 @@ class Connection : private Source::Listener {
   std::unique_ptr<Source> source_;
   Mapping sectors_;  // one for each job; untouched, and so free, unless writes are unaligned
   std::deque<Job> jobs_;
-  const std::uint64_t flush_failures_;
+  const std::uint32_t losses_known_;
   std::uint32_t unanswered_ = 0;
   bool closed_ = false;
 };

@@ -1,10 +1,12 @@
 #pragma once
 
-#include <functional>
+#include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "core/base/fd.h"
 #include "core/store/device.h"
+#include "core/store/loss_record.h"
 #include "core/store/ring.h"
 
 namespace fairdisk::engine {
@@ -16,19 +18,21 @@ namespace fairdisk::engine {
 // at a time, each for all who asked before it began.
 class DeviceFlush : private store::Ring::Handler {
  public:
-  // `failed` is called before the waiters hear.
-  DeviceFlush(store::Ring& ring, const store::DeviceTraits& device, std::function<void()> failed);
+  // A failure goes into the record before the waiters hear.
+  DeviceFlush(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses);
 
   // The waiter gets the result of a flush that begins after this call, at a later submit().
   void request(store::Ring::Handler& waiter) { next_.push_back(&waiter); }
   void submit();
 
  private:
+  void send();
   void completed(int result) override;
 
   store::Ring& ring_;
   Fd fd_;
-  std::function<void()> failed_;
+  store::LossRecord& losses_;
+  std::optional<std::uint32_t> succeeded_at_;  // on the pool's line, while the waiters have yet to hear
   std::vector<store::Ring::Handler*> current_;
   std::vector<store::Ring::Handler*> next_;
 };

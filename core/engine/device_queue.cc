@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <system_error>
+#include <utility>
 
 namespace fairdisk::engine {
 namespace {
@@ -28,10 +29,11 @@ int tenant_errno(int error) {
 
 }  // namespace
 
-DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, Link& link, Flusher& flusher,
-                         const control::Instant& now)
+DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses,
+                         Link& link, Flusher& flusher, const control::Instant& now)
     : ring_(ring),
       device_(device),
+      losses_(losses),
       link_(link),
       flusher_(flusher),
       now_(now),
@@ -45,6 +47,7 @@ DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, L
 
 void DeviceQueue::start(Operation& operation) {
   operation.error = 0;
+  operation.failed_flushes = losses_.failed_flushes();
   link_.enqueue(operation);
 }
 
@@ -67,6 +70,13 @@ void DeviceQueue::issue() {
     send(transfer);
   }
   flusher_.submit();
+  stalls_.look(now_, spare_.size() < transfers_.size());
+}
+
+void DeviceQueue::add_faults_to(Faults& faults) const {
+  faults.errors += errors_;
+  faults.short_transfers += short_transfers_;
+  faults.stalls = std::max(faults.stalls, stalls_.count());
 }
 
 void DeviceQueue::send(Transfer& transfer) {
@@ -87,26 +97,38 @@ void DeviceQueue::send(Transfer& transfer) {
 }
 
 void DeviceQueue::resume(Transfer& transfer, int result) {
+  stalls_.note_answer(now_);
   const Op op = transfer.operation().op;
   if (op != Op::flush && (result == -EINTR || result == -EAGAIN)) return send(transfer);
   if (result < 0) return finish(transfer, judge(transfer, -result));
   if (result == 0 && control::moves_data(op)) return finish(transfer, judge(transfer, ENODATA));
+  if (control::moves_data(op) && std::cmp_less(result, transfer.trip)) note_short(transfer);
 
   transfer.done += control::moves_data(op) ? static_cast<std::uint64_t>(result) : transfer.trip;
   if (transfer.done < transfer.piece.length.count()) return send(transfer);
   finish(transfer, 0);
 }
 
+void DeviceQueue::note_short(const Transfer& transfer) {
+  ++short_transfers_;
+  short_log_.report(now_, "a {} of {} for disk {} fell short, and is continued",
+                    verb(transfer.operation().op), device_.path.native(), transfer.operation().target->name);
+}
+
 // Returns the operation's errno. EOPNOTSUPP stays only where the abilities have changed to match.
 int DeviceQueue::judge(const Transfer& transfer, int error) {
-  const Operation& operation = transfer.operation();
+  Operation& operation = transfer.operation();
   if (error == EOPNOTSUPP && (operation.op == Op::trim || operation.op == Op::zero)) {
     (operation.op == Op::trim ? abilities_.can_trim : abilities_.can_zero) = false;
     return operation.op == Op::trim ? 0 : EOPNOTSUPP;
   }
-  faults_.report(now_, "cannot {} {} for disk {} at its offset {}: {}", verb(operation.op),
-                 device_.path.native(), operation.target->name, transfer.position(),
-                 std::generic_category().message(error));
+  ++errors_;
+  operation.failed();
+  // A durable write may have been a write and a flush, and there is no telling which has failed.
+  if (operation.op == Op::write && operation.fua && tenant_errno(error) == EIO) losses_.note_failed_flush();
+  error_log_.report(now_, "cannot {} {} for disk {} at its offset {}: {}", verb(operation.op),
+                    device_.path.native(), operation.target->name, transfer.position(),
+                    std::generic_category().message(error));
   return tenant_errno(error);
 }
 

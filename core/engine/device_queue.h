@@ -8,6 +8,8 @@
 #include "core/engine/fault_log.h"
 #include "core/engine/flusher.h"
 #include "core/engine/link.h"
+#include "core/engine/stall_watch.h"
+#include "core/engine/statistics.h"
 #include "core/engine/steps.h"
 #include "core/store/device.h"
 #include "core/store/ring.h"
@@ -18,11 +20,13 @@ namespace fairdisk::engine {
 struct Operation : Order {
   virtual ~Operation() = default;
   virtual void issued(const control::Piece& /*piece*/) {}
+  virtual void failed() {}      // a piece has, and others may still be at the device
   virtual void finished() = 0;  // no piece is left at the device
 
   Disk* target = nullptr;
   std::byte* data = nullptr;
-  int error = 0;  // the first errno; ECANCELED if a part was never issued
+  int error = 0;                     // the first errno; ECANCELED if a part was never issued
+  std::uint64_t failed_flushes = 0;  // the LossRecord's count when it started
 };
 
 // The only way to the device: operations wait in the dispatcher, and its pieces go onto the ring.
@@ -31,8 +35,8 @@ class DeviceQueue {
   // Pieces at the device. More would only queue in the kernel, so the rest stay in the dispatcher.
   static constexpr std::size_t kMaxPieces = 1024;
 
-  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, Link& link, Flusher& flusher,
-              const control::Instant& now);
+  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses, Link& link,
+              Flusher& flusher, const control::Instant& now);
 
   const Abilities& abilities() const { return abilities_; }
   std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
@@ -43,6 +47,9 @@ class DeviceQueue {
   // Puts on the ring whatever the dispatcher lets go.
   void issue();
   bool has_room() const { return !spare_.empty(); }
+  control::Instant wake_time() const { return stalls_.wake_time(); }
+
+  void add_faults_to(Faults& faults) const;
 
  private:
   // A piece on its way. It takes several trips if it spans extents or a transfer falls short.
@@ -59,11 +66,13 @@ class DeviceQueue {
 
   void send(Transfer& transfer);
   void resume(Transfer& transfer, int result);
+  void note_short(const Transfer& transfer);
   int judge(const Transfer& transfer, int error);
   void finish(Transfer& transfer, int error);
 
   store::Ring& ring_;
   const store::DeviceTraits device_;
+  store::LossRecord& losses_;
   Link& link_;
   Flusher& flusher_;
   const control::Instant& now_;
@@ -71,7 +80,11 @@ class DeviceQueue {
   Mapping zeros_ = Mapping::anonymous(kZeroBufferSize);
   std::vector<Transfer> transfers_;
   std::vector<Transfer*> spare_;
-  FaultLog faults_;
+  std::uint64_t errors_ = 0;
+  FaultLog error_log_;
+  std::uint64_t short_transfers_ = 0;
+  FaultLog short_log_{log::Level::warn};
+  StallWatch stalls_{device_.path.native()};
 };
 
 }  // namespace fairdisk::engine

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <boost/intrusive/list_hook.hpp>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -12,6 +13,7 @@
 #include "core/engine/scrub_map.h"
 #include "core/engine/write_order.h"
 #include "core/store/extents.h"
+#include "core/store/loss_record.h"
 
 namespace fairdisk::engine {
 
@@ -29,8 +31,11 @@ struct Disk {
   ScrubMap scrub;
   std::uint64_t claimed_granules = 0;
 
-  std::uint64_t written_in = 0;      // the Flusher's round in which a write last ended
-  std::uint64_t flush_failures = 0;  // that may have cost this disk data
+  // The Flusher's.
+  store::LossRecord::Entry* record = nullptr;
+  boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> unflushed;
+  std::uint64_t writing = 0;     // commands that are changing the device
+  std::uint64_t written_in = 0;  // the round in which one that needs a flush last ended
 
   std::unique_ptr<Meter> meter;  // from the first connection on, since it is large
   std::uint64_t queued = 0;

@@ -41,7 +41,10 @@ store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
 
 struct Engine::Parts {
   Parts(store::Pool& served, control::PolicyKind policy, const control::Tuning& tuning, std::uint32_t count)
-      : pool(served), threads(count), hub(served.device(), policy, tuning, threads[0].bell()), loads(count) {}
+      : pool(served),
+        threads(count),
+        hub(served.device(), served.losses(), policy, tuning, threads[0].bell()),
+        loads(count) {}
 
   template <typename Work>
   void on_hub(Work work) {
@@ -150,7 +153,8 @@ void Engine::add_disk(const Uuid& uuid, const Placement& placement) {
             .name = stored.name,
             .size = stored.size,
             .extents = store::ExtentMap(stored.extents),
-            .scrub = ScrubMap(parts.pool.unscrubbed(uuid))};
+            .scrub = ScrubMap(parts.pool.unscrubbed(uuid)),
+            .record = &parts.pool.losses().of(uuid)};
 
   const std::lock_guard lock(parts.placing);
   parts.on_hub([&] {
@@ -224,12 +228,13 @@ Snapshot Engine::snapshot() {
     snapshot.recent_span =
         std::max(now - std::max(parts.started, Meter::recent_since(now)), control::Duration(1));
     parts.hub.catalog().describe(snapshot, now);
-    loop.describe(snapshot.disks);
+    loop.describe(snapshot);
   });
   for (std::size_t i = 1; i < parts.threads.size(); ++i) {
-    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot.disks); });
+    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot); });
   }
   lock.unlock();
+  snapshot.faults.failed_flushes = parts.pool.losses().failed_flushes();
   sum_up(snapshot);
   return snapshot;
 }

@@ -7,13 +7,13 @@ namespace fairdisk::engine {
 
 using control::Instant;
 
-Hub::Hub(const store::DeviceTraits& device, control::PolicyKind policy, const control::Tuning& tuning,
-         const Bell& bell)
-    : device_(device), bell_(bell), dispatcher_(policy, tuning) {}
+Hub::Hub(const store::DeviceTraits& device, store::LossRecord& losses, control::PolicyKind policy,
+         const control::Tuning& tuning, const Bell& bell)
+    : device_(device), losses_(losses), bell_(bell), dispatcher_(policy, tuning) {}
 
 void Hub::open(Host host) {
-  host_ = std::move(host);
-  flush_.emplace(*host_.ring, device_, [this] { report_lost_writes(); });
+  host_ = host;
+  flush_.emplace(*host_.ring, device_, losses_);
   planning_.emplace(dispatcher_, bell_);
 }
 
@@ -55,11 +55,6 @@ Instant Hub::arm(bool can_issue) {
     if (!port.left && !(port.wire.up.arm() && port.wire.down.all_sent())) return *host_.now;
   }
   return std::min(planning_->wake_time(), can_issue ? dispatcher_.wake_time() : control::kNever);
-}
-
-void Hub::report_lost_writes() {
-  host_.writes_lost();
-  for (Port& port : ports_) port.wire.down.put(message::WritesLost{});
 }
 
 bool Hub::finish() { return std::ranges::all_of(ports_, &Port::left); }

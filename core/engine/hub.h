@@ -19,8 +19,8 @@ namespace fairdisk::engine {
 // Once it is open, only that thread may touch it.
 class Hub final : public Link {
  public:
-  Hub(const store::DeviceTraits& device, control::PolicyKind policy, const control::Tuning& tuning,
-      const Bell& bell);
+  Hub(const store::DeviceTraits& device, store::LossRecord& losses, control::PolicyKind policy,
+      const control::Tuning& tuning, const Bell& bell);
 
   // For each other issue thread, once that has opened its link and before any request is made.
   void connect(Wire& wire);
@@ -35,7 +35,6 @@ class Hub final : public Link {
   void complete(const control::Piece& piece) override { dispatcher_.complete(piece, *host_.now); }
   void cancel(Order& order) override { dispatcher_.cancel(order, *host_.now); }
   void flush(store::Ring::Handler& waiter) override { flush_->request(waiter); }
-  void report_lost_writes() override;
   void receive() override;
   void send() override;
   control::Instant arm(bool can_issue) override;
@@ -51,7 +50,6 @@ class Hub final : public Link {
     void operator()(const message::Complete& message) { hub.complete(message.piece); }
     void operator()(message::Cancel message);
     void operator()(message::Flush /*message*/) { hub.flush(*this); }
-    void operator()(message::WritesLost /*message*/) { hub.report_lost_writes(); }
     void operator()(message::Farewell /*message*/) { left = true; }
     void completed(int result) override { wire.down.put(message::Flushed{result}); }
 
@@ -61,6 +59,7 @@ class Hub final : public Link {
   };
 
   const store::DeviceTraits device_;
+  store::LossRecord& losses_;
   const Bell& bell_;
   Host host_;
   control::Dispatcher dispatcher_;

@@ -18,12 +18,12 @@ IssueLoop::IssueLoop(store::Pool& pool, Link& link, control::NodeId scrubbing, M
       link_(link),
       ring_(DeviceQueue::kMaxPieces),
       bell_watch_(ring_, mailbox.bell()),
-      flusher_(link, disks_, DeviceQueue::kMaxPieces),
-      device_(ring_, pool.device(), link, flusher_, now_),
-      scrubber_(pool, scrubbing, device_, flusher_, mailbox.bell(), now_),
+      flusher_(link, DeviceQueue::kMaxPieces),
+      device_(ring_, pool.device(), pool.losses(), link, flusher_, now_),
+      scrubber_(pool, scrubbing, device_, mailbox.bell(), now_),
       workshop_{now_, device_, flusher_, scrubber_},
       switchboard_(workshop_) {
-  link.open({&ring_, &now_, [this] { flusher_.note_failure(); }});
+  link.open({&ring_, &now_});
 }
 
 int IssueLoop::run() {
@@ -56,7 +56,7 @@ void IssueLoop::turn() {
 
 std::optional<Duration> IssueLoop::time_to_sleep() {
   if (!switchboard_.arm()) return Duration::zero();
-  const Instant wake = std::min(link_.arm(device_.has_room()), scrubber_.wake_time());
+  const Instant wake = std::min({link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time()});
   if (wake == control::kNever) return std::nullopt;
   return wake - std::chrono::steady_clock::now();  // not now_: the threads that we woke may have run since
 }
@@ -109,8 +109,9 @@ void IssueLoop::attach(const Uuid& uuid, const SourceMaker& make) {
   switchboard_.connect(disks_.at(uuid), make(ring_));
 }
 
-void IssueLoop::describe(std::vector<DiskStatistics>& entries) {
-  auto entry = entries.begin();
+void IssueLoop::describe(Snapshot& snapshot) {
+  device_.add_faults_to(snapshot.faults);
+  auto entry = snapshot.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     while (entry->uuid != uuid) ++entry;
     entry->size = disk.size;

@@ -29,8 +29,9 @@ class IssueLoop {
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(disks_.at(uuid)); }
   void attach(const Uuid& uuid, const SourceMaker& make);
 
-  // Adds what it knows of its disks to their entries, which are in the order of their UUIDs.
-  void describe(std::vector<DiskStatistics>& entries);
+  // Adds what it knows of the device, and of its disks to their entries, which are in the order of their
+  // UUIDs.
+  void describe(Snapshot& snapshot);
   control::Instant now() const { return now_; }
 
  private:

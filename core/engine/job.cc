@@ -23,6 +23,7 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   since = began_ = workshop_.now;
   patience = may_wait;
   error = 0;
+  flushed_again_ = false;
   stage_ = Stage::queued;
   ++target->queued;
 
@@ -125,19 +126,18 @@ void Job::issued(const control::Piece& piece) {
   stage_ = Stage::in_flight;
   --target->queued;
   ++target->in_flight;
+  writing_ = arrival_.command.modifies();
+  if (writing_) workshop_.flusher.begin_writing(*target);
 }
 
 void Job::finished() {
   if (step_.kind == Kind::done) return end(error);  // the toll
-  if (step_.kind == Kind::scrub) {
-    workshop_.scrubber.release(*target, step_.offset / store::kGranule, error == 0);
-  } else if (op == Op::flush) {
-    if (error == 0 && connection_.may_have_lost_writes()) error = EIO;
-  } else if (op != Op::read) {
-    workshop_.flusher.note_write(*target);
-  }
+  if (step_.kind == Kind::scrub) workshop_.scrubber.release(*this);
 
-  if (error == EOPNOTSUPP) {
+  if (error != 0 && arrival_.command.op == Op::flush && !connection_.may_have_lost_writes() &&
+      !std::exchange(flushed_again_, true)) {
+    error = 0;  // that was news of another disk's writes, unless the device fails again
+  } else if (error == EOPNOTSUPP) {
     error = 0;  // the device turns out to have no fast zeroing: decide on this step again
   } else if (error == 0) {
     progress_.advance(step_);
@@ -152,7 +152,25 @@ void Job::granule_settled(int errno_value) {
   workshop_.ready.push_back(*this);
 }
 
+void Job::stop_writing(bool needs_flush) {
+  if (std::exchange(writing_, false)) workshop_.flusher.end_writing(*target, needs_flush);
+}
+
+// FUA fails like a flush: a journal's commit record must not stand while what it commits may be gone.
+int Job::vouch_for(int outcome) {
+  const engine::Command& asked = arrival_.command;
+  const bool promises = asked.op == Op::flush || (asked.fua && asked.modifies());
+  if (outcome != 0 || !promises || !connection_.may_have_lost_writes()) return outcome;
+  workshop_.loss_log.report(workshop_.now,
+                            "disk {} may have lost writes in a failed flush; its clients from before that "
+                            "cannot flush until they connect anew",
+                            target->name);
+  return EIO;
+}
+
 void Job::end(int outcome) {
+  outcome = vouch_for(outcome);
+  stop_writing(outcome == 0 && !arrival_.command.fua);
   ready.unlink();
   stop_waiting();
   if (entered()) target->writes.leave(*this);

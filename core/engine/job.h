@@ -34,9 +34,12 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   void send(control::Op kind, std::byte* buffer, bool durable = false);
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
+  void stop_writing(bool needs_flush);
+  int vouch_for(int outcome);
   void end(int outcome);
 
   void issued(const control::Piece& piece) override;
+  void failed() override { stop_writing(false); }
   void finished() override;
   void granted() override;
   void granule_settled(int errno_value) override;
@@ -54,6 +57,8 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   Stage stage_ = Stage::free;
   bool abandoned_ = false;
   bool uncounted_ = false;  // caps have yet to see the command
+  bool writing_ = false;    // as the Flusher has been told
+  bool flushed_again_ = false;
 };
 
 // What all jobs work with.
@@ -67,6 +72,8 @@ struct Workshop {
   boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,
                          boost::intrusive::constant_time_size<false>>
       ready;
+
+  FaultLog loss_log{log::Level::error};
 
   void resume_ready_jobs();
 };

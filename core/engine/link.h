@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <optional>
 
 #include "core/control/request.h"
@@ -22,7 +21,6 @@ class Link {
   struct Host {
     store::Ring* ring = nullptr;
     const control::Instant* now = nullptr;  // of the turn
-    std::function<void()> writes_lost;      // some flush has failed; called before any later one ends
   };
 
   virtual ~Link() = default;
@@ -36,9 +34,9 @@ class Link {
   virtual void complete(const control::Piece& piece) = 0;
   virtual void cancel(Order& order) = 0;
 
-  // The waiter gets the result of a flush that begins after this call. One may wait at a time.
+  // The waiter gets the result of a flush that begins after this call. One may wait at a time. A failure is
+  // in the pool's LossRecord by then.
   virtual void flush(store::Ring::Handler& waiter) = 0;
-  virtual void report_lost_writes() = 0;  // by a flush that went another way
 
   // Once a turn: before next() is asked, and after.
   virtual void receive() = 0;

@@ -6,7 +6,7 @@
 namespace fairdisk::engine {
 
 void RemoteLink::open(Host host) {
-  host_ = std::move(host);
+  host_ = host;
   wire_.gauge.emplace();
 }
 
@@ -68,12 +68,6 @@ void RemoteLink::handle(message::Cancelled cancelled) {
 void RemoteLink::flush(store::Ring::Handler& waiter) {
   flush_waiter_ = &waiter;
   wire_.up.put(message::Flush{});
-}
-
-// A success may be on its way here already, so this thread's disks do not wait for the hub's word.
-void RemoteLink::report_lost_writes() {
-  host_.writes_lost();
-  wire_.up.put(message::WritesLost{});
 }
 
 void RemoteLink::receive() {

@@ -21,7 +21,6 @@ class RemoteLink final : public Link {
   void complete(const control::Piece& piece) override;
   void cancel(Order& order) override;
   void flush(store::Ring::Handler& waiter) override;
-  void report_lost_writes() override;
   void receive() override;
   void send() override { wire_.up.send(); }
   control::Instant arm(bool can_issue) override;
@@ -37,7 +36,6 @@ class RemoteLink final : public Link {
   void handle(const message::Grant& grant) { grants_.push_back(grant); }
   void handle(message::Cancelled cancelled);
   void handle(message::Flushed flushed) { flush_waiter_->completed(flushed.result); }
-  void handle(message::WritesLost /*lost*/) const { host_.writes_lost(); }
 
   Ticket& take_ticket();
   void put_back_if_over(Ticket& ticket);

@@ -31,8 +31,8 @@ void ScrubMap::set(std::uint64_t granule, State state) {
 
 std::optional<std::uint64_t> ScrubMap::next_dirty() {
   if (dirty_ == 0) return std::nullopt;
-  while (states_[cursor_] != State::dirty) cursor_ = (cursor_ + 1) % states_.size();
-  return cursor_;
+  while (states_[cursor_ %= states_.size()] != State::dirty) ++cursor_;
+  return cursor_++;  // one that fails has its next turn after all the others
 }
 
 ScrubMap::Run ScrubMap::run(std::uint64_t offset, std::uint64_t limit) const {

@@ -13,16 +13,16 @@ using State = ScrubMap::State;
 // A batch costs two flushes, which all tenants feel. Unless a write waits, it is worth this many granules.
 constexpr std::size_t kBatch = 256;
 
-// After a failure, so as not to hammer a sick device.
-constexpr control::Duration kRest = std::chrono::seconds(10);
+// After a failure, so as not to hammer a sick device. It doubles while the failures go on.
+constexpr control::Duration kFirstRest = std::chrono::milliseconds(500);
+constexpr control::Duration kLongestRest = std::chrono::seconds(10);
 
 }  // namespace
 
-Scrubber::Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, Flusher& flusher,
-                   const Bell& when_persisted, const control::Instant& now)
+Scrubber::Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, const Bell& when_persisted,
+                   const control::Instant& now)
     : pool_(pool),
       device_(device),
-      flusher_(flusher),
       now_(now),
       persister_(
           "persisting", [this] { persist(); }, when_persisted) {
@@ -61,9 +61,10 @@ bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) 
   return false;
 }
 
-void Scrubber::release(Disk& disk, std::uint64_t granule, bool zeroed) {
-  if (zeroed) return zeroed_.push_back({&disk, granule});
-  settle({&disk, granule}, State::dirty);
+void Scrubber::release(const Operation& zeroing) {
+  const Granule granule{zeroing.target, zeroing.offset.count() / store::kGranule, zeroing.failed_flushes};
+  if (zeroing.error == 0) return zeroed_.push_back(granule);
+  settle(granule, State::dirty);
   wake_waiters(0);
 }
 
@@ -72,10 +73,10 @@ void Scrubber::collect() {
   const bool failed = !failure_.empty();
   if (failed) {
     faults_.report(now_, "cannot record scrubbed space: {}", failure_);
-    flusher_.report_failure();
-    resting_until_ = now_ + kRest;
+    rest();
   }
-  for (const Granule granule : batch_) settle(granule, failed ? State::dirty : State::clean);
+  if (recorded_) last_rest_ = {};
+  for (const Granule granule : batch_) settle(granule, recorded_ ? State::clean : State::dirty);
   batch_.clear();
   wake_waiters(failed ? EIO : 0);
   std::erase_if(disks_, [](const Disk* disk) { return disk->scrub.granules_left() == 0; });
@@ -107,17 +108,28 @@ void Scrubber::zero_in_background() {
 }
 
 void Scrubber::Background::finished() {
-  if (error != 0 && error != ECANCELED) scrubber.resting_until_ = scrubber.now_ + kRest;
-  scrubber.release(*target, granule(), error == 0);
+  if (error != 0 && error != ECANCELED) scrubber.rest();
+  scrubber.release(*this);
+}
+
+// Another disk goes first afterwards, so that one bad spot does not hold up all the rest.
+void Scrubber::rest() {
+  last_rest_ = std::clamp(2 * last_rest_, kFirstRest, kLongestRest);
+  resting_until_ = now_ + last_rest_;
+  if (!disks_.empty()) std::ranges::rotate(disks_, disks_.begin() + 1);
 }
 
 // On the persisting thread. A disk with claimed granules is not removed, and its UUID never changes.
 void Scrubber::persist() {
   std::map<Uuid, std::vector<std::uint64_t>> by_disk;
   for (const Granule granule : batch_) by_disk[granule.disk->uuid].push_back(granule.index);
+  const std::uint64_t failed_flushes = std::ranges::min(batch_, {}, &Granule::failed_flushes).failed_flushes;
   failure_.clear();
+  recorded_ = false;
   try {
-    for (const auto& [uuid, granules] : by_disk) pool_.mark_scrubbed(uuid, granules);
+    recorded_ = std::ranges::all_of(by_disk, [&](const auto& disk) {
+      return pool_.mark_scrubbed(disk.first, disk.second, failed_flushes);
+    });
   } catch (const Error& error) {
     failure_ = error.what();
   }

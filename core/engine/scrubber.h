@@ -38,8 +38,8 @@ class Scrubber {
     std::uint64_t granule_ = 0;
   };
 
-  Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, Flusher& flusher,
-           const Bell& when_persisted, const control::Instant& now);
+  Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, const Bell& when_persisted,
+           const control::Instant& now);
 
   // The disks to scrub in the background. One that is withdrawn may keep claimed granules for a moment.
   void enlist(Disk& disk);
@@ -49,7 +49,7 @@ class Scrubber {
   // For a granule that is not clean. If true, the caller is to zero it and then release it.
   // If false, someone else is at it, and the waiter will be told.
   bool claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter);
-  void release(Disk& disk, std::uint64_t granule, bool zeroed);
+  void release(const Operation& zeroing);  // once it has finished
 
   void collect();  // what the persisting thread has finished
   void proceed();
@@ -60,6 +60,7 @@ class Scrubber {
   struct Granule {
     Disk* disk;
     std::uint64_t index;
+    std::uint64_t failed_flushes = 0;  // before it was zeroed
   };
   struct Background : Operation {
     explicit Background(Scrubber& owner) : scrubber(owner) {}
@@ -69,6 +70,7 @@ class Scrubber {
   };
 
   void zero_in_background();
+  void rest();
   void persist();
   void wake_waiters(int error);
   static void claim(Granule granule);
@@ -76,18 +78,19 @@ class Scrubber {
 
   store::Pool& pool_;
   DeviceQueue& device_;
-  Flusher& flusher_;
   const control::Instant& now_;
 
   std::vector<Disk*> disks_;
   Background background_{*this};
   control::Instant resting_until_;
+  control::Duration last_rest_{};
 
   using Hook = boost::intrusive::member_hook<Waiter, decltype(Waiter::hook_), &Waiter::hook_>;
   boost::intrusive::list<Waiter, Hook, boost::intrusive::constant_time_size<false>> waiters_;
 
   std::vector<Granule> zeroed_;  // for the next batch
-  std::vector<Granule> batch_;   // with the persisting thread, as is `failure_`
+  std::vector<Granule> batch_;   // with the persisting thread, as are the next two
+  bool recorded_ = false;
   std::string failure_;
   FaultLog faults_;
   Worker persister_;

@@ -33,6 +33,9 @@ class Source {
   virtual std::uint32_t slots() const = 0;
   virtual std::uint32_t window() const = 0;  // with this many unanswered, more may be queued out of sight
 
+  // The disk's count of losses when the client connected, unless that is now.
+  virtual std::optional<std::uint32_t> losses_known() const { return std::nullopt; }
+
   virtual void open(Listener& listener) = 0;
   virtual std::optional<Arrival> take() = 0;
   virtual void answer(std::uint32_t slot, int error) = 0;

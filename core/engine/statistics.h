@@ -64,12 +64,21 @@ struct DiskStatistics : NodeStatistics {
   std::uint64_t size = 0;
 };
 
+// Of the device, since the start.
+struct Faults {
+  std::uint64_t errors = 0;           // of what the engine has asked of it, for clients or to scrub
+  std::uint64_t failed_flushes = 0;   // also those of metadata, and durable writes
+  std::uint64_t short_transfers = 0;  // which were continued
+  std::uint64_t stalls = 0;           // on the issue thread that has seen most
+};
+
 struct Snapshot {
   control::Duration uptime{};
   control::Duration recent_span{};  // the last two to four seconds, or the uptime; never zero
   double vrate = 1;                 // 1.0 is the model's speed
   double speed = 1;                 // the device's, as a multiple of its model's
   std::uint32_t depth = 0;          // the bound on slots in flight; 0 if there is none
+  Faults faults;
 
   std::vector<NodeStatistics> groups;  // by name
   std::vector<DiskStatistics> disks;   // by name

@@ -55,11 +55,8 @@ struct Flushed {
   int result;
 };
 
-// Either way.
-struct WritesLost {};
-
-using Up = std::variant<Enqueue, Complete, Cancel, Flush, WritesLost, Farewell>;
-using Down = std::variant<Grant, Cancelled, Flushed, WritesLost>;
+using Up = std::variant<Enqueue, Complete, Cancel, Flush, Farewell>;
+using Down = std::variant<Grant, Cancelled, Flushed>;
 
 }  // namespace message
 

@@ -43,10 +43,18 @@ class SystemDevice final : public Device {
 
   const DeviceTraits& traits() const override { return traits_; }
 
+  // Not lseek, which can wait for the inode's lock, and so for a stalled flush or trim.
   std::uint64_t size() const override {
-    const off_t end = ::lseek(fd_.get(), 0, SEEK_END);
-    if (end < 0) fail("get the size of");
-    return static_cast<std::uint64_t>(end);
+    if (traits_.is_block) {
+      std::uint64_t bytes = 0;
+      if (::ioctl(fd_.get(), BLKGETSIZE64, &bytes) != 0) fail("get the size of");
+      return bytes;
+    }
+    struct statx status {};
+    if (::statx(fd_.get(), "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_SIZE, &status) != 0) {
+      fail("get the size of");
+    }
+    return status.stx_size;
   }
 
   void read(std::uint64_t offset, std::span<std::byte> into) const override {

@@ -72,9 +72,9 @@ std::unique_ptr<Device> open_or_create(const PoolSpec& spec) {
   return open_device(spec.path);
 }
 
-std::unique_ptr<Pool> make_pool(std::unique_ptr<Device> device) {
+std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> device) {
   Pool::format(*device);
-  return std::make_unique<Pool>(std::move(device));
+  return std::make_unique<Pool>(std::move(device), spec.losses);
 }
 
 }  // namespace
@@ -82,8 +82,8 @@ std::unique_ptr<Pool> make_pool(std::unique_ptr<Device> device) {
 std::unique_ptr<Pool> open_pool(const PoolSpec& spec) {
   std::unique_ptr<Device> device = open_or_create(spec);
   if (survey_device(spec, *device).found == Survey::Found::kPool)
-    return std::make_unique<Pool>(std::move(device));
-  std::unique_ptr<Pool> pool = make_pool(std::move(device));
+    return std::make_unique<Pool>(std::move(device), spec.losses);
+  std::unique_ptr<Pool> pool = make_pool(spec, std::move(device));
   log::info("made pool {} on {}", pool->label().uuid.text(), pool->device().path.native());
   return pool;
 }
@@ -98,7 +98,7 @@ std::unique_ptr<Pool> init_pool(const PoolSpec& spec, bool force) {
     throw Error(fmt::format("{} already holds pool {}, with {} disk(s); `fairdisk init --force` erases it",
                             spec.path.native(), survey.label.uuid.text(), survey.label.disks.size()));
   }
-  return make_pool(std::move(device));
+  return make_pool(spec, std::move(device));
 }
 
 Survey survey_pool(const PoolSpec& spec) {

@@ -15,6 +15,7 @@ struct PoolSpec {
   std::filesystem::path path;
   std::optional<std::uint64_t> size;  // only to create a missing file
   std::optional<Uuid> uuid;           // open only this pool, and never make one
+  std::filesystem::path losses;       // the LossRecord's directory, if there is one
 };
 
 // Opens the pool. If there is none, creates a missing file and formats a blank device.

@@ -54,13 +54,16 @@ void Pool::format(Device& device) {
   LabelSlots(device).commit(device, label);
 }
 
-Pool::Pool(std::unique_ptr<Device> device)
+Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
     : device_(std::move(device)),
       slots_(*device_),
       label_(slots_.found()),
-      zero_map_(read_zero_map(*device_, label_)) {
-  // A killed engine may have left what was just read in the device's cache.
+      zero_map_(read_zero_map(*device_, label_)),
+      losses_(losses, label_) {
+  device_ = watch_flushes(std::move(device_), losses_);
+  // A killed engine may have left what was just read in the device's cache, and its clients' writes.
   device_->flush();
+  losses_.note_all_flushed();
   slots_.repair(*device_);
   device_->probe_zeroing(label_.scratch.offset());
   grow();
@@ -91,6 +94,12 @@ void Pool::apply(const Change& change) {
     for (Disk& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
   }
   commit(std::move(next));
+  if (change.removed) losses_.forget(*change.removed);
+}
+
+bool Pool::mend() {
+  const std::lock_guard held(mutex_);
+  return !in_doubt_ || take_back();
 }
 
 void Pool::grow() {
@@ -121,18 +130,21 @@ std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
   return result;
 }
 
-void Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules) {
+bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules,
+                         std::uint64_t failed_flushes) {
   const std::lock_guard held(mutex_);
   const Disk* found = label_.find(disk);
-  if (found == nullptr || !found->unscrubbed) return;
+  if (found == nullptr || !found->unscrubbed) return true;
 
   device_->flush();
+  if (losses_.failed_flushes() != failed_flushes) return false;
   const ExtentMap extents(found->extents);
   for (const std::uint64_t granule : granules) {
     zero_map_.assign({extents.locate(granule * kGranule).offset / kGranule, 1}, false);
   }
   zero_map_.sync(*device_);
   if (!zero_map_.any(found->extents)) commit(label_);
+  return true;
 }
 
 // Makes it durable that `gained` reads as zeros.
@@ -155,8 +167,25 @@ void Pool::claim(const Extents& gained) {
 void Pool::commit(Label next) {
   for (Disk& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
   if (next == label_) return;
-  slots_.commit(*device_, next);
+  try {
+    slots_.commit(*device_, next);
+  } catch (const SystemError&) {
+    in_doubt_ = true;
+    take_back();
+    throw;
+  }
   label_ = std::move(next);
+  in_doubt_ = false;
+}
+
+bool Pool::take_back() {
+  try {
+    slots_.commit(*device_, label_);
+  } catch (const SystemError&) {
+    return false;  // whoever made the change has heard what is wrong
+  }
+  in_doubt_ = false;
+  return true;
 }
 
 }  // namespace fairdisk::store

@@ -11,6 +11,7 @@
 #include "core/store/label.h"
 #include "core/store/label_slots.h"
 #include "core/store/layout.h"
+#include "core/store/loss_record.h"
 #include "core/store/zero_map.h"
 
 namespace fairdisk::store {
@@ -32,17 +33,22 @@ class Pool {
 
   // Repairs a damaged or outdated label from the other, and grows with the device. Throws, having
   // written nothing, if no label is usable, the device has shrunk, or a needed part of the zero map is
-  // unreadable.
-  explicit Pool(std::unique_ptr<Device> device);
+  // unreadable. `losses` is the LossRecord's directory.
+  explicit Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses = {});
 
   const DeviceTraits& device() const { return device_->traits(); }
   std::uint64_t device_size() const { return device_->size(); }  // as of now; does not block
+  LossRecord& losses() { return losses_; }                       // nor does this
   Label label() const;
   std::optional<Disk> disk(const Uuid& uuid) const;  // spares a copy of all the others
 
   // New space reads as zeros at once, or is unscrubbed. Throws DiskSizeError and changes nothing if a
   // disk would shrink or does not fit. Writes nothing if all is as asked already.
   void apply(const Change& change);
+
+  // A change that the device has failed may be on it all the same, and would count at the next start. Until
+  // this returns true, which takes the device's help, it has not been taken back.
+  bool mend();
 
   // Frees a disk's space. None of its requests may still be at the device.
   void remove_disk(const Uuid& disk) { apply({.removed = disk}); }
@@ -56,18 +62,23 @@ class Pool {
   std::vector<bool> unscrubbed(const Uuid& disk) const;
 
   // Records that writes have completed over the whole of these granules, counted from the disk's start.
-  // Flushes them first. Does nothing if the disk has been removed.
-  void mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules);
+  // Flushes them first. Does nothing if the disk has been removed. `failed_flushes` is the LossRecord's count
+  // from before those writes: if it has risen they may be lost, and so nothing is recorded and this is false.
+  bool mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules,
+                     std::uint64_t failed_flushes = 0);
 
  private:
   void claim(const Extents& gained);
   void commit(Label next);
+  bool take_back();
 
   mutable std::mutex mutex_;
   std::unique_ptr<Device> device_;
   LabelSlots slots_;
   Label label_;
   ZeroMap zero_map_;
+  LossRecord losses_;
+  bool in_doubt_ = false;  // the device may hold a later label than `label_`
 };
 
 }  // namespace fairdisk::store

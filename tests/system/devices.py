@@ -1,5 +1,6 @@
 """Devices to put a pool on, and a reader of the pool's format that shares no code with fairdisk."""
 
+import fcntl
 import json
 import os
 import struct
@@ -68,11 +69,17 @@ def format_version(path):
     return int.from_bytes(read_device(path, 12, 4), "little")
 
 
-def read_label(path):
-    """The body of the first label. No daemon may be running."""
-    magic, _, version, length = struct.unpack("<8sIIQ", read_device(path, 0, 24))
+def wait_until_unlocked(path):
+    """The pool's lock is held until a dead engine's last request has landed."""
+    with open(path, "rb") as device:
+        fcntl.flock(device, fcntl.LOCK_EX)
+
+
+def read_label(path, copy=0):
+    """The body of a label, which no daemon may be changing."""
+    magic, _, version, length = struct.unpack("<8sIIQ", read_device(path, copy * 2 * MIB, 24))
     assert (magic, version) == (b"FAIRDISK", 1)
-    return json.loads(read_device(path, 64, length))
+    return json.loads(read_device(path, copy * 2 * MIB + 64, length))
 
 
 def granules_of(disk):
@@ -102,3 +109,6 @@ class ModelDisk:
     def command(self, *lines):
         for line in lines:
             (self._dir / "ctl").write_text(line)
+
+    def counter(self, name):
+        return int(dict(map(str.split, (self._dir / "ctl").read_text().splitlines()))[name])

@@ -1,12 +1,11 @@
 """What a flush or FUA has acknowledged survives a loss of power."""
 
-import fcntl
 from random import Random
 
 import nbd
 import pytest
 
-from devices import OLD_DATA, ModelDisk, overwrite
+from devices import OLD_DATA, ModelDisk, overwrite, wait_until_unlocked
 from harness import MIB, fairdisk
 from mirror import Mirror
 
@@ -24,9 +23,8 @@ def serve_over_old_data(box, modeldisk):
 def cut_power(daemon, modeldisk, disk, seed):
     daemon.kill()
     disk.disconnect()
-    with open(modeldisk.path, "rb") as device:
-        fcntl.flock(device, fcntl.LOCK_EX)  # held until the dead engine's last request has landed
-        modeldisk.command(f"powercut {seed}")
+    wait_until_unlocked(modeldisk.path)
+    modeldisk.command(f"powercut {seed}")
     daemon.start()
     disk.connect()
 

@@ -4,14 +4,18 @@
 #include <array>
 #include <cstdint>
 #include <cstring>
-#include <map>
+#include <deque>
 #include <random>
+#include <ranges>
+#include <vector>
 
 #include "core/base/mapping.h"
+#include "tests/tools/timing.h"
 
 namespace fairdisk::modeldisk {
 
-// A disk's bytes. With a volatile cache, a page is safe only after a flush or a synchronous write.
+// A disk's bytes. A volatile cache keeps no more than a device must: a write is safe once a flush has ended
+// that began after the write had, or once it has ended itself if it is synchronous.
 class Contents {
  public:
   explicit Contents(std::uint64_t size) : memory_(Mapping::anonymous(size)) {}
@@ -20,45 +24,67 @@ class Contents {
   char* at(std::uint64_t offset) const { return reinterpret_cast<char*>(memory_.data()) + offset; }
   void set_volatile(bool is_volatile) { volatile_ = is_volatile; }
 
-  void write(std::uint64_t offset, const char* data, std::uint64_t length, bool synchronous) {
-    for (std::uint64_t page = offset / kPageSize; page * kPageSize < offset + length; ++page) {
-      if (synchronous) {
-        safe_.erase(page);
-      } else if (volatile_ && !safe_.contains(page)) {
-        std::memcpy(safe_[page].data(), at(page * kPageSize), kPageSize);
-      }
+  void write(std::uint64_t offset, const char* data, std::uint64_t length, Instant end, bool synchronous) {
+    forget_safe_writes();
+    if (volatile_) {
+      cached_.push_back({offset, {at(offset), at(offset + length)}, end, synchronous ? end : Instant::max()});
     }
     std::memcpy(at(offset), data, length);
   }
 
   // Leaves pages of zeros alone, so that a large blank disk takes no memory.
-  void zero(std::uint64_t offset, std::uint64_t length) {
-    static constexpr Page kZeros{};
-    for (const std::uint64_t end = offset + length; offset < end;) {
-      const std::uint64_t step = std::min(kPageSize - offset % kPageSize, end - offset);
-      if (std::memcmp(at(offset), kZeros.data(), step) != 0) write(offset, kZeros.data(), step, false);
+  void zero(std::uint64_t offset, std::uint64_t length, Instant end) {
+    static constexpr std::array<char, kPageSize> kZeros{};
+    for (const std::uint64_t limit = offset + length; offset < limit;) {
+      const std::uint64_t step = std::min(kPageSize - offset % kPageSize, limit - offset);
+      if (std::memcmp(at(offset), kZeros.data(), step) != 0) write(offset, kZeros.data(), step, end, false);
       offset += step;
     }
   }
 
-  void flush() { safe_.clear(); }
-
-  // Loses a random half of the unflushed pages, or all of them if `seed` is 0.
-  void cut_power(unsigned seed) {
-    std::mt19937 random(seed);
-    for (const auto& [page, safe] : safe_) {
-      if (seed == 0 || random() % 2 == 0) std::memcpy(at(page * kPageSize), safe.data(), kPageSize);
+  void flush(Instant end) {
+    const Instant now = std::chrono::steady_clock::now();
+    for (Write& write : cached_) {
+      if (write.end <= now) write.safe = std::min(write.safe, end);
     }
-    safe_.clear();
+  }
+
+  // Each write that is not safe stays, goes, or stays in some of its sectors. Seed 0 loses them all.
+  void lose_cache(unsigned seed) {
+    const Instant now = std::chrono::steady_clock::now();
+    std::mt19937 random(seed);
+    for (Write& write : std::views::reverse(cached_)) {
+      std::swap_ranges(write.other.begin(), write.other.end(), at(write.offset));
+    }
+    for (const Write& write : cached_) {
+      const unsigned kept_halves = write.safe <= now ? 2 : seed == 0 ? 0 : random() % 3;
+      for (std::size_t done = 0; done < write.other.size(); done += kSectorSize) {
+        if (random() % 2 >= kept_halves) continue;
+        std::memcpy(at(write.offset + done), &write.other[done],
+                    std::min(kSectorSize, write.other.size() - done));
+      }
+    }
+    cached_.clear();
   }
 
  private:
   static constexpr std::uint64_t kPageSize = 4096;
-  using Page = std::array<char, kPageSize>;
+  static constexpr std::size_t kSectorSize = 512;
+
+  struct Write {
+    std::uint64_t offset;
+    std::vector<char> other;  // what was there before, or its own data while it is undone
+    Instant end;
+    Instant safe;
+  };
+
+  void forget_safe_writes() {
+    while (!cached_.empty() && cached_.front().safe <= std::chrono::steady_clock::now()) cached_.pop_front();
+  }
 
   Mapping memory_;
   bool volatile_ = false;
-  std::map<std::uint64_t, Page> safe_;  // what the unflushed pages held before
+  std::deque<Write> cached_;  // in order of arrival
 };
 
 }  // namespace fairdisk::modeldisk

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "core/engine/hub.h"
+#include "core/store/label.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
@@ -22,10 +23,11 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   const control::Instant now;
   store::Ring ring(8);
   const Bell bell;
-  Hub hub(traits, control::PolicyKind::none, tuning_for(1000), bell);
-  hub.open({&ring, &now, nullptr});
-  Flusher flusher(hub, disks, 1);
-  DeviceQueue queue(ring, traits, hub, flusher, now);
+  store::LossRecord losses({}, {});
+  Hub hub(traits, losses, control::PolicyKind::none, tuning_for(1000), bell);
+  hub.open({&ring, &now});
+  Flusher flusher(hub, 1);
+  DeviceQueue queue(ring, traits, losses, hub, flusher, now);
 
   Data room(512);
   std::size_t finished = 0;

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "core/base/mapping.h"
+#include "core/base/uuid.h"
+
+namespace fairdisk::store {
+
+class Device;
+struct Label;
+
+// One line of flushes, which go one at a time. A lost write may be reported to one line alone, so a success
+// on the other means nothing until the flush that was under way here has ended, and its failure is counted.
+class FlushLine {
+ public:
+  void begin() { ++steps_; }
+  void end() {
+    ++steps_;
+    steps_.notify_all();
+  }
+
+  std::uint32_t now() const { return steps_; }
+  bool has_passed(std::uint32_t moment) const { return moment % 2 == 0 || steps_ != moment; }
+  void wait_to_pass(std::uint32_t moment) const {
+    if (!has_passed(moment)) steps_.wait(moment);
+  }
+
+ private:
+  std::atomic<std::uint32_t> steps_ = 0;  // odd during a flush
+};
+
+// Which disks have unflushed writes, and how often a failed flush may have cost each of them data.
+//
+// Clients outlive the engine, so this must too. It is a mapped file: a change costs no system call, and is
+// there for the next process however this one ends. Nothing is synced, as no client outlives the machine.
+// Thread-safe.
+class LossRecord {
+ public:
+  // Later versions must still read this.
+  struct Entry {
+    Uuid disk;  // zeros if the entry is free
+    std::atomic<std::uint32_t> unflushed;
+    std::atomic<std::uint32_t> losses;
+  };
+
+  // The file is named after the pool, whose lock guards it. If there is no such directory, then there are
+  // no clients either, and the record stays in memory. A disk that is new to it counts as unflushed.
+  LossRecord(const std::filesystem::path& directory, const Label& label);
+
+  Entry& of(const Uuid& disk);  // valid until forget()
+  void forget(const Uuid& disk);
+
+  // These neither block nor allocate.
+  void note_failed_flush();  // counts a loss for each disk with unflushed writes
+  void note_all_flushed();   // only while nobody writes
+  std::uint64_t failed_flushes() const { return failed_flushes_; }  // in this process
+
+  FlushLine engine_flushes;
+  FlushLine pool_flushes;
+
+ private:
+  struct Table;
+  Table& table() const;
+
+  Mapping memory_;
+  std::atomic<std::uint64_t> failed_flushes_ = 0;
+
+  std::mutex mutex_;
+  std::map<Uuid, Entry*> taken_;
+  std::vector<Entry*> free_;
+};
+
+// The same device, for the pool's own IO. Its failed flushes go into the record, and a flush also fails if
+// another one has since the writes that it was to cover.
+std::unique_ptr<Device> watch_flushes(std::unique_ptr<Device> device, LossRecord& record);
+
+}  // namespace fairdisk::store

@@ -1,0 +1,61 @@
+#include "core/store/loss_record.h"
+
+#include <doctest/doctest.h>
+
+#include <future>
+
+#include "tests/core/base/temp_dir.h"
+#include "tests/core/store/memory_device.h"
+
+namespace fairdisk::store {
+namespace {
+
+Label label_with(std::initializer_list<Uuid> disks) {
+  Label label;
+  for (const Uuid& uuid : disks) label.disks.push_back({.uuid = uuid});
+  return label;
+}
+
+TEST_CASE("the next process finds the losses and unflushed writes, and doubts the disks that it does not find") {
+  const TempDir directory;
+  const Uuid clean = Uuid::random(), written = Uuid::random(), gone = Uuid::random(), unknown = Uuid::random();
+  {
+    LossRecord record(directory.path(), label_with({gone, clean, written}));
+    record.note_all_flushed();
+    record.of(written).unflushed = record.of(gone).unflushed = 1;
+    record.note_failed_flush();
+  }
+  LossRecord record(directory.path(), label_with({unknown, written, clean}));
+  record.note_failed_flush();
+  CHECK(record.of(clean).losses == 0);
+  CHECK(record.of(written).losses == 2);
+  CHECK(record.of(unknown).losses == 1);
+}
+
+TEST_CASE("disks can come and go without end, and inherit no losses") {
+  LossRecord record({}, {});
+  for (std::uint64_t round = 0; round < kLabelSlot / 32; ++round) {
+    const Uuid disk{{1}};
+    REQUIRE(record.of(disk).losses++ == 0);
+    record.forget(disk);
+  }
+}
+
+TEST_CASE("a flush of the pool's fails if the engine's, still under way, turns out to have lost its writes") {
+  Medium medium(kMiB);
+  LossRecord record({}, {});
+  const auto device = watch_flushes(std::make_unique<MemoryDevice>(medium), record);
+  device->write_zeros(0, kMaxSectorSize);
+  record.engine_flushes.begin();
+  std::future<void> flush = std::async([&] { device->flush(); });
+  CHECK(flush.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout);
+  record.note_failed_flush();
+  record.engine_flushes.end();
+  CHECK_THROWS_AS(flush.get(), SystemError);
+
+  device->write_zeros(0, kMaxSectorSize);
+  CHECK_NOTHROW(device->flush());
+}
+
+}  // namespace
+}  // namespace fairdisk::store
