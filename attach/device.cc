@@ -5,7 +5,6 @@
 #include <optional>
 
 #include "attach/loop_device.h"
-#include "attach/nbd_device.h"
 #include "attach/patience.h"
 #include "attach/sysfs.h"
 #include "attach/users.h"
@@ -33,9 +32,9 @@ bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
 
 }  // namespace
 
-Device Device::over_nbd(const NbdConnection& connection, std::uint64_t size, const std::string& disk) {
+Device Device::over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk) {
   const std::string label = fmt::format("fairdisk:{}:{}", disk, Uuid::random().text());
-  return {nbd_device::create(connection, size, label), label};
+  return {nbd_device::create(link, size, label), label};
 }
 
 Device Device::over_file(const fs::path& file, bool read_only) {
@@ -53,6 +52,10 @@ bool Device::exists() const {
 }
 
 bool Device::read_only() const { return attribute(path_, "ro") == "1"; }
+
+std::uint64_t Device::size() const { return size_of(path_); }
+
+void Device::offer(const NbdLink& link) const { nbd_device::offer(path_, identity_, link); }
 
 bool Device::grow(std::uint64_t size) const {
   if (size_of(path_) >= size) return false;
@@ -95,6 +98,14 @@ void Device::flush_and_release(const std::stop_token& stop) const {
   if (failure) {
     throw Error(fmt::format("{} is released, but its last writes may be lost: {}", path_.native(), *failure));
   }
+}
+
+void Device::abandon() const {
+  refuse_if_mounted(path_);
+  Fd held = seize();
+  disconnect();
+  held.reset();
+  await_end();
 }
 
 void Device::release() const {

@@ -5,7 +5,7 @@
 #include <stop_token>
 #include <string>
 
-#include "attach/nbd_handshake.h"
+#include "attach/nbd_device.h"
 #include "core/base/fd.h"
 
 namespace fairdisk::attach {
@@ -17,7 +17,7 @@ namespace fairdisk::attach {
 // killed, would keep the pool locked against the next engine, and so would wait for ever.
 class Device {
  public:
-  static Device over_nbd(const NbdConnection& connection, std::uint64_t size, const std::string& disk);
+  static Device over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk);
   static Device over_file(const std::filesystem::path& file, bool read_only);
   Device(std::filesystem::path path, std::string identity);
 
@@ -25,6 +25,11 @@ class Device {
   const std::string& identity() const { return identity_; }
   bool exists() const;  // never waits
   bool read_only() const;
+  bool is_nbd() const;
+  std::uint64_t size() const;
+
+  // For an nbd device, which takes the link only if its own is dead.
+  void offer(const NbdLink& link) const;
 
   // Says whether it was smaller. What is on the device stays as it is.
   bool grow(std::uint64_t size) const;
@@ -35,11 +40,13 @@ class Device {
   // Throws Busy if it is in use. If the flush fails, it is released all the same, and then that is thrown.
   void flush_and_release(const std::stop_token& stop) const;
 
+  // For a device whose flush would have nowhere to go. Throws Busy if it is in use.
+  void abandon() const;
+
   // For a device that nobody has been told of.
   void release() const;
 
  private:
-  bool is_nbd() const;
   Fd seize() const;
   void disconnect() const;
   void await_end() const;

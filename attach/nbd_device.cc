@@ -8,6 +8,7 @@
 #include <memory>
 #include <new>
 
+#include "attach/netlink.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 
@@ -16,22 +17,10 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view kPrefix = "/dev/nbd";
+using netlink::check;
 
-using Socket = std::unique_ptr<nl_sock, decltype(&nl_socket_free)>;
-
-void check(int result, std::string_view what) {
-  if (result < 0) {
-    throw Error(fmt::format("the kernel's nbd driver cannot {}: {}; see dmesg", what, nl_geterror(result)));
-  }
-}
-
-Socket open_netlink() {
-  Socket socket(nl_socket_alloc(), nl_socket_free);
-  if (!socket) throw std::bad_alloc();
-  check(genl_connect(socket.get()), "be reached");
-  return socket;
-}
+// The driver's own period for a request's timer.
+constexpr std::chrono::seconds kDefaultResend{30};
 
 // One command to the driver.
 class Command {
@@ -51,11 +40,12 @@ class Command {
   }
 
   void put_device(const fs::path& device) {
-    const auto index = static_cast<std::uint32_t>(std::stoul(device.native().substr(kPrefix.size())));
-    check(nla_put_u32(message_.get(), NBD_ATTR_INDEX, index), what_);
+    check(nla_put_u32(message_.get(), NBD_ATTR_INDEX, netlink::index_of(device)), what_);
   }
 
-  void put_socket(const Fd& socket) {
+  void put_link(const NbdLink& link) {
+    put(NBD_ATTR_DEAD_CONN_TIMEOUT, static_cast<std::uint64_t>(link.patience.count()));
+    const Fd& socket = link.connection.socket;
     nlattr* list = nla_nest_start(message_.get(), NBD_ATTR_SOCKETS);
     nlattr* item = nla_nest_start(message_.get(), NBD_SOCK_ITEM);
     check(nla_put_u32(message_.get(), NBD_SOCK_FD, static_cast<std::uint32_t>(socket.get())), what_);
@@ -74,33 +64,50 @@ class Command {
 
  private:
   static int read_device(nl_msg* answer, void* device) {
-    if (nlattr* index = nlmsg_find_attr(nlmsg_hdr(answer), GENL_HDRLEN, NBD_ATTR_INDEX)) {
-      *static_cast<fs::path*>(device) = fmt::format("{}{}", kPrefix, nla_get_u32(index));
-    }
+    *static_cast<fs::path*>(device) = netlink::device_in(answer);
     return NL_OK;
   }
 
   std::string what_;
-  Socket socket_ = open_netlink();
+  netlink::Socket socket_ = netlink::open();
   std::unique_ptr<nl_msg, decltype(&nlmsg_free)> message_{nlmsg_alloc(), nlmsg_free};
 };
 
+// A request that a dead link took with it is sent again only when its timer runs out. NBD_ATTR_TIMEOUT would
+// shorten that too, but also make the driver drop a link that is merely slow. Where /sys is read-only, the
+// pause is longer, and that is all.
+void set_resend(const fs::path& device, std::chrono::milliseconds period) {
+  constexpr std::string_view kName = "queue/io_timeout";
+  const std::string wanted = std::to_string(period.count());
+  if (attribute(device, kName) != wanted) try_to_set_attribute(device, kName, wanted);
+}
+
 }  // namespace
 
-bool available() { return genl_ctrl_resolve(open_netlink().get(), NBD_GENL_FAMILY_NAME) >= 0; }
+bool available() { return genl_ctrl_resolve(netlink::open().get(), NBD_GENL_FAMILY_NAME) >= 0; }
 
 // One connection and no timeout: only then does the driver wait for a request for however long it takes.
 // With a timeout, or a second connection, it drops the socket under a throttled disk or a restarting engine.
-fs::path create(const NbdConnection& connection, std::uint64_t size, const std::string& label) {
+fs::path create(const NbdLink& link, std::uint64_t size, const std::string& label) {
   Command command(NBD_CMD_CONNECT, "set up a device");
   command.put(NBD_ATTR_SIZE_BYTES, size);
   command.put(NBD_ATTR_BLOCK_SIZE_BYTES, kBlockSize);
-  command.put(NBD_ATTR_SERVER_FLAGS, connection.flags);
+  command.put(NBD_ATTR_SERVER_FLAGS, link.connection.flags);
   command.put(NBD_ATTR_BACKEND_IDENTIFIER, label);
-  command.put_socket(connection.socket);
+  command.put_link(link);
   fs::path device = command.send();
   if (device.empty()) throw Error("the kernel's nbd driver did not say which device it set up; see dmesg");
+  set_resend(device, link.resend);
   return device;
+}
+
+void offer(const fs::path& device, const std::string& label, const NbdLink& link) {
+  Command command(NBD_CMD_RECONFIGURE, "reconnect " + device.native());
+  command.put_device(device);
+  command.put(NBD_ATTR_BACKEND_IDENTIFIER, label);
+  command.put_link(link);
+  command.send();
+  set_resend(device, link.resend);
 }
 
 std::optional<std::string> identity(const fs::path& device) { return attribute(device, "backend"); }
@@ -117,6 +124,7 @@ void release(const fs::path& device) {
   Command command(NBD_CMD_DISCONNECT, "disconnect " + device.native());
   command.put_device(device);
   command.send();
+  set_resend(device, kDefaultResend);  // it would hold for the device's next user
 }
 
 }  // namespace fairdisk::attach::nbd_device

@@ -1,6 +1,7 @@
 // /dev/nbdN: the kernel's NBD client, driven through generic netlink.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <optional>
@@ -8,13 +9,28 @@
 
 #include "attach/nbd_handshake.h"
 
+namespace fairdisk::attach {
+
+// A connection for a device, and what the device is to do when that dies.
+struct NbdLink {
+  NbdConnection connection;
+  std::chrono::seconds patience{};  // how long a new request waits for the next link, before it fails
+  std::chrono::seconds resend{};    // how old an unanswered request is when it is sent again on that
+};
+
+}  // namespace fairdisk::attach
+
 namespace fairdisk::attach::nbd_device {
 
 // Whether the kernel has the driver. Asking loads its module.
 bool available();
 
 // Gives the connection to a free device. `label` shows in /sys/block/nbdN/backend.
-std::filesystem::path create(const NbdConnection& connection, std::uint64_t size, const std::string& label);
+std::filesystem::path create(const NbdLink& link, std::uint64_t size, const std::string& label);
+
+// The device takes the link if its own is dead, and otherwise drops it in silence. Throws Error unless it
+// has that label.
+void offer(const std::filesystem::path& device, const std::string& label, const NbdLink& link);
 
 // The device's label, for as long as it is connected or open.
 std::optional<std::string> identity(const std::filesystem::path& device);

@@ -26,6 +26,7 @@ constexpr std::uint32_t kOptionExportName = 1;
 
 // A server has to start first, perhaps on an overloaded machine.
 constexpr std::chrono::milliseconds kPatience{30'000};
+constexpr std::chrono::milliseconds kStopCheck{100};  // a small part of the 5 s that a stop may take
 
 struct Greeting {
   big_uint64_t magic;
@@ -51,12 +52,19 @@ void send_bytes(const Fd& socket, const void* bytes, std::size_t size) {
   }
 }
 
+void await_bytes(const Fd& socket, const std::stop_token& stop) {
+  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  for (pollfd entry{.fd = socket.get(), .events = POLLIN}; ::poll(&entry, 1, kStopCheck.count()) <= 0;) {
+    if (stop.stop_requested()) throw Error("the daemon is stopping");
+    if (std::chrono::steady_clock::now() >= deadline) throw Error("the NBD server does not answer");
+  }
+}
+
 template <typename Message>
-Message receive(const Fd& socket) {
+Message receive(const Fd& socket, const std::stop_token& stop) {
   Message message{};
   for (std::size_t done = 0; done < sizeof message;) {
-    pollfd entry{.fd = socket.get(), .events = POLLIN};
-    if (::poll(&entry, 1, kPatience.count()) == 0) throw Error("the NBD server does not answer");
+    await_bytes(socket, stop);
     const ssize_t got =
         ::recv(socket.get(), reinterpret_cast<char*>(&message) + done, sizeof message - done, MSG_DONTWAIT);
     if (got > 0) {
@@ -72,18 +80,19 @@ Message receive(const Fd& socket) {
 
 bool NbdConnection::read_only() const { return (flags & NBD_FLAG_READ_ONLY) != 0; }
 
-NbdConnection nbd_handshake(const std::filesystem::path& socket, std::string_view export_name) {
+NbdConnection nbd_handshake(const std::filesystem::path& socket, std::string_view export_name,
+                            const std::stop_token& stop) {
   NbdConnection connection{.socket = connect_unix(socket, SOCK_STREAM)};
   if (!connection.socket) throw Error(fmt::format("nothing listens at {}", socket.native()));
 
-  const auto greeting = receive<Greeting>(connection.socket);
+  const auto greeting = receive<Greeting>(connection.socket, stop);
   if (greeting.option_magic != kOptionMagic || (greeting.flags & kNoZeroes) == 0) {
     throw Error(fmt::format("{} is not a socket of fairdisk's", socket.native()));
   }
   const Choice choice{.name_length = static_cast<std::uint32_t>(export_name.size())};
   send_bytes(connection.socket, &choice, sizeof choice);
   send_bytes(connection.socket, export_name.data(), export_name.size());
-  connection.flags = receive<Export>(connection.socket).flags;
+  connection.flags = receive<Export>(connection.socket, stop).flags;
   return connection;
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <stop_token>
 #include <string_view>
 
 #include "core/base/fd.h"
@@ -16,6 +17,7 @@ struct NbdConnection {
   bool read_only() const;
 };
 
-NbdConnection nbd_handshake(const std::filesystem::path& socket, std::string_view export_name);
+NbdConnection nbd_handshake(const std::filesystem::path& socket, std::string_view export_name,
+                            const std::stop_token& stop);
 
 }  // namespace fairdisk::attach

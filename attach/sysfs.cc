@@ -15,6 +15,11 @@ std::optional<std::string> attribute(const std::filesystem::path& device, std::s
   return first_line("/sys/block" / device.filename() / name);
 }
 
+void try_to_set_attribute(const std::filesystem::path& device, std::string_view name,
+                          std::string_view value) {
+  std::ofstream("/sys/block" / device.filename() / name) << value;
+}
+
 std::uint64_t size_of(const std::filesystem::path& device) {
   constexpr std::uint64_t kSysfsUnit = 512;  // whatever the device's block size
   return std::stoull(attribute(device, "size").value_or("0")) * kSysfsUnit;

@@ -1,4 +1,4 @@
-// What the kernel says about a whole block device, such as /dev/nbd0. None of this opens it, or waits for it.
+// What the kernel says about a whole block device, such as /dev/nbd0. None of this opens it.
 #pragma once
 
 #include <cstdint>
@@ -17,6 +17,8 @@ std::optional<std::string> first_line(const std::filesystem::path& file);
 
 // Nothing if the device lacks it. Many exist only while the device is set up.
 std::optional<std::string> attribute(const std::filesystem::path& device, std::string_view name);
+
+void try_to_set_attribute(const std::filesystem::path& device, std::string_view name, std::string_view value);
 
 std::uint64_t size_of(const std::filesystem::path& device);
 

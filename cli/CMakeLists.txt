@@ -3,7 +3,7 @@ fairdisk_library(cli
           reception.cc reconcile.cc run_lock.cc serve.cc status.cc status_json.cc status_table.cc
           plot_file.cc simulate.cc tune.cc writer_gate.cc
           admin_routes.cc live_settings.cc manage.cc manager.cc nbd_sockets.cc reloading.cc
-          attach.cc attachments.cc full_stop.cc stop.cc volume_driver.cc
+          attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc volume_driver.cc
           cgroups.cc freezer.cc
   PUBLIC fairdisk_admin fairdisk_attach fairdisk_channel fairdisk_config fairdisk_control
          fairdisk_engine fairdisk_profile fairdisk_store

@@ -3,13 +3,16 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <boost/json/serialize.hpp>
+#include <utility>
 
 #include "attach/file_system.h"
 #include "attach/nbd_device.h"
 #include "cli/manager.h"
 #include "cli/writer_gate.h"
 #include "core/base/log.h"
+#include "core/base/reclaim.h"
 #include "fuse/launcher.h"
 #include "nbd/endless_export.h"
 
@@ -17,6 +20,11 @@ namespace fairdisk::cli {
 namespace {
 
 namespace fs = std::filesystem;
+
+// The longest pause after a dead link. But the kernel also logs a line for each request that has waited so
+// long, as under a tight limit. An nbdkit dies only by accident, and the direct server with every engine.
+constexpr std::chrono::seconds kResendWithNbdkit{5};
+constexpr std::chrono::seconds kResendWithDirect{2};
 
 Busy other_writer(const std::string& name) {
   return Busy{fmt::format(
@@ -35,6 +43,15 @@ Attachments::Attachments(Manager& manager, WriterGate& gate, fuse::Launcher& fus
   records_.prune();
   manager_.observe(*this, Manager::Thread::management);
   starting_ = false;
+  for (const std::string& name : records_.names()) {
+    const std::optional<attach::Record> record = records_.find(name);
+    if (!record || disk_of(name, *record)) continue;
+    log::warn(
+        "{} belongs to a disk {} that this pool does not have, so its IO has nowhere to go; serve the "
+        "other pool, or unmount it and run `fairdisk detach {}`",
+        record->device.path().native(), name, name);
+  }
+  if (!nbd_devices().empty()) watch_links();
 }
 
 fs::path Attachments::attach(const std::string& name) {
@@ -50,9 +67,11 @@ fs::path Attachments::attach(const std::string& name) {
 
   fuse_.settle();
   if (gate_.has_other_writers(disk.uuid, 0)) throw other_writer(name);
+  std::unique_lock recording(recording_);
   const attach::Device device = make_device(disk);
   try {
     records_.keep(name, {disk.uuid, device});
+    recording.unlock();
     claim(disk.uuid, device);
     if (gate_.has_other_writers(disk.uuid, disk.settings.access.read_only ? 0 : 1)) throw other_writer(name);
   } catch (...) {
@@ -60,6 +79,10 @@ fs::path Attachments::attach(const std::string& name) {
     throw;
   }
   log::info("disk {} is attached as {}", name, device.path().native());
+  if (!is_out_of_reclaim() && !std::exchange(warned_of_reclaim_, true)) {
+    log::warn(
+        "without CAP_SYS_RESOURCE, heavy writing to attached disks can hang a host that is short of memory");
+  }
   return device.path();
 }
 
@@ -74,8 +97,45 @@ attach::Device Attachments::make_device(const ServedDisk& disk) {
   if (!attach::nbd_device::available()) {
     return attach::Device::over_file(fuse_.mount() / name, disk.settings.access.read_only);
   }
-  const auto connection = attach::nbd_handshake(run_dir_.disk_socket(name), nbd::kEndlessExport);
-  return attach::Device::over_nbd(connection, disk.settings.size, name);
+  watch_links();
+  return attach::Device::over_nbd(connect(disk, interruption_.get_token()), disk.settings.size, name);
+}
+
+// The gate knows this connection for the daemon's own, and lets it past the device's claim.
+attach::NbdLink Attachments::connect(const ServedDisk& disk, const std::stop_token& stop) const {
+  const config::Nbd settings = manager_.state()->config.nbd;
+  return {.connection =
+              attach::nbd_handshake(run_dir_.disk_socket(disk.settings.name), nbd::kEndlessExport, stop),
+          .patience =
+              std::max(std::chrono::ceil<std::chrono::seconds>(settings.reconnect), std::chrono::seconds(1)),
+          .resend = settings.server == config::NbdServer::direct ? kResendWithDirect : kResendWithNbdkit};
+}
+
+// The one place where a device gets a new connection, unless the old one turns out to live. For any thread.
+// The name cannot pass to another disk meanwhile: none goes while it has a device, and the kernel checks
+// that this is still the device of the record.
+void Attachments::reconnect(const std::string& name, const std::stop_token& stop) const {
+  const std::optional<attach::Record> record = records_.find(name);
+  if (!record || !record->device.is_nbd()) return;
+  if (const std::optional<ServedDisk> disk = disk_of(name, *record))
+    record->device.offer(connect(*disk, stop));
+}
+
+void Attachments::watch_links() {
+  if (reconnector_) return;
+  reconnector_.emplace(
+      [this] { return nbd_devices(); },
+      [this](const std::string& name, const std::stop_token& stop) { reconnect(name, stop); });
+}
+
+std::map<fs::path, std::string> Attachments::nbd_devices() {
+  const std::scoped_lock recording(recording_);
+  std::map<fs::path, std::string> devices;
+  for (const std::string& name : records_.names()) {
+    const std::optional<attach::Record> record = records_.find(name);
+    if (record && record->device.is_nbd()) devices.emplace(record->device.path(), name);
+  }
+  return devices;
 }
 
 // The claim ends with the device, whoever releases that.
@@ -83,7 +143,6 @@ void Attachments::claim(const Uuid& disk, const attach::Device& device) {
   gate_.close_while(disk, [device] { return device.exists(); });
 }
 
-// A disk that is no longer served may still have a device.
 void Attachments::detach(const std::string& name) {
   std::erase_if(loans_, [](const auto& loan) { return loan.second.expired(); });
   if (loans_.contains(name)) throw Busy(fmt::format("disk {} is being mounted as a volume", name));
@@ -92,13 +151,30 @@ void Attachments::detach(const std::string& name) {
     manager_.disk(name);
     return;
   }
-  record->device.flush_and_release(interruption_.get_token());
-  records_.prune();
+  try {
+    release(name, *record);
+  } catch (const Error&) {
+    if (!record->device.exists()) settle_after(*record);
+    throw;
+  }
   log::info("disk {} is detached from {}", name, record->device.path().native());
+  settle_after(*record);
+}
+
+void Attachments::release(const std::string& name, const attach::Record& record) {
+  if (disk_of(name, record)) return record.device.flush_and_release(interruption_.get_token());
+  record.device.abandon();
+  throw Error(fmt::format("{} is released, but its last writes may be lost: this pool does not have its disk",
+                          record.device.path().native()));
+}
+
+void Attachments::settle_after(const attach::Record& released) {
+  records_.prune();
 
   // Both wait for the front end to let go, so that the disk can be removed at once.
   fuse_.settle();
-  gate_.has_other_writers(record->disk, 0);
+  gate_.has_other_writers(released.disk, 0);
+  manager_.release_held_disks();
 }
 
 std::optional<fs::path> Attachments::find(const std::string& name) const {
@@ -108,6 +184,12 @@ std::optional<fs::path> Attachments::find(const std::string& name) const {
 
 std::optional<attach::Device> Attachments::device_of(const ServedDisk& disk) const {
   return records_.device_of(disk.settings.name, disk.uuid);
+}
+
+// Not a later disk of the same name.
+std::optional<ServedDisk> Attachments::disk_of(const std::string& name, const attach::Record& record) const {
+  const std::optional<ServedDisk> disk = manager_.find(name);
+  return disk && disk->uuid == record.disk ? disk : std::nullopt;
 }
 
 void Attachments::check_all_free() const {
@@ -139,7 +221,12 @@ void Attachments::disk_served(const ServedDisk& disk) {
   if (!starting_) return grow(disk);
 
   // The disk may have grown in the config. Its IO flows only once the loop has let its front end back in.
-  manager_.post([this, disk] { grow(disk); });
+  // A kernel may hold a resize, and all commands behind it, until that IO has ended: so a link comes first.
+  if (device->size() >= disk.settings.size) return;
+  manager_.post([this, disk] {
+    reconnect(disk.settings.name, interruption_.get_token());
+    grow(disk);
+  });
 }
 
 void Attachments::grow(const ServedDisk& disk) {

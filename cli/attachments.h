@@ -3,11 +3,13 @@
 #include <filesystem>
 #include <map>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <set>
 #include <stop_token>
 #include <string>
 
+#include "attach/reconnector.h"
 #include "attach/records.h"
 #include "cli/disk_observer.h"
 #include "core/admin/routes.h"
@@ -22,6 +24,7 @@ class Manager;
 class WriterGate;
 
 // The disks that are block devices on this host. They outlive the daemon, and the next one finds them.
+// An nbd device whose connection dies gets another.
 // Calls may wait for the disks' own IO, and so belong on the management thread.
 class Attachments : public DiskObserver {
  public:
@@ -60,7 +63,14 @@ class Attachments : public DiskObserver {
 
  private:
   std::optional<attach::Device> device_of(const ServedDisk& disk) const;
+  std::optional<ServedDisk> disk_of(const std::string& name, const attach::Record& record) const;
+  void release(const std::string& name, const attach::Record& record);
+  void settle_after(const attach::Record& released);
   attach::Device make_device(const ServedDisk& disk);
+  attach::NbdLink connect(const ServedDisk& disk, const std::stop_token& stop) const;
+  void reconnect(const std::string& name, const std::stop_token& stop) const;
+  void watch_links();
+  std::map<std::filesystem::path, std::string> nbd_devices();
   void claim(const Uuid& disk, const attach::Device& device);
   void grow(const ServedDisk& disk);
 
@@ -74,6 +84,9 @@ class Attachments : public DiskObserver {
   std::stop_source interruption_;
   bool starting_ = true;
   bool shut_down_ = false;
+  bool warned_of_reclaim_ = false;
+  std::mutex recording_;  // held from the making of a device to its record, so that no death goes unclaimed
+  std::optional<attach::Reconnector> reconnector_;  // from the first nbd device on
 };
 
 // As Attachments::find, for a disk that the pool has, served or not.

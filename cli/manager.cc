@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "cli/calibration.h"
+#include "cli/held_disks.h"
 #include "cli/reconcile.h"
 #include "cli/reloading.h"
 #include "core/base/log.h"
@@ -48,7 +49,12 @@ NotFound no_such_disk(const std::string& name) {
 Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
     : file_(std::move(file)), pool_(pool), engine_(engine), loop_(loop), state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
+  held_ = attached_disks(file_.run_dir);
   adopt(file_, wanted);
+  for (const std::string& name : held_) {
+    log::warn("disk {0} is attached, so it stays {1} until `fairdisk detach {0}`, whatever the config says",
+              name, has(wanted.config.disks, name) ? "writable" : "served, with default settings,");
+  }
   for (const std::string& remark : wanted.remarks) log::warn("{}", remark);
   for (const std::string& difference : wanted.differences) log::info("{}", difference);
 }
@@ -119,6 +125,9 @@ void Manager::create_disk(const std::string& name, const Keys& keys, const store
 
 void Manager::change_disk(const std::string& name, const Keys& keys) {
   const config::Disk before = disk(name).settings;
+  if (held_.contains(name) && !has(merge(file_, pool_.label()).config.disks, name)) {
+    throw UsageError(fmt::format("disk {} is not in the config; add it and run `fairdisk reload`", name));
+  }
   store::Label label = label_to_edit();
   record_disk_keys(label, file_, name, keys);
   adopt_change(name, label);
@@ -144,8 +153,8 @@ void Manager::remove_disk(const std::string& name) {
   store::Label label = label_to_edit();
   if (label.find(name) == nullptr) throw no_such_disk(name);
   const Uuid uuid = label.find(name)->uuid;
-  if (!find(name)) {
-    // It has no clients, but may have a device from the time when it was served.
+  if (!find(name) || held_.contains(name)) {
+    // adopt() would not ask about this one.
     const ServedDisk unserved{uuid, {.name = name}};
     for (const Observer& observer : observers_)
       tell(observer, [&](DiskObserver& part) { part.check_unused(unserved); });
@@ -200,6 +209,13 @@ void Manager::grow_pool() {
   }
 }
 
+// Other clients may be in the way. Then the next change tries again.
+void Manager::release_held_disks() try {
+  if (!held_.empty()) adopt(file_, merge(file_, pool_.label()));
+} catch (const Error& error) {
+  log::warn("the config is not yet in full force: {}", error.what());
+}
+
 bool Manager::device_has_grown() const {
   return pool_.device_size() / store::kGranule > state()->label.granules;
 }
@@ -224,9 +240,9 @@ void Manager::adopt_change(const std::string& name, const store::Label& label) {
   }
 }
 
-void Manager::adopt(const config::Config& file, const Merged& wanted,
-                    const std::optional<control::Tuning>& tuning) {
+void Manager::adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning) {
   const auto before = state();
+  std::set<std::string> held = hold_for_devices(wanted.config, pool_.label(), held_);
   std::vector<ServedDisk> going;
   for (const auto& [name, disk] : before->disks) {
     if (!has(wanted.config.disks, name)) going.push_back(disk);
@@ -235,6 +251,7 @@ void Manager::adopt(const config::Config& file, const Merged& wanted,
   withdraw_and_store(going, wanted.change);
 
   file_ = file;
+  held_ = std::move(held);
   reconcile(wanted.config, pool_.label(), engine_);
   if (tuning) engine_.retune(*tuning);
   publish(wanted.config);

@@ -5,6 +5,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -80,6 +81,9 @@ class Manager {
   // Takes up any space that the device has gained. Every change does this first.
   void grow_pool();
 
+  // Makes the changes that were held back for devices that have gone since: see held_disks.h.
+  void release_held_disks();
+
  private:
   struct Observer {
     DiskObserver* part;
@@ -88,8 +92,7 @@ class Manager {
 
   store::Label label_to_edit();
   void adopt_change(const std::string& name, const store::Label& label);  // to that disk or group
-  void adopt(const config::Config& file, const Merged& wanted,
-             const std::optional<control::Tuning>& tuning = {});
+  void adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning = {});
   void ask_leave(const State& before, const config::Config& wanted, const std::vector<ServedDisk>& going);
   void withdraw_and_store(const std::vector<ServedDisk>& going, const store::Change& change);
   void store(const store::Change& change);
@@ -104,6 +107,7 @@ class Manager {
   admin::Loop& loop_;
   std::vector<Observer> observers_;
   bool mending_ = false;  // a task for that is waiting
+  std::set<std::string> held_;  // disks that are not served as the file says, for their devices' sake
 
   mutable std::mutex mutex_;  // for the pointer
   std::shared_ptr<const State> state_;

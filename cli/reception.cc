@@ -58,7 +58,7 @@ void Reception::greet(Fd socket) {
     log::debug("refused a front end: {}", error.what());
     return channel::refuse(socket.get(), error.what());
   }
-  WriterGate::Pass pass = gate_.admit(disk.uuid, hello->intent);
+  WriterGate::Pass pass = gate_.admit(disk.uuid, hello->intent, hello->client.get());
   disk.writing = pass.writing;
   disk.losses = losses_known_to(*hello, pool_.losses().of(disk.uuid));
   engine_.attach(disk.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), disk,

@@ -1,6 +1,10 @@
 #include "cli/writer_gate.h"
 
+#include <unistd.h>
+
 #include <thread>
+
+#include "core/base/unix_socket.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -30,12 +34,13 @@ void WriterGate::forget(const Uuid& disk) {
   disks_.erase(disk);
 }
 
-WriterGate::Pass WriterGate::admit(const Uuid& disk, Intent intent) {
+WriterGate::Pass WriterGate::admit(const Uuid& disk, Intent intent, int client) {
   const std::scoped_lock lock(mutex_);
   const Disk& state = disks_[disk];
   if (intent == Intent::read) return {Writing::not_asked};
   if (intent == Intent::write && state.read_only->load()) return {Writing::read_only};
-  if (intent == Intent::write && !state.shared && state.claimed()) return {Writing::claimed};
+  if (intent == Intent::write && !state.shared && state.claimed() && peer_of(client) != ::getpid())
+    return {Writing::claimed};
   return {Writing::granted, state.read_only};
 }
 

@@ -29,7 +29,9 @@ class WriterGate {
   void set_rules(const Uuid& disk, bool read_only, bool shared);
   void forget(const Uuid& disk);
 
-  Pass admit(const Uuid& disk, channel::Intent intent);
+  // `client` is the socket of the NBD client, if there is one. No claim stops a client that is the daemon
+  // itself: it connects only for the device that has the claim.
+  Pass admit(const Uuid& disk, channel::Intent intent, int client = -1);
 
   // To new writers, for as long as `claimed` holds. That is asked on the loop's thread, so it must not wait.
   void close_while(const Uuid& disk, std::function<bool()> claimed);

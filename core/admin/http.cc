@@ -1,7 +1,6 @@
 #include "core/admin/http.h"
 
 #include <fmt/core.h>
-#include <sys/socket.h>
 
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/local/stream_protocol.hpp>
@@ -15,6 +14,7 @@
 #include <optional>
 
 #include "core/base/error.h"
+#include "core/base/unix_socket.h"
 
 namespace fairdisk::admin {
 namespace {
@@ -35,12 +35,6 @@ struct Site {
   Routes routes;
   Limits limits;
 };
-
-pid_t peer_of(int socket) {
-  ucred peer{};
-  socklen_t size = sizeof peer;
-  return ::getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 ? peer.pid : 0;
-}
 
 // One client's connection. It lives as long as an operation or a Reply holds it.
 class Connection : public std::enable_shared_from_this<Connection> {

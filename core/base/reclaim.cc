@@ -17,4 +17,6 @@ void stay_out_of_reclaim() {
   }
 }
 
+bool is_out_of_reclaim() { return ::prctl(PR_GET_IO_FLUSHER, 0, 0, 0, 0) == 1; }
+
 }  // namespace fairdisk

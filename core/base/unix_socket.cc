@@ -139,6 +139,12 @@ bool hung_up(int socket) {
   return ::poll(&entry, 1, 0) > 0 && (entry.revents != POLLRDHUP || is_tcp(socket));
 }
 
+pid_t peer_of(int socket) {
+  ucred peer{};
+  socklen_t size = sizeof peer;
+  return ::getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 ? peer.pid : 0;
+}
+
 bool send_packet(int socket, std::span<const std::byte> bytes, int passed) {
   iovec data{const_cast<std::byte*>(bytes.data()), bytes.size()};
   msghdr message{.msg_iov = &data, .msg_iovlen = 1};

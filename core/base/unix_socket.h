@@ -47,6 +47,9 @@ Fd connect_unix(const std::filesystem::path& path, int type);
 // where the two look the same.
 bool hung_up(int socket);
 
+// The process that made the connection, or 0 if that is not known.
+pid_t peer_of(int socket);
+
 // Sends one packet, with a copy of the descriptor `passed` unless that is -1. Never blocks.
 // False if the peer has gone or has no room for it.
 bool send_packet(int socket, std::span<const std::byte> bytes, int passed = -1);

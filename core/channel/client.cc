@@ -67,6 +67,7 @@ Client::Client(ClientOptions options)
       dialer_(options_.engine_socket, hello_for(options_), options_.reconnect),
       closing_(::eventfd(0, EFD_CLOEXEC)) {
   if (!closing_) throw SystemError("cannot make an eventfd");
+  if (options_.succession) writer_ = options_.succession->join();
   session_ = connect();
   watcher_ = std::thread([this] { watch(); });
 }
@@ -104,6 +105,12 @@ int Client::call(const Request& request, const std::byte* from, std::byte* into)
   // The engine would drop the channel over this one, and we would send it again without end.
   if (!ends_in_range(request)) return EINVAL;
 
+  if (!options_.succession || request.op == Op::read || request.op == Op::flush)
+    return send(request, from, into);
+  return options_.succession->run(writer_, options_.still_wanted, [&] { return send(request, from, into); });
+}
+
+int Client::send(const Request& request, const std::byte* from, std::byte* into) {
   std::shared_lock lock(mutex_);
   while (usable() || await_engine(lock)) {
     if (const std::optional<int> error = session_->call(request, from, into)) return *error;
@@ -124,9 +131,11 @@ bool Client::await_engine(std::shared_lock<std::shared_mutex>& lock) {
 std::unique_ptr<Session> Client::connect() {
   const bool first = !session_;
   for (;;) {
-    // Waiting does not notice this of a TCP client, whose old writes must not reach the next engine.
+    std::optional<Link> link = dialer_.advance();
+    // The engine looks for dead clients only among the channels that it has. So one that died before the
+    // answer is ours to notice, however long we have slept.
     if (options_.client_socket >= 0 && hung_up(options_.client_socket)) throw Error("the client has gone");
-    if (std::optional<Link> link = dialer_.advance()) {
+    if (link) {
       if (first) disk_ = link->disk;
       return std::make_unique<Session>(std::move(link->socket), link->memory, options_.slots);
     }

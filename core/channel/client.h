@@ -19,6 +19,7 @@
 #include "core/channel/dialer.h"
 #include "core/channel/hello.h"
 #include "core/channel/request.h"
+#include "core/channel/succession.h"
 
 namespace fairdisk::channel {
 
@@ -40,6 +41,7 @@ struct ClientOptions {
   // For front ends that cannot show that socket. A caller that waits for a new engine asks it now and
   // then, and before it sends its request again; on false the call fails.
   std::function<bool()> still_wanted;
+  std::shared_ptr<Succession> succession;  // for the same front ends, and only with `still_wanted`
   // Called once, from another thread, if the channel ends before it is destroyed.
   std::function<void(const std::string& why)> on_end;
 };
@@ -64,6 +66,7 @@ class Client {
 
  private:
   int call(const Request& request, const std::byte* from = nullptr, std::byte* into = nullptr);
+  int send(const Request& request, const std::byte* from, std::byte* into);
   bool usable() const;
   bool await_engine(std::shared_lock<std::shared_mutex>& lock);
 
@@ -75,6 +78,7 @@ class Client {
   ClientOptions options_;
   Dialer dialer_;
   DiskInfo disk_;
+  Succession::Writer writer_;
   Fd closing_;  // an eventfd that stops the watcher
 
   // Calls share the lock, and so never wait for each other. Only a change of engine takes it whole.

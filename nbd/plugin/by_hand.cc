@@ -3,6 +3,8 @@
 
 #include <array>
 #include <cstdio>
+#include <map>
+#include <mutex>
 #include <optional>
 #include <sstream>
 
@@ -90,14 +92,16 @@ class ByHand final : public Mode {
 
   std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) override {
     require_privacy();
+    const std::string disk = export_name.empty() ? only_disk() : export_name;
     return std::make_unique<channel::Client>(channel::ClientOptions{
         .engine_socket = engine_socket_,
-        .disk = export_name.empty() ? only_disk() : export_name,
+        .disk = disk,
         .slots = kSlots,
         .window = kDefaultThreads,
         .reconnect = reconnect_,
         .intent = intent,
         .still_wanted = client_still_waits,
+        .succession = succession_of(disk),
         .on_end =
             [](const std::string& why) { nbdkit_error("a connection has lost its disk: %s", why.c_str()); },
     });
@@ -118,11 +122,21 @@ class ByHand final : public Mode {
         fmt::format("there are {} disks, and so no default export; ask for one by name", names.size()));
   }
 
+  std::shared_ptr<channel::Succession> succession_of(const std::string& disk) {
+    const std::scoped_lock lock(mutex_);
+    std::erase_if(successions_, [](const auto& entry) { return entry.second.use_count() == 1; });
+    std::shared_ptr<channel::Succession>& succession = successions_[disk];
+    if (!succession) succession = std::make_shared<channel::Succession>();
+    return succession;
+  }
+
   fs::path file_;
   bool insecure_tcp_;
   fs::path engine_socket_;
   std::chrono::milliseconds reconnect_{};
   std::optional<OwnEngine> engine_;
+  std::mutex mutex_;
+  std::map<std::string, std::shared_ptr<channel::Succession>> successions_;  // by disk
 };
 
 }  // namespace

@@ -1,6 +1,9 @@
 #include "cli/writer_gate.h"
 
 #include <doctest/doctest.h>
+#include <sys/socket.h>
+
+#include <array>
 
 namespace fairdisk::cli {
 namespace {
@@ -25,6 +28,16 @@ TEST_CASE_FIXTURE(OneDisk, "a closed gate stops only new writers of its own disk
   CHECK(gate.admit(Uuid::random(), Intent::write).writing == Writing::granted);
   claimed = false;
   CHECK(answer(Intent::write) == Writing::granted);
+}
+
+TEST_CASE_FIXTURE(OneDisk, "the daemon's own connection passes a claim, but not read_only") {
+  std::array<int, 2> ends{};
+  REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
+  const Fd client(ends[0]), server(ends[1]);
+  gate.close_while(disk, [] { return true; });
+  CHECK(gate.admit(disk, Intent::write, server.get()).writing == Writing::granted);
+  gate.set_rules(disk, true, false);
+  CHECK(gate.admit(disk, Intent::write, server.get()).writing == Writing::read_only);
 }
 
 TEST_CASE_FIXTURE(OneDisk, "a shared disk takes any number of writers") {

@@ -1,6 +1,8 @@
-foreach(name IN ITEMS attach iocost)
+set(options_memory -m 256M)
+foreach(name IN ITEMS attach iocost memory restart)
   add_test(NAME guest_${name}
-    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh $<TARGET_FILE:fairdisk>)
+    COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${options_${name}}
+            ${CMAKE_CURRENT_SOURCE_DIR}/${name}.sh $<TARGET_FILE:fairdisk>)
   set_tests_properties(guest_${name} PROPERTIES TIMEOUT 900 LABELS guest SKIP_RETURN_CODE 77)
 endforeach()
 

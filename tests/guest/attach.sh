@@ -1,52 +1,26 @@
 #!/bin/bash
 # attach.sh FAIRDISK, in the guest: ext4 on the kernel's nbd driver, through `attach` and through nbd-client.
-set -euo pipefail
+# shellcheck source=tests/guest/common.sh
+source "$(dirname "$0")/common.sh"
 
-fairdisk=$1
-work=$(mktemp -d)
 export FAIRDISK_RUN_DIR=$work/run
-trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2' ERR
-set -o errtrace
 
 write_config() {
-  cat >"$work/fairdisk.toml" <<CONFIG
+  with_model >fairdisk.toml <<CONFIG
 device.path = "$1"
 disks.a.size = "32MiB"
 disks.b.size = "32MiB"
 disks.fixed = { size = "8MiB", read_only = true }
-
-[model]
-rbps = 200000000
-rseqiops = 5000
-rrandiops = 5000
-wbps = 200000000
-wseqiops = 5000
-wrandiops = 5000
 CONFIG
-}
-
-start_server() {
-  "$fairdisk" serve "$work/fairdisk.toml" &
-  server=$!
-  until [[ -S $FAIRDISK_RUN_DIR/admin.sock ]] && "$fairdisk" status &>/dev/null; do
-    kill -0 "$server"
-    sleep 0.2
-  done
-}
-
-full_stop() {
-  "$fairdisk" stop
-  wait "$server"
 }
 
 # refused TEXT ARGUMENT...
 refused() {
   local complaint
-  if complaint=$("$fairdisk" "${@:2}" 2>&1); then return 1; fi
+  if complaint=$(fairdisk "${@:2}" 2>&1); then return 1; fi
   [[ $complaint == *"$1"* ]]
 }
 
-sysfs() { cat "/sys/block/${1#/dev/}/$2"; }
 connect() { nbd-client -unix "$FAIRDISK_RUN_DIR/disks/$1.sock" "${@:2}" >/dev/null; }
 
 disconnect() {
@@ -74,18 +48,18 @@ fill() {
 }
 
 verify() {
-  e2fsck -fn "$1" &>"$work/fsck.log" || { cat "$work/fsck.log" && false; }
+  check_ext4 "$1"
   mount -o ro "$1" "$work/mnt"
   diff -r "$work/files" "$work/mnt/files"
   umount "$work/mnt"
 }
 
 attach_gives_one_full_device() {
-  device=$("$fairdisk" attach a)
-  [[ $device == /dev/nbd* && $("$fairdisk" attach a) == "$device" ]]
+  device=$(fairdisk attach a)
+  [[ $device == /dev/nbd* && $(fairdisk attach a) == "$device" ]]
   [[ $(sysfs "$device" size) == 65536 && $(sysfs "$device" queue/logical_block_size) == 512 ]]
   [[ $(sysfs "$device" queue/fua) == 1 && $(sysfs "$device" queue/discard_max_bytes) != 0 ]]
-  [[ $(sysfs "$("$fairdisk" attach fixed)" ro) == 1 ]]
+  [[ $(sysfs "$(fairdisk attach fixed)" ro) == 1 ]]
 }
 
 a_mounted_device_stays() {
@@ -95,21 +69,20 @@ a_mounted_device_stays() {
 }
 
 growth_reaches_ext4() {
-  "$fairdisk" disk resize a --size 96MiB
+  fairdisk disk resize a --size 96MiB
   (($(stat -f -c '%b * %S' "$work/mnt") > 80 << 20))
   dd if="$device" of=/dev/null bs=1M skip=95 iflag=direct status=none
 }
 
-# For longer than the 30 s after which the driver gives up on a request, if it is allowed to.
+# For longer than a request's timer runs, at which the driver gives up if it is allowed to.
 ext4_outlives_the_engine() {
-  kill -KILL "$server"
-  wait "$server" || true
+  kill_fairdisk
   dd if="$work/files/large" of="$work/mnt/late" bs=1M conv=fsync status=none &
   local writer=$!
-  sleep 32
-  start_server
+  sleep $(($(sysfs "$device" queue/io_timeout) / 1000 + 2))
+  start_fairdisk fairdisk.toml
   wait "$writer"
-  [[ $("$fairdisk" attach a) == "$device" ]]
+  [[ $(fairdisk attach a) == "$device" ]]
 }
 
 other_writers_are_refused() {
@@ -120,24 +93,24 @@ other_writers_are_refused() {
 
 detach_keeps_the_data() {
   umount "$work/mnt"
-  "$fairdisk" detach a
+  fairdisk detach a
   [[ $(sysfs "$device" size) == 0 ]]
-  device=$("$fairdisk" attach a)
+  device=$(fairdisk attach a)
   verify "$device"
 }
 
 a_device_taken_over_by_hand_is_left_alone() {
   disconnect "$device"
   connect b "$device"
-  "$fairdisk" detach a
+  fairdisk detach a
   [[ $(sysfs "$device" size) == 65536 ]]
   refused "open for writing" attach b
   disconnect "$device"
 }
 
 stop_leaves_nothing() {
-  "$fairdisk" attach a >/dev/null
-  full_stop
+  fairdisk attach a >/dev/null
+  stop_fairdisk
   [[ $(cat /sys/block/nbd*/size | sort -u) == 0 ]]
   if pgrep nbdkit; then return 1; fi
 }
@@ -152,14 +125,9 @@ nbd_client_works() {
   disconnect /dev/nbd8
 }
 
-step() {
-  "$@"
-  echo "ok after $SECONDS s: $*"
-}
-
 serve_on() {
   write_config "$1"
-  start_server
+  start_fairdisk fairdisk.toml
 }
 
 make_files
@@ -177,4 +145,4 @@ step stop_leaves_nothing
 step serve_on /dev/vda
 step nbd_client_works a 512 2
 step nbd_client_works b 4096 2
-full_stop
+stop_fairdisk

@@ -1,10 +1,11 @@
 #!/bin/bash
-# boot.sh [-d FILE] [-p PACKAGE]... COMMAND...:
+# boot.sh [-d FILE] [-m SIZE] [-p PACKAGE]... COMMAND...:
 # run a command as root under Debian's own kernel in QEMU, and exit with its status.
 #
 # The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
 # has no network. It has two blank devices: /dev/vda with 512-byte sectors and /dev/vdb with 4 KiB ones.
 #   -d FILE     makes FILE /dev/vda, with direct IO, so that its speed shows
+#   -m SIZE     gives the guest that much memory, in place of 2G
 #   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
 # The kernel and packages are downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can
 # run here.
@@ -96,8 +97,8 @@ run_guest() {
     ln -sf "$device" vda
     caching=cache=none,aio=native,file.locking=off
   fi
-  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 -m 2G \
-    -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
+  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 \
+    -m "$memory" -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
     -drive file=vda,format=raw,if=none,id=a,"$caching" -device virtio-blk-pci,drive=a \
     -drive file=vdb,format=raw,if=none,id=b,cache=unsafe \
     -device virtio-blk-pci,drive=b,logical_block_size=4096,physical_block_size=4096 \
@@ -108,14 +109,15 @@ run_guest() {
 }
 
 usage() {
-  echo "usage: $0 [-d FILE] [-p PACKAGE]... COMMAND..." >&2
+  echo "usage: $0 [-d FILE] [-m SIZE] [-p PACKAGE]... COMMAND..." >&2
   exit 2
 }
 
-device='' layer='' packages=()
-while getopts d:p: option; do
+device='' memory=2G layer='' packages=()
+while getopts d:m:p: option; do
   case $option in
     d) device=$(realpath -e -- "$OPTARG") ;;
+    m) memory=$OPTARG ;;
     p) packages+=("$OPTARG") ;;
     *) usage ;;
   esac

@@ -31,6 +31,26 @@ share_and_copy() {
   refused fairdisk stop
 }
 
+has_logged() { (($(wc -l <"$log") >= $1)); }
+log_grows() { eventually has_logged $(($(wc -l <"$log") + 3)); }
+
+# The writer ends at its first error, and what it wrote is read back past the page cache.
+kill_under_container() {
+  local log=/run/fairdisk/volumes/db/fs/data/log
+  # shellcheck disable=SC2016
+  docker exec one sh -ec 'n=0; until [ -e /enough ]; do echo $((n += 1)) >>/data/log; sync /data/log; done' &
+  local writer=$!
+  eventually has_logged 3
+  kill_fairdisk
+  start_fairdisk fairdisk.toml
+  log_grows
+  kill_front_end db
+  log_grows
+  docker exec one touch /enough
+  wait "$writer"
+  dd if="$log" iflag=direct bs=1M status=none | cmp - <(seq "$(wc -l <"$log")")
+}
+
 restart_fairdisk() {
   kill "$server"
   wait "$server"
@@ -113,32 +133,22 @@ nbd_client_example() {
 
 leave_nothing() {
   [[ $(docker volume ls -q) == listed ]]
-  fairdisk stop
-  wait "$server"
+  stop_fairdisk
   refused grep /run/fairdisk /proc/mounts
   refused ls /sys/block/nbd*/pid
 }
 
-cat >fairdisk.toml <<CONFIG
+with_model >fairdisk.toml <<CONFIG
 device.path = "/dev/vda"
 docker.enable = true
 disks.listed.size = "16MiB"
-
-[model]
-rbps = 200000000
-rseqiops = 5000
-rrandiops = 5000
-wbps = 200000000
-wseqiops = 5000
-wrandiops = 5000
 CONFIG
 modprobe -a bridge br_netfilter vxlan veth
 start_fairdisk fairdisk.toml
 start_dockerd
 IMAGE=$(docker import rootfs.tar)
 export IMAGE
-for step in create_and_run share_and_copy restart_fairdisk restart_dockerd kill_dockerd keep_listed_disk \
-  use_xfs compose_example swarm_example podman_example nbd_client_example leave_nothing; do
-  "$step"
-  passed "$step"
+for name in create_and_run share_and_copy kill_under_container restart_fairdisk restart_dockerd kill_dockerd \
+  keep_listed_disk use_xfs compose_example swarm_example podman_example nbd_client_example leave_nothing; do
+  step "$name"
 done

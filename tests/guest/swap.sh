@@ -2,21 +2,11 @@
 # swap.sh FAIRDISK, in a guest: a process in a cgroup with memory.max leaks into swap on one disk, while fio
 # reads another. Nothing may hang or stay frozen. /dev/vda must be a modelled SSD, slowed sixteenfold so that
 # the emulated processor can fill it. So this is not in CTest; docs/guarantees.md has the commands.
-set -eEuo pipefail
-PATH=$(dirname "$1"):$PATH
-cd "$(mktemp -d)"
-trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2; tail -n 20 fairdisk.log >&2' ERR
+# shellcheck source=tests/guest/common.sh
+source "$(dirname "$0")/common.sh"
+
 cgroup=/sys/fs/cgroup/leak
 span=8
-
-# eventually COMMAND...
-eventually() {
-  local deadline=$((SECONDS + 60))
-  until "$@" &>/dev/null; do
-    ((SECONDS < deadline)) || return 1
-    sleep 0.1
-  done
-}
 
 # serve POLICY
 serve() {
@@ -35,9 +25,7 @@ wseqiops = 125
 wrandiops = 125
 flushiops = 31
 CONFIG
-  fairdisk serve fairdisk.toml 2>>fairdisk.log &
-  server=$!
-  eventually fairdisk status
+  start_fairdisk fairdisk.toml
 }
 
 is_scrubbed() { ! fairdisk status --json | grep '"unscrubbed_bytes": *[1-9]'; }
@@ -114,8 +102,7 @@ measure "urgent, paused"
 read_for $span >/dev/null &
 reading=$!
 eventually is_frozen
-kill -KILL "$server"
-wait "$server" 2>/dev/null || true
+kill_fairdisk
 eventually is_thawed
 serve iocost
 wait "$reading"

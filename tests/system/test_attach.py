@@ -246,9 +246,41 @@ def test_a_disk_that_left_the_config_is_removed_only_once_it_is_detached(box):
     box.config({"b": {"size": "32MiB"}})
     daemon.restart()
     assert "is attached" in refusal(daemon, "disk", "remove", "a", "--yes")
-    ask(daemon, "detach", "a", check=False)  # the flush has nowhere to go
+    ask(daemon, "detach", "a")
     assert size_of(device) == 0
     ask(daemon, "disk", "remove", "a", "--yes")
+
+
+@pytest.mark.parametrize("disks", [{}, {"a": {"size": "32MiB", "read_only": True, "shared": True}}],
+                         ids=["dropped", "read_only"])
+def test_a_restart_holds_back_a_change_that_would_break_a_mount(box, disks):
+    daemon = serve(box)
+    target = mount_new(box, attach(daemon, "a"))
+    box.config({"b": {"size": "32MiB"}, **disks})
+    daemon.restart()
+    assert "until `fairdisk detach a`" in daemon.log()
+    ask(daemon, "set", "b", "weight=200")
+    ask(daemon, "reload")
+    (target / "file").write_bytes(DATA)
+    run("sync", target / "file")
+    assert not can_write(box, daemon, "a")
+
+    run("umount", target)
+    ask(daemon, "detach", "a")
+    assert not can_write(box, daemon, "a") if disks else not daemon.socket("a").exists()
+
+
+def test_a_device_never_writes_to_a_new_disk_of_its_name(box):
+    daemon = serve(box, nbd={"reconnect": "1s"})
+    device = attach(daemon, "a")
+    daemon.kill()
+    box.pool.unlink()
+    daemon.start()
+    assert f"{device} belongs to a disk a that this pool does not have" in daemon.log()
+    assert run("dd", "if=/dev/urandom", f"of={device}", "count=1", "oflag=direct", check=False).returncode
+    assert box.connect(daemon.uri("a")).pread(512, 0) == bytes(512)
+    assert "may be lost" in refusal(daemon, "detach", "a")
+    assert size_of(device) == 0
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])

@@ -1,0 +1,82 @@
+#!/bin/bash
+# memory.sh FAIRDISK, in a guest with little memory: buffered writes of several times that memory go to disks of
+# the same host, by every path at once, while their servers are killed. Nothing may hang or be killed for memory.
+# shellcheck source=tests/guest/common.sh
+source "$(dirname "$0")/common.sh"
+
+memory_mib=$(awk '$1 == "MemTotal:" {print int($2 / 1024)}' /proc/meminfo)
+each_mib=$((memory_mib * 3 / 2))
+paths=(nbdkit fuse direct)
+
+# serve SERVER POOL [LINE]...: in a run directory of the server's name
+serve() {
+  export FAIRDISK_RUN_DIR=$work/run-$1
+  printf '%s\n' "device.path = '$2'" "nbd.server = '$1'" "${@:3}" | with_model >"$1.toml"
+  start_fairdisk "$1.toml"
+}
+
+resident_kib() { awk '$1 ~ /^Rss(Anon|Shmem):/ {sum += $2} END {print sum}' "/proc/$1/status"; }
+
+# What is locked is what has been touched.
+idle_costs_little() {
+  local disks
+  mapfile -t disks < <(printf 'disks.d%d.size = "1MiB"\n' {1..1000})
+  truncate -s 1100M idle.img
+  serve nbdkit "$(losetup --find --show idle.img)" "${disks[@]}"
+  fairdisk attach d1 >/dev/null
+  local engine front_end
+  engine=$(resident_kib "$server") front_end=$(resident_kib "$(pgrep nbdkit)")
+  echo "1,000 disks: $engine KiB; an idle nbdkit: $front_end KiB"
+  ((engine < 32 << 10 && front_end < 8 << 10))
+  stop_fairdisk
+}
+
+# use PATH DEVICE
+use() {
+  mkfs.ext4 -q -E nodiscard,lazy_itable_init=0 -T largefile "$2"
+  mount --mkdir "$2" "$1"
+}
+
+set_up() {
+  local size="size = '$((each_mib + 48))MiB'"
+  serve nbdkit /dev/vda "disks.nbdkit.$size" "disks.fuse.$size" "fuse.mount = '$work/files'"
+  use nbdkit "$(fairdisk attach nbdkit)"
+  use fuse "$(losetup --find --show --direct-io=on files/fuse)"
+  serve direct /dev/vdb "disks.direct.$size"
+  use direct "$(fairdisk attach direct)"
+}
+
+has_written() { (($(stat -c %s "$1/data") > $2 << 20)); }
+
+write_and_kill() {
+  local path writer writers=()
+  for path in "${paths[@]}"; do
+    dd if=/dev/zero of="$path/data" bs=1M count="$each_mib" conv=fsync status=none &
+    writers+=($!)
+  done
+  eventually has_written nbdkit $((each_mib / 2))
+  kill_front_end nbdkit
+  kill_fairdisk
+  start_fairdisk direct.toml
+  for writer in "${writers[@]}"; do wait "$writer"; done
+  if dmesg | grep -E 'I/O error|Out of memory|blocked for more than'; then return 1; fi
+}
+
+# PF_MEMALLOC_NOIO and PF_LOCAL_THROTTLE are what PR_SET_IO_FLUSHER sets.
+all_are_flushers() {
+  local pid flags pids flusher=$((0x80000 | 0x100000))
+  mapfile -t pids < <(pgrep -x 'fairdisk|fairdisk-fuse|nbdkit')
+  ((${#pids[@]} == 4))
+  for pid in "${pids[@]}"; do
+    grep -q 'VmLck:.*[1-9]' "/proc/$pid/status"
+    while read -r flags; do
+      (((flags & flusher) == flusher))
+    done < <(sed 's/.*) //' "/proc/$pid"/task/*/stat | cut -d' ' -f7)
+  done
+}
+
+step idle_costs_little
+step set_up
+step write_and_kill
+step all_are_flushers
+echo "wrote $((each_mib * ${#paths[@]})) MiB with $memory_mib MiB of memory"

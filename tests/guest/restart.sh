@@ -1,0 +1,125 @@
+#!/bin/bash
+# restart.sh FAIRDISK, in the guest: ext4 under load on an attached disk outlives the engine and the front end,
+# with each NBD server.
+# shellcheck source=tests/guest/common.sh
+source "$(dirname "$0")/common.sh"
+
+# serve POOL [LINE]...
+serve() {
+  printf '%s\n' "device.path = '$1'" "nbd.server = '$kind'" 'disks.other.size = "1MiB"' "${@:2}" |
+    with_model >fairdisk.toml
+  start_fairdisk fairdisk.toml
+}
+
+serve_again() { start_fairdisk fairdisk.toml; }
+
+# The journal's work, through the page cache.
+copy_files() {
+  local round=0
+  until [[ -e enough ]]; do
+    rm -rf "mnt/copy-$((round % 4))"
+    cp -r files "mnt/copy-$((round % 4))"
+    sync -f mnt
+    echo $((++round)) >>rounds
+  done
+}
+
+# Requests that are in flight at any moment, and checked.
+write_and_verify() {
+  until [[ -e enough ]]; do
+    fio --name=direct --filename=mnt/direct --size=4M --rw=randwrite --bsrange=4k-64k --direct=1 --ioengine=libaio \
+      --iodepth=16 --verify=crc32c --verify_backlog=32 --randrepeat=0 --loops=5 --thread &>fio.log
+  done
+}
+
+has_rounds() { (($(wc -l <rounds) >= $1)); }
+is_busy() { [[ $(sysfs "$device" inflight) == *[1-9]* ]]; }
+
+load_goes_on() {
+  eventually has_rounds $(($(wc -l <rounds) + 2))
+  eventually is_busy
+}
+
+start_load() {
+  device=$(fairdisk attach a)
+  mkfs.ext4 -qF "$device" >/dev/null
+  mount "$device" mnt
+  rm -f enough
+  : >rounds
+  copy_files &
+  copier=$!
+  write_and_verify &
+  verifier=$!
+  eventually test -s mnt/direct
+  load_goes_on
+}
+
+the_engine_dies() {
+  kill_fairdisk
+  serve_again
+  load_goes_on
+}
+
+the_front_end_dies() {
+  kill_front_end a
+  load_goes_on
+}
+
+both_die() {
+  kill_fairdisk
+  kill_front_end a
+  serve_again
+  load_goes_on
+}
+
+# Nor is the device locked out by its own claim, or by what the config has become.
+the_disk_leaves_the_config() {
+  kill "$server"
+  wait "$server"
+  [[ $kind == direct ]] || kill_front_end a
+  serve /dev/vda
+  load_goes_on
+  nbdinfo --is read-only "nbd+unix:///?socket=/run/fairdisk/disks/a.sock"
+}
+
+a_new_disk_of_the_name_gets_nothing() {
+  kill_fairdisk
+  serve /dev/vdb 'disks.a.size = "32MiB"'
+  sleep 1
+  nbdcopy "nbd+unix:///?socket=/run/fairdisk/disks/a.sock" - | cmp -n 32M - /dev/zero
+  kill_fairdisk
+  serve /dev/vda 'disks.a.size = "32MiB"'
+  load_goes_on
+}
+
+nothing_is_lost() {
+  local copy
+  touch enough
+  wait "$copier"
+  wait "$verifier"
+  umount mnt
+  fairdisk detach a
+  [[ $(sysfs "$device" queue/io_timeout) == 30000 ]]
+  device=$(fairdisk attach a)
+  check_ext4 "$device"
+  mount -o ro "$device" mnt
+  for copy in mnt/copy-{0..3}; do diff -r files "$copy"; done
+  umount mnt
+  if dmesg | grep -E 'I/O error|EXT4-fs (error|warning)'; then return 1; fi
+  stop_fairdisk
+}
+
+mkdir mnt files
+head -c 500000 /dev/urandom | split -b 49999 - files/
+for kind in nbdkit direct; do
+  step serve /dev/vda 'disks.a.size = "32MiB"'
+  step start_load
+  step the_engine_dies
+  if [[ $kind == nbdkit ]]; then
+    step the_front_end_dies
+    step both_die
+    step a_new_disk_of_the_name_gets_nothing
+  fi
+  step the_disk_leaves_the_config
+  step nothing_is_lost
+done
