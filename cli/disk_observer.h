@@ -28,6 +28,10 @@ class DiskObserver {
 
   // The engine serves it no more. Not called when the daemon stops.
   virtual void disk_gone(const ServedDisk& disk) = 0;
+
+  // For work whose cost does not depend on how many disks are concerned. Called once before disks are checked
+  // for use, and once after all that have gone, or all that are served, in one change.
+  virtual void catch_up() {}
 };
 
 }  // namespace fairdisk::cli

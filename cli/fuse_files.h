@@ -19,10 +19,10 @@ class FuseFiles final : public DiskObserver {
     launcher_.show({settings.name, disk.uuid, settings.size, settings.access.permissions()});
   }
 
-  // An open file is a channel, and those the engine counts.
-  void check_unused(const ServedDisk& /*disk*/) override { launcher_.settle(); }
-
   void disk_gone(const ServedDisk& disk) override { launcher_.hide(disk.settings.name); }
+
+  // A file that has just been closed is still a channel, and those the engine counts.
+  void catch_up() override { launcher_.settle(); }
 
  private:
   fuse::Launcher launcher_;

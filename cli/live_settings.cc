@@ -3,7 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <set>
 
+#include "cli/by_name.h"
 #include "core/config/keys.h"
 #include "core/config/set_key.h"
 #include "core/config/values.h"
@@ -54,28 +56,39 @@ std::string table_text(const Config& file, const config::Disk& disk) {
   return text;
 }
 
-bool on_circle(const std::vector<config::Group>& groups, const config::Group& start) {
-  const config::Group* above = &start;
-  for (std::size_t step = 0; step < groups.size() && above != nullptr; ++step) {
-    above = find(groups, above->parent);
-    if (above == &start) return true;
+// Each climb ends at the top, or at a group that was seen. If that was in the same climb, it is on a circle.
+std::set<const config::Group*> on_circles(const std::vector<config::Group>& groups) {
+  const ByName by_name(groups);
+  std::map<const config::Group*, const config::Group*> seen_from;
+  std::set<const config::Group*> circling;
+  for (const config::Group& start : groups) {
+    const config::Group* group = &start;
+    while (group != nullptr && seen_from.emplace(group, &start).second) group = by_name.find(group->parent);
+    if (group == nullptr || seen_from.at(group) != &start) continue;
+    while (circling.insert(group).second) group = &by_name.at(group->parent);
   }
-  return false;
+  return circling;
 }
 
 class Merger {
  public:
   Merger(const Config& file, const store::Label& label)
-      : file_(file), label_(label), result_{.config = file} {}
+      : file_(file),
+        label_(label),
+        listed_groups_(file.groups),
+        listed_disks_(file.disks),
+        stored_disks_(label.disks),
+        removed_(stored_for(kRemoved)),
+        result_{.config = file} {}
 
   Merged run(const std::string& changed) && {
     merge_groups();
     result_.config.disks.clear();
     for (const config::Disk& listed : file_.disks) merge_listed_disk(listed);
     for (const store::Disk& stored : label_.disks) {
-      if (!stored.settings.contains(kCreatedLive) || find(file_.disks, stored.name) != nullptr) continue;
+      if (!stored.settings.contains(kCreatedLive) || listed_disks_.contains(stored.name)) continue;
       result_.differences.push_back(fmt::format("disk {} was created live", stored.name));
-      merge_disk({.name = stored.name, .size = stored.size}, {}, stored.settings);
+      merge_disk({.name = stored.name, .size = stored.size}, nullptr, stored.settings);
     }
     std::erase_if(groups_, [](const auto& entry) { return entry.second.empty(); });
     result_.change.groups = std::move(groups_);
@@ -99,11 +112,15 @@ class Merger {
   }
 
   // `link` is the key that names the group above.
-  void lapse_overruled(const std::string& name, Settings& settings, const Keys& in_file, const char* link) {
-    for (const auto& [key, value] : live_keys(settings)) {
+  template <typename Node>
+  void lapse_overruled(const std::string& name, Settings& settings, const Node* listed, const char* link) {
+    const Keys live = live_keys(settings);
+    if (live.empty()) return;
+    const Keys in_file = written(file_, listed);
+    for (const auto& [key, value] : live) {
       if (value_of(in_file, key) != value_of(settings, with_prefix(kFileSaid, key))) {
         lapse(name, settings, key, "the file has changed that key since");
-      } else if (key == link && !value.empty() && find(file_.groups, value) == nullptr) {
+      } else if (key == link && !value.empty() && !listed_groups_.contains(value)) {
         lapse(name, settings, key, "that group has left the file");
       }
     }
@@ -126,7 +143,7 @@ class Merger {
   void merge_groups() {
     for (const config::Group& group : file_.groups) {
       Settings& settings = groups_[group.name] = stored_for(group.name);
-      lapse_overruled(group.name, settings, written(file_, &group), "parent");
+      lapse_overruled(group.name, settings, &group, "parent");
     }
     while (break_circle()) {
     }
@@ -142,23 +159,24 @@ class Merger {
     for (config::Group& group : groups) {
       if (moved(group)) group.parent = groups_.at(group.name).at("parent");
     }
+    const std::set<const config::Group*> circling = on_circles(groups);
     const auto culprit = std::ranges::find_if(
-        groups, [&](const config::Group& group) { return moved(group) && on_circle(groups, group); });
+        groups, [&](const config::Group& group) { return moved(group) && circling.contains(&group); });
     if (culprit == groups.end()) return false;
     lapse(culprit->name, groups_.at(culprit->name), "parent", "it would make a circle of groups");
     return true;
   }
 
   void merge_listed_disk(const config::Disk& listed) {
-    const store::Disk* stored = label_.find(listed.name);
+    const store::Disk* stored = stored_disks_.find(listed.name);
     if (stored == nullptr && stays_removed(listed)) return;
     Settings settings = stored != nullptr ? stored->settings : Settings();
     settings.erase(kCreatedLive);
-    merge_disk(listed, written(file_, &listed), std::move(settings));
+    merge_disk(listed, &listed, std::move(settings));
   }
 
   bool stays_removed(const config::Disk& listed) {
-    const std::string table = value_of(stored_for(kRemoved), listed.name);
+    const std::string table = value_of(removed_, listed.name);
     if (table.empty()) return false;
     if (table != table_text(file_, listed)) {
       result_.remarks.push_back(
@@ -171,8 +189,8 @@ class Merger {
     return true;
   }
 
-  void merge_disk(config::Disk disk, const Keys& in_file, Settings settings) {
-    lapse_overruled(disk.name, settings, in_file, "group");
+  void merge_disk(config::Disk disk, const config::Disk* listed, Settings settings) {
+    lapse_overruled(disk.name, settings, listed, "group");
     apply(disk, settings);
     result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
     result_.config.disks.push_back(std::move(disk));
@@ -204,6 +222,10 @@ class Merger {
 
   const Config& file_;
   const store::Label& label_;
+  const ByName<config::Group> listed_groups_;
+  const ByName<config::Disk> listed_disks_;
+  const ByName<store::Disk> stored_disks_;
+  const Settings removed_;
   store::GroupSettings groups_;
   Merged result_;
 };
@@ -262,7 +284,7 @@ void record_group_keys(store::Label& label, const Config& file, const std::strin
 
   config::Group& moved = *std::ranges::find(groups, group, &config::Group::name);
   moved.parent = given.parent;
-  if (on_circle(groups, moved)) {
+  if (on_circles(groups).contains(&moved)) {
     throw UsageError(fmt::format("group \"{}\" cannot be inside itself; choose another parent", group));
   }
 }

@@ -34,6 +34,14 @@ bool is_news(const Manager::State& state, const config::Disk& disk) {
   return known == state.disks.end() || known->second.settings != disk;
 }
 
+std::vector<const ServedDisk*> news_between(const Manager::State& before, const Manager::State& after) {
+  std::vector<const ServedDisk*> news;
+  for (const auto& [name, disk] : after.disks) {
+    if (is_news(before, disk.settings)) news.push_back(&disk);
+  }
+  return news;
+}
+
 void log_keys(const std::string& subject, const Keys& keys) {
   std::string text;
   for (const auto& [key, value] : keys) text += fmt::format(" {}={}", key, value);
@@ -99,7 +107,7 @@ ServedDisk Manager::disk(const std::string& name) const {
 
 store::Settings Manager::notes(const std::string& name) const {
   const auto now = state();
-  const store::Disk* stored = now->label.find(name);
+  const store::Disk* stored = now->stored.find(name);
   return stored == nullptr ? store::Settings() : notes_in(stored->settings);
 }
 
@@ -134,9 +142,8 @@ void Manager::change_disk(const std::string& name, const Keys& keys) {
   if (disk(name).settings != before) return log_keys("changed disk " + name, keys);
 
   // Asking again for what is set already gives another try to an observer that failed to follow.
-  State without = *state();
-  without.disks.erase(name);
-  announce(without, {});
+  const ServedDisk unchanged = disk(name);
+  announce({&unchanged}, {});
 }
 
 void Manager::change_group(const std::string& name, const Keys& keys) {
@@ -244,8 +251,9 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
   const auto before = state();
   std::set<std::string> held = hold_for_devices(wanted.config, pool_.label(), held_);
   std::vector<ServedDisk> going;
+  const ByName staying(wanted.config.disks);
   for (const auto& [name, disk] : before->disks) {
-    if (!has(wanted.config.disks, name)) going.push_back(disk);
+    if (!staying.contains(name)) going.push_back(disk);
   }
   ask_leave(*before, wanted.config, going);
   withdraw_and_store(going, wanted.change);
@@ -255,13 +263,15 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
   reconcile(wanted.config, pool_.label(), engine_);
   if (tuning) engine_.retune(*tuning);
   publish(wanted.config);
-  announce(*before, going);
+  const auto after = state();
+  announce(news_between(*before, *after), going);
 }
 
 void Manager::ask_leave(const State& before, const config::Config& wanted,
                         const std::vector<ServedDisk>& going) {
   for (const Observer& observer : std::views::reverse(observers_)) {
     tell(observer, [&](DiskObserver& part) {
+      if (!going.empty()) part.catch_up();
       for (const ServedDisk& disk : going) part.check_unused(disk);
       for (const config::Disk& disk : wanted.disks) {
         if (is_news(before, disk)) part.check_settings(disk);
@@ -306,34 +316,35 @@ void Manager::keep_mending() {
 }
 
 void Manager::publish(config::Config config) {
-  auto next = std::make_shared<State>(State{.config = std::move(config), .label = pool_.label()});
+  auto next = std::shared_ptr<State>(new State{.config = std::move(config), .label = pool_.label()});
+  const ByName listed(file_.disks);
   for (const config::Disk& disk : next->config.disks) {
-    next->disks.emplace(disk.name,
-                        ServedDisk{next->label.find(disk.name)->uuid, disk, has(file_.disks, disk.name)});
+    next->disks.emplace(disk.name, ServedDisk{next->stored.at(disk.name).uuid, disk, listed.contains(disk.name)});
   }
   const std::lock_guard held(mutex_);
   state_ = std::move(next);
 }
 
 // One observer's trouble must not keep the news from the others.
-void Manager::announce(const State& before, const std::vector<ServedDisk>& gone) {
+void Manager::announce(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone) {
   std::string troubles;
-  const auto send = [&](const Observer& observer, auto news, const ServedDisk& disk) {
+  const auto send = [&](const Observer& observer, const std::string& subject, const auto& news) {
     try {
-      tell(observer, [&](DiskObserver& part) { (part.*news)(disk); });
+      tell(observer, news);
     } catch (const std::exception& error) {
-      troubles +=
-          fmt::format("{} disk {}: {}", troubles.empty() ? "" : ";", disk.settings.name, error.what());
+      troubles += fmt::format("{} disk {}: {}", troubles.empty() ? "" : ";", subject, error.what());
     }
   };
-  for (const ServedDisk& disk : gone) {
-    for (const Observer& observer : std::views::reverse(observers_))
-      send(observer, &DiskObserver::disk_gone, disk);
+  const auto catch_up = [](DiskObserver& part) { part.catch_up(); };
+  for (const Observer& observer : std::views::reverse(observers_)) {
+    for (const ServedDisk& disk : gone)
+      send(observer, disk.settings.name, [&](DiskObserver& part) { part.disk_gone(disk); });
+    if (!gone.empty()) send(observer, gone.back().settings.name, catch_up);
   }
-  const auto now = state();
-  for (const auto& [name, disk] : now->disks) {
-    if (!is_news(before, disk.settings)) continue;
-    for (const Observer& observer : observers_) send(observer, &DiskObserver::disk_served, disk);
+  for (const Observer& observer : observers_) {
+    for (const ServedDisk* disk : served)
+      send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
+    if (!served.empty()) send(observer, served.back()->settings.name, catch_up);
   }
   if (!troubles.empty()) throw Error("the change is made, but has not taken full effect:" + troubles);
 }

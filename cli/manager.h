@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "cli/by_name.h"
 #include "cli/disk_observer.h"
 #include "cli/live_settings.h"
 #include "core/admin/loop.h"
@@ -30,6 +31,7 @@ class Manager {
     config::Config config;  // in force
     store::Label label;
     std::map<std::string, ServedDisk> disks;
+    ByName<store::Disk> stored{label.disks};
   };
 
   // Makes the config's disks, and has the engine serve them and those that were created live.
@@ -98,7 +100,7 @@ class Manager {
   void store(const store::Change& change);
   void keep_mending();
   void publish(config::Config config);
-  void announce(const State& before, const std::vector<ServedDisk>& gone);
+  void announce(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone);
   void tell(const Observer& observer, const std::function<void(DiskObserver&)>& news);
 
   config::Config file_;  // as last read

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "cli/by_name.h"
 #include "cli/calibration.h"
 #include "cli/live_settings.h"
 #include "core/config/host_check.h"
@@ -49,10 +50,11 @@ void preflight_new_pool(const config::Config& config) {
 }
 
 std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label) {
-  std::vector<store::Disk> disks = label.disks;
-  std::erase_if(disks, [&](const store::Disk& disk) {
-    return std::ranges::find(config.disks, disk.name, &config::Disk::name) != config.disks.end();
-  });
+  const ByName served(config.disks);
+  std::vector<store::Disk> disks;
+  for (const store::Disk& disk : label.disks) {
+    if (!served.contains(disk.name)) disks.push_back(disk);
+  }
   return disks;
 }
 

@@ -3,9 +3,11 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
+#include "core/base/descriptors.h"
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/channel/endpoint.h"
+#include "core/channel/ledger.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::cli {
@@ -15,6 +17,20 @@ using Kind = channel::Hello::Kind;
 
 // A front end says hello as soon as it has connected. One that was too slow connects again.
 constexpr std::chrono::seconds kHelloPatience{10};
+
+// Of one disk, through all front ends: twice what its socket, its port and its file let in together.
+constexpr int kMostChannels = 1024;
+
+// Opening and closing a channel take the issue thread's time. All of a disk's can come back at once after a
+// restart, but a tenant that opens its file in a loop gets a few percent of that thread.
+constexpr Pace kNewChannels{.burst = kMostChannels, .interval = std::chrono::milliseconds(5)};
+
+// Polling or closing anything else could block the issue thread, or keep the channel's own socket open.
+bool is_stream_socket(const Fd& fd) {
+  int type = 0;
+  socklen_t size = sizeof type;
+  return ::getsockopt(fd.get(), SOL_SOCKET, SO_TYPE, &type, &size) == 0 && type == SOCK_STREAM;
+}
 
 // An earlier release's front end cannot say when its connection began, so any loss may have been its own.
 std::uint32_t losses_known_to(const channel::Hello& hello, const store::LossRecord::Entry& record) {
@@ -32,37 +48,69 @@ Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::En
 void Reception::disk_served(const ServedDisk& disk) {
   const config::Disk& settings = disk.settings;
   gate_.set_rules(disk.uuid, settings.access.read_only, settings.access.shared);
-  disks_[settings.name] = {disk.uuid, settings.size, pool_.device().sector_size};
+  Disk& known = disks_.try_emplace(settings.name, Disk{.pace = kNewChannels}).first->second;
+  known.info = {disk.uuid, settings.size, pool_.device().sector_size};
+  names_[disk.uuid] = settings.name;
+  channel::Ledger::create(listener_.path(), disk.uuid);
 }
 
 void Reception::disk_gone(const ServedDisk& disk) {
   disks_.erase(disk.settings.name);
+  names_.erase(disk.uuid);
   gate_.forget(disk.uuid);
+  channel::Ledger::remove(listener_.path(), disk.uuid);
 }
 
 void Reception::await_hello(Fd socket) {
   loop_.when_readable(std::move(socket), kHelloPatience, [this](Fd readable) { greet(std::move(readable)); });
 }
 
-// Only a fault in the hello is refused. If we fail to set the channel up, for want of memory say, the
-// socket just closes, and so the front end tries again.
-void Reception::greet(Fd socket) {
-  std::optional<channel::Hello> hello;
-  channel::DiskInfo disk;
-  try {
-    hello = channel::receive_hello(socket.get());
-    if (!hello) return await_hello(std::move(socket));
-    if (hello->kind == Kind::list) return channel::send_list(socket.get(), names());
-    disk = find(*hello);
-  } catch (const Error& error) {
-    log::debug("refused a front end: {}", error.what());
-    return channel::refuse(socket.get(), error.what());
+// Only a fault in the hello, or a disk's own limit, is refused. If we cannot set the channel up, for want of
+// descriptors say, the socket just closes, and so the front end tries again.
+void Reception::greet(Fd socket) try {
+  std::optional<channel::Hello> hello = channel::receive_hello(socket.get());
+  if (!hello) return await_hello(std::move(socket));
+  if (hello->kind == Kind::list) return channel::send_list(socket.get(), names());
+  if (descriptors_are_scarce()) {
+    return shortage_.report("new connections wait, so near the limit of {} descriptors; raise that",
+                            descriptor_limit());
   }
-  WriterGate::Pass pass = gate_.admit(disk.uuid, hello->intent, hello->client.get());
+  enqueue(socket, std::move(*hello));
+} catch (const Error& error) {
+  log::debug("refused a front end: {}", error.what());
+  channel::refuse(socket.get(), error.what());
+}
+
+// Takes the socket, unless it throws.
+void Reception::enqueue(Fd& socket, channel::Hello hello) {
+  Disk& disk = find(hello);
+  if (disk.ticket.use_count() > kMostChannels) {
+    const std::string why = fmt::format("disk {} has reached its limit of {} connections; close some",
+                                        names_.at(disk.info.uuid), kMostChannels);
+    disk.faults.report("{}", why);
+    throw Busy(why);
+  }
+  if (hello.client && !is_stream_socket(hello.client)) hello.client.reset();
+  hello.kind = Kind::join;
+  hello.uuid = disk.info.uuid;
+
+  const auto now = Pace::Clock::now();
+  const auto caller = std::make_shared<Caller>(Caller{std::move(socket), std::move(hello), disk.ticket});
+  loop_.after(disk.pace.delay(now), [this, caller] { connect(std::move(*caller)); });
+  disk.pace.count(now);
+}
+
+// If the disk has gone meanwhile, the front end hears of that when it tries again.
+void Reception::connect(Caller caller) {
+  const auto name = names_.find(caller.hello.uuid);
+  if (name == names_.end() || hung_up(caller.socket.get())) return;
+  channel::DiskInfo disk = disks_.at(name->second).info;
+  WriterGate::Pass pass = gate_.admit(disk.uuid, caller.hello.intent, caller.hello.client.get());
   disk.writing = pass.writing;
-  disk.losses = losses_known_to(*hello, pool_.losses().of(disk.uuid));
-  engine_.attach(disk.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), disk,
-                                                                std::move(pass.read_only)));
+  disk.losses = losses_known_to(caller.hello, pool_.losses().of(disk.uuid));
+  engine_.attach(disk.uuid,
+                 std::make_unique<channel::Endpoint>(std::move(caller.socket), std::move(caller.hello), disk,
+                                                     std::move(pass.read_only), std::move(caller.ticket)));
 }
 
 std::vector<std::string> Reception::names() const {
@@ -72,11 +120,10 @@ std::vector<std::string> Reception::names() const {
   return names;
 }
 
-const channel::DiskInfo& Reception::find(const channel::Hello& hello) const {
+Reception::Disk& Reception::find(const channel::Hello& hello) {
   const bool by_name = hello.kind == Kind::open;
-  for (const auto& [name, disk] : disks_) {
-    if (by_name ? name == hello.name : disk.uuid == hello.uuid) return disk;
-  }
+  if (by_name && disks_.contains(hello.name)) return disks_.at(hello.name);
+  if (!by_name && names_.contains(hello.uuid)) return disks_.at(names_.at(hello.uuid));
   throw Error(fmt::format("no disk \"{}\" is served; `fairdisk status` lists those that are",
                           by_name ? hello.name : hello.uuid.text()));
 }

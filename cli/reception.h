@@ -2,11 +2,14 @@
 
 #include <filesystem>
 #include <map>
+#include <memory>
 #include <string>
 
 #include "cli/disk_observer.h"
 #include "cli/writer_gate.h"
 #include "core/admin/loop.h"
+#include "core/base/fault_log.h"
+#include "core/base/pace.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/hello.h"
 #include "core/engine/engine.h"
@@ -27,17 +30,35 @@ class Reception final : public DiskObserver {
   WriterGate& gate() { return gate_; }  // for any thread
 
  private:
+  struct Disk {
+    channel::DiskInfo info;
+    Pace pace;
+    std::shared_ptr<const void> ticket = std::make_shared<bool>();  // each of its channels holds a copy
+    FaultLog faults{log::Level::warn};
+  };
+
+  // A hello that is to get a channel.
+  struct Caller {
+    Fd socket;
+    channel::Hello hello;
+    std::shared_ptr<const void> ticket;
+  };
+
   void await_hello(Fd socket);
   void greet(Fd socket);
   std::vector<std::string> names() const;
-  const channel::DiskInfo& find(const channel::Hello& hello) const;
+  void enqueue(Fd& socket, channel::Hello hello);
+  void connect(Caller caller);
+  Disk& find(const channel::Hello& hello);
 
   admin::Loop& loop_;
   engine::Engine& engine_;
   store::Pool& pool_;
   WriterGate gate_;
   UnixListener listener_;
-  std::map<std::string, channel::DiskInfo> disks_;
+  std::map<std::string, Disk> disks_;
+  std::map<Uuid, std::string> names_;
+  FaultLog shortage_{log::Level::warn};
 };
 
 }  // namespace fairdisk::cli

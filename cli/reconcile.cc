@@ -1,43 +1,51 @@
 #include "cli/reconcile.h"
 
-#include <algorithm>
+#include "cli/by_name.h"
 
 namespace fairdisk::cli {
 namespace {
 
-template <typename Nodes>
-bool has(const Nodes& nodes, const std::string& name) {
-  return std::ranges::any_of(nodes, [&](const auto& node) { return node.name == name; });
+// A call to the engine waits for a turn of its loop, so only what has changed is worth one.
+bool has_moved(const engine::NodeStatistics& node, engine::Placement wanted) {
+  wanted.terms.pausable = node.terms.pausable;
+  return node.parent != wanted.parent || node.weight != wanted.weight || node.terms != wanted.terms;
 }
 
 // Each group comes after its parent, so no step makes a circle, even if two groups swap places.
 void place_groups(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
+  const ByName known(before.groups);
   for (const config::Group& group : config.groups) {
     const engine::Placement placement{group.parent, group.weight, group.terms};
-    has(before.groups, group.name) ? engine.change_group(group.name, placement)
-                                   : engine.add_group(group.name, placement);
+    if (!known.contains(group.name)) {
+      engine.add_group(group.name, placement);
+    } else if (has_moved(known.at(group.name), placement)) {
+      engine.change_group(group.name, placement);
+    }
   }
 }
 
 void place_disks(const config::Config& config, const store::Label& label, const engine::Snapshot& before,
                  engine::Engine& engine) {
+  const ByName in_pool(label.disks);
+  const ByName in_engine(before.disks);
   for (const config::Disk& disk : config.disks) {
-    const store::Disk& stored = *label.find(disk.name);
-    const auto served = std::ranges::lower_bound(before.disks, disk.name, {}, &engine::DiskStatistics::name);
-    if (served == before.disks.end() || served->name != disk.name) {
+    const store::Disk& stored = in_pool.at(disk.name);
+    const engine::DiskStatistics* served = in_engine.find(disk.name);
+    if (served == nullptr) {
       engine.add_disk(stored.uuid, placement_of(disk));
       continue;
     }
-    engine.change_disk(stored.uuid, placement_of(disk));
+    if (has_moved(*served, placement_of(disk))) engine.change_disk(stored.uuid, placement_of(disk));
     if (stored.size > served->size) engine.grow_disk(stored.uuid);
   }
 }
 
 // By now they hold only each other. Moving them all to the top empties them.
 void drop_groups(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
+  const ByName kept(config.groups);
   std::vector<std::string> dropped;
   for (const engine::NodeStatistics& group : before.groups) {
-    if (!has(config.groups, group.name)) dropped.push_back(group.name);
+    if (!kept.contains(group.name)) dropped.push_back(group.name);
   }
   for (const std::string& group : dropped) engine.change_group(group, {});
   for (const std::string& group : dropped) engine.remove_group(group);

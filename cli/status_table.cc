@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <boost/json/parse.hpp>
+#include <map>
 #include <vector>
 
 #include "cli/figures.h"
@@ -14,6 +15,9 @@ namespace {
 
 namespace json = boost::json;
 using Row = std::vector<std::string>;
+
+// In levels. Every row is as wide as the deepest.
+constexpr std::size_t kDeepestIndent = 32;
 
 std::string text(const json::value& value) { return printable(value.as_string()); }
 std::string whole(double number) { return fmt::format("{:.0f}", number); }
@@ -60,16 +64,25 @@ Row describe(std::string name, const json::value& node) {
   return row;
 }
 
-// `parent` is a group's name, or null for the top of the tree.
-void add_children(std::vector<Row>& rows, const json::value& status, const json::value& parent,
-                  const std::string& indent) {
-  for (const json::value& disk : status.at("disks").as_array()) {
-    if (disk.at("group") == parent) rows.push_back(describe(indent + text(disk.at("name")), disk));
+// By the name of their parent, which is empty at the top of the tree.
+using Children = std::map<std::string, std::vector<const json::value*>>;
+
+Children by_parent(const json::value& nodes, std::string_view link) {
+  Children children;
+  for (const json::value& node : nodes.as_array()) {
+    children[node.at(link).is_null() ? "" : text(node.at(link))].push_back(&node);
   }
-  for (const json::value& group : status.at("groups").as_array()) {
-    if (group.at("parent") != parent) continue;
-    rows.push_back(describe(indent + text(group.at("name")) + "/", group));
-    add_children(rows, status, group.at("name"), indent + "  ");
+  return children;
+}
+
+void add_children(std::vector<Row>& rows, Children& disks, Children& groups, const std::string& parent,
+                  std::size_t depth) {
+  const std::string indent(2 * std::min(depth, kDeepestIndent), ' ');
+  for (const json::value* disk : disks[parent]) rows.push_back(describe(indent + text(disk->at("name")), *disk));
+  for (const json::value* group : groups[parent]) {
+    const std::string name = text(group->at("name"));
+    rows.push_back(describe(indent + name + "/", *group));
+    add_children(rows, disks, groups, name, depth + 1);
   }
 }
 
@@ -163,7 +176,9 @@ std::string status_table(std::string_view status_json) {
   const json::value status = json::parse(status_json, {}, options);
 
   std::vector<Row> rows{heading()};
-  add_children(rows, status, nullptr, "");
+  Children disks = by_parent(status.at("disks"), "group");
+  Children groups = by_parent(status.at("groups"), "parent");
+  add_children(rows, disks, groups, "", 0);
   return summary(status) + '\n' + align(rows);
 }
 

@@ -38,11 +38,15 @@ class Launcher::Impl {
     if (keeper_.joinable()) keeper_.join();
   }
 
-  // If the front end has gone, its successor will be told.
   template <typename Change>
   void update(const Change& change) {
     const std::lock_guard lock(mutex_);
     change(files_);
+  }
+
+  // If the front end has gone, its successor will be told.
+  void settle() {
+    const std::lock_guard lock(mutex_);
     if (remote_) remote_->tell(order());
   }
 
@@ -161,9 +165,7 @@ void Launcher::hide(const std::string& name) {
 }
 
 // The front end hears the kernel out before it takes any order.
-void Launcher::settle() {
-  impl_->update([](auto& /*files*/) {});
-}
+void Launcher::settle() { impl_->settle(); }
 
 void Launcher::start() { impl_->start(); }
 

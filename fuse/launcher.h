@@ -27,8 +27,8 @@ class Launcher {
   // A front end without open files unmounts and goes. Any other waits for the next engine.
   ~Launcher();
 
-  // A disk has appeared or changed, or has vanished. On return the mount shows it, also to files that are
-  // open.
+  // A disk has appeared or changed, or has vanished. After the next settle() the mount shows it, also to
+  // files that are open.
   void show(const File& file);
   void hide(const std::string& name);
 

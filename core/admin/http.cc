@@ -11,9 +11,13 @@
 #include <boost/beast/http/read.hpp>
 #include <boost/beast/http/string_body.hpp>
 #include <boost/beast/http/write.hpp>
+#include <map>
 #include <optional>
 
+#include "core/admin/crowd.h"
+#include "core/admin/turns.h"
 #include "core/base/error.h"
+#include "core/base/fault_log.h"
 #include "core/base/unix_socket.h"
 
 namespace fairdisk::admin {
@@ -31,42 +35,125 @@ constexpr unsigned kHttp11 = 11;
 // The status of some tens of thousands of disks.
 constexpr std::uint64_t kLargestResponse = 256 * kMiB;
 
-struct Site {
-  Routes routes;
-  Limits limits;
+// Far more than any client of ours sends.
+constexpr std::uint32_t kLargestHeader = 8 * kKiB;
+
+// An open request counts once more for each of these in its body, which bounds their memory too.
+constexpr std::uint64_t kBodyPerRequest = 64 * kKiB;
+
+// What the connections to one socket share.
+class Site {
+ public:
+  Site(asio::io_context& io, Routes served, Limits bounds)
+      : context(io), routes(std::move(served)), limits(bounds) {}
+
+  bool open_request(pid_t peer, std::uint64_t weight) {
+    const auto own = open_.find(peer);
+    if (all_open_ >= 2 * limits.open_requests || (own != open_.end() && own->second >= limits.open_requests)) {
+      return false;
+    }
+    open_[peer] += weight;
+    all_open_ += weight;
+    return true;
+  }
+
+  void close_request(pid_t peer, std::uint64_t weight) {
+    if ((open_.at(peer) -= weight) == 0) open_.erase(peer);
+    all_open_ -= weight;
+  }
+
+  // One handler runs in each turn of the loop, which also lets tenants in: a status can take a while.
+  void in_turn(pid_t peer, std::function<void()> work) {
+    std::shared_ptr<Turns> turns = turns_.lock();
+    if (!turns) turns_ = turns = std::make_shared<Turns>();
+    if (turns->empty()) take_turns(turns);
+    turns->push(peer, std::move(work));
+  }
+
+  asio::io_context& context;
+  const Routes routes;
+  const Limits limits;
+  Crowd idle{limits.idle_connections};
+  Crowd held{limits.held_bytes};
+  FaultLog faults{log::Level::warn};
+
+ private:
+  // The loop owns what waits, and that owns us.
+  void take_turns(std::shared_ptr<Turns> turns) {
+    asio::post(context, [this, turns = std::move(turns)] {
+      const std::function<void()> work = turns->pop();
+      if (!turns->empty()) take_turns(turns);
+      work();
+    });
+  }
+
+  std::map<pid_t, std::uint64_t> open_;
+  std::uint64_t all_open_ = 0;
+  std::weak_ptr<Turns> turns_;
 };
 
-// One client's connection. It lives as long as an operation or a Reply holds it.
+// One client's connection. It lives as long as an operation or a Reply holds it, and has seats only while
+// an operation does, so that any thread may let go of it last.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
-  Connection(asio::io_context& context, Fd socket, std::shared_ptr<const Site> site)
-      : stream_(context.get_executor(), Protocol(), socket.release()), site_(std::move(site)) {}
+  Connection(Fd socket, std::shared_ptr<Site> site)
+      : site_(std::move(site)),
+        peer_(peer_of(socket.get())),
+        stream_(site_->context.get_executor(), Protocol(), socket.release()),
+        idle_(site_->idle, peer_, [this] { evict(site_->idle, "idle connections"); }),
+        held_(site_->held, peer_, [this] { evict(site_->held, "bytes in unfinished bodies and answers"); }) {}
 
   void read() {
     parser_.emplace().body_limit(site_->limits.body_bytes);
-    stream_.expires_after(site_->limits.patience);
-    http::async_read(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, std::size_t) {
-      error ? self->refuse(error) : self->dispatch();
+    parser_->header_limit(kLargestHeader);
+    await_client(0);
+    http::async_read_header(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, auto) {
+      error ? self->refuse(error) : self->read_body();
     });
   }
 
  private:
+  void read_body() {
+    if (parser_->is_done()) return enqueue();
+    held_.take(parser_->content_length().value_or(site_->limits.body_bytes));
+    http::async_read(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, std::size_t) {
+      error ? self->refuse(error) : self->enqueue();
+    });
+  }
+
   void refuse(error_code error) {
     const bool malformed = error.category() == make_error_code(http::error::bad_method).category();
-    if (!malformed || error == http::error::end_of_stream) return stream_.close();
+    if (!malformed || error == http::error::end_of_stream) return close();
     if (error == http::error::body_limit) {
       write(error_response(413, fmt::format("the body is over {} bytes", site_->limits.body_bytes)));
+    } else if (error == http::error::header_limit || error == http::error::buffer_overflow) {
+      write(error_response(400, fmt::format("the header is over {} bytes", kLargestHeader)));
     } else {
       write(error_response(400, "not an HTTP request: " + error.message()));
     }
   }
 
+  void enqueue() {
+    leave_seats();
+    const std::uint64_t weight = 1 + parser_->get().body().size() / kBodyPerRequest;
+    if (!site_->open_request(peer_, weight)) {
+      parser_->get().body() = {};
+      return write(error_response(
+          503, fmt::format("too many requests await their answers: the limit is {} for a process, and {} in "
+                           "all; try again later",
+                           site_->limits.open_requests, 2 * site_->limits.open_requests)));
+    }
+    weight_ = weight;
+    site_->in_turn(peer_, [self = shared_from_this()] { self->dispatch(); });
+  }
+
   void dispatch() {
     auto& message = parser_->get();
+    if (message.method() == http::verb::get && hung_up(stream_.socket().native_handle())) return write({});
     const Request request{.method = std::string(message.method_string()),
                           .target = std::string(message.target()),
                           .body = std::move(message.body()),
-                          .peer = peer_of(stream_.socket().native_handle())};
+                          .peer = peer_};
     site_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
       asio::post(self->stream_.get_executor(), [self, turn, response = std::move(response)]() mutable {
         if (turn == self->turn_) self->write(std::move(response));
@@ -76,35 +163,61 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void write(Response response) {
     ++turn_;
-    response_ = {};
-    response_.result(response.status);
-    response_.keep_alive(parser_->is_done() && parser_->keep_alive());
-    response_.set(http::field::content_type, response.content_type);
-    if (!response.allow.empty()) response_.set(http::field::allow, response.allow);
-    response_.content_length(response.body.size());
-    if (parser_->get().method() != http::verb::head) response_.body() = std::move(response.body);
+    if (weight_ > 0) site_->close_request(peer_, std::exchange(weight_, 0));
+    const auto answer = std::make_shared<http::response<http::string_body>>();
+    answer->result(response.status);
+    answer->keep_alive(parser_->is_done() && parser_->keep_alive());
+    answer->set(http::field::content_type, response.content_type);
+    if (!response.allow.empty()) answer->set(http::field::allow, response.allow);
+    answer->content_length(response.body.size());
+    if (parser_->get().method() != http::verb::head) answer->body() = std::move(response.body);
+    parser_.reset();
 
-    stream_.expires_after(site_->limits.patience);
-    http::async_write(stream_, response_, [self = shared_from_this()](error_code error, std::size_t) {
-      if (error || !self->response_.keep_alive()) return self->stream_.close();  // a Reply may outlive it
-      self->read();
+    await_client(answer->body().size());
+    http::async_write(stream_, *answer, [self = shared_from_this(), answer](error_code error, std::size_t) {
+      error || !answer->keep_alive() ? self->close() : self->read();
     });
   }
 
+  void await_client(std::uint64_t bytes) {
+    stream_.expires_after(site_->limits.patience);
+    idle_.take();
+    held_.take(bytes);
+  }
+
+  void evict(const Crowd& crowd, std::string_view what) {
+    site_->faults.report("dropped an HTTP connection of process {}: the limit is {} {}", peer_,
+                         crowd.capacity(), what);
+    close();
+  }
+
+  void close() {
+    leave_seats();
+    stream_.close();
+  }
+
+  void leave_seats() {
+    idle_.leave();
+    held_.leave();
+  }
+
+  std::shared_ptr<Site> site_;
+  pid_t peer_;
   Stream stream_;
-  std::shared_ptr<const Site> site_;
-  beast::flat_buffer buffer_;
+  Crowd::Seat idle_;
+  Crowd::Seat held_;
+  beast::flat_buffer buffer_{2 * kLargestHeader};
   std::optional<http::request_parser<http::string_body>> parser_;
-  http::response<http::string_body> response_;
-  std::uint64_t turn_ = 0;  // requests answered
+  std::uint64_t weight_ = 0;  // of the open request, if there is one
+  std::uint64_t turn_ = 0;    // requests answered
 };
 
 }  // namespace
 
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits) {
-  auto site = std::make_shared<const Site>(Site{std::move(routes), limits});
+  auto site = std::make_shared<Site>(loop.context(), std::move(routes), limits);
   loop.on_connections(listener, [&loop, site](Fd socket) {
-    std::make_shared<Connection>(loop.context(), std::move(socket), site)->read();
+    std::make_shared<Connection>(std::move(socket), site)->read();
   });
 }
 

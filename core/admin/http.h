@@ -17,6 +17,15 @@ struct Limits {
 
   // Requests carry a few settings, never data.
   std::uint64_t body_bytes = kMiB;
+
+  // Connections that wait for their client to send or to read, and the bodies and answers that they hold.
+  // Past either, the process that has the most loses its oldest. The status of 1,000 disks is 4 MiB.
+  std::uint64_t idle_connections = most_idle_connections();
+  std::uint64_t held_bytes = 128 * kMiB;
+
+  // Requests of one process that await their answers: Docker may mount every volume of a host at once.
+  // All processes together may have twice as many.
+  std::uint64_t open_requests = 1024;
 };
 
 // Answers requests on a listening socket for as long as the loop runs.

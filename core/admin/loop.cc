@@ -1,8 +1,10 @@
 #include "core/admin/loop.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <atomic>
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
@@ -12,9 +14,13 @@
 #include <boost/asio/steady_timer.hpp>
 #include <future>
 #include <list>
+#include <vector>
 
+#include "core/admin/crowd.h"
+#include "core/base/descriptors.h"
 #include "core/base/error.h"
-#include "core/base/log.h"
+#include "core/base/fault_log.h"
+#include "core/base/unix_socket.h"
 
 namespace fairdisk::admin {
 namespace {
@@ -24,7 +30,13 @@ using boost::system::error_code;
 using Descriptor = asio::posix::stream_descriptor;
 
 // Out of descriptors, a listener stays readable. Trying again at once would spin.
-constexpr std::chrono::seconds kAcceptPause{1};
+constexpr std::chrono::milliseconds kAcceptPause{100};
+
+// Connections accepted in one turn of the loop: a full queue is soon through, even if turns are slow.
+constexpr std::size_t kAcceptBatch = 64;
+
+constexpr std::size_t kMostIdleConnections = 1024;
+constexpr std::size_t kDescriptorsPerIdleConnection = 16;
 
 // How soon a caller notices that the loop has ended without running its call.
 constexpr std::chrono::milliseconds kCallCheck{20};
@@ -67,30 +79,66 @@ class Acceptor {
   }
 
   void accept() {
-    Fd socket(::accept4(listener_.native_handle(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
-    if (!socket && errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) {
-      log::warn("{}", SystemError("cannot accept a connection").what());
-      pause_.expires_after(kAcceptPause);
-      pause_.async_wait([this](error_code error) {
-        if (!error) wait();
-      });
-      return;
+    std::vector<Fd> sockets;
+    int error = 0;
+    while (error == 0 && sockets.size() < kAcceptBatch) {
+      Fd socket(::accept4(listener_.native_handle(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
+      if (socket) {
+        sockets.push_back(std::move(socket));
+      } else {
+        error = errno;
+      }
     }
-    wait();
-    if (socket) accepted_(std::move(socket));
+    if (error == 0 || error == EAGAIN || error == EINTR || error == ECONNABORTED) {
+      wait();
+    } else {
+      rest(error);
+    }
+    for (Fd& socket : sockets) hand_over(std::move(socket));
+  }
+
+  void hand_over(Fd socket) try { accepted_(std::move(socket)); } catch (const std::exception& error) {
+    faults_.report("{}", error.what());
+  }
+
+  void rest(int cause) {
+    faults_.report("{}", SystemError("cannot accept a connection", cause).what());
+    pause_.expires_after(kAcceptPause);
+    pause_.async_wait([this](error_code error) {
+      if (!error) wait();
+    });
   }
 
   Descriptor listener_;
   asio::steady_timer pause_;
   std::function<void(Fd)> accepted_;
+  FaultLog faults_{log::Level::warn};
+};
+
+// A socket whose peer has yet to speak.
+struct Silent {
+  Silent(asio::io_context& context, Crowd& crowd, Fd socket)
+      : seat(crowd, peer_of(socket.get()), [this] { descriptor.close(); }),
+        descriptor(context, socket.release()),
+        deadline(context) {}
+
+  Crowd::Seat seat;
+  Descriptor descriptor;
+  asio::steady_timer deadline;
 };
 
 }  // namespace
 
+std::size_t most_idle_connections() {
+  return std::min(kMostIdleConnections, descriptor_limit() / kDescriptorsPerIdleConnection);
+}
+
 struct Loop::State {
+  Crowd silent{most_idle_connections()};  // outlives the handlers that have seats in it
   asio::io_context context{1};
   std::list<Signals> signals;
   std::list<Acceptor> acceptors;
+  FaultLog faults;
   std::atomic<bool> ended = false;
 };
 
@@ -103,7 +151,7 @@ void Loop::run() {
     try {
       context().run();
     } catch (const std::exception& error) {
-      log::error("{}", error.what());
+      state_->faults.report("{}", error.what());
     }
   }
   state_->ended = true;
@@ -131,17 +179,26 @@ void Loop::on_connections(int listener, std::function<void(Fd)> accepted) {
   state_->acceptors.emplace_back(context(), std::move(copy), std::move(accepted));
 }
 
+void Loop::after(std::chrono::nanoseconds pause, std::function<void()> work) {
+  const auto timer = std::make_shared<asio::steady_timer>(context(), pause);
+  timer->async_wait([timer, work = std::move(work)](error_code) { work(); });
+}
+
 void Loop::when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready) {
-  auto descriptor = std::make_shared<Descriptor>(context(), socket.release());
-  auto deadline = std::make_shared<asio::steady_timer>(context(), patience);
-  deadline->async_wait([descriptor](error_code error) {
-    if (!error) descriptor->close();
+  if (pollfd entry{.fd = socket.get(), .events = POLLIN}; ::poll(&entry, 1, 0) > 0) {
+    return ready(std::move(socket));
+  }
+  const auto silent = std::make_shared<Silent>(context(), state_->silent, std::move(socket));
+  silent->seat.take();
+  silent->deadline.expires_after(patience);
+  silent->deadline.async_wait([silent](error_code error) {
+    if (!error) silent->descriptor.close();
   });
-  descriptor->async_wait(Descriptor::wait_read,
-                         [descriptor, deadline, ready = std::move(ready)](error_code error) {
-                           deadline->cancel();
-                           if (!error && descriptor->is_open()) ready(Fd(descriptor->release()));
-                         });
+  silent->descriptor.async_wait(Descriptor::wait_read, [silent, ready = std::move(ready)](error_code error) {
+    silent->seat.leave();
+    silent->deadline.cancel();
+    if (!error && silent->descriptor.is_open()) ready(Fd(silent->descriptor.release()));
+  });
 }
 
 asio::io_context& Loop::context() { return state_->context; }

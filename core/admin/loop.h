@@ -13,6 +13,10 @@ class io_context;
 
 namespace fairdisk::admin {
 
+// How many connections to one socket may wait for their clients to speak: 1024, unless that would take
+// more than a small part of our descriptors. A real client speaks at once.
+std::size_t most_idle_connections();
+
 // The admin thread's event loop, which keeps Asio out of its users' files. Callbacks run inside run().
 // One that throws is logged, and the loop goes on: a bad client must not end the daemon.
 class Loop {
@@ -34,7 +38,10 @@ class Loop {
   // The loop keeps a descriptor of its own for the listener.
   void on_connections(int listener, std::function<void(Fd)> accepted);
 
-  // Hands the socket back once it has something to read, or closes it after `patience`.
+  void after(std::chrono::nanoseconds pause, std::function<void()> work);
+
+  // Hands the socket back once it has something to read, or closes it after `patience`. If too many wait,
+  // those of the process that has the most are closed sooner.
   void when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready);
 
   boost::asio::io_context& context();

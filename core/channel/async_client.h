@@ -41,6 +41,7 @@ class AsyncClient {
   int socket() const { return connected() ? socket_.get() : dialer_.socket(); }
 
   bool has_room() const { return connected() && !free_.empty(); }
+  std::uint32_t next_slot() const { return free_.back(); }  // needs room
 
   // Needs room, and a request that Endpoint::take() would give. Returns the slot that it has chosen.
   // A sleeping engine sees nothing before ring(), which is due once for each batch.

@@ -6,6 +6,9 @@
 namespace fairdisk::channel {
 namespace {
 
+// A doorbell can come late, after its request was taken, but only one for each sender.
+constexpr std::uint32_t kMostIdleRings = kMaxSlots;
+
 // Copies first and checks the copy, since the slot can change in between.
 std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
   const std::uint32_t op = slot.op.load(std::memory_order_relaxed);
@@ -27,14 +30,15 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
 }  // namespace
 
 Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
-                   std::shared_ptr<const std::atomic<bool>> read_only)
+                   std::shared_ptr<const std::atomic<bool>> read_only, std::shared_ptr<const void> ticket)
     : socket_(std::move(socket)),
       client_(std::move(hello.client)),
       taken_(hello.slots),
       window_(hello.window),
       losses_(disk.losses),
       granted_(disk.writing == Writing::granted),
-      read_only_(std::move(read_only)) {
+      read_only_(std::move(read_only)),
+      ticket_(std::move(ticket)) {
   const Fd memory = SharedMemory::create(hello.slots);
   memory_ = SharedMemory(memory.get(), hello.slots);
   send_grant(socket_.get(), disk, memory.get());
@@ -52,6 +56,7 @@ std::optional<Request> Endpoint::take() {
   }
   taken_[cell.slot] = true;
   ++position_;
+  rings_ = 0;
   return request;
 }
 
@@ -79,7 +84,7 @@ bool Endpoint::request_waits() const {
   return !broken_ && memory_.cell(position_).load().sequence == position_ + 1;
 }
 
-bool Endpoint::drain() { return drain_doorbells(socket_.get()); }
+bool Endpoint::drain() { return drain_doorbells(socket_.get()) && ++rings_ <= kMostIdleRings; }
 
 bool Endpoint::gone() const { return hung_up(socket_.get()) || (client_ && hung_up(client_.get())); }
 

@@ -23,9 +23,9 @@ namespace fairdisk::channel {
 class Endpoint {
  public:
   // Makes the shared memory and answers an `open` or `join` hello. Requests may wait from then on.
-  // While `read_only` is true, it overrides a grant to write.
+  // While `read_only` is true, it overrides a grant to write. `ticket` is only kept, for its owner to count.
   Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
-           std::shared_ptr<const std::atomic<bool>> read_only = {});
+           std::shared_ptr<const std::atomic<bool>> read_only = {}, std::shared_ptr<const void> ticket = {});
 
   std::uint32_t slots() const { return memory_.slots(); }
   std::uint32_t window() const { return window_; }
@@ -60,7 +60,8 @@ class Endpoint {
   // Readable on a doorbell, and when the front end has gone.
   int socket() const { return socket_.get(); }
 
-  // Call when socket() is readable: reads the doorbells. False if the front end has gone.
+  // Call when socket() is readable: reads the doorbells. False if the front end has gone, or has rung
+  // on and on without a request.
   [[nodiscard]] bool drain();
 
   // Whether the front end or its client has gone, even if the front end has yet to notice. It costs a
@@ -78,6 +79,8 @@ class Endpoint {
   std::optional<std::uint32_t> losses_;
   bool granted_;
   std::shared_ptr<const std::atomic<bool>> read_only_;
+  std::shared_ptr<const void> ticket_;
+  std::uint32_t rings_ = 0;  // since the last request
   std::uint32_t position_ = 0;  // in the ring
   std::uint32_t answers_ = 0;
   std::uint32_t announced_ = 0;  // of those

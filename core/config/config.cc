@@ -9,6 +9,7 @@
 #include "core/config/encoding.h"
 #include "core/config/imports.h"
 #include "core/config/keys.h"
+#include "core/config/limits.h"
 #include "core/config/reader.h"
 #include "core/config/small_file.h"
 #include "core/config/wording.h"
@@ -60,7 +61,7 @@ void check_disks(const Config& config, const GroupsByName& groups) {
 }
 
 void check_tcp(const Config& config) {
-  std::vector<std::pair<TcpAddress, std::string_view>> taken;
+  std::map<std::uint16_t, std::vector<std::pair<TcpAddress, std::string_view>>> by_port;
   for (const Disk& disk : config.disks) {
     const Access& access = disk.access;
     if (!access.tcp) continue;
@@ -75,6 +76,7 @@ void check_tcp(const Config& config) {
           "can reach the port");
     }
     if (ways > 1) throw mistake("keep only one of tls_psk, tls_certificates and insecure_tcp");
+    auto& taken = by_port[access.tcp->port];
     for (const auto& [address, name] : taken) {
       if (!address.overlaps(*access.tcp)) continue;
       throw mistake(fmt::format("disk {} listens on {}; give each disk its own port", name, address.text()));
@@ -113,6 +115,24 @@ std::vector<Group> parents_first(const Config& config, const GroupsByName& group
   return ordered;
 }
 
+void check_count(const Source& source, std::string_view kind, std::size_t count, std::size_t most) {
+  if (count <= most) return;
+  throw source.mistake(kind, fmt::format("there would be {}, and the limit is {}; use fewer, or a second pool",
+                                         count, most));
+}
+
+// Parents come first.
+void check_nesting(const Config& config) {
+  std::map<std::string_view, std::size_t> depths{{"", 0}};
+  for (const Group& group : config.groups) {
+    const std::size_t depth = depths[group.name] = depths.at(group.parent) + 1;
+    if (depth <= kDeepestNesting) continue;
+    throw config.source.mistake(
+        "groups." + group.name + ".parent",
+        fmt::format("groups would nest deeper than the limit of {}; choose a higher parent", kDeepestNesting));
+  }
+}
+
 std::string print(const Section& section, std::string_view heading) {
   std::string text;
   for (const Key& key : section.keys) {
@@ -144,11 +164,14 @@ void check_control(const Config& config) {
 }
 
 void check_tree(Config& config) {
+  check_count(config.source, kDisks, config.disks.size(), kMostDisks);
+  check_count(config.source, kGroups, config.groups.size(), kMostGroups);
   GroupsByName groups;
   for (const Group& group : config.groups) groups[group.name] = &group;
   check_disks(config, groups);
   check_tcp(config);
   config.groups = parents_first(config, groups);
+  check_nesting(config);
 }
 
 std::vector<Party> parties_of(const Config& config) {

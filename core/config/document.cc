@@ -16,6 +16,9 @@ namespace {
 // No setting lies deeper than disks.NAME.KEY. What does is refused without a look inside.
 constexpr int kDeepestKey = 3;
 
+// The parser goes down a dotted key by recursion, and has no bound of its own.
+constexpr int kMostKeyParts = 32;
+
 Node::Table convert(const toml::table& table, int depth);
 
 void convert_value(const toml::node& from, Node& to, int depth) {
@@ -79,9 +82,37 @@ std::string_view remedy_for(std::string_view line, std::string_view complaint) {
   return "write numbers in plain digits, and put text and values with units in quotes, as in \"10GiB\"";
 }
 
+// Where the string that begins at `start` ends.
+std::size_t string_end(std::string_view text, std::size_t start) {
+  const char mark = text[start];
+  const bool triple = text.substr(start, 3) == std::string(3, mark);
+  const std::string_view closer = text.substr(start, triple ? 3 : 1);
+  std::size_t at = start + closer.size();
+  while (at < text.size() && !text.substr(at).starts_with(closer)) at += mark == '"' && text[at] == '\\' ? 2 : 1;
+  return std::min(triple ? text.find_first_not_of(mark, at) : at + 1, text.size());
+}
+
+void check_key_lengths(std::string_view text, std::string_view file) {
+  int parts = 1;
+  for (std::size_t at = 0; at < text.size();) {
+    const char c = text[at];
+    if (c == '\n' || c == '=' || c == ',') parts = 1;
+    if (c == '.' && ++parts > kMostKeyParts) {
+      throw UsageError(fmt::format("{}:{}: a key has over {} dotted parts; no setting has more than {}", file,
+                                   std::ranges::count(text.substr(0, at), '\n') + 1, kMostKeyParts, kDeepestKey));
+    }
+    if (c == '"' || c == '\'') {
+      at = string_end(text, at);
+    } else {
+      at = c == '#' ? text.find('\n', at) : at + 1;
+    }
+  }
+}
+
 }  // namespace
 
 Node::Table parse_document(std::string_view text, std::string_view file) {
+  check_key_lengths(text, file);
   try {
     return convert(toml::parse(text), 1);
   } catch (const toml::parse_error& error) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
 
 namespace fairdisk::config {
 
@@ -11,6 +12,13 @@ inline constexpr std::chrono::minutes kLongestLatency{1};
 
 // More than any one device needs.
 inline constexpr unsigned kMostThreads = 64;
+
+// More disks than a pool's label has room for, and a group for each. The status of as many takes a second.
+inline constexpr std::size_t kMostDisks = 20'000;
+inline constexpr std::size_t kMostGroups = 20'000;
+
+// Groups within groups. Real trees have a few levels, and a request is priced through each.
+inline constexpr std::size_t kDeepestNesting = 4096;
 
 // As in Linux's io.cost.qos.
 inline constexpr double kLowestVratePercent = 1;

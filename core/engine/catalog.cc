@@ -14,6 +14,15 @@ bool has_caps(const Placement& placement) {
   return placement.terms.iops != control::Cap{} || placement.terms.bps != control::Cap{};
 }
 
+void add(NodeStatistics& group, const NodeStatistics& member) {
+  group.total += member.total;
+  group.recent += member.recent;
+  group.queued += member.queued;
+  group.in_flight += member.in_flight;
+  group.connections += member.connections;
+  group.unscrubbed_bytes += member.unscrubbed_bytes;
+}
+
 }  // namespace
 
 void Catalog::add_group(const std::string& name, const Placement& placement) {
@@ -21,28 +30,29 @@ void Catalog::add_group(const std::string& name, const Placement& placement) {
   if (groups_.contains(name)) throw UsageError(fmt::format("there is a group \"{}\" already", name));
   const control::NodeId node = dispatcher_.add_group(parent_for(placement), placement.weight);
   set_terms(node, placement.terms);
-  groups_.emplace(name, Group{node, placement});
+  Group& added = groups_[name] = {node, placement, is_capped(placement)};
+  above(placement).groups.insert(&added);
 }
 
 void Catalog::change_group(const std::string& name, const Placement& placement) {
-  for (std::string above = placement.parent; !above.empty(); above = group(above).placement.parent) {
-    if (above == name) throw UsageError(fmt::format("group \"{}\" cannot be inside itself", name));
+  for (std::string upper = placement.parent; !upper.empty(); upper = group(upper).placement.parent) {
+    if (upper == name) throw UsageError(fmt::format("group \"{}\" cannot be inside itself", name));
   }
   Group& changed = group(name);
-  const bool same_caps =
-      placement.parent == changed.placement.parent && has_caps(placement) == has_caps(changed.placement);
+  Group& left = above(changed.placement);
   move(changed.node, changed.placement, placement);
-  if (same_caps) return;
-  for (auto& [uuid, disk] : disks_) note_caps(disk);
+  left.groups.erase(&changed);
+  above(placement).groups.insert(&changed);
+  note_caps(changed);
 }
 
 void Catalog::remove_group(const std::string& name) {
-  const control::NodeId node = group(name).node;
-  const auto inside = [&name](const auto& entry) { return entry.second.placement.parent == name; };
-  if (std::ranges::any_of(groups_, inside) || std::ranges::any_of(disks_, inside)) {
+  Group& removed = group(name);
+  if (!removed.groups.empty() || !removed.disks.empty()) {
     throw UsageError(fmt::format("group \"{}\" is not empty; move or remove what is in it first", name));
   }
-  dispatcher_.remove(node);
+  dispatcher_.remove(removed.node);
+  above(removed.placement).groups.erase(&removed);
   groups_.erase(name);
 }
 
@@ -55,19 +65,25 @@ const Catalog::Entry& Catalog::add_disk(const Uuid& uuid, const std::string& nam
   added.name = name;
   added.node = node;
   added.placement = placement;
-  note_caps(added);
+  added.capped = is_capped(placement);
+  above(placement).disks.insert(&added);
   return added;
 }
 
 void Catalog::change_disk(const Uuid& uuid, const Placement& placement) {
   Entry& changed = disk(uuid);
+  Group& left = above(changed.placement);
   move(changed.node, changed.placement, placement);
-  note_caps(changed);
+  left.disks.erase(&changed);
+  above(placement).disks.insert(&changed);
+  changed.capped = is_capped(placement);
 }
 
 void Catalog::remove_disk(const Uuid& uuid) {
   set_pauser(uuid, nullptr);
-  dispatcher_.remove(disk(uuid).node);
+  Entry& removed = disk(uuid);
+  dispatcher_.remove(removed.node);
+  above(removed.placement).disks.erase(&removed);
   disks_.erase(uuid);
 }
 
@@ -99,12 +115,16 @@ Catalog::Group& Catalog::group(const std::string& name) {
   return found->second;
 }
 
+Catalog::Group& Catalog::above(const Placement& placement) {
+  return placement.parent.empty() ? root_ : group(placement.parent);
+}
+
 control::NodeId Catalog::parent_for(const Placement& placement) {
   if (placement.weight < control::kMinWeight || placement.weight > control::kMaxWeight) {
     throw UsageError(fmt::format("weight {} is out of range; use {} to {}", placement.weight,
                                  control::kMinWeight, control::kMaxWeight));
   }
-  return placement.parent.empty() ? control::kRoot : group(placement.parent).node;
+  return above(placement).node;
 }
 
 void Catalog::move(control::NodeId node, Placement& from, const Placement& to) {
@@ -120,10 +140,13 @@ void Catalog::set_terms(control::NodeId node, control::Terms terms) {
   dispatcher_.set_terms(node, terms);
 }
 
-void Catalog::note_caps(Entry& disk) {
-  const Placement* place = &disk.placement;
-  while (!has_caps(*place) && !place->parent.empty()) place = &group(place->parent).placement;
-  disk.capped = has_caps(*place);
+bool Catalog::is_capped(const Placement& placement) { return has_caps(placement) || above(placement).capped; }
+
+void Catalog::note_caps(Group& top) {
+  const bool capped = is_capped(top.placement);
+  if (std::exchange(top.capped, capped) == capped) return;
+  for (Entry* disk : top.disks) disk->capped = top.capped || has_caps(disk->placement);
+  for (Group* inner : top.groups) note_caps(*inner);
 }
 
 void Catalog::describe(Snapshot& snapshot, control::Instant now) {
@@ -156,18 +179,22 @@ void Catalog::describe(NodeStatistics& into, const std::string& name, control::N
   into.share_now = shares.now;
 }
 
+// A group is added to its parent once the last of its own groups has been added to it.
 void sum_up(Snapshot& snapshot) {
   std::ranges::sort(snapshot.disks, {}, &DiskStatistics::name);
+  const auto parent_of = [&](const NodeStatistics& node) -> NodeStatistics& {
+    return *std::ranges::lower_bound(snapshot.groups, node.parent, {}, &NodeStatistics::name);
+  };
   for (const DiskStatistics& disk : snapshot.disks) {
-    for (const std::string* above = &disk.parent; !above->empty();) {
-      NodeStatistics& group = *std::ranges::lower_bound(snapshot.groups, *above, {}, &NodeStatistics::name);
-      group.total += disk.total;
-      group.recent += disk.recent;
-      group.queued += disk.queued;
-      group.in_flight += disk.in_flight;
-      group.connections += disk.connections;
-      group.unscrubbed_bytes += disk.unscrubbed_bytes;
-      above = &group.parent;
+    if (!disk.parent.empty()) add(parent_of(disk), disk);
+  }
+  std::map<std::string_view, std::size_t> missing;
+  for (const NodeStatistics& group : snapshot.groups) ++missing[group.parent];
+  for (const NodeStatistics& innermost : snapshot.groups) {
+    if (missing.contains(innermost.name)) continue;
+    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = &parent_of(*whole)) {
+      add(parent_of(*whole), *whole);
+      if (--missing.at(whole->parent) > 0) break;
     }
   }
 }

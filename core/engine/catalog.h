@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <map>
+#include <set>
 #include <string>
 
 #include "core/control/dispatcher.h"
@@ -45,6 +46,9 @@ class Catalog {
   struct Group {
     control::NodeId node;
     Placement placement;
+    bool capped = false;  // by itself, or by a group above
+    std::set<Group*> groups;  // directly within it
+    std::set<Entry*> disks;
   };
 
   struct Pausing {
@@ -54,14 +58,17 @@ class Catalog {
 
   Entry& disk(const Uuid& uuid);
   Group& group(const std::string& name);
+  Group& above(const Placement& placement);
   control::NodeId parent_for(const Placement& placement);
   void move(control::NodeId node, Placement& from, const Placement& to);
   void set_terms(control::NodeId node, control::Terms terms);
-  void note_caps(Entry& disk);
+  bool is_capped(const Placement& placement);
+  void note_caps(Group& top);
   void describe(NodeStatistics& into, const std::string& name, control::NodeId node, const Placement& place,
                 control::Instant now);
 
   control::Dispatcher& dispatcher_;
+  Group root_{control::kRoot};
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> pausers_;

@@ -77,7 +77,7 @@ Label Pool::label() const {
 
 std::optional<Disk> Pool::disk(const Uuid& uuid) const {
   const std::lock_guard held(mutex_);
-  const Disk* found = label_.find(uuid);
+  const Disk* found = find(uuid);
   return found != nullptr ? std::optional(*found) : std::nullopt;
 }
 
@@ -119,7 +119,7 @@ void Pool::grow() {
 
 std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
   const std::lock_guard held(mutex_);
-  const Disk* found = label_.find(disk);
+  const Disk* found = find(disk);
   std::vector<bool> result;
   if (found == nullptr || !found->unscrubbed) return result;
   for (const Extent& extent : found->extents) {
@@ -133,7 +133,7 @@ std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
 bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules,
                          std::uint64_t failed_flushes) {
   const std::lock_guard held(mutex_);
-  const Disk* found = label_.find(disk);
+  const Disk* found = find(disk);
   if (found == nullptr || !found->unscrubbed) return true;
 
   device_->flush();
@@ -175,6 +175,7 @@ void Pool::commit(Label next) {
     throw;
   }
   label_ = std::move(next);
+  by_uuid_.clear();
   in_doubt_ = false;
 }
 
@@ -186,6 +187,14 @@ bool Pool::take_back() {
   }
   in_doubt_ = false;
   return true;
+}
+
+const Disk* Pool::find(const Uuid& disk) const {
+  if (by_uuid_.empty()) {
+    for (const Disk& each : label_.disks) by_uuid_.emplace(each.uuid, &each);
+  }
+  const auto found = by_uuid_.find(disk);
+  return found == by_uuid_.end() ? nullptr : found->second;
 }
 
 }  // namespace fairdisk::store

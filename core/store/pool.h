@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -71,11 +72,13 @@ class Pool {
   void claim(const Extents& gained);
   void commit(Label next);
   bool take_back();
+  const Disk* find(const Uuid& disk) const;
 
   mutable std::mutex mutex_;
   std::unique_ptr<Device> device_;
   LabelSlots slots_;
   Label label_;
+  mutable std::map<Uuid, const Disk*> by_uuid_;  // into the label; made when it is first needed
   ZeroMap zero_map_;
   LossRecord losses_;
   bool in_doubt_ = false;  // the device may hold a later label than `label_`

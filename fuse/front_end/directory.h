@@ -10,6 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "core/base/fault_log.h"
+#include "core/channel/ledger.h"
 #include "fuse/file.h"
 #include "fuse/front_end/libfuse.h"
 
@@ -21,6 +23,9 @@ struct Node {
   fuse_ino_t inode = 0;
   std::uint32_t opens = 0;
   std::uint64_t backlog_bytes = 0;
+  std::uint32_t backlog_requests = 0;
+  std::optional<channel::Ledger> ledger;  // while there are opens
+  FaultLog faults{log::Level::warn};
 };
 
 // The mount's only directory. An inode number belongs to one disk for good, so nothing that the kernel

@@ -6,10 +6,9 @@
 #include <cerrno>
 #include <csignal>
 #include <fstream>
+#include <numeric>
 #include <string>
 #include <utility>
-
-#include "core/base/log.h"
 
 namespace fairdisk::fuse {
 namespace {
@@ -26,6 +25,9 @@ constexpr std::uint32_t kSlots = 256;
 // a queue of any depth fits in memory.
 constexpr std::uint64_t kMaxBacklogBytes = 256 * kMiB;
 constexpr std::uint64_t kShortWrite = channel::kBufferAlignment;
+
+// A quarter of what the kernel lets the whole mount have under way, and 128 times a loop device's queue.
+constexpr std::uint32_t kMaxBacklogRequests = 16384;
 
 channel::Hello hello_for(const File& file, bool for_writing) {
   return {.kind = channel::Hello::Kind::join,
@@ -53,13 +55,15 @@ OpenFile::OpenFile(std::shared_ptr<Node> node, const Opening& opening,
     : node_(std::move(node)),
       opening_(opening),
       client_(std::in_place, engine_socket, hello_for(node_->file, opening.for_writing), reconnect),
-      calls_(kSlots) {
-  ++node_->opens;
+      calls_(kSlots),
+      buffered_(kSlots) {
+  if (node_->opens++ == 0) node_->ledger.emplace(engine_socket, node_->file.uuid);
 }
 
 OpenFile::~OpenFile() {
   end(EIO);
-  --node_->opens;
+  if (node_->ledger) node_->ledger->refund(std::accumulate(buffered_.begin(), buffered_.end(), std::uint64_t{}));
+  if (--node_->opens == 0) node_->ledger.reset();
 }
 
 OpenFile::State OpenFile::state() const {
@@ -75,7 +79,7 @@ void OpenFile::advance(Poller& poller) {
     client.advance(*this);
     if (!was_connected && client.socket() >= 0) poller.watch(client.socket(), opening_.handle);
   } catch (const std::exception& error) {
-    log::warn("disk {}: giving up on an open file: {}", node_->file.name, error.what());
+    node_->faults.report("disk {}: giving up on an open file: {}", node_->file.name, error.what());
     return end(EIO);
   }
 
@@ -101,17 +105,50 @@ void OpenFile::submit(fuse_req_t call, const Request& request, std::span<const s
   if (!client_) {
     ::fuse_reply_err(call, EIO);
   } else if (client_->has_room()) {
-    calls_[client_->send(request, data)] = call;
+    send(*client_, call, request, data);
   } else {
-    if (data.size() > kShortWrite && node_->backlog_bytes >= kMaxBacklogBytes) data = data.first(kShortWrite);
-    backlog_.push_back({call, request, {data.begin(), data.end()}});
-    if (request.op == Op::write) backlog_.back().request.length = data.size();
-    node_->backlog_bytes += data.size();
+    hold_back(call, request, data);
   }
 }
 
+void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request& request,
+                    std::span<const std::byte> data) {
+  std::uint32_t& buffered = buffered_[client.next_slot()];
+  if ((request.op == Op::read || request.op == Op::write) && request.length > buffered) {
+    if (node_->ledger && !node_->ledger->charge(request.length - buffered)) {
+      node_->faults.report("disk {}: refusing requests, as they have reached their limit of {}GiB of memory",
+                           node_->file.name, channel::kMostBufferBytes / kGiB);
+      ::fuse_reply_err(call, ENOMEM);
+      return;
+    }
+    buffered = static_cast<std::uint32_t>(request.length);
+  }
+  calls_[client.send(request, data)] = call;
+  unrung_ = true;
+}
+
+void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
+  if (node_->backlog_requests >= kMaxBacklogRequests) {
+    node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting", node_->file.name,
+                         kMaxBacklogRequests);
+    ::fuse_reply_err(call, ENOMEM);
+    return;
+  }
+  if (data.size() > kShortWrite && node_->backlog_bytes >= kMaxBacklogBytes) data = data.first(kShortWrite);
+  backlog_.push_back({call, request, {data.begin(), data.end()}});
+  if (request.op == Op::write) backlog_.back().request.length = data.size();
+  node_->backlog_bytes += data.size();
+  ++node_->backlog_requests;
+}
+
+void OpenFile::forget(const Waiting& waiting) {
+  node_->backlog_bytes -= waiting.data.size();
+  --node_->backlog_requests;
+}
+
+// The engine drops a channel that keeps ringing for nothing, as reads at the end of the file would make it.
 void OpenFile::ring() {
-  if (client_) client_->ring();
+  if (client_ && std::exchange(unrung_, false)) client_->ring();
 }
 
 void OpenFile::answered(const Request& request, int error, std::span<const std::byte> data) {
@@ -130,10 +167,10 @@ void OpenFile::send_backlog(channel::AsyncClient& client) {
   if (backlog_.empty()) return;
   for (; !backlog_.empty() && client.has_room(); backlog_.pop_front()) {
     const Waiting& next = backlog_.front();
-    calls_[client.send(next.request, next.data)] = next.call;
-    node_->backlog_bytes -= next.data.size();
+    send(client, next.call, next.request, next.data);
+    forget(next);
   }
-  client.ring();
+  ring();
 }
 
 // A process cannot die while we hold its request, and the next engine may be minutes away. It may even be
@@ -147,7 +184,7 @@ void OpenFile::release_the_dying(channel::AsyncClient& client) {
   }
   std::erase_if(backlog_, [this](const Waiting& waiting) {
     if (!is_dying(waiting.call)) return false;
-    node_->backlog_bytes -= waiting.data.size();
+    forget(waiting);
     ::fuse_reply_err(waiting.call, EINTR);
     return true;
   });
@@ -162,7 +199,7 @@ void OpenFile::end(int error) {
   fail(opening_.call);
   for (fuse_req_t& call : calls_) fail(call);
   for (Waiting& waiting : backlog_) {
-    node_->backlog_bytes -= waiting.data.size();
+    forget(waiting);
     fail(waiting.call);
   }
   backlog_.clear();

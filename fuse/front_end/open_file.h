@@ -58,6 +58,10 @@ class OpenFile final : private channel::AsyncClient::Listener {
 
   void answered(const channel::Request& request, int error, std::span<const std::byte> data) override;
   void finish_opening(channel::Writing writing);
+  void send(channel::AsyncClient& client, fuse_req_t call, const channel::Request& request,
+            std::span<const std::byte> data);
+  void hold_back(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data);
+  void forget(const Waiting& waiting);
   void send_backlog(channel::AsyncClient& client);
   void release_the_dying(channel::AsyncClient& client);
   void end(int error);
@@ -65,8 +69,10 @@ class OpenFile final : private channel::AsyncClient::Listener {
   std::shared_ptr<Node> node_;
   Opening opening_;
   bool opened_ = false;
+  bool unrung_ = false;  // something was sent since the last ring()
   std::optional<channel::AsyncClient> client_;  // until the end
   std::vector<fuse_req_t> calls_;               // by slot
+  std::vector<std::uint32_t> buffered_;  // by slot: how much of its buffer has been used, and so is in memory
   std::deque<Waiting> backlog_;                 // for a slot
 };
 

@@ -3,16 +3,32 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "core/base/descriptors.h"
+
 namespace fairdisk::fuse {
 namespace {
 
 // More than a job for each core of a large host, yet one tenant cannot use up our descriptors.
 constexpr std::uint32_t kMaxOpensPerDisk = 256;
 
+// Without spare descriptors we could take no orders, nor let the next daemon in.
+bool has_room(Node& node) {
+  if (node.opens >= kMaxOpensPerDisk) {
+    node.faults.report("disk {}: refusing to open its file, as the limit of {} are open", node.file.name,
+                       kMaxOpensPerDisk);
+  } else if (descriptors_are_scarce()) {
+    node.faults.report("disk {}: refusing to open its file, so near the limit of {} descriptors; raise that",
+                       node.file.name, descriptor_limit());
+  } else {
+    return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 void OpenFiles::open(fuse_req_t call, const std::shared_ptr<Node>& node, bool for_writing) {
-  if (!node || node->opens >= kMaxOpensPerDisk) {
+  if (!node || !has_room(*node)) {
     ::fuse_reply_err(call, node ? ENFILE : ENOENT);
     return;
   }

@@ -6,10 +6,13 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <mutex>
 #include <string_view>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/unix_socket.h"
+#include "core/channel/ledger.h"
 #include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
 #include "nbd/plugin/sdk.h"
@@ -28,30 +31,41 @@ void leave_if_client_gone() {
 
 // When a client dies, nbdkit logs an error for each reply that it cannot send, and some versions then
 // fail an assertion. All of that is written to stderr first, so this is the one place to get ahead of it.
-ssize_t write_log(void*, const char* text, std::size_t size) {
+//
+// A client can also earn a line with each request or connection, so a disk has only so many.
+ssize_t write_log(void* ledger, const char* text, std::size_t size) {
   leave_if_client_gone();
   // The same assertion fails after nbdkit has dropped a client, and has logged why.
   const std::string_view line(text, size);
   if (line.find("raw_send_socket: Assertion") != std::string_view::npos) ::_exit(EXIT_SUCCESS);
-  return ::write(STDERR_FILENO, text, size);
+
+  using Line = channel::Ledger::Line;
+  const Line verdict = static_cast<const channel::Ledger*>(ledger)->count_line();
+  if (verdict == Line::dropped) return static_cast<ssize_t>(size);
+  if (verdict == Line::allowed) return ::write(STDERR_FILENO, text, size);
+  const std::string last = fmt::format("{} (more such lines may be left out)\n", line.substr(0, line.find('\n')));
+  return ::write(STDERR_FILENO, last.data(), last.size()) < 0 ? -1 : static_cast<ssize_t>(size);
 }
 
-void filter_log() {
-  FILE* filtered = ::fopencookie(nullptr, "w", {.write = write_log});
+// Returns the stream that it has replaced.
+FILE* filter_log(channel::Ledger& ledger) {
+  FILE* filtered = ::fopencookie(&ledger, "w", {.write = write_log});
   if (!filtered) throw SystemError("cannot open the log");
   ::setlinebuf(filtered);
-  stderr = filtered;
+  return std::exchange(stderr, filtered);
 }
 
 class Launched final : public Mode {
  public:
-  explicit Launched(OneDisk disk) : disk_(std::move(disk)) {
+  explicit Launched(OneDisk disk) : disk_(std::move(disk)), ledger_(disk_.engine_socket, disk_.uuid) {
     client_socket = ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
     if (client_socket < 0) throw SystemError("cannot keep the client's socket");
-    filter_log();
+    log_ = filter_log(ledger_);
     std::signal(SIGALRM, [](int) { ::_exit(EXIT_SUCCESS); });
     ::alarm(disk_.handshake_s);
   }
+
+  ~Launched() override { stderr = log_; }
 
   // nbdkit asks to die with its parent, and we must outlive the engine.
   void after_fork() override { ::prctl(PR_SET_PDEATHSIG, 0); }
@@ -76,6 +90,15 @@ class Launched final : public Mode {
     });
   }
 
+  // Only our end gives nbdkit's buffers back.
+  void buffers_grew(std::uint64_t bytes) override {
+    const std::lock_guard lock(charging_);
+    if (ledger_.charge(bytes)) return;
+    end(fmt::format("the disk's requests have reached their limit of {}GiB of memory; use fewer connections, "
+                    "or smaller requests",
+                    channel::kMostBufferBytes / kGiB));
+  }
+
  private:
   // nbdkit itself would notice nothing while all its workers wait for the engine.
   [[noreturn]] void end(const std::string& why) const {
@@ -85,6 +108,9 @@ class Launched final : public Mode {
   }
 
   OneDisk disk_;
+  std::mutex charging_;
+  channel::Ledger ledger_;
+  FILE* log_ = nullptr;
 };
 
 }  // namespace

@@ -23,6 +23,9 @@ class Mode {
   // These two run on a connection's thread, and decide what that client may see.
   virtual std::vector<std::string> exports() = 0;
   virtual std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) = 0;
+
+  // A thread's largest read or write so far has grown, and with it the buffers that stay in memory.
+  virtual void buffers_grew(std::uint64_t /*bytes*/) {}
 };
 
 struct OneDisk {

@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <exception>
 #include <memory>
+#include <utility>
 
 #include "core/base/reclaim.h"
 #include "core/channel/client.h"
@@ -48,6 +49,13 @@ int reply(int error) {
   return -1;
 }
 
+// nbdkit keeps a buffer for each thread, as large as its largest request, and the channel has one too.
+void count_buffers(std::uint64_t length) {
+  thread_local std::uint64_t held = 0;
+  const std::uint64_t needed = length + std::min(length, channel::kMaxTransfer);
+  if (needed > held) guarded([&] { mode->buffers_grew(needed - std::exchange(held, needed)); });
+}
+
 int after_fork() {
   stay_out_of_reclaim();
   return guarded([] { mode->after_fork(); });
@@ -84,10 +92,12 @@ int block_size(void* /*handle*/, std::uint32_t* minimum, std::uint32_t* preferre
 }
 
 int read(void* handle, void* buffer, std::uint32_t count, std::uint64_t offset, std::uint32_t /*flags*/) {
+  count_buffers(count);
   return reply(client(handle).read({static_cast<std::byte*>(buffer), count}, offset));
 }
 
 int write(void* handle, const void* buffer, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
+  count_buffers(count);
   return reply(client(handle).write({static_cast<const std::byte*>(buffer), count}, offset, fua(flags)));
 }
 

@@ -2,15 +2,22 @@
 
 import contextlib
 import os
+import re
 import select
 import signal
+import time
 from pathlib import Path
+
+
+def _of_each_thread(pid, name):
+    for task in Path(f"/proc/{pid}/task").iterdir():
+        with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has just ended
+            yield (task / name).read_text()
 
 
 def children(pid):
     """Zombies too."""
-    return {int(child) for task in Path(f"/proc/{pid}/task").iterdir()
-            for child in (task / "children").read_text().split()}
+    return {int(child) for text in _of_each_thread(pid, "children") for child in text.split()}
 
 
 def descriptors(pid):
@@ -26,8 +33,28 @@ def resident_bytes(pid):
 
 
 def cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """Of all its threads, to the nanosecond. The clock is the one that clock_getcpuclockid(3) gives."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
+def threads(pid):
+    """Their names."""
+    return [name.strip() for name in _of_each_thread(pid, "comm")]
+
+
+def mappings(pid):
+    return Path(f"/proc/{pid}/maps").read_text().count("\n")
+
+
+def private_bytes(pid):
+    """Resident, and not shared with other processes: the heap and the stacks."""
+    resident, shared = Path(f"/proc/{pid}/statm").read_text().split()[1:3]
+    return (int(resident) - int(shared)) * os.sysconf("SC_PAGE_SIZE")
+
+
+def sanitized(pid):
+    """Whether it runs under a sanitizer, whose own memory hides that of the program."""
+    return bool(re.search(r"lib[at]san|clang_rt", Path(f"/proc/{pid}/maps").read_text()))
 
 
 class Descendant:

@@ -1,8 +1,12 @@
 #include "core/admin/http.h"
 
+#include <poll.h>
+
 #include <future>
+#include <vector>
 
 #include "core/base/error.h"
+#include "core/base/unix_socket.h"
 #include "tests/core/admin/running_loop.h"
 
 namespace fairdisk::admin {
@@ -21,6 +25,9 @@ struct Server : RunningLoop {
       reply({.body = "second"});
     });
     routes.add("GET", "/later", [this](const Request&, const Reply& reply) { held.set_value(reply); });
+    routes.add("POST", "/never", [this](const Request&, const Reply& reply) { unanswered.push_back(reply); });
+    routes.add("GET", "/large",
+               [](const Request&, const Reply& reply) { reply({.body = std::string(4 * kMiB, 'x')}); });
     routes.add("GET", "/misuse", [](const Request&, const Reply&) { throw UsageError("a \"bad\"\nname"); });
     routes.add("GET", "/failure", [](const Request&, const Reply&) { throw Error("it broke"); });
     routes.add("GET", "/things/{name}", [](const Request& request, const Reply& reply) {
@@ -35,6 +42,7 @@ struct Server : RunningLoop {
   Response ask(const Request& request) { return exchange(connect(), request, 30s); }
 
   std::promise<Reply> held;
+  std::vector<Reply> unanswered;  // for the loop's thread
 };
 
 TEST_CASE_FIXTURE(Server, "a request reaches its handler whatever its query, and the answer comes back") {
@@ -111,6 +119,44 @@ TEST_CASE_FIXTURE(Server, "what is not HTTP is refused, and the connection close
 TEST_CASE("a client that never finishes its request is dropped") {
   Server server({.patience = 50ms});
   CHECK(read_until_closed(server.connect("GET /echo HT")).empty());
+}
+
+TEST_CASE_FIXTURE(Server, "a header over the limit is refused by name") {
+  CHECK(error_message(ask({"GET", "/" + std::string(kMiB, 'x')})) == "the header is over 8192 bytes");
+}
+
+TEST_CASE("of too many idle connections the oldest are dropped, and a new client is served") {
+  Server server({.idle_connections = 2});
+  const Fd first = server.connect();
+  const Fd second = server.connect("GET /ec");
+  const Fd third = server.connect();
+  CHECK(read_until_closed(first).empty());
+  CHECK(server.ask({"POST", "/echo", "served"}).body == "served");
+  CHECK(read_until_closed(second).empty());
+}
+
+TEST_CASE("answers that nobody reads, and bodies that never end, hold only so much memory") {
+  Server server({.held_bytes = 4 * kMiB});
+  const Fd deaf = server.connect("GET /large HTTP/1.1\r\n\r\n");
+  char first = 0;
+  REQUIRE(::read(deaf.get(), &first, 1) == 1);
+  const Fd slow = server.connect("POST /echo HTTP/1.1\r\nContent-Length: 1000\r\n\r\n");
+  pollfd dropped{.fd = deaf.get()};
+  CHECK(::poll(&dropped, 1, 20'000) == 1);
+  CHECK(server.ask({"GET", "/large"}).body.size() == 4 * kMiB);
+  CHECK(hung_up(slow.get()));
+}
+
+TEST_CASE("past the limit on open requests a process is refused, until some are answered") {
+  Server server({.open_requests = 2});
+  for (int count = 0; count < 2; ++count) server.connect("POST /never HTTP/1.1\r\n\r\n").reset();
+  for (std::size_t open = 0; open < 2;) server.loop.call([&] { open = server.unanswered.size(); });
+  const Response refusal = server.ask({"POST", "/echo"});
+  CHECK(refusal.status == 503);
+  CHECK(error_message(refusal).find("the limit is 2 for a process") != std::string::npos);
+
+  server.loop.call([&] { server.unanswered.front()({}); });
+  CHECK(server.ask({"POST", "/echo"}).status == 200);
 }
 
 TEST_CASE_FIXTURE(RunningLoop, "a client gives up on a server that does not answer") {

@@ -1,0 +1,28 @@
+#include "core/base/descriptors.h"
+
+#include <sys/eventfd.h>
+#include <sys/resource.h>
+
+#include "core/base/fd.h"
+
+namespace fairdisk {
+namespace {
+
+// Enough for some commands at once, with the files that they read and the programs that they run.
+constexpr std::size_t kSpareDescriptors = 32;
+
+}  // namespace
+
+std::size_t descriptor_limit() {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  return limit.rlim_cur;
+}
+
+// A new descriptor gets the lowest free number, so all below it are in use.
+bool descriptors_are_scarce() {
+  const Fd probe(::eventfd(0, EFD_CLOEXEC));
+  return !probe || static_cast<std::size_t>(probe.get()) + kSpareDescriptors >= descriptor_limit();
+}
+
+}  // namespace fairdisk

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <cstddef>
+
+namespace fairdisk {
+
+// How many descriptors this process may have open.
+std::size_t descriptor_limit();
+
+// Whether the few that are left should be kept from tenants, so that the administrator still gets in.
+bool descriptors_are_scarce();
+
+}  // namespace fairdisk

@@ -1,0 +1,122 @@
+"""With ten times the disks or connections, the daemon's work and memory grow no more than tenfold.
+
+Work is CPU time, which other loads on the machine hardly change. FAIRDISK_GROWTH_DISKS sets the larger number
+of disks; about 15,000 fill a pool's label. Run pytest with -s for the figures.
+"""
+
+import os
+import resource
+import time
+
+import pytest
+
+import nuisances
+from harness import MIB, fairdisk, need_fuse, wait_until
+from processes import channels, children, cpu_seconds, resident_bytes, sanitized
+
+DISKS = int(os.environ.get("FAIRDISK_GROWTH_DISKS", 1000))
+
+# Caches hold less of more, and the machine is noisy. What is quadratic grows a hundredfold.
+MOST_GROWTH = 25
+
+
+def family_seconds(daemon):
+    """With the front ends, and with the commands that this test has run."""
+    commands = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return sum(map(cpu_seconds, {daemon.pid, *children(daemon.pid)})) + commands.ru_utime + commands.ru_stime
+
+
+def cost(daemon, *commands):
+    """The least of them."""
+    costs = []
+    for command in commands:
+        before = family_seconds(daemon)
+        fairdisk(*command, "--run-dir", daemon.run_dir)
+        costs.append(family_seconds(daemon) - before)
+    return min(costs)
+
+
+def serve(box, count, name, **tables):
+    """Returns as soon as it is ready, and has not asked it anything."""
+    disks = {f"d{n}": {"size": "1MiB", "group": f"g{n // 10}"} for n in range(count)}
+    daemon = box.serve(disks, wait=False, run_dir=str(box.dir / name), **tables,
+                       groups={f"g{n}": {} for n in range(count // 10)},
+                       device={"path": str(box.dir / f"{name}.img"), "size": f"{count * 1.02 + 64:.0f}MiB"})
+    wait_until(lambda: (daemon.run_dir / "admin.sock").exists() or daemon.process.poll(), "the daemon", 120)
+    return daemon
+
+
+def costs_with_disks(box, count):
+    daemon = serve(box, count, f"run{count}", fuse={"mount": str(box.dir / f"files{count}")})
+    costs = {"start": cpu_seconds(daemon.pid), "MiB": resident_bytes(daemon.pid) / MIB,
+             "status": cost(daemon, ["status"], ["status"]),
+             "reload": cost(daemon, ["reload"], ["reload"]),
+             "set": cost(daemon, ["set", "d0", "weight=2"], ["set", "d0", "weight=3"]),
+             "create": cost(daemon, *(["disk", "create", name, "--size", "1MiB"] for name in "xy"))}
+    before = cpu_seconds(daemon.pid)
+    client = box.connect(daemon.uri("d9"))
+    costs["connect"] = cpu_seconds(daemon.pid) - before
+    client.shutdown()
+    wait_until(lambda: len(children(daemon.pid)) == 1, "the client's front end to go")
+
+    whole = daemon.config.read_text()
+    daemon.config.write_text(whole[:whole.index('["groups"')] + whole[whole.index('["device"'):
+                                                                      whole.index('["disks"')])
+    costs["drop all"] = cost(daemon, ["reload"])
+    daemon.config.write_text(whole)
+    costs["add all"] = cost(daemon, ["reload"])
+
+    before = cpu_seconds(daemon.pid)
+    daemon.process.terminate()
+    os.waitid(os.P_PID, daemon.pid, os.WEXITED | os.WNOWAIT)
+    costs["stop"] = cpu_seconds(daemon.pid) - before
+    daemon.process.wait()
+    return costs
+
+
+def judge(few, many):
+    for name in few:
+        print(f"{name:10} {few[name]:9.4f} {many[name]:9.4f} {many[name] / few[name]:6.1f}x")
+    # A millisecond is noise.
+    assert not [name for name in few if many[name] > MOST_GROWTH * (few[name] + 0.001)]
+
+
+def test_costs_are_linear_in_the_disks(box):
+    need_fuse()
+    judge(costs_with_disks(box, DISKS // 10), costs_with_disks(box, DISKS))
+
+
+@pytest.mark.parametrize("way", ["channel", "direct"])
+def test_costs_are_linear_in_the_connections(box, way):
+    def costs(count):
+        daemon = box.serve(nbd={"server": "direct"})
+        before = cpu_seconds(daemon.pid), resident_bytes(daemon.pid)
+        if way == "channel":
+            held = [nuisances.Channel(box.run_dir / "engine.sock", slots=48).socket for _ in range(count)]
+            assert channels(daemon.pid) == count
+        else:
+            held = [nuisances.open_disk(daemon.socket("ab"[n % 2])) for n in range(count)]
+        figures = {"connect": cpu_seconds(daemon.pid) - before[0],
+                   "MiB": max(resident_bytes(daemon.pid) - before[1], MIB) / MIB,
+                   "status": cost(daemon, ["status"], ["status"])}
+        daemon.stop()
+        for connection in held:
+            connection.close()
+        return figures
+
+    judge(costs(20), costs(200))
+
+
+@pytest.mark.parametrize("server", ["nbdkit", "direct"])
+def test_a_thousand_idle_disks_are_soon_ready_and_small(box, server):
+    started = time.monotonic()
+    daemon = serve(box, 1000, "run", nbd={"server": server})
+    if sanitized(daemon.pid):
+        pytest.skip("a sanitizer takes time and memory")
+    ready, work, memory = time.monotonic() - started, cpu_seconds(daemon.pid), resident_bytes(daemon.pid)
+    for _ in range(2):
+        cost(daemon, ["status"], ["reload"])
+    print(f"ready in {ready:.2f} s, with {work:.2f} s of CPU and {memory / MIB:.1f} MiB;",
+          f"{resident_bytes(daemon.pid) / MIB:.1f} MiB after status and reload")
+    assert work < 2
+    assert not children(daemon.pid) and resident_bytes(daemon.pid) < 64 * MIB

@@ -1,0 +1,183 @@
+"""Each limit in docs/promises.md holds, and whoever reaches it is told which it is."""
+
+import errno
+import fcntl
+import os
+import signal
+import subprocess
+import time
+
+import nbd
+import pytest
+
+import nuisances
+from files import fio, front_end, open_file, serve_files
+from harness import GIB, KIB, MIB, fairdisk, need, wait_until
+from processes import channels
+from test_live import ask, tell
+
+
+def refused_at_start_and_reload(box, tables, words):
+    daemon = box.serve()
+    daemon.config.write_text(daemon.config.read_text() + tables)
+    for command in (["check", daemon.config], ["serve", daemon.config], ["reload"]):
+        assert words in tell(daemon, *command, status=2).stderr
+    assert len(daemon.status()["disks"]) == 2
+
+
+def chain(depth):
+    return "[groups.g1]\n" + "".join(f"[groups.g{n + 1}]\nparent = 'g{n}'\n" for n in range(1, depth))
+
+
+@pytest.mark.parametrize("tables, words", [
+    ("".join(f"[disks.d{n}]\nsize = 512\n" for n in range(19_999)), "be 20001, and the limit is 20000"),
+    ("".join(f"[groups.g{n}]\n" for n in range(20_001)), "be 20001, and the limit is 20000"),
+    (chain(4097), "deeper than the limit of 4096"),
+    ("#" * 4 * MIB, "over 4MiB is too large"),
+    ("a." * 1_000_000 + "a = 1", "over 32 dotted parts"),
+], ids=["disks", "groups", "depth", "size", "key"])
+def test_a_config_past_a_limit_is_refused(box, tables, words):
+    refused_at_start_and_reload(box, tables, words)
+
+
+def test_dots_in_strings_and_comments_are_no_keys(box):
+    dots = "a." * 40
+    config = box.config({})
+    for text in (f"'{dots}'", f'"\\"{dots}"', f'"""\n"{dots}""""', f"'''{dots}\\'''"):
+        config.write_text(f"# it's {dots}\ndevice.path = {text} # {dots}\n")
+        fairdisk("check", config)
+        config.write_text(config.read_text() + f"{dots}a = 1")
+        assert "dotted parts" in fairdisk("check", config, check=False).stderr
+
+
+def test_a_live_change_cannot_nest_groups_past_the_limit(box):
+    daemon = box.serve()
+    daemon.config.write_text(daemon.config.read_text() + chain(4096) + "[groups.loose]\n")
+    tell(daemon, "reload")
+    tell(daemon, "set", "a", "group=g4096")
+    assert box.connect(daemon.uri("a")).pread(1, 0) == b"\0"
+    assert "limit of 4096" in tell(daemon, "set", "loose", "parent=g4096", status=2).stderr
+
+
+def test_a_full_label_refuses_a_disk_whichever_way_it_is_asked_for(box):
+    docker = box.run_dir / "docker.sock"
+    daemon = box.serve(docker={"enable": True, "socket": str(docker)})
+    # Long settings stand in for some 15,000 disks.
+    for disk in ("a", "b"):
+        assert ask(daemon, "PATCH", f"/disks/{disk}", {"weight": "0" * 1_000_000 + "1"})[0] == 200
+    error = ask(daemon, "PATCH", "/disks/a", {"limit_iops": "0" * 100_000 + "9"})[1]["error"]
+    taken, room = (int(word.strip(";")) for word in error.split() if word.strip(";").isdigit())
+    assert ask(daemon, "PATCH", "/disks/a", {"limit_iops": "0" * (100_000 - taken + room) + "9"})[0] == 200
+
+    words = f"has room for {2 * MIB - 64}"
+    assert words in tell(daemon, "disk", "create", "c", "--size", "1MiB", status=2).stderr
+    assert words in ask(daemon, "POST", "/disks", {"name": "c", "size": "1MiB"})[1]["error"]
+    with nuisances.dial(docker) as connection:
+        body = b'{"Name": "c", "Opts": {"size": "16MiB"}}'
+        connection.sendall(b"POST /VolumeDriver.Create HTTP/1.0\r\nContent-Length: %d\r\n\r\n" % len(body))
+        connection.sendall(body)
+        assert words.encode() in connection.makefile("rb").read()
+    daemon.config.write_text(daemon.config.read_text() + "[disks.c]\nsize = '1MiB'\n")
+    assert words in tell(daemon, "reload", status=2).stderr
+
+
+@pytest.mark.parametrize("socket", ["admin.sock", "docker.sock"])
+def test_a_large_body_is_refused_before_it_is_sent(box, socket):
+    box.serve(docker={"enable": True, "socket": str(box.run_dir / "docker.sock")})
+    with nuisances.dial(box.run_dir / socket) as connection:
+        connection.sendall(b"POST /disks HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % (MIB + 1))
+        answer = connection.makefile("rb").read()
+    assert answer.startswith(b"HTTP/1.1 413") and b"over 1048576 bytes" in answer
+
+
+@pytest.mark.parametrize("server", ["nbdkit", "direct"])
+def test_a_request_over_64_mib_is_refused_and_the_connection_goes_on(box, server):
+    daemon = box.serve({"a": {"size": "128MiB"}}, nbd={"server": server})
+    with nuisances.open_disk(daemon.socket("a")) as client, client.makefile("rb") as replies:
+        client.sendall(nuisances.read_request(0, 64 * MIB + 1))
+        assert int.from_bytes(replies.read(16)[4:8]) == errno.ENOMEM
+        client.sendall(nuisances.read_request(0, 64 * MIB))
+        assert replies.read(16 + 64 * MIB)[4:] == bytes(12 + 64 * MIB)
+
+
+def test_a_disk_has_1024_channels_through_all_front_ends(box):
+    nuisances.allow_many_descriptors()
+    daemon = box.serve()
+    held = [box.connect(daemon.uri("a"))]
+    held += [nuisances.Channel(daemon.run_dir / "engine.sock").socket for _ in range(1023)]
+    with pytest.raises(ConnectionRefusedError, match="disk a has reached its limit of 1024 connections"):
+        nuisances.Channel(daemon.run_dir / "engine.sock")
+    with pytest.raises(nbd.Error):
+        box.connect(daemon.uri("a"))
+    held.pop().close()
+    wait_until(lambda: channels(daemon.pid) == 1023, "the channel to go")
+    assert box.connect(daemon.uri("a")).pread(1, 0)
+
+
+def test_new_channels_are_paced_after_a_burst(box):
+    daemon = box.serve()
+    started = time.monotonic()
+    for _ in range(1024 + 200):
+        nuisances.Channel(daemon.run_dir / "engine.sock").socket.close()
+    assert time.monotonic() - started >= 1
+
+
+def test_a_file_can_be_open_256_times(box):
+    daemon, files = serve_files(box)
+    for _ in range(256):
+        open_file(box, files / "a")
+    with pytest.raises(OSError) as refusal:
+        open_file(box, files / "a")
+    assert refusal.value.errno == errno.ENFILE and "limit of 256" in daemon.log()
+
+
+def use_up_memory(box, daemon, but):
+    """As other front ends of disk a would: each locked byte of its ledger stands for 16 MiB."""
+    ledger = open_file(box, daemon.run_dir / "ledgers" / daemon.status()["disks"][0]["uuid"])
+    fcntl.lockf(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB, (8 * GIB - but) // (16 * MIB))
+    return ledger
+
+
+def test_connections_share_their_disks_memory_and_give_it_back(box):
+    daemon = box.serve()
+    use_up_memory(box, daemon, but=16 * MIB)
+    first, second = box.connect(daemon.uri("a")), box.connect(daemon.uri("a"))
+    first.pread(16 * MIB, 0)
+    assert second.pread(4 * KIB, 0)
+    with pytest.raises(nbd.Error):
+        second.pread(16 * MIB, 0)
+    assert "limit of 8GiB of memory" in daemon.log()
+    assert box.connect(daemon.uri("b")).pread(16 * MIB, 0)
+
+    def fits():
+        try:
+            return box.connect(daemon.uri("a")).pread(16 * MIB, 0)
+        except nbd.Error:
+            return False
+
+    first.shutdown()
+    wait_until(fits, "the memory to come back")
+
+
+def test_open_files_count_towards_the_same_memory(box):
+    daemon, files = serve_files(box)
+    use_up_memory(box, daemon, but=0)
+    opened = [open_file(box, files / "a") for _ in range(40)]
+    with pytest.raises(OSError) as refusal:
+        for file in opened:
+            os.pread(file.fileno(), MIB, 0)
+    assert refusal.value.errno == errno.ENOMEM and "limit of 8GiB of memory" in daemon.log()
+    for file in opened:
+        file.close()
+    assert len(open_file(box, files / "a").read(MIB)) == MIB
+
+
+def test_one_disk_cannot_fill_the_queue_of_the_whole_mount(box):
+    need("fio")
+    daemon, files = serve_files(box, {"a": {"size": "32MiB", "limit_iops": 10}, "b": {"size": "32MiB"}})
+    server = front_end(box, daemon)
+    box.spawn(*fio(files / "a", rw="randread", bs=512, iodepth=17_000), stdout=subprocess.DEVNULL,
+              stderr=subprocess.DEVNULL)
+    wait_until(lambda: "limit of 16384 are waiting" in daemon.log(), "a refusal")
+    assert open_file(box, files / "b").read(1)
+    server.signal(signal.SIGKILL)  # or fio would have to wait for its reads
