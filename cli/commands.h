@@ -32,6 +32,11 @@ struct SimulateOptions {
   bool json = false;
 };
 
+struct TopOptions {
+  std::string interval = "1s";
+  std::optional<std::uint32_t> count;  // of plain frames
+};
+
 void serve(const std::filesystem::path& config_file);
 void check(const std::filesystem::path& config_file);
 void init(const std::filesystem::path& config_file, bool force);
@@ -43,5 +48,6 @@ void attach_disk(const config::RunDir& run_dir, const std::string& name);
 void detach_disk(const config::RunDir& run_dir, const std::string& name);
 void stop(const config::RunDir& run_dir);
 void status(const config::RunDir& run_dir, bool as_json);
+void show_top(const config::RunDir& run_dir, const TopOptions& options);
 
 }  // namespace fairdisk::cli

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <array>
+#include <cmath>
 #include <span>
 
 namespace fairdisk::cli {
@@ -10,8 +11,8 @@ namespace {
 
 std::string scaled(double value, double step, std::span<const char* const> units) {
   std::size_t unit = 0;
-  for (; value >= step && unit + 1 < units.size(); ++unit) value /= step;
-  const int decimals = unit > 0 && value < 100 ? 1 : 0;
+  for (; std::round(value) >= step && unit + 1 < units.size(); ++unit) value /= step;
+  const int decimals = unit > 0 && value < 99.95 ? 1 : 0;
   return fmt::format("{:.{}f}{}", value, decimals, units[unit]);
 }
 
@@ -25,6 +26,15 @@ std::string rough_size(double bytes) {
 std::string rough_time(double microseconds) {
   static constexpr std::array kUnits{"us", "ms", "s"};
   return scaled(microseconds, 1000, kUnits);
+}
+
+std::string rough_count(double count) {
+  static constexpr std::array kUnits{"", "k", "M"};
+  return count > 0 && count < 0.95 ? fmt::format("{:.1f}", count) : scaled(count, 1000, kUnits);
+}
+
+std::string rough_percent(double percent) {
+  return fmt::format("{:.{}f}%", percent, percent > 0 && percent < 9.95 ? 1 : 0);
 }
 
 }  // namespace fairdisk::cli

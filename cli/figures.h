@@ -7,5 +7,7 @@ namespace fairdisk::cli {
 
 std::string rough_size(double bytes);         // "512B", "1.5GiB"
 std::string rough_time(double microseconds);  // "250us", "12.3ms"
+std::string rough_count(double count);        // "0.5", "250", "12.3k"
+std::string rough_percent(double percent);    // "0.5%", "25%"
 
 }  // namespace fairdisk::cli

@@ -13,6 +13,8 @@
 #include "cli/commands.h"
 #include "cli/manage.h"
 #include "core/base/error.h"
+#include "core/base/journal.h"
+#include "core/base/log.h"
 #include "docker/helper.h"
 
 namespace fairdisk::cli {
@@ -34,6 +36,7 @@ struct Arguments {
   ProfileOptions profile;
   TuneOptions tune;
   SimulateOptions simulate;
+  TopOptions top;
 
   config::RunDir daemon() const {
     return run_dir.empty() ? config::RunDir::standard() : config::RunDir(run_dir);
@@ -116,6 +119,19 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
   command.add_option("--plot", options.plot, "Draw shares, IOPS and latency over time, as SVG")
       ->type_name("FILE");
   command.callback([&] { simulate(arguments.config, options); });
+}
+
+void add_top(CLI::App& app, Arguments& arguments) {
+  auto& command =
+      add_command(app, "top", "Watch who uses the device, who waits, and why", "fairdisk top --interval 2s");
+  add_run_dir(command, arguments);
+  command.add_option("--interval", arguments.top.interval, "Between frames, from 100ms")
+      ->type_name("DURATION")
+      ->capture_default_str();
+  command.add_option("--count", arguments.top.count, "Print this many plain frames, and exit")
+      ->type_name("NUMBER")
+      ->check(CLI::Range(1U, UINT32_MAX).description(""));
+  command.callback([&] { show_top(arguments.daemon(), arguments.top); });
 }
 
 // An option that stands for a key of the config.
@@ -238,6 +254,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_run_dir(showing, arguments);
   showing.add_flag("--json", arguments.json, "Print every figure, as JSON");
   showing.callback([&] { status(arguments.daemon(), arguments.json); });
+  add_top(app, arguments);
 }
 
 int complain(const CLI::App& app, const CLI::ParseError& error) {
@@ -290,7 +307,11 @@ int main(int argc, char** argv) {
   try {
     return cli::run(argc, argv);
   } catch (const std::exception& error) {
-    std::fprintf(stderr, "fairdisk: %s\n", error.what());
+    if (stderr_is_journal()) {
+      log::write(log::Level::error, error.what());
+    } else {
+      std::fprintf(stderr, "fairdisk: %s\n", error.what());
+    }
     return dynamic_cast<const UsageError*>(&error) != nullptr ? cli::kWrongUsage : cli::kFailed;
   }
 }

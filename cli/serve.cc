@@ -4,6 +4,7 @@
 
 #include <csignal>
 #include <cstdlib>
+#include <cstring>
 
 #include "cli/admin_routes.h"
 #include "cli/attachments.h"
@@ -13,6 +14,7 @@
 #include "cli/full_stop.h"
 #include "cli/fuse_files.h"
 #include "cli/manager.h"
+#include "cli/metrics/exporter.h"
 #include "cli/nbd_sockets.h"
 #include "cli/pool_setup.h"
 #include "cli/reception.h"
@@ -52,7 +54,10 @@ void reload_or_log(Manager& manager) {
 
 void set_signals_for_serving(admin::Loop& loop, Manager& manager) {
   loop.on_signals({SIGHUP}, [&manager](int) { manager.post([&manager] { reload_or_log(manager); }); });
-  loop.on_signals({SIGTERM, SIGINT}, [&loop](int) { loop.stop(); });
+  loop.on_signals({SIGTERM, SIGINT}, [&loop](int number) {
+    log::info("stopping on SIG{}", ::sigabbrev_np(number));
+    loop.stop();
+  });
 }
 
 void warn_about(const config::Config& config, const store::Pool& pool) {
@@ -76,6 +81,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   const store::DeviceTraits& device = pool.device();
   const config::RunDir& run_dir = config.run_dir;
   admin::Routes routes = admin_routes(manager, device, engine);
+  Exporter exporter(loop, manager, engine);
+  exporter.add_route(routes);
 
   Freezer freezer(engine, run_dir.frozen());
   manager.observe(freezer, Manager::Thread::management);
@@ -97,7 +104,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
 
   const UnixListener admin_socket(run_dir.admin_socket(), SOCK_STREAM);
   admin::serve_http(loop, admin_socket.fd(), std::move(routes));
-  log::info("serving {} disk(s) of {} at {}", manager.state()->disks.size(), device.path.native(),
+  const std::size_t disks = manager.state()->disks.size();
+  log::info("serving {} disk{} of {} at {}", disks, disks == 1 ? "" : "s", device.path.native(),
             run_dir.disks().native());
 
   manager.start();

@@ -1,6 +1,5 @@
 #include "cli/status_json.h"
 
-#include <array>
 #include <chrono>
 #include <cmath>
 #include <map>
@@ -9,6 +8,7 @@
 #include "cli/calibration.h"
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
+#include "cli/request_kinds.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -16,20 +16,7 @@ namespace {
 namespace json = boost::json;
 using control::Op;
 using engine::Counters;
-
-struct Kind {
-  const char* name;
-  Op op;
-  engine::Histogram Counters::*latency;  // null if none is kept
-};
-
-constexpr std::array kKinds{
-    Kind{"read", Op::read, &Counters::read_latency},
-    Kind{"write", Op::write, &Counters::write_latency},
-    Kind{"flush", Op::flush, &Counters::flush_latency},
-    Kind{"trim", Op::trim, nullptr},
-    Kind{"zero", Op::zero, nullptr},
-};
+using engine::seconds;
 
 const char* policy_name(control::PolicyKind policy) {
   switch (policy) {
@@ -41,7 +28,6 @@ const char* policy_name(control::PolicyKind policy) {
   return "unknown";
 }
 
-double seconds(control::Duration span) { return std::chrono::duration<double>(span).count(); }
 double microseconds(control::Duration span) {
   return std::chrono::duration<double, std::micro>(span).count();
 }
@@ -69,7 +55,7 @@ template <typename Figures>
 json::object describe_traffic(const Counters& counters, Figures figures) {
   const std::uint64_t moved = counters.traffic(Op::read).bytes + counters.traffic(Op::write).bytes;
   json::object all = figures(engine::Traffic{counters.requests(), moved});
-  for (const Kind& kind : kKinds) {
+  for (const RequestKind& kind : kRequestKinds) {
     json::object one = figures(counters.traffic(kind.op));
     if (kind.latency != nullptr) one["latency_us"] = latency_us(counters.*kind.latency);
     all[kind.name] = std::move(one);
@@ -92,7 +78,7 @@ json::object describe_total(const Counters& counters) {
   });
   total["errors"] = counters.errors;
   total["wait_seconds"] = seconds(counters.waited);
-  total["device_seconds"] = seconds(control::to_duration(counters.charged));
+  total["device_seconds"] = seconds(counters.charged);
   return total;
 }
 
@@ -123,7 +109,7 @@ json::object with_terms(json::object node, const engine::NodeStatistics& statist
                {"limit_read_bps", positive_or_null(terms.bps.read)},
                {"limit_write_bps", positive_or_null(terms.bps.write)},
                {"limit_burst_seconds", positive_or_null(seconds(terms.burst))},
-               {"debt_seconds", seconds(control::to_duration(statistics.debt))}});
+               {"debt_seconds", seconds(statistics.debt)}});
   return node;
 }
 
@@ -133,6 +119,7 @@ json::object describe_node(json::object node, const engine::NodeStatistics& stat
   node.insert({{"weight", statistics.weight},
                {"share_due_percent", 100 * statistics.share_due.count()},
                {"share_now_percent", 100 * statistics.share_now.count()},
+               {"share_used_percent", 100 * statistics.share_used.count()},
                {"connections", statistics.connections},
                {"queued_requests", statistics.queued},
                {"in_flight_requests", statistics.in_flight},
@@ -162,15 +149,17 @@ json::array describe_disks(const engine::Snapshot& snapshot, const config::Confi
   json::array disks;
   for (const engine::DiskStatistics& disk : snapshot.disks) {
     const auto device = attached_device(run_dir, disk.name, disk.uuid);
-    json::object identity{{"name", disk.name},
-                          {"group", name_or_null(disk.parent)},
-                          {"uuid", disk.uuid.text()},
-                          {"size_bytes", disk.size},
-                          {"socket", run_dir.disk_socket(disk.name).native()},
-                          {"device", name_or_null(device.value_or(""))},
-                          {"urgent", disk.terms.urgent},
-                          {"cgroup", name_or_null(cgroups[disk.name])},
-                          {"pausable", disk.terms.pausable}};
+    json::object identity{
+        {"name", disk.name},
+        {"group", name_or_null(disk.parent)},
+        {"uuid", disk.uuid.text()},
+        {"size_bytes", disk.size},
+        {"socket", run_dir.disk_socket(disk.name).native()},
+        {"device", name_or_null(device.value_or(""))},
+        {"urgent", disk.terms.urgent},
+        {"cgroup", name_or_null(cgroups[disk.name])},
+        {"pausable", disk.terms.pausable},
+        {"throttled_by", name_or_null(disk.throttled_by ? name_of(*disk.throttled_by) : "")}};
     disks.push_back(describe_node(with_terms(std::move(identity), disk, rates, snapshot.speed), disk,
                                   snapshot.recent_span));
   }
@@ -231,6 +220,7 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"model", describe_model(known)},
       {"vrate_percent", 100 * snapshot.vrate},
       {"speed_percent", 100 * snapshot.speed},
+      {"load_percent", 100 * snapshot.load.count()},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
       {"pool", describe_pool(device, label)},
       {"faults", describe_faults(snapshot.faults)},

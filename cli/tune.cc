@@ -2,6 +2,7 @@
 
 #include "cli/calibration.h"
 #include "cli/commands.h"
+#include "cli/duration_option.h"
 #include "cli/plot_file.h"
 #include "cli/pool_setup.h"
 #include "core/base/log.h"
@@ -18,15 +19,7 @@ constexpr control::Duration kLongestStep = std::chrono::hours(1);
 
 std::optional<control::Duration> step_of(const TuneOptions& options) {
   if (options.step.empty()) return std::nullopt;
-  try {
-    const control::Duration step = config::parse_duration(options.step);
-    if (step >= kShortestStep && step <= kLongestStep) return step;
-    throw UsageError(fmt::format("{} is out of range; use {} to {}", config::format_duration(step),
-                                 config::format_duration(kShortestStep),
-                                 config::format_duration(kLongestStep)));
-  } catch (const UsageError& error) {
-    throw UsageError(fmt::format("--step: {}", error.what()));
-  }
+  return duration_option("--step", options.step, kShortestStep, kLongestStep);
 }
 
 tune::Findings sweep_pool(const config::Config& config, std::optional<control::Duration> step) {

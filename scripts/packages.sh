@@ -5,11 +5,12 @@ set -euo pipefail
 
 declare -A sets=(
   [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost1.81-dev libboost-json1.81-dev
-           libcli11-dev libfmt-dev libspdlog-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev
-           libfuse3-dev libmount-dev libnl-genl-3-dev libbenchmark-dev"
+           libcli11-dev libfmt-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev
+           libfuse3-dev libmount-dev libncurses-dev libnl-genl-3-dev libbenchmark-dev"
   [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
-  [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps e2fsprogs xfsprogs"
+  [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps e2fsprogs xfsprogs
+          prometheus python3-yaml tmux"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
   [fuzz]="clang-16 libclang-rt-16-dev llvm-16"
@@ -25,10 +26,9 @@ usage() { fail 2 "usage: packages.sh [--list] SET...; the sets are: ${!sets[*]}"
 
 installed() { dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed; }
 
-apt_get() {
-  local command=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@")
-  if ((EUID == 0)); then "${command[@]}"; else sudo "${command[@]}"; fi
-}
+as_root() { if ((EUID == 0)); then "$@"; else sudo "$@"; fi; }
+
+apt_get() { as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@"; }
 
 list=false
 if [[ ${1-} == --list ]]; then
@@ -69,4 +69,10 @@ apt_get update || echo "apt-get update failed; trying with the package lists tha
 displaced=$(apt_get install --simulate --no-install-recommends "${missing[@]}" |
   awk '$1 == "Remv" && $2 != "busybox" { printf " %s", $2 }')
 [[ -z $displaced ]] || fail 1 "that would remove$displaced; to allow it, run: apt-get install ${missing[*]}"
+
+# The tests want Prometheus's programs, and not the service that its package would start on every interface.
+if [[ " ${missing[*]} " == *" prometheus "* ]] && command -v systemctl >/dev/null; then
+  as_root systemctl --quiet mask prometheus.service
+  trap 'as_root systemctl --quiet unmask prometheus.service; as_root systemctl --quiet disable prometheus.service' EXIT
+fi
 apt_get install -y --no-install-recommends "${missing[@]}" >&2

@@ -1,40 +1,60 @@
 #include "core/base/log.h"
 
-#include <spdlog/logger.h>
-#include <spdlog/sinks/stdout_sinks.h>
+#include <syslog.h>
+#include <unistd.h>
 
+#include <array>
+#include <cerrno>
 #include <cstdlib>
-#include <memory>
+#include <ctime>
 
+#include "core/base/journal.h"
 #include "core/base/text.h"
 
 namespace fairdisk::log {
 namespace {
 
-spdlog::logger* make_logger() {
-  auto* logger = new spdlog::logger("fairdisk", std::make_shared<spdlog::sinks::stderr_sink_mt>());
-  logger->set_pattern("%Y-%m-%d %H:%M:%S.%e %l: %v");
+struct Marking {
+  const char* name;
+  int priority;
+};
+
+// By Level.
+constexpr std::array<Marking, 4> kMarkings{
+    {{"debug", LOG_DEBUG}, {"info", LOG_INFO}, {"warning", LOG_WARNING}, {"error", LOG_ERR}}};
+
+bool debugging() {
   const char* debug = std::getenv("FAIRDISK_DEBUG");
-  if (debug != nullptr && std::string_view(debug) == "1") logger->set_level(spdlog::level::debug);
-  return logger;
+  return debug != nullptr && std::string_view(debug) == "1";
 }
 
-spdlog::level::level_enum spdlog_level(Level level) {
-  switch (level) {
-    case Level::debug: return spdlog::level::debug;
-    case Level::info: return spdlog::level::info;
-    case Level::warn: return spdlog::level::warn;
-    case Level::error: break;
-  }
-  return spdlog::level::err;
+std::string timestamp() {
+  timespec now{};
+  ::clock_gettime(CLOCK_REALTIME, &now);
+  std::tm local{};
+  std::array<char, 32> text{};
+  std::strftime(text.data(), text.size(), "%F %T", ::localtime_r(&now.tv_sec, &local));
+  return fmt::format("{}.{:03}", text.data(), now.tv_nsec / 1'000'000);
+}
+
+// The journal has a clock of its own, and takes the level from a prefix such as <4>.
+std::string prefix(Level level) {
+  const Marking& marking = kMarkings[static_cast<std::size_t>(level)];
+  return stderr_is_journal() ? fmt::format("<{}>", marking.priority)
+                             : fmt::format("{} {}: ", timestamp(), marking.name);
 }
 
 }  // namespace
 
+// One system call for a line, as the front ends write to the same stream.
 void write(Level level, std::string_view message) {
-  // Never destroyed: other threads may still log while the process exits.
-  static spdlog::logger* const logger = make_logger();
-  logger->log(spdlog_level(level), spdlog::string_view_t(printable(message)));
+  if (level == Level::debug && !debugging()) return;
+  const std::string line = prefix(level) + printable(message) + '\n';
+  for (std::string_view left = line; !left.empty();) {
+    const ssize_t written = TEMP_FAILURE_RETRY(::write(STDERR_FILENO, left.data(), left.size()));
+    if (written <= 0) return;
+    left.remove_prefix(written);
+  }
 }
 
 }  // namespace fairdisk::log

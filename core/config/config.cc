@@ -76,6 +76,9 @@ void check_tcp(const Config& config) {
           "can reach the port");
     }
     if (ways > 1) throw mistake("keep only one of tls_psk, tls_certificates and insecure_tcp");
+    if (config.metrics.tcp && config.metrics.tcp->overlaps(*access.tcp)) {
+      throw mistake(fmt::format("metrics.tcp is {}; give the disk its own port", config.metrics.tcp->text()));
+    }
     auto& taken = by_port[access.tcp->port];
     for (const auto& [address, name] : taken) {
       if (!address.overlaps(*access.tcp)) continue;

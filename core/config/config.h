@@ -77,6 +77,10 @@ struct Docker {
   std::filesystem::path socket = "/run/docker/plugins/fairdisk.sock";  // where Docker looks for the driver
 };
 
+struct Metrics {
+  std::optional<TcpAddress> tcp;  // where /metrics is served too
+};
+
 struct Group {
   std::string name;
   std::string parent;  // empty at the top of the tree
@@ -120,6 +124,7 @@ struct Config {
   Nbd nbd;
   Fuse fuse;
   Docker docker;
+  Metrics metrics;
   std::vector<Group> groups;  // each after its parent
   std::vector<Disk> disks;    // in the file's order
   Source source;

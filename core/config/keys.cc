@@ -364,6 +364,8 @@ std::vector<Section> sections_of(Config& config) {
     {"docker", {
       key("enable", config.docker.enable, Flag{}),
       key("socket", config.docker.socket, path)}},
+    {"metrics", {
+      key("tcp", config.metrics.tcp, Address{})}},
   };
   // clang-format on
 }

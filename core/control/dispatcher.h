@@ -5,6 +5,7 @@
 
 #include "core/control/debt.h"
 #include "core/control/holding.h"
+#include "core/control/holdup.h"
 #include "core/control/levels.h"
 #include "core/control/limits.h"
 #include "core/control/overdue.h"
@@ -63,6 +64,10 @@ class Dispatcher {
   double speed() const { return speed_.speed(); }  // the device's, as a multiple of its model's
   Share reserve(NodeId node) const { return reserves_.of(node); }
   DeviceTime debt(NodeId node, Instant now) const { return debts_.owed(node, now); }
+
+  // After next() gave nothing: why the node's requests wait, if any do. Only an active node has any.
+  std::optional<Holdup> holdup(NodeId node, Instant now);
+  std::span<const NodeId> active() const { return tenants_.tree.active(); }
 
   // Whether a pausable disk's tenant should stand still. Worth asking after each report.
   bool wants_pause(NodeId disk) const { return debts_.wants_pause(disk); }

@@ -31,6 +31,7 @@ class IoCost final : public Policy {
   void grow(std::size_t nodes) override;
   void reconfigured() override;
   bool is_owing(NodeId disk) const override;
+  bool has_had_share(NodeId disk) const override { return is_pressed(accounts_[disk]); }
   void report(Instant now, Report& report) override;
   void apply(const Plan& plan, Instant now) override;
   double vrate() const override { return clock_.vrate(); }

@@ -40,6 +40,9 @@ class Policy {
   // An idle disk that still owes something stays active, so that idling does not wipe the slate.
   virtual bool is_owing(NodeId /*disk*/) const { return false; }
 
+  // Of a disk with requests in its queue: whether it is its share that keeps them there.
+  virtual bool has_had_share(NodeId /*disk*/) const { return true; }
+
   virtual void report(Instant /*now*/, Report& /*report*/) {}
   virtual void apply(const Plan& /*plan*/, Instant /*now*/) {}
   virtual double vrate() const { return 1; }

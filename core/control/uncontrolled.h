@@ -30,6 +30,7 @@ class Uncontrolled final : public Policy {
     return piece;
   }
 
+  bool has_had_share(NodeId /*disk*/) const override { return false; }
   std::uint32_t depth() const override { return tenants_.census.reserves > 0 ? device_.depth : 0; }
 
  private:

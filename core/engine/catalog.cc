@@ -14,15 +14,6 @@ bool has_caps(const Placement& placement) {
   return placement.terms.iops != control::Cap{} || placement.terms.bps != control::Cap{};
 }
 
-void add(NodeStatistics& group, const NodeStatistics& member) {
-  group.total += member.total;
-  group.recent += member.recent;
-  group.queued += member.queued;
-  group.in_flight += member.in_flight;
-  group.connections += member.connections;
-  group.unscrubbed_bytes += member.unscrubbed_bytes;
-}
-
 }  // namespace
 
 void Catalog::add_group(const std::string& name, const Placement& placement) {
@@ -64,9 +55,12 @@ const Catalog::Entry& Catalog::add_disk(const Uuid& uuid, const std::string& nam
   Entry& added = disks_[uuid];
   added.name = name;
   added.node = node;
+  added.serial = ++disks_added_;
   added.placement = placement;
   added.capped = is_capped(placement);
   above(placement).disks.insert(&added);
+  if (node >= throttling_.size()) throttling_.resize(node + 1);
+  throttling_[node] = {};
   return added;
 }
 
@@ -100,6 +94,13 @@ void Catalog::tell_pausers() {
   for (auto& [node, pausing] : pausers_) {
     const bool wanted = dispatcher_.wants_pause(node);
     if (std::exchange(pausing.told, wanted) != wanted) pausing.pauser(wanted);
+  }
+}
+
+void Catalog::sample_holdups(control::Duration period, control::Instant now) {
+  for (const control::NodeId node : dispatcher_.active()) {
+    if (node >= throttling_.size()) continue;
+    if (const auto holdup = dispatcher_.holdup(node, now)) throttling_[node].at(now)[*holdup] += period;
   }
 }
 
@@ -162,6 +163,9 @@ void Catalog::describe(Snapshot& snapshot, control::Instant now) {
     DiskStatistics& into = *disk_entry++;
     describe(into, disk.name, disk.node, disk.placement, now);
     into.uuid = uuid;
+    into.serial = disk.serial;
+    into.throttled = throttling_[disk.node].total();
+    into.throttled_by = throttling_[disk.node].recent(now).cause(snapshot.recent_span);
   }
 }
 
@@ -177,26 +181,6 @@ void Catalog::describe(NodeStatistics& into, const std::string& name, control::N
   into.debt = dispatcher_.debt(node, now);
   into.share_due = shares.due;
   into.share_now = shares.now;
-}
-
-// A group is added to its parent once the last of its own groups has been added to it.
-void sum_up(Snapshot& snapshot) {
-  std::ranges::sort(snapshot.disks, {}, &DiskStatistics::name);
-  const auto parent_of = [&](const NodeStatistics& node) -> NodeStatistics& {
-    return *std::ranges::lower_bound(snapshot.groups, node.parent, {}, &NodeStatistics::name);
-  };
-  for (const DiskStatistics& disk : snapshot.disks) {
-    if (!disk.parent.empty()) add(parent_of(disk), disk);
-  }
-  std::map<std::string_view, std::size_t> missing;
-  for (const NodeStatistics& group : snapshot.groups) ++missing[group.parent];
-  for (const NodeStatistics& innermost : snapshot.groups) {
-    if (missing.contains(innermost.name)) continue;
-    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = &parent_of(*whole)) {
-      add(parent_of(*whole), *whole);
-      if (--missing.at(whole->parent) > 0) break;
-    }
-  }
 }
 
 }  // namespace fairdisk::engine

@@ -4,10 +4,11 @@
 #include <map>
 #include <set>
 #include <string>
+#include <vector>
 
 #include "core/control/dispatcher.h"
 #include "core/engine/engine.h"
-#include "core/engine/statistics.h"
+#include "core/engine/meter.h"
 
 namespace fairdisk::engine {
 
@@ -18,6 +19,7 @@ class Catalog {
   struct Entry {
     std::string name;
     control::NodeId node = control::kRoot;
+    std::uint64_t serial = 0;
     Placement placement;
     std::atomic<bool> capped = false;  // read by the disk's own thread
   };
@@ -34,6 +36,9 @@ class Catalog {
 
   void set_pauser(const Uuid& uuid, Pauser pauser);
   void tell_pausers();
+
+  // Takes whatever holds each disk up now for what did so throughout a period that has just ended.
+  void sample_holdups(control::Duration period, control::Instant now);
 
   std::size_t disk_count() const { return disks_.size(); }
   std::size_t group_count() const { return groups_.size(); }
@@ -72,9 +77,8 @@ class Catalog {
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> pausers_;
+  std::vector<Windowed<Throttling>> throttling_;  // by NodeId, up to the last disk's
+  std::uint64_t disks_added_ = 0;
 };
-
-// Finishes a described snapshot, on any thread: sorts the disks, and adds each to the groups above it.
-void sum_up(Snapshot& snapshot);
 
 }  // namespace fairdisk::engine

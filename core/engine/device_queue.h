@@ -3,9 +3,9 @@
 #include <cstddef>
 #include <vector>
 
+#include "core/base/fault_log.h"
 #include "core/base/mapping.h"
 #include "core/engine/disk.h"
-#include "core/engine/fault_log.h"
 #include "core/engine/flusher.h"
 #include "core/engine/link.h"
 #include "core/engine/stall_watch.h"

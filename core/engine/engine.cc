@@ -225,8 +225,7 @@ Snapshot Engine::snapshot() {
   parts.threads[0].call([&](IssueLoop& loop) {
     const control::Instant now = loop.now();
     snapshot.uptime = now - parts.started;
-    snapshot.recent_span =
-        std::max(now - std::max(parts.started, Meter::recent_since(now)), control::Duration(1));
+    snapshot.recent_span = std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
     parts.hub.catalog().describe(snapshot, now);
     loop.describe(snapshot);
   });

@@ -13,7 +13,8 @@ constexpr unsigned kStepBits = 3;
 constexpr std::uint64_t kSteps = 1U << kStepBits;  // to each doubling
 
 // Buckets 0 to 15 are 1 µs wide, 16 to 23 are 2 µs wide, 24 to 31 are 4 µs wide, and so on.
-std::size_t bucket_of(std::uint64_t micros) {
+std::size_t bucket_of(Duration latency) {
+  const std::uint64_t micros = std::chrono::duration_cast<std::chrono::microseconds>(latency).count();
   if (micros < kSteps) return micros;
   const auto shift = static_cast<unsigned>(std::bit_width(micros)) - kStepBits - 1;
   return std::min(shift * kSteps + (micros >> shift), Histogram::kBuckets - 1);
@@ -29,12 +30,16 @@ Duration lower_bound(std::size_t bucket) {
 Duration Histogram::upper_bound(std::size_t bucket) { return lower_bound(bucket + 1); }
 
 void Histogram::record(Duration latency) {
-  ++buckets_[bucket_of(std::chrono::duration_cast<std::chrono::microseconds>(latency).count())];
+  ++buckets_[bucket_of(latency)];
   sum_ += latency;
 }
 
 std::uint64_t Histogram::count() const {
   return std::accumulate(buckets_.begin(), buckets_.end(), std::uint64_t{0});
+}
+
+std::uint64_t Histogram::count_below(Duration bound) const {
+  return std::accumulate(buckets_.begin(), buckets_.begin() + bucket_of(bound), std::uint64_t{0});
 }
 
 Duration Histogram::percentile(double percent) const {

@@ -19,8 +19,8 @@ class Histogram {
 
   void record(control::Duration latency);
 
-  const std::array<std::uint64_t, kBuckets>& buckets() const { return buckets_; }
   std::uint64_t count() const;
+  std::uint64_t count_below(control::Duration bound) const;  // which is the upper bound of some bucket
   control::Duration sum() const { return sum_; }
 
   // For a `percent` from 0 to 100, interpolated within its bucket. Zero if nothing was recorded.

@@ -29,7 +29,7 @@ void Hub::remove_disk(const Uuid& uuid) {
 
 void Hub::receive() {
   for (Port& port : ports_) port.receive();
-  planning_->turn(*host_.now);
+  ended_period_ = planning_->turn(*host_.now);
 }
 
 std::optional<control::Piece> Hub::next() {
@@ -48,6 +48,8 @@ void Hub::send() {
   }
   flush_->submit();
   catalog_.tell_pausers();
+  // Only now has all been issued that can be.
+  if (const auto period = std::exchange(ended_period_, {})) catalog_.sample_holdups(*period, *host_.now);
 }
 
 Instant Hub::arm(bool can_issue) {

@@ -67,6 +67,7 @@ class Hub final : public Link {
   std::deque<Port> ports_;
   std::optional<DeviceFlush> flush_;
   std::optional<Planning> planning_;
+  std::optional<control::Duration> ended_period_;  // in this turn
 };
 
 }  // namespace fairdisk::engine

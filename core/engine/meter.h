@@ -4,36 +4,51 @@
 
 namespace fairdisk::engine {
 
-// One disk's counters, and what they have gained lately.
+// Long enough for a percentile to mean something, short enough for status to follow a change.
+inline constexpr control::Duration kWindow = std::chrono::seconds(2);
+
+inline control::Instant window_of(control::Instant now) { return now - now.time_since_epoch() % kWindow; }
+
+// Where "recent" begins. It is the same for every meter, so their readings can be added.
+inline control::Instant recent_since(control::Instant now) { return window_of(now) - kWindow; }
+
+// Counts that only grow, and what they have gained lately.
 //
-// Time is cut into windows, and the meter remembers how the counters stood at the start of this one and
-// of the one before. Whoever touches it first in a new window turns it, so no timer is needed.
-class Meter {
+// Time is cut into windows, and this remembers how the counts stood at the start of this one and of the one
+// before. Whoever touches it first in a new window turns it, so no timer is needed.
+template <typename Counts>
+class Windowed {
  public:
-  // Long enough for a percentile to mean something, short enough for status to follow a change.
-  static constexpr control::Duration kWindow = std::chrono::seconds(2);
-
-  // Where recent() begins. It is the same for every meter, so their readings can be added.
-  static control::Instant recent_since(control::Instant now) { return window_of(now) - kWindow; }
-
   // For counting what happens at `now`, which never goes back.
-  Counters& at(control::Instant now) {
+  Counts& at(control::Instant now) {
     if (now - window_ >= kWindow) turn(now);
     return total_;
   }
-  void count_success(control::Op op, std::uint64_t bytes, control::Instant arrived, control::Instant now);
 
-  const Counters& total() const { return total_; }
-  Counters recent(control::Instant now);
+  const Counts& total() const { return total_; }
+  Counts recent(control::Instant now) {
+    Counts gained = at(now);
+    gained -= before_last_window_;
+    return gained;
+  }
 
  private:
-  static control::Instant window_of(control::Instant now) { return now - now.time_since_epoch() % kWindow; }
-  void turn(control::Instant now);
+  void turn(control::Instant now) {
+    before_last_window_ = window_ == recent_since(now) ? before_this_window_ : total_;
+    before_this_window_ = total_;
+    window_ = window_of(now);
+  }
 
   control::Instant window_;
-  Counters total_;
-  Counters before_this_window_;
-  Counters before_last_window_;
+  Counts total_;
+  Counts before_this_window_;
+  Counts before_last_window_;
+};
+
+// One disk's counters.
+class Meter : public Windowed<Counters> {
+ public:
+  void count_success(control::Op op, std::uint64_t bytes, control::Instant arrived, control::Instant now);
 };
 
 }  // namespace fairdisk::engine

@@ -16,11 +16,13 @@ Planning::Planning(control::Dispatcher& dispatcher, const Bell& when_planned)
           },
           when_planned) {}
 
-void Planning::turn(Instant now) {
+std::optional<control::Duration> Planning::turn(Instant now) {
   if (worker_.collect()) dispatcher_.apply(plan_, now);
-  if (now < wake_time()) return;
+  if (now < wake_time()) return std::nullopt;
   dispatcher_.report(now, report_);
+  const control::Duration length = report_.length;
   worker_.start();
+  return length;
 }
 
 // A late planner makes the period longer.

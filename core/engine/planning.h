@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -19,7 +20,8 @@ class Planning {
   // Another issue thread. Only before the first request.
   void watch(LoadGauge gauge) { gauges_.push_back(std::move(gauge)); }
 
-  void turn(control::Instant now);
+  // Returns the length of the period that this has ended, if it has.
+  std::optional<control::Duration> turn(control::Instant now);
   control::Instant wake_time() const;
 
  private:

@@ -1,7 +1,14 @@
 #include "core/engine/statistics.h"
 
+#include <algorithm>
+#include <map>
+#include <string_view>
+
 namespace fairdisk::engine {
 namespace {
+
+// Any disk waits now and then. One that does for under this part of the time is not called throttled.
+constexpr double kHardlyThrottled = 0.25;
 
 template <typename Combine>
 Counters& each_field(Counters& into, const Counters& from, Combine combine) {
@@ -18,6 +25,29 @@ Counters& each_field(Counters& into, const Counters& from, Combine combine) {
   return into;
 }
 
+// `speed` is learnt only while the device is full, so the disks may have used more than it allows.
+void find_shares_used(Snapshot& snapshot) {
+  control::DeviceTime used;
+  for (const DiskStatistics& disk : snapshot.disks) used += disk.recent.charged;
+  const control::DeviceTime whole =
+      std::max(used, control::DeviceTime(control::nanoseconds(snapshot.recent_span) * snapshot.speed));
+  snapshot.load = control::Share(used / whole);
+  const auto find = [&](NodeStatistics& node) {
+    node.share_used = control::Share(node.recent.charged / whole);
+  };
+  std::ranges::for_each(snapshot.disks, find);
+  std::ranges::for_each(snapshot.groups, find);
+}
+
+void add(NodeStatistics& group, const NodeStatistics& member) {
+  group.total += member.total;
+  group.recent += member.recent;
+  group.queued += member.queued;
+  group.in_flight += member.in_flight;
+  group.connections += member.connections;
+  group.unscrubbed_bytes += member.unscrubbed_bytes;
+}
+
 }  // namespace
 
 std::uint64_t Counters::requests() const {
@@ -32,6 +62,41 @@ Counters& Counters::operator+=(const Counters& other) {
 
 Counters& Counters::operator-=(const Counters& earlier) {
   return each_field(*this, earlier, [](auto& into, const auto& from) { into -= from; });
+}
+
+std::optional<control::Holdup> Throttling::cause(control::Duration span) const {
+  control::Duration all{};
+  for (const control::Duration time : times_) all += time;
+  if (all < span * kHardlyThrottled) return std::nullopt;
+  return std::ranges::max(control::kHoldups, {}, [this](control::Holdup holdup) { return (*this)[holdup]; });
+}
+
+Throttling& Throttling::operator-=(const Throttling& earlier) {
+  for (const control::Holdup holdup : control::kHoldups) (*this)[holdup] -= earlier[holdup];
+  return *this;
+}
+
+NodeStatistics* Snapshot::parent_of(const NodeStatistics& node) {
+  if (node.parent.empty()) return nullptr;
+  return &*std::ranges::lower_bound(groups, node.parent, {}, &NodeStatistics::name);
+}
+
+// A group is added to its parent once the last of its own groups has been added to it.
+void sum_up(Snapshot& snapshot) {
+  std::ranges::sort(snapshot.disks, {}, &DiskStatistics::name);
+  for (const DiskStatistics& disk : snapshot.disks) {
+    if (NodeStatistics* group = snapshot.parent_of(disk)) add(*group, disk);
+  }
+  std::map<std::string_view, std::size_t> missing;
+  for (const NodeStatistics& group : snapshot.groups) ++missing[group.parent];
+  for (const NodeStatistics& innermost : snapshot.groups) {
+    if (missing.contains(innermost.name)) continue;
+    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = snapshot.parent_of(*whole)) {
+      add(*snapshot.parent_of(*whole), *whole);
+      if (--missing.at(whole->parent) > 0) break;
+    }
+  }
+  find_shares_used(snapshot);
 }
 
 }  // namespace fairdisk::engine

@@ -3,15 +3,20 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "core/base/uuid.h"
+#include "core/control/holdup.h"
 #include "core/control/request.h"
 #include "core/control/terms.h"
 #include "core/engine/histogram.h"
 
 namespace fairdisk::engine {
+
+inline double seconds(control::Duration span) { return std::chrono::duration<double>(span).count(); }
+inline double seconds(control::DeviceTime cost) { return seconds(control::to_duration(cost)); }
 
 struct Traffic {
   std::uint64_t requests = 0;
@@ -33,9 +38,27 @@ struct Counters {
   Traffic& traffic(control::Op op) { return by_op[static_cast<std::size_t>(op)]; }
   const Traffic& traffic(control::Op op) const { return by_op[static_cast<std::size_t>(op)]; }
   std::uint64_t requests() const;  // of all kinds, that succeeded
+  bool empty() const { return requests() == 0 && errors == 0 && charged == control::DeviceTime(); }
 
   Counters& operator+=(const Counters& other);
   Counters& operator-=(const Counters& earlier);
+};
+
+// For how long a disk has had requests waiting, by cause. It is sampled once a period.
+class Throttling {
+ public:
+  control::Duration& operator[](control::Holdup holdup) { return times_[static_cast<std::size_t>(holdup)]; }
+  control::Duration operator[](control::Holdup holdup) const {
+    return times_[static_cast<std::size_t>(holdup)];
+  }
+
+  // The main cause, unless the disk has hardly waited in the `span` that this covers.
+  std::optional<control::Holdup> cause(control::Duration span) const;
+
+  Throttling& operator-=(const Throttling& earlier);
+
+ private:
+  std::array<control::Duration, control::kHoldups.size()> times_{};
 };
 
 // A disk, or a group with the sums of all the disks below it.
@@ -43,8 +66,9 @@ struct NodeStatistics {
   std::string name;
   std::string parent;  // a group's name; empty at the top
   std::uint32_t weight = 0;
-  control::Share share_due;  // by weight, among those that are active; 0 while idle
-  control::Share share_now;  // after donation
+  control::Share share_due;   // by weight, among those that are active; 0 while idle
+  control::Share share_now;   // after donation
+  control::Share share_used;  // lately, of the device's time at its present speed
 
   control::Terms terms;
   control::Share reserve;    // its own, or else the sum of its children's
@@ -61,7 +85,10 @@ struct NodeStatistics {
 
 struct DiskStatistics : NodeStatistics {
   Uuid uuid;
+  std::uint64_t serial = 0;  // new each time that the engine begins to serve a disk
   std::uint64_t size = 0;
+  Throttling throttled;                         // as `total`
+  std::optional<control::Holdup> throttled_by;  // lately
 };
 
 // Of the device, since the start.
@@ -78,10 +105,17 @@ struct Snapshot {
   double vrate = 1;                 // 1.0 is the model's speed
   double speed = 1;                 // the device's, as a multiple of its model's
   std::uint32_t depth = 0;          // the bound on slots in flight; 0 if there is none
+  control::Share load;              // the sum of the disks' share_used
   Faults faults;
 
   std::vector<NodeStatistics> groups;  // by name
   std::vector<DiskStatistics> disks;   // by name
+
+  NodeStatistics* parent_of(const NodeStatistics& node);  // null at the top
 };
+
+// Finishes a snapshot that the issue threads have described, on any thread: sorts the disks, adds each to
+// the groups above it, and works out the shares used.
+void sum_up(Snapshot& snapshot);
 
 }  // namespace fairdisk::engine

@@ -27,7 +27,7 @@ class RingTarget final : public Target {
     try {
       while (idle_.size() < slots_.size()) turn(control::kNever);
     } catch (const std::exception& error) {
-      log::error("{}", error.what());
+      log::error("cannot finish the requests of a measurement: {}", error.what());
     }
   }
 

@@ -5,11 +5,13 @@
 #include <unistd.h>
 
 #include <array>
+#include <cstdio>
 #include <cstdlib>
 #include <fstream>
 #include <string>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "fuse/mount_point.h"
 
 namespace fairdisk::fuse {
@@ -33,7 +35,17 @@ bool may_allow_others() {
   return false;
 }
 
+// libfuse would print its lines itself, with no level.
+void relay_log(fuse_log_level level, const char* format, va_list arguments) {
+  std::array<char, 512> text{};
+  std::vsnprintf(text.data(), text.size(), format, arguments);
+  std::string_view line(text.data());
+  if (line.ends_with('\n')) line.remove_suffix(1);
+  log::write(level <= FUSE_LOG_ERR ? log::Level::error : log::Level::warn, line);
+}
+
 fuse_session* new_session(FileSystem& system) {
+  ::fuse_set_log_func(relay_log);
   std::string program = "fairdisk";
   std::string options = "-ofsname=fairdisk,subtype=fairdisk,default_permissions,noatime,noexec";
   if (may_allow_others()) options += ",allow_other";

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "core/base/fd.h"
-#include "core/engine/fault_log.h"
+#include "core/base/fault_log.h"
 #include "core/engine/source.h"
 #include "core/store/ring.h"
 #include "nbd/direct/transmission.h"

@@ -11,11 +11,11 @@
 #include <utility>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/ledger.h"
 #include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
-#include "nbd/plugin/sdk.h"
 #include "nbd/workers.h"
 
 namespace fairdisk::nbd {
@@ -29,27 +29,38 @@ void leave_if_client_gone() {
   if (hung_up(client_socket)) ::_exit(EXIT_SUCCESS);
 }
 
+// Takes nbdkit's lines into our log. Nearly all are about what a client did wrong, which it can repeat with
+// every request or connection, so a disk has only so many.
+struct Relay {
+  void pass_on(std::string_view line) const {
+    using Line = channel::Ledger::Line;
+    const Line verdict = ledger.count_line();
+    if (verdict == Line::dropped) return;
+    constexpr std::string_view kLevel = "error: ";  // after "nbdkit: PLUGIN[THREAD]: "
+    if (const auto at = line.find(kLevel); at != std::string_view::npos)
+      line.remove_prefix(at + kLevel.size());
+    if (line.ends_with('\n')) line.remove_suffix(1);
+    log::warn("disk {}: nbdkit: {}{}", disk, line, verdict == Line::allowed ? "" : " (more such lines may be left out)");
+  }
+
+  std::string disk;
+  const channel::Ledger& ledger;
+};
+
 // When a client dies, nbdkit logs an error for each reply that it cannot send, and some versions then
 // fail an assertion. All of that is written to stderr first, so this is the one place to get ahead of it.
-//
-// A client can also earn a line with each request or connection, so a disk has only so many.
-ssize_t write_log(void* ledger, const char* text, std::size_t size) {
+ssize_t write_log(void* relay, const char* text, std::size_t size) {
   leave_if_client_gone();
   // The same assertion fails after nbdkit has dropped a client, and has logged why.
   const std::string_view line(text, size);
   if (line.find("raw_send_socket: Assertion") != std::string_view::npos) ::_exit(EXIT_SUCCESS);
-
-  using Line = channel::Ledger::Line;
-  const Line verdict = static_cast<const channel::Ledger*>(ledger)->count_line();
-  if (verdict == Line::dropped) return static_cast<ssize_t>(size);
-  if (verdict == Line::allowed) return ::write(STDERR_FILENO, text, size);
-  const std::string last = fmt::format("{} (more such lines may be left out)\n", line.substr(0, line.find('\n')));
-  return ::write(STDERR_FILENO, last.data(), last.size()) < 0 ? -1 : static_cast<ssize_t>(size);
+  static_cast<const Relay*>(relay)->pass_on(line);
+  return static_cast<ssize_t>(size);
 }
 
 // Returns the stream that it has replaced.
-FILE* filter_log(channel::Ledger& ledger) {
-  FILE* filtered = ::fopencookie(&ledger, "w", {.write = write_log});
+FILE* filter_log(Relay& relay) {
+  FILE* filtered = ::fopencookie(&relay, "w", {.write = write_log});
   if (!filtered) throw SystemError("cannot open the log");
   ::setlinebuf(filtered);
   return std::exchange(stderr, filtered);
@@ -60,7 +71,7 @@ class Launched final : public Mode {
   explicit Launched(OneDisk disk) : disk_(std::move(disk)), ledger_(disk_.engine_socket, disk_.uuid) {
     client_socket = ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
     if (client_socket < 0) throw SystemError("cannot keep the client's socket");
-    log_ = filter_log(ledger_);
+    log_ = filter_log(relay_);
     std::signal(SIGALRM, [](int) { ::_exit(EXIT_SUCCESS); });
     ::alarm(disk_.handshake_s);
   }
@@ -103,13 +114,14 @@ class Launched final : public Mode {
   // nbdkit itself would notice nothing while all its workers wait for the engine.
   [[noreturn]] void end(const std::string& why) const {
     leave_if_client_gone();
-    nbdkit_error("disk %s: closing a connection: %s", disk_.name.c_str(), why.c_str());
+    log::error("disk {}: closing a connection: {}", disk_.name, why);
     ::_exit(EXIT_FAILURE);
   }
 
   OneDisk disk_;
   std::mutex charging_;
   channel::Ledger ledger_;
+  Relay relay_{disk_.name, ledger_};
   FILE* log_ = nullptr;
 };
 

@@ -82,6 +82,14 @@ def fuse_mounts():
     return [Path(line[1].replace("\\040", " ")) for line in lines if line[2] == "fuse.fairdisk"]
 
 
+def free_ports(count):
+    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [listener.getsockname()[1] for listener in sockets]
+    for listener in sockets:
+        listener.close()
+    return ports
+
+
 def unix_uri(path, export=""):
     return f"nbd+unix:///{urllib.parse.quote(export)}?socket={urllib.parse.quote(str(path))}"
 

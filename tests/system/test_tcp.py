@@ -7,18 +7,10 @@ import socket
 import nbd
 import pytest
 
-from harness import fairdisk, need, run, wait_until
+from harness import fairdisk, free_ports, need, run, wait_until
 from processes import Descendant, children
 
 BLOCK = b"x" * 4096
-
-
-def free_ports(count):
-    sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
-    ports = [listener.getsockname()[1] for listener in sockets]
-    for listener in sockets:
-        listener.close()
-    return ports
 
 
 def disk(port, **keys):

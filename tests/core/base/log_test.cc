@@ -2,8 +2,10 @@
 
 #include <doctest/doctest.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <string>
 
 #include "core/base/fd.h"
@@ -25,6 +27,19 @@ std::string stderr_of(Action action) {
 
 TEST_CASE("an event is a line on stderr, with its level") {
   CHECK(stderr_of([] { log::warn("disk {} is {}", "db", "slow"); }).ends_with(" warning: disk db is slow\n"));
+}
+
+TEST_CASE("the journal gets a priority and no time, but another stream does not inherit that") {
+  const auto warn = [] { log::warn("slow"); };
+  const std::string journal = stderr_of([&] {
+    struct stat stream {};
+    ::fstat(STDERR_FILENO, &stream);
+    ::setenv("JOURNAL_STREAM", fmt::format("{}:{}", stream.st_dev, stream.st_ino).c_str(), 1);
+    warn();
+  });
+  CHECK(journal == "<4>slow\n");
+  CHECK(stderr_of(warn).ends_with(" warning: slow\n"));
+  ::unsetenv("JOURNAL_STREAM");
 }
 
 TEST_CASE("a user's text cannot forge a line, drive the terminal or be taken for a format") {

@@ -31,7 +31,7 @@ TEST_CASE("recent counters cover this window and the last, and fade without bein
   for (const Duration at : {0s, 1s, 2s, 3s, 4s})
     meter.count_success(control::Op::read, 512, start, start + at);
 
-  CHECK(Meter::recent_since(start + 5s) == start + 2s);
+  CHECK(recent_since(start + 5s) == start + 2s);
   CHECK(meter.recent(start + 5s).requests() == 3);
   CHECK(meter.recent(start + 5s).read_latency.sum() == 9s);
   SUBCASE("a window later") { CHECK(meter.recent(start + 6s).requests() == 1); }

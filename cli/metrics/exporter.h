@@ -1,0 +1,31 @@
+#pragma once
+
+#include <chrono>
+
+#include "cli/manager.h"
+#include "cli/metrics/group_ledger.h"
+#include "core/admin/loop.h"
+#include "core/admin/routes.h"
+
+namespace fairdisk::cli {
+
+// Answers GET /metrics, on the admin thread.
+class Exporter {
+ public:
+  // If the config has metrics.tcp, listens there, for that route alone. Throws Error if it cannot.
+  Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& engine);
+  Exporter(const Exporter&) = delete;
+  Exporter& operator=(const Exporter&) = delete;
+
+  void add_route(admin::Routes& routes);
+
+ private:
+  admin::Response scrape();
+
+  const Manager& manager_;
+  engine::Engine& engine_;
+  const std::chrono::system_clock::time_point started_ = std::chrono::system_clock::now();
+  GroupLedger ledger_;
+};
+
+}  // namespace fairdisk::cli

@@ -1,0 +1,191 @@
+#include "cli/metrics/metrics_text.h"
+
+#include <fmt/core.h>
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "cli/metrics/exposition.h"
+#include "cli/request_kinds.h"
+
+namespace fairdisk::cli {
+namespace {
+
+using engine::Histogram;
+using engine::seconds;
+using Node = engine::NodeStatistics;
+using Type = Exposition::Type;
+using Figure = std::optional<double>;
+
+// Each is a bound of the engine's own buckets, so the counts are exact. Every bucket is three more series for
+// each disk, so the steps widen where only a limit or a stall puts requests.
+constexpr std::array kBucketMicroseconds{1 << 6,  1 << 7,  1 << 8,  1 << 9,  1 << 10,
+                                         1 << 11, 1 << 12, 1 << 13, 1 << 14, 1 << 15,
+                                         1 << 16, 1 << 18, 1 << 20, 1 << 22, 1 << 24};
+
+double number(std::uint64_t count) { return static_cast<double>(count); }
+Figure if_positive(double figure) { return figure > 0 ? Figure(figure) : std::nullopt; }
+
+struct Plain {
+  const char* name;
+  Type type;
+  const char* help;
+  Figure (*of)(const Node&);
+};
+
+constexpr Plain kPlain[] = {
+    {"weight", Type::gauge, "Weight among its siblings.",
+     [](const Node& node) { return Figure(node.weight); }},
+    {"share_due_ratio", Type::gauge, "Part of the device that it is due among those that are active.",
+     [](const Node& node) { return Figure(node.share_due.count()); }},
+    {"share_used_ratio", Type::gauge, "Part of the device that it used over the last 2 to 4 seconds.",
+     [](const Node& node) { return Figure(node.share_used.count()); }},
+    {"reserve_ratio", Type::gauge, "Part of the device that is reserved for it.",
+     [](const Node& node) { return if_positive(node.reserve.count()); }},
+    {"limit_ratio", Type::gauge, "Part of the device that it is limited to.",
+     [](const Node& node) { return if_positive(node.terms.limit.value_or(control::Share()).count()); }},
+    {"debt_seconds", Type::gauge, "Device time that it owes for urgent requests.",
+     [](const Node& node) { return Figure(seconds(node.debt)); }},
+    {"connections", Type::gauge, "Open connections.",
+     [](const Node& node) { return Figure(number(node.connections)); }},
+    {"queued_requests", Type::gauge, "Requests that are held back.",
+     [](const Node& node) { return Figure(number(node.queued)); }},
+    {"in_flight_requests", Type::gauge, "Requests that are at the device.",
+     [](const Node& node) { return Figure(number(node.in_flight)); }},
+    {"errors_total", Type::counter, "Requests that failed or were refused.",
+     [](const Node& node) { return Figure(number(node.total.errors)); }},
+    {"device_seconds_total", Type::counter, "Device time that the cost model has charged.",
+     [](const Node& node) { return Figure(seconds(node.total.charged)); }},
+    {"wait_seconds_total", Type::counter, "Time that requests were held back, summed over requests.",
+     [](const Node& node) { return Figure(seconds(node.total.waited)); }},
+};
+
+// Disks and groups have the same metrics under different names, so that a sum over either counts nothing
+// twice.
+class NodeMetrics {
+ public:
+  template <typename Nodes>
+  NodeMetrics(Exposition& out, const char* kind, const Nodes& nodes) : out_(out), kind_(kind) {
+    for (const Node& node : nodes) rows_.push_back({node, label(kind, node.name)});
+  }
+
+  void add_all() {
+    for (const Plain& metric : kPlain) add_plain(metric);
+    add_traffic("requests_total", "Requests that succeeded.", &engine::Traffic::requests);
+    add_traffic("bytes_total", "Bytes that those requests covered.", &engine::Traffic::bytes);
+    add_latencies();
+  }
+
+ private:
+  struct Row {
+    const Node& node;
+    std::string name_label;
+  };
+
+  void begin(const char* name, Type type, const char* help) {
+    out_.begin(fmt::format("fairdisk_{}_{}", kind_, name), type, help);
+  }
+  static std::string labels(const Row& row, const RequestKind& kind) {
+    return row.name_label + ',' + label("op", kind.name);
+  }
+
+  void add_plain(const Plain& metric) {
+    begin(metric.name, metric.type, metric.help);
+    for (const Row& row : rows_) {
+      if (const Figure figure = metric.of(row.node)) out_.add(row.name_label, *figure);
+    }
+  }
+
+  void add_traffic(const char* name, const char* help, std::uint64_t engine::Traffic::*count) {
+    begin(name, Type::counter, help);
+    for (const Row& row : rows_) {
+      for (const RequestKind& kind : kRequestKinds) {
+        const bool has_none = kind.op == control::Op::flush && count == &engine::Traffic::bytes;
+        if (!has_none) out_.add(labels(row, kind), number(row.node.total.traffic(kind.op).*count));
+      }
+    }
+  }
+
+  // These are two thirds of the series, so a disk that has never been used goes without.
+  void add_latencies() {
+    begin("request_duration_seconds", Type::histogram,
+          "From a request's arrival to its answer, with its wait.");
+    for (const Row& row : rows_) {
+      if (row.node.total.empty()) continue;
+      for (const RequestKind& kind : kRequestKinds) {
+        if (kind.latency != nullptr) add_histogram(labels(row, kind), row.node.total.*kind.latency);
+      }
+    }
+  }
+
+  void add_histogram(const std::string& labels, const Histogram& histogram) {
+    for (const int microseconds : kBucketMicroseconds) {
+      const std::chrono::microseconds bound(microseconds);
+      out_.add(fmt::format("{},le=\"{}\"", labels, seconds(bound)), number(histogram.count_below(bound)),
+               "_bucket");
+    }
+    const double count = number(histogram.count());
+    out_.add(labels + ",le=\"+Inf\"", count, "_bucket");
+    out_.add(labels, seconds(histogram.sum()), "_sum");
+    out_.add(labels, count, "_count");
+  }
+
+  Exposition& out_;
+  const char* kind_;
+  std::vector<Row> rows_;
+};
+
+void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks) {
+  out.begin("fairdisk_disk_info", Type::gauge, "A served disk, with its group.");
+  for (const auto& disk : disks) {
+    out.add(fmt::format("{},{},{}", label("disk", disk.name), label("group", disk.parent),
+                        label("uuid", disk.uuid.text())),
+            1);
+  }
+  out.begin("fairdisk_disk_size_bytes", Type::gauge, "The disk's size.");
+  for (const auto& disk : disks) out.add(label("disk", disk.name), number(disk.size));
+
+  out.begin("fairdisk_disk_throttled_seconds_total", Type::counter,
+            "Time for which it had requests waiting.");
+  for (const auto& disk : disks) {
+    for (const control::Holdup holdup : control::kHoldups) {
+      out.add(label("disk", disk.name) + ',' + label("reason", name_of(holdup)),
+              seconds(disk.throttled[holdup]));
+    }
+  }
+  NodeMetrics(out, "disk", disks).add_all();
+}
+
+void add_groups(Exposition& out, const std::vector<Node>& groups) {
+  out.begin("fairdisk_group_info", Type::gauge, "A group, with its parent.");
+  for (const Node& group : groups)
+    out.add(label("group", group.name) + ',' + label("parent", group.parent), 1);
+  NodeMetrics(out, "group", groups).add_all();
+}
+
+}  // namespace
+
+std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& pool,
+                         std::chrono::system_clock::time_point started) {
+  Exposition out;
+  const auto gauge = [&out](const char* name, const char* help, double value, std::string_view labels = {}) {
+    out.begin(name, Type::gauge, help);
+    out.add(labels, value);
+  };
+  gauge("fairdisk_build_info", "The daemon's version.", 1, label("version", FAIRDISK_VERSION));
+  gauge("fairdisk_start_time_seconds", "When the daemon started, since 1970.",
+        seconds(started.time_since_epoch()));
+  gauge("fairdisk_device_load_ratio", "Part of the device that disks used over the last 2 to 4 seconds.",
+        snapshot.load.count());
+  gauge("fairdisk_device_vrate_ratio", "The rate at which device time is handed out; 1 is the model's.",
+        snapshot.vrate);
+  gauge("fairdisk_device_speed_ratio", "The device's speed as last seen; 1 is the model's.", snapshot.speed);
+  gauge("fairdisk_pool_capacity_bytes", "What disks can have in all.", number(pool.capacity()));
+  gauge("fairdisk_pool_free_bytes", "What is left for new or growing disks.", number(pool.free_bytes()));
+  add_disks(out, snapshot.disks);
+  add_groups(out, snapshot.groups);
+  return out.take();
+}
+
+}  // namespace fairdisk::cli

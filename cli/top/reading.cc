@@ -1,0 +1,67 @@
+#include "cli/top/reading.h"
+
+#include <boost/json/monotonic_resource.hpp>
+#include <boost/json/parse.hpp>
+
+#include "core/base/text.h"
+
+namespace fairdisk::cli::top {
+namespace {
+
+namespace json = boost::json;
+
+const json::value* find(const json::value& in, std::string_view pointer) {
+  json::error_code missing;
+  return in.find_pointer(pointer, missing);
+}
+
+double number(const json::value& in, std::string_view pointer) {
+  const json::value* value = find(in, pointer);
+  return value != nullptr && value->is_number() ? value->to_number<double>() : 0;
+}
+
+std::string text(const json::value& in, std::string_view pointer) {
+  const json::value* value = find(in, pointer);
+  return value != nullptr && value->is_string() ? printable(value->get_string()) : "";
+}
+
+Node node_of(const json::value& in, bool is_group) {
+  Node node{.name = text(in, "/name"),
+            .parent = text(in, is_group ? "/parent" : "/group"),
+            .is_group = is_group,
+            .weight = number(in, "/weight"),
+            .due = number(in, "/share_due_percent"),
+            .used = number(in, "/share_used_percent"),
+            .iops = number(in, "/recent/iops"),
+            .read_bps = number(in, "/recent/read/bytes_per_second"),
+            .write_bps = number(in, "/recent/write/bytes_per_second"),
+            .read_p99 = number(in, "/recent/read/latency_us/p99"),
+            .write_p99 = number(in, "/recent/write/latency_us/p99"),
+            .wait = number(in, "/recent/mean_wait_us"),
+            .debt = number(in, "/debt_seconds") * 1e6,
+            .throttled_by = text(in, "/throttled_by")};
+  node.idle = node.iops + node.debt + number(in, "/queued_requests") + number(in, "/in_flight_requests") == 0;
+  return node;
+}
+
+}  // namespace
+
+Reading parse_reading(std::string_view status_json) {
+  json::parse_options options;
+  options.allow_invalid_utf8 = true;  // a path can be any bytes
+  json::monotonic_resource memory;
+  const json::value status = json::parse(status_json, &memory, options);
+
+  Reading reading{.device = text(status, "/pool/path"),
+                  .policy = text(status, "/policy"),
+                  .uptime_seconds = number(status, "/uptime_seconds"),
+                  .load = number(status, "/load_percent"),
+                  .vrate = number(status, "/vrate_percent"),
+                  .speed = number(status, "/speed_percent")};
+  for (const json::value& disk : status.at("disks").as_array()) reading.nodes.push_back(node_of(disk, false));
+  for (const json::value& group : status.at("groups").as_array())
+    reading.nodes.push_back(node_of(group, true));
+  return reading;
+}
+
+}  // namespace fairdisk::cli::top

@@ -1,0 +1,42 @@
+// What top shows of the daemon's status.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace fairdisk::cli::top {
+
+// A disk or a group. Shares are in percent, and times in microseconds; a time of no requests is 0.
+struct Node {
+  std::string name;
+  std::string parent;
+  bool is_group = false;
+  bool idle = false;
+  double weight = 0;
+  double due = 0;
+  double used = 0;
+  double iops = 0;
+  double read_bps = 0;
+  double write_bps = 0;
+  double read_p99 = 0;
+  double write_p99 = 0;
+  double wait = 0;
+  double debt = 0;
+  std::string throttled_by;
+};
+
+struct Reading {
+  std::string device;
+  std::string policy;
+  double uptime_seconds = 0;
+  double load = 0;  // these three in percent
+  double vrate = 0;
+  double speed = 0;
+  std::vector<Node> nodes;  // the disks by name, and then the groups by name
+};
+
+// From the answer to GET /status. What an older daemon does not tell is 0 or empty.
+Reading parse_reading(std::string_view status_json);
+
+}  // namespace fairdisk::cli::top

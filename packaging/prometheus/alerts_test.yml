@@ -1,0 +1,187 @@
+# For `promtool test rules`. Each alert fires in one case, beside a near miss in which it must not.
+rule_files: [alerts.yml]
+
+tests:
+  - name: a daemon that stays away, and not one that misses a scrape
+    interval: 1m
+    input_series:
+      - series: up{job="fairdisk",instance="host"}
+        values: 1 0 1 0 0 0
+    alert_rule_test:
+      - {alertname: FairdiskDown, eval_time: 1m, exp_alerts: []}
+      - alertname: FairdiskDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: host, job: fairdisk}
+            exp_annotations:
+              summary: fairdisk on host does not answer
+              description: Start it. Clients get errors after `reconnect`, by default two minutes.
+
+  - name: three restarts, and not one
+    interval: 1m
+    input_series:
+      - series: fairdisk_start_time_seconds{instance="host"}
+        values: 1 2 2 3 4
+    alert_rule_test:
+      - {alertname: FairdiskRestarting, eval_time: 2m, exp_alerts: []}
+      - alertname: FairdiskRestarting
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host}
+            exp_annotations:
+              summary: fairdisk on host keeps restarting
+              description: Its log says why it ends.
+
+  - name: a disk that waits in vain, and not an idle or a slow one
+    interval: 1m
+    input_series:
+      - series: fairdisk_disk_queued_requests{instance="host",disk="db"}
+        values: 0x9
+      - series: fairdisk_disk_in_flight_requests{instance="host",disk="db"}
+        values: 1x9
+      - series: fairdisk_disk_requests_total{instance="host",disk="db",op="read"}
+        values: 7+0x9
+      - series: fairdisk_disk_queued_requests{instance="host",disk="idle"}
+        values: 0x9
+      - series: fairdisk_disk_in_flight_requests{instance="host",disk="idle"}
+        values: 0x9
+      - series: fairdisk_disk_requests_total{instance="host",disk="idle",op="read"}
+        values: 7+0x9
+      - series: fairdisk_disk_queued_requests{instance="host",disk="slow"}
+        values: 0x9
+      - series: fairdisk_disk_in_flight_requests{instance="host",disk="slow"}
+        values: 1x9
+      - series: fairdisk_disk_requests_total{instance="host",disk="slow",op="read"}
+        values: 7+1x9
+    alert_rule_test:
+      - alertname: FairdiskDiskStalled
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: host, disk: db}
+            exp_annotations:
+              summary: Disk db on host completes no requests
+              description: See the kernel's log for a device that hangs.
+
+  - name: new errors, and not old ones
+    interval: 1m
+    input_series:
+      - series: fairdisk_disk_errors_total{instance="host",disk="db"}
+        values: 0 0 1
+      - series: fairdisk_disk_errors_total{instance="host",disk="old"}
+        values: 5 5 5
+    alert_rule_test:
+      - alertname: FairdiskDiskErrors
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: db}
+            exp_annotations:
+              summary: Requests to disk db on host fail
+              description: If the log shows no error of the device, the tenant asks for what it may not.
+
+  - name: a slow device that is full, and not one that is idle
+    interval: 1m
+    input_series:
+      - series: fairdisk_device_speed_ratio{instance="host"}
+        values: 0.3x20
+      - series: fairdisk_device_load_ratio{instance="host"}
+        values: 1x20
+      - series: fairdisk_device_speed_ratio{instance="idle"}
+        values: 0.3x20
+      - series: fairdisk_device_load_ratio{instance="idle"}
+        values: 0x20
+    alert_rule_test:
+      - alertname: FairdiskDeviceSlow
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host}
+            exp_annotations:
+              summary: The device on host is full at 30% of its speed
+              description: Look for another user of it, spent burst credits, or a host that is short of CPU.
+
+  - name: a reserve that is wanted and missed, and not one that is unused
+    interval: 1m
+    input_series:
+      - series: fairdisk_disk_share_used_ratio{instance="host",disk="db"}
+        values: 0.1x20
+      - series: fairdisk_disk_reserve_ratio{instance="host",disk="db"}
+        values: 0.3x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="db",reason="device"}
+        values: 0+60x20
+      - series: fairdisk_disk_share_used_ratio{instance="host",disk="content"}
+        values: 0.1x20
+      - series: fairdisk_disk_reserve_ratio{instance="host",disk="content"}
+        values: 0.3x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="content",reason="device"}
+        values: 0+0x20
+    alert_rule_test:
+      - alertname: FairdiskReserveMissed
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: db}
+            exp_annotations:
+              summary: Disk db on host waits, and gets less than its reserve
+              description: See `fairdisk top` for an urgent disk that floods, or a vrate that is held down.
+
+  - name: waiting for a debt, and not for a limit
+    interval: 1m
+    input_series:
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="db",reason="debt"}
+        values: 0+50x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="capped",reason="limit"}
+        values: 0+60x20
+    alert_rule_test:
+      - alertname: FairdiskDiskHeldByDebt
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: db, reason: debt}
+            exp_annotations:
+              summary: Disk db on host keeps waiting for a debt
+              description: An urgent disk floods, itself or one of its group. For swap, that is a lack of memory.
+
+  - name: slow reads within the share, and not those of a hog or under a cap
+    interval: 1m
+    input_series:
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="db",op="read",le="0.001024"}
+        values: 0+90x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="db",op="read",le="1.048576"}
+        values: 0+100x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="db",op="read",le="+Inf"}
+        values: 0+100x20
+      - series: fairdisk_disk_share_used_ratio{instance="host",disk="db"}
+        values: 0.1x20
+      - series: fairdisk_disk_share_due_ratio{instance="host",disk="db"}
+        values: 0.5x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="db",reason="limit"}
+        values: 0+0x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="hog",op="read",le="0.001024"}
+        values: 0+90x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="hog",op="read",le="1.048576"}
+        values: 0+100x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="hog",op="read",le="+Inf"}
+        values: 0+100x20
+      - series: fairdisk_disk_share_used_ratio{instance="host",disk="hog"}
+        values: 0.5x20
+      - series: fairdisk_disk_share_due_ratio{instance="host",disk="hog"}
+        values: 0.5x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="hog",reason="limit"}
+        values: 0+0x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="capped",op="read",le="0.001024"}
+        values: 0+90x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="capped",op="read",le="1.048576"}
+        values: 0+100x20
+      - series: fairdisk_disk_request_duration_seconds_bucket{instance="host",disk="capped",op="read",le="+Inf"}
+        values: 0+100x20
+      - series: fairdisk_disk_share_used_ratio{instance="host",disk="capped"}
+        values: 0.1x20
+      - series: fairdisk_disk_share_due_ratio{instance="host",disk="capped"}
+        values: 0.5x20
+      - series: fairdisk_disk_throttled_seconds_total{instance="host",disk="capped",reason="limit"}
+        values: 0+60x20
+    alert_rule_test:
+      - alertname: FairdiskLightDiskSlow
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: db, op: read}
+            exp_annotations:
+              summary: Disk db on host reads slowly, though well within its share
+              description: Set qos.rlat; `fairdisk tune` shows what that costs.

@@ -1,0 +1,149 @@
+#include <doctest/doctest.h>
+
+#include <algorithm>
+
+#include "cli/top/frame.h"
+#include "cli/top/table.h"
+
+namespace fairdisk::cli::top {
+namespace {
+
+Reading small_tree() {
+  return {.device = "/srv/pool.img",
+          .policy = "iocost",
+          .uptime_seconds = 3725,
+          .load = 100,
+          .vrate = 120,
+          .speed = 98,
+          .nodes = {{.name = "backup",
+                     .weight = 100,
+                     .due = 20,
+                     .used = 40,
+                     .iops = 99.97,
+                     .write_bps = 104.83e6,
+                     .write_p99 = 99'970,
+                     .wait = 80'000,
+                     .throttled_by = "weight"},
+                    {.name = "db",
+                     .parent = "web",
+                     .weight = 200,
+                     .due = 80,
+                     .used = 60,
+                     .iops = 12'345,
+                     .read_bps = 5e7,
+                     .read_p99 = 900,
+                     .wait = 12},
+                    {.name = "swap", .parent = "web", .idle = true, .weight = 100},
+                    {.name = "web",
+                     .is_group = true,
+                     .weight = 400,
+                     .due = 80,
+                     .used = 60,
+                     .iops = 12'345,
+                     .read_bps = 5e7,
+                     .read_p99 = 900,
+                     .wait = 12,
+                     .debt = 2500}}};
+}
+
+// Every tenth is busy, and the last is the busiest.
+Reading thousand_disks() {
+  Reading reading;
+  for (int i = 0; i < 1000; ++i) {
+    const bool idle = i % 10 != 9;
+    reading.nodes.push_back(
+        {.name = "disk" + std::to_string(1000 + i), .idle = idle, .used = idle ? 0 : i / 500.0});
+  }
+  return reading;
+}
+
+std::vector<std::string> text_of(const View& view) {
+  std::vector<std::string> lines;
+  for (const Line& line : view.frame()) lines.push_back(plain_text(line));
+  return lines;
+}
+
+TEST_CASE("80 columns hold the tree with its shares, traffic, latency, waits, debt and causes") {
+  CHECK('\n' + plain_frame(small_tree(), 80, kAscii) == R"(
+fairdisk   active 2 of 3   policy iocost   up 1h 2m   /srv/pool.img
+load 100% ##########   vrate 120%   speed 98%   IOPS 12.4k   read 47.7MiB/s
+NAME     DUE USED 0              100%  IOPS BYTES/s    P99   WAIT   DEBT HELD BY
+backup   20%  40% ####++++...........   100  100MiB  100ms 80.0ms      -  weight
+web/     80%  60% ###########----.... 12.3k 47.7MiB  900us   12us  2.5ms
+|- db    80%  60% ###########----.... 12.3k 47.7MiB  900us   12us      -
+`- swap    -    - ...................     -       -      -      -      -
+)");
+}
+
+TEST_CASE("a bar shows any use at all, and takes no rounding for borrowing") {
+  const auto bar = [](double used, double due) { return plain_text(share_bar(used, due, 100, 10, kAscii)); };
+  CHECK(bar(0.1, 50) == "#----.....");
+  CHECK(bar(35.1, 34.9) == "####......");
+  CHECK(bar(250, 10) == "#+++++++++");
+}
+
+TEST_CASE("a frame fills a screen of any size and never overflows it, whatever the names") {
+  Reading reading = small_tree();
+  reading.device = "/" + repeated("ü", 200);
+  for (int depth = 0; depth < 30; ++depth) {
+    reading.nodes.push_back({.name = std::string(62, 'g') + std::to_string(depth),
+                             .parent = reading.nodes.back().name,
+                             .is_group = true});
+  }
+  for (int width = 1; width < 260; width += 3) {
+    for (const int height : {1, 2, 7, 8, 50}) {
+      View view(reading, {width, height}, kUnicode);
+      if (width % 2 == 0) view.fail("no daemon");
+      const std::vector<Line> frame = view.frame();
+      REQUIRE(std::ssize(frame) == height);
+      for (const Line& line : frame) REQUIRE(width_of(line) <= width);
+    }
+  }
+}
+
+TEST_CASE("a narrow screen keeps the name's two ends, the use and the cause") {
+  Reading reading = small_tree();
+  reading.nodes[0].name = "backup-of-the-night-07";
+  CHECK(text_of(View(reading, {24, 12}, kUnicode))[4] == "backu…ht-07  40%  weight");
+}
+
+TEST_CASE("a thousand disks start with the busiest first and the idle folded, and scroll") {
+  View view(thousand_disks(), {80, 25}, kAscii);
+  CHECK(text_of(view)[3].find(" 5% ") != std::string::npos);  // the bars have zoomed in
+  CHECK(text_of(view)[4].starts_with("disk1999 "));
+  view.press(Key::page_down);
+  CHECK(text_of(view).back().starts_with("21-40 of 101"));
+  view.press(Key::end);
+  view.press(Key::down);
+  CHECK(text_of(view)[23] == "(900 idle)");
+
+  view.press(Key::fold);
+  view.press(Key::sort);
+  view.press(Key::home);
+  view.press(Key::up);
+  CHECK(text_of(view)[4].starts_with("disk1000 "));
+  view.press(Key::end);
+  view.update(small_tree());
+  CHECK(text_of(view)[4].starts_with("backup "));
+}
+
+TEST_CASE("without an answer the old figures fade, until there are new ones") {
+  View view(small_tree(), {80, 24}, kAscii);
+  view.fail("no daemon runs at /run/\x1b[2J");
+  CHECK(text_of(view)[2] == "no daemon runs at /run/\\x1b[2J");
+  CHECK(std::ranges::all_of(view.frame()[4], [](const Span& span) { return span.style == Style::faint; }));
+  view.update(small_tree());
+  CHECK(text_of(view)[2].empty());
+}
+
+TEST_CASE("an older daemon's status is read, and a disk whose requests all wait is not idle") {
+  const Reading reading = parse_reading(R"({"pool": {"path": "/a\u001b"}, "groups": [], "disks": [
+      {"name": "stuck", "group": null, "queued_requests": 3, "recent": {"iops": 0, "mean_wait_us": null}},
+      {"name": "spare", "group": null}]})");
+  CHECK(reading.device == "/a\\x1b");
+  CHECK_FALSE(reading.nodes.at(0).idle);
+  CHECK(reading.nodes.at(1).idle);
+}
+
+}  // namespace
+}  // namespace fairdisk::cli::top
