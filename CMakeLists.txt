@@ -34,6 +34,7 @@ add_subdirectory(docker)
 add_subdirectory(cli)
 add_subdirectory(examples)
 add_subdirectory(bench)
+add_subdirectory(packaging)
 
 if(FAIRDISK_TESTS)
   enable_testing()

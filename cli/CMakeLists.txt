@@ -5,12 +5,13 @@ fairdisk_library(cli
           admin_routes.cc live_settings.cc manage.cc manager.cc nbd_sockets.cc reloading.cc
           attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc volume_driver.cc
           cgroups.cc freezer.cc
+          completions.cc reference.cc systemd.cc
           metrics/exporter.cc metrics/exposition.cc metrics/group_ledger.cc metrics/metrics_text.cc
           top/frame.cc top/reading.cc top/screen.cc top/table.cc top/text.cc top/top.cc top/tree.cc
   PUBLIC fairdisk_admin fairdisk_attach fairdisk_channel fairdisk_config fairdisk_control
          fairdisk_engine fairdisk_profile fairdisk_store
   PRIVATE fairdisk_docker fairdisk_fuse fairdisk_nbd fairdisk_plugin fairdisk_scenario fairdisk_tune Boost::json
-          PkgConfig::ncurses)
+          PkgConfig::ncurses PkgConfig::systemd)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
 
 add_executable(fairdisk main.cc)

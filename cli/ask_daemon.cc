@@ -3,6 +3,8 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
+#include <thread>
+
 #include "core/admin/http.h"
 #include "core/base/error.h"
 #include "core/base/unix_socket.h"
@@ -15,6 +17,8 @@ constexpr std::chrono::seconds kPatience{10};
 
 // A change waits for those before it, and one of them may be making a file system on a slow disk.
 constexpr std::chrono::minutes kChangePatience{5};
+
+constexpr std::chrono::milliseconds kBusyPause{100};
 
 admin::Response exchange(const config::RunDir& run_dir, const admin::Request& request) {
   Fd socket = connect_unix(run_dir.admin_socket(), SOCK_STREAM);
@@ -32,10 +36,18 @@ admin::Response exchange(const config::RunDir& run_dir, const admin::Request& re
 
 }  // namespace
 
-std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request) {
-  admin::Response response = exchange(run_dir, request);
-  if (response.status >= 300) admin::throw_error(response);
-  return std::move(response.body);
+std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request,
+                       std::chrono::nanoseconds wait) {
+  const auto deadline = std::chrono::steady_clock::now() + wait;
+  for (;; std::this_thread::sleep_for(kBusyPause)) {
+    try {
+      admin::Response response = exchange(run_dir, request);
+      if (response.status >= 300) admin::throw_error(response);
+      return std::move(response.body);
+    } catch (const Busy&) {
+      if (std::chrono::steady_clock::now() >= deadline) throw;
+    }
+  }
 }
 
 }  // namespace fairdisk::cli

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <string>
 
 #include "core/admin/routes.h"
@@ -8,6 +9,8 @@
 namespace fairdisk::cli {
 
 // The body of the daemon's answer. Its refusal is thrown, as a UsageError if the request was at fault.
-std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request);
+// While the answer is Busy, it asks again for as long as `wait`.
+std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request,
+                       std::chrono::nanoseconds wait = {});
 
 }  // namespace fairdisk::cli

@@ -9,9 +9,10 @@
 namespace fairdisk::cli {
 namespace {
 
-std::string post(const config::RunDir& run_dir, const std::string& name, std::string_view action) {
+std::string post(const config::RunDir& run_dir, const std::string& name, std::string_view action,
+                 std::chrono::nanoseconds wait = {}) {
   config::check_name(name);  // a valid name needs no escapes
-  return ask_daemon(run_dir, {"POST", fmt::format("/disks/{}/{}", name, action)});
+  return ask_daemon(run_dir, {"POST", fmt::format("/disks/{}/{}", name, action)}, wait);
 }
 
 }  // namespace
@@ -20,6 +21,8 @@ void attach_disk(const config::RunDir& run_dir, const std::string& name) {
   fmt::print("{}\n", boost::json::parse(post(run_dir, name, "attach")).at("device").as_string().c_str());
 }
 
-void detach_disk(const config::RunDir& run_dir, const std::string& name) { post(run_dir, name, "detach"); }
+void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait) {
+  post(run_dir, name, "detach", wait);
+}
 
 }  // namespace fairdisk::cli

@@ -2,6 +2,7 @@
 // into exit status 2, and anything else into 1.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <optional>
@@ -45,8 +46,8 @@ void profile_device(const std::filesystem::path& config_file, const ProfileOptio
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
 void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);
 void attach_disk(const config::RunDir& run_dir, const std::string& name);
-void detach_disk(const config::RunDir& run_dir, const std::string& name);
-void stop(const config::RunDir& run_dir);
+void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait);
+void stop(const config::RunDir& run_dir, std::chrono::nanoseconds wait);
 void status(const config::RunDir& run_dir, bool as_json);
 void show_top(const config::RunDir& run_dir, const TopOptions& options);
 

@@ -12,9 +12,12 @@
 #include "cli/cgroups.h"
 #include "cli/commands.h"
 #include "cli/manage.h"
+#include "cli/syntax.h"
+#include "cli/systemd.h"
 #include "core/base/error.h"
 #include "core/base/journal.h"
 #include "core/base/log.h"
+#include "core/config/values.h"
 #include "docker/helper.h"
 
 namespace fairdisk::cli {
@@ -33,6 +36,7 @@ struct Arguments {
   std::vector<std::string> assignments;
   bool json = false;
   std::string format = "toml";
+  std::string wait = "0";
   ProfileOptions profile;
   TuneOptions tune;
   SimulateOptions simulate;
@@ -43,8 +47,10 @@ struct Arguments {
   }
 };
 
+constexpr std::string_view kExample = "Example:\n  ";
+
 CLI::App& add_command(CLI::App& app, const char* name, const char* summary, const char* example) {
-  return *app.add_subcommand(name, summary)->footer(fmt::format("Example:\n  {}", example));
+  return *app.add_subcommand(name, summary)->footer(fmt::format("{}{}", kExample, example));
 }
 
 void add_config(CLI::App& command, Arguments& arguments) {
@@ -58,6 +64,12 @@ void add_run_dir(CLI::App& command, Arguments& arguments) {
       .add_option("--run-dir", arguments.run_dir,
                   "The daemon's run_dir, if not $FAIRDISK_RUN_DIR or the default")
       ->type_name("DIR");
+}
+
+void add_wait(CLI::App& command, Arguments& arguments) {
+  command
+      .add_option("--wait", arguments.wait, "Keep trying for this long while a device is in use, such as 30s")
+      ->type_name("DURATION");
 }
 
 void add_profile(CLI::App& app, Arguments& arguments) {
@@ -201,14 +213,34 @@ void add_attach_and_stop(CLI::App& app, Arguments& arguments) {
   add_disk_command(app, arguments, "attach", "Make a disk a block device, and print its path",
                    "mkfs.ext4 \"$(fairdisk attach db)\"")
       .callback([&] { attach_disk(arguments.daemon(), arguments.name); });
-  add_disk_command(app, arguments, "detach", "Flush a disk's block device and release it",
-                   "fairdisk detach db")
-      .callback([&] { detach_disk(arguments.daemon(), arguments.name); });
+  auto& detaching = add_disk_command(app, arguments, "detach", "Flush a disk's block device and release it",
+                                     "fairdisk detach db");
+  add_wait(detaching, arguments);
+  detaching.callback(
+      [&] { detach_disk(arguments.daemon(), arguments.name, config::parse_duration(arguments.wait)); });
 
   auto& stopping = add_command(
       app, "stop", "Unmount volumes, detach disks, and end the front ends and the daemon", "fairdisk stop");
   add_run_dir(stopping, arguments);
-  stopping.callback([&] { stop(arguments.daemon()); });
+  add_wait(stopping, arguments);
+  stopping.callback([&] { stop(arguments.daemon(), config::parse_duration(arguments.wait)); });
+}
+
+Syntax syntax_of(const CLI::App& command) {
+  const std::string footer = command.get_footer();
+  Syntax syntax{command.get_name(), command.get_description(),
+                footer.substr(footer.find(kExample) + kExample.size())};
+  for (const CLI::Option* option : command.get_options()) {
+    if (option == command.get_help_ptr()) continue;
+    const bool takes_value = option->nonpositional() && option->get_items_expected_min() > 0;
+    syntax.parameters.push_back({option->get_name(), takes_value ? option->get_type_name() : "",
+                                 option->get_description(), option->get_required(),
+                                 option->get_positional() && option->get_items_expected_max() > 1});
+  }
+  for (const CLI::App* below : command.get_subcommands({})) {
+    if (!below->get_group().empty()) syntax.commands.push_back(syntax_of(*below));
+  }
+  return syntax;
 }
 
 // In no group, they are left out of the help.
@@ -219,6 +251,20 @@ void add_helpers(CLI::App& app, Arguments& arguments) {
 
   CLI::App* helper = app.add_subcommand(docker::kHelperCommand)->group("")->prefix_command();
   helper->callback([helper] { docker::run_helper(helper->remaining()); });
+
+  CLI::App* generator = app.add_subcommand("generate-units")->group("");
+  generator->add_option("CONFIG", arguments.config)->required();
+  generator->add_option("DIRECTORY", arguments.name)->required();
+  generator->callback([&] { generate_units(arguments.config, arguments.name); });
+
+  app.add_subcommand("reference")->group("")->callback([&] { fmt::print("{}", reference(syntax_of(app))); });
+
+  CLI::App* completer = app.add_subcommand("complete")->group("");
+  completer->add_option("WORDS", arguments.assignments);
+  completer->callback([&] {
+    for (const std::string& word : completions(syntax_of(app), arguments.assignments))
+      fmt::print("{}\n", word);
+  });
 }
 
 void add_commands(CLI::App& app, Arguments& arguments) {

@@ -19,6 +19,7 @@
 #include "cli/pool_setup.h"
 #include "cli/reception.h"
 #include "cli/run_lock.h"
+#include "cli/systemd.h"
 #include "cli/volume_driver.h"
 #include "core/admin/http.h"
 #include "core/base/log.h"
@@ -109,6 +110,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
             run_dir.disks().native());
 
   manager.start();
+  announce_readiness();
   loop.run();
   attachments.interrupt();
   if (manager.stop()) return full_stop.done();

@@ -29,11 +29,11 @@ void clear_leftovers(const config::RunDir& run_dir) {
 
 }  // namespace
 
-void stop(const config::RunDir& run_dir) {
+void stop(const config::RunDir& run_dir, std::chrono::nanoseconds wait) {
   const std::optional<pid_t> daemon = run_dir_holder(run_dir);
   if (!daemon && ::access(run_dir.lock().c_str(), W_OK) == 0) return clear_leftovers(run_dir);
 
-  ask_daemon(run_dir, {"POST", "/stop"});
+  ask_daemon(run_dir, {"POST", "/stop"}, wait);
   if (daemon && !attach::eventually([&] { return run_dir_holder(run_dir) != daemon; }, kExitPatience)) {
     throw Error(fmt::format("the daemon (process {}) has not ended; see its log", *daemon));
   }

@@ -21,6 +21,16 @@ set_target_properties(nbdkit-fairdisk-plugin PROPERTIES
   PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LINK_DEPENDS ${exports})
 install(TARGETS nbdkit-fairdisk-plugin LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/${plugin_dir})
 
+# Under nbdkit's own prefix, this link lets it find the plugin by name.
+pkg_get_variable(nbdkit_plugins nbdkit plugindir)
+file(RELATIVE_PATH by_name_dir ${nbdkit_PREFIX} ${nbdkit_plugins})
+file(RELATIVE_PATH link_to_plugin ${CMAKE_INSTALL_PREFIX}/${by_name_dir} ${CMAKE_INSTALL_FULL_LIBDIR}/${plugin_dir})
+if(link_to_plugin)
+  set(link ${CMAKE_CURRENT_BINARY_DIR}/nbdkit-fairdisk-plugin.so)
+  file(CREATE_LINK ${link_to_plugin}/nbdkit-fairdisk-plugin.so ${link} SYMBOLIC)
+  install(FILES ${link} DESTINATION ${by_name_dir})
+endif()
+
 # The direct server's parsers, which need no socket and no engine.
 fairdisk_library(nbd_protocol
   SOURCES direct/arena.cc direct/handshake.cc direct/inbox.cc direct/terms.cc direct/transmission.cc

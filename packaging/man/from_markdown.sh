@@ -1,0 +1,13 @@
+#!/bin/bash
+# from_markdown.sh NAME SECTION SUMMARY VERSION MARKDOWN PAGE: turn a page of the manual into a man page.
+set -euo pipefail
+name=$1 section=$2 summary=$3 version=$4 markdown=$5 page=$6
+
+{
+  printf '# NAME\n\n%s - %s\n\n# DESCRIPTION\n' "$name" "$summary"
+  # Without the title, with the headings one level up, and with links as their text.
+  sed -E -e 1d -e 's/^## (.*)/# \U\1/' -e 's/^###/##/' -e 's/\[([^]]*)\]\([^)]*\)/\1/g' "$markdown"
+  printf '\n# SEE ALSO\n\nfairdisk(1), fairdisk.toml(5), nbdkit-fairdisk-plugin(1), and the whole manual in '
+  printf 'share/doc/fairdisk.\n'
+} | lowdown -s -Tman --out-no-smarty -M title="$name" -M section="$section" -M source="fairdisk $version" |
+  gzip -9n >"$page"
