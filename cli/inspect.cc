@@ -117,7 +117,9 @@ json::value text_json(std::string_view text) {
 }
 
 json::object settings_json(const store::Settings& settings) {
-  return json::object(settings.begin(), settings.end());
+  json::object object;
+  for (const auto& [key, value] : settings) object[key] = value;
+  return object;
 }
 
 json::object label_json(std::size_t slot, const Inspection& found) {

@@ -319,7 +319,8 @@ void Manager::publish(config::Config config) {
   auto next = std::shared_ptr<State>(new State{.config = std::move(config), .label = pool_.label()});
   const ByName listed(file_.disks);
   for (const config::Disk& disk : next->config.disks) {
-    next->disks.emplace(disk.name, ServedDisk{next->stored.at(disk.name).uuid, disk, listed.contains(disk.name)});
+    next->disks.emplace(disk.name,
+                        ServedDisk{next->stored.at(disk.name).uuid, disk, listed.contains(disk.name)});
   }
   const std::lock_guard held(mutex_);
   state_ = std::move(next);

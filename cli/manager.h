@@ -108,7 +108,7 @@ class Manager {
   engine::Engine& engine_;
   admin::Loop& loop_;
   std::vector<Observer> observers_;
-  bool mending_ = false;  // a task for that is waiting
+  bool mending_ = false;        // a task for that is waiting
   std::set<std::string> held_;  // disks that are not served as the file says, for their devices' sake
 
   mutable std::mutex mutex_;  // for the pointer

@@ -78,7 +78,8 @@ Children by_parent(const json::value& nodes, std::string_view link) {
 void add_children(std::vector<Row>& rows, Children& disks, Children& groups, const std::string& parent,
                   std::size_t depth) {
   const std::string indent(2 * std::min(depth, kDeepestIndent), ' ');
-  for (const json::value* disk : disks[parent]) rows.push_back(describe(indent + text(disk->at("name")), *disk));
+  for (const json::value* disk : disks[parent])
+    rows.push_back(describe(indent + text(disk->at("name")), *disk));
   for (const json::value* group : groups[parent]) {
     const std::string name = text(group->at("name"));
     rows.push_back(describe(indent + name + "/", *group));

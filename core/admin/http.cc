@@ -49,7 +49,8 @@ class Site {
 
   bool open_request(pid_t peer, std::uint64_t weight) {
     const auto own = open_.find(peer);
-    if (all_open_ >= 2 * limits.open_requests || (own != open_.end() && own->second >= limits.open_requests)) {
+    if (all_open_ >= 2 * limits.open_requests ||
+        (own != open_.end() && own->second >= limits.open_requests)) {
       return false;
     }
     open_[peer] += weight;
@@ -216,9 +217,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits) {
   auto site = std::make_shared<Site>(loop.context(), std::move(routes), limits);
-  loop.on_connections(listener, [&loop, site](Fd socket) {
-    std::make_shared<Connection>(std::move(socket), site)->read();
-  });
+  loop.on_connections(
+      listener, [&loop, site](Fd socket) { std::make_shared<Connection>(std::move(socket), site)->read(); });
 }
 
 Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience) {

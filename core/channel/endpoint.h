@@ -80,7 +80,7 @@ class Endpoint {
   bool granted_;
   std::shared_ptr<const std::atomic<bool>> read_only_;
   std::shared_ptr<const void> ticket_;
-  std::uint32_t rings_ = 0;  // since the last request
+  std::uint32_t rings_ = 0;     // since the last request
   std::uint32_t position_ = 0;  // in the ring
   std::uint32_t answers_ = 0;
   std::uint32_t announced_ = 0;  // of those

@@ -120,8 +120,8 @@ std::vector<Group> parents_first(const Config& config, const GroupsByName& group
 
 void check_count(const Source& source, std::string_view kind, std::size_t count, std::size_t most) {
   if (count <= most) return;
-  throw source.mistake(kind, fmt::format("there would be {}, and the limit is {}; use fewer, or a second pool",
-                                         count, most));
+  throw source.mistake(
+      kind, fmt::format("there would be {}, and the limit is {}; use fewer, or a second pool", count, most));
 }
 
 // Parents come first.
@@ -132,7 +132,8 @@ void check_nesting(const Config& config) {
     if (depth <= kDeepestNesting) continue;
     throw config.source.mistake(
         "groups." + group.name + ".parent",
-        fmt::format("groups would nest deeper than the limit of {}; choose a higher parent", kDeepestNesting));
+        fmt::format("groups would nest deeper than the limit of {}; choose a higher parent",
+                    kDeepestNesting));
   }
 }
 

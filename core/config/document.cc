@@ -88,7 +88,8 @@ std::size_t string_end(std::string_view text, std::size_t start) {
   const bool triple = text.substr(start, 3) == std::string(3, mark);
   const std::string_view closer = text.substr(start, triple ? 3 : 1);
   std::size_t at = start + closer.size();
-  while (at < text.size() && !text.substr(at).starts_with(closer)) at += mark == '"' && text[at] == '\\' ? 2 : 1;
+  while (at < text.size() && !text.substr(at).starts_with(closer))
+    at += mark == '"' && text[at] == '\\' ? 2 : 1;
   return std::min(triple ? text.find_first_not_of(mark, at) : at + 1, text.size());
 }
 
@@ -99,7 +100,8 @@ void check_key_lengths(std::string_view text, std::string_view file) {
     if (c == '\n' || c == '=' || c == ',') parts = 1;
     if (c == '.' && ++parts > kMostKeyParts) {
       throw UsageError(fmt::format("{}:{}: a key has over {} dotted parts; no setting has more than {}", file,
-                                   std::ranges::count(text.substr(0, at), '\n') + 1, kMostKeyParts, kDeepestKey));
+                                   std::ranges::count(text.substr(0, at), '\n') + 1, kMostKeyParts,
+                                   kDeepestKey));
     }
     if (c == '"' || c == '\'') {
       at = string_end(text, at);

@@ -17,7 +17,8 @@ class DepthFinder {
     Duration least_work;
     // No smaller depth is tried while it holds less than this.
     Duration harmless_work;
-    // Nor is it ever less than this many times the first depth, which reaches only most of the device's speed.
+    // Nor is it ever less than this many times the first depth, which reaches only most of the device's
+    // speed.
     std::uint32_t least_of_first;
   };
   static constexpr Aim kShared{std::chrono::microseconds(250), {}, 0};

@@ -37,8 +37,10 @@ std::optional<Piece> Dispatcher::next(Instant now) {
 
 Dispatcher::Pick Dispatcher::pick(Instant now) {
   if (const NodeId disk = debts_.next(); disk != kNobody) return {disk, Turn::urgent};
-  if (const NodeId disk = overdue_.starved(now); disk != kNobody && has_room_out_of_turn()) return {disk, Turn::overdue};
-  if (now >= reserves_.next_deadline() && has_room_out_of_turn()) return {reserves_.most_pressing(), Turn::reserved};
+  if (const NodeId disk = overdue_.starved(now); disk != kNobody && has_room_out_of_turn())
+    return {disk, Turn::overdue};
+  if (now >= reserves_.next_deadline() && has_room_out_of_turn())
+    return {reserves_.most_pressing(), Turn::reserved};
   if (overdue_.may_have_some(now) && has_room_out_of_turn()) {
     if (const NodeId disk = overdue_.next(now); disk != kNobody) return {disk, Turn::overdue};
   }

@@ -162,7 +162,6 @@ void FairIo::report(Instant /*now*/, Report& report) {
 }
 
 void FairIo::begin_cycle(Instant now) {
-  if (getenv("DBG")) {int c=0,z=0; double l=0; for (NodeId id:members_) {c+=classes_[id].issued; z+=classes_[id].credits>0; l+=std::max(-classes_[id].deviation,0.0);} printf("%ld issued %d withcredit %d lacks %g\n",(now-began_).count(),c,z,l);}
   time_.advance(now);
   audit(now);
   Hierarchy& tree = tenants_.tree;

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <map>
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -51,7 +52,7 @@ class Catalog {
   struct Group {
     control::NodeId node;
     Placement placement;
-    bool capped = false;  // by itself, or by a group above
+    bool capped = false;      // by itself, or by a group above
     std::set<Group*> groups;  // directly within it
     std::set<Entry*> disks;
   };
@@ -77,6 +78,7 @@ class Catalog {
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> pausers_;
+  std::optional<std::uint64_t> told_of_;  // the pause generation that the pausers have heard of
   std::vector<Windowed<Throttling>> throttling_;  // by NodeId, up to the last disk's
   std::uint64_t disks_added_ = 0;
 };

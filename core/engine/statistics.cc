@@ -91,7 +91,8 @@ void sum_up(Snapshot& snapshot) {
   for (const NodeStatistics& group : snapshot.groups) ++missing[group.parent];
   for (const NodeStatistics& innermost : snapshot.groups) {
     if (missing.contains(innermost.name)) continue;
-    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = snapshot.parent_of(*whole)) {
+    for (const NodeStatistics* whole = &innermost; !whole->parent.empty();
+         whole = snapshot.parent_of(*whole)) {
       add(*snapshot.parent_of(*whole), *whole);
       if (--missing.at(whole->parent) > 0) break;
     }

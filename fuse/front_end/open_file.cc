@@ -62,7 +62,8 @@ OpenFile::OpenFile(std::shared_ptr<Node> node, const Opening& opening,
 
 OpenFile::~OpenFile() {
   end(EIO);
-  if (node_->ledger) node_->ledger->refund(std::accumulate(buffered_.begin(), buffered_.end(), std::uint64_t{}));
+  if (node_->ledger)
+    node_->ledger->refund(std::accumulate(buffered_.begin(), buffered_.end(), std::uint64_t{}));
   if (--node_->opens == 0) node_->ledger.reset();
 }
 

@@ -69,11 +69,11 @@ class OpenFile final : private channel::AsyncClient::Listener {
   std::shared_ptr<Node> node_;
   Opening opening_;
   bool opened_ = false;
-  bool unrung_ = false;  // something was sent since the last ring()
+  bool unrung_ = false;                         // something was sent since the last ring()
   std::optional<channel::AsyncClient> client_;  // until the end
   std::vector<fuse_req_t> calls_;               // by slot
   std::vector<std::uint32_t> buffered_;  // by slot: how much of its buffer has been used, and so is in memory
-  std::deque<Waiting> backlog_;                 // for a slot
+  std::deque<Waiting> backlog_;          // for a slot
 };
 
 }  // namespace fairdisk::fuse

@@ -104,7 +104,7 @@ class Server::Lobby {
   Server& server_;
   Disk disk_;
   std::shared_ptr<Commons> commons_;
-  engine::FaultLog faults_;
+  FaultLog faults_;
   std::list<Guest> guests_;
   Door<UnixListener> door_;
 };

@@ -5,8 +5,8 @@
 #include <memory>
 #include <string>
 
-#include "core/base/fd.h"
 #include "core/base/fault_log.h"
+#include "core/base/fd.h"
 #include "core/engine/source.h"
 #include "core/store/ring.h"
 #include "nbd/direct/transmission.h"
@@ -21,7 +21,7 @@ struct Commons {
 
   const std::string disk;
   Allowance allowance = kAllowance;
-  engine::FaultLog faults;  // for the disk's issue thread
+  FaultLog faults;  // for the disk's issue thread
 };
 
 // A client that has come to the end of its handshake.

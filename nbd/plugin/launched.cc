@@ -40,7 +40,8 @@ struct Relay {
     if (const auto at = line.find(kLevel); at != std::string_view::npos)
       line.remove_prefix(at + kLevel.size());
     if (line.ends_with('\n')) line.remove_suffix(1);
-    log::warn("disk {}: nbdkit: {}{}", disk, line, verdict == Line::allowed ? "" : " (more such lines may be left out)");
+    log::warn("disk {}: nbdkit: {}{}", disk, line,
+              verdict == Line::allowed ? "" : " (more such lines may be left out)");
   }
 
   std::string disk;
@@ -105,7 +106,8 @@ class Launched final : public Mode {
   void buffers_grew(std::uint64_t bytes) override {
     const std::lock_guard lock(charging_);
     if (ledger_.charge(bytes)) return;
-    end(fmt::format("the disk's requests have reached their limit of {}GiB of memory; use fewer connections, "
+    end(
+        fmt::format("the disk's requests have reached their limit of {}GiB of memory; use fewer connections, "
                     "or smaller requests",
                     channel::kMostBufferBytes / kGiB));
   }

@@ -57,7 +57,7 @@ class Contents {
       std::swap_ranges(write.other.begin(), write.other.end(), at(write.offset));
     }
     for (const Write& write : cached_) {
-      const unsigned kept_halves = write.safe <= now ? 2 : seed == 0 ? 0 : random() % 3;
+      const std::uint64_t kept_halves = write.safe <= now ? 2 : seed == 0 ? 0 : random() % 3;
       for (std::size_t done = 0; done < write.other.size(); done += kSectorSize) {
         if (random() % 2 >= kept_halves) continue;
         std::memcpy(at(write.offset + done), &write.other[done],

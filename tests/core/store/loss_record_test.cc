@@ -16,9 +16,11 @@ Label label_with(std::initializer_list<Uuid> disks) {
   return label;
 }
 
-TEST_CASE("the next process finds the losses and unflushed writes, and doubts the disks that it does not find") {
+TEST_CASE(
+    "the next process finds the losses and unflushed writes, and doubts the disks that it does not find") {
   const TempDir directory;
-  const Uuid clean = Uuid::random(), written = Uuid::random(), gone = Uuid::random(), unknown = Uuid::random();
+  const Uuid clean = Uuid::random(), written = Uuid::random(), gone = Uuid::random(),
+             unknown = Uuid::random();
   {
     LossRecord record(directory.path(), label_with({gone, clean, written}));
     record.note_all_flushed();
