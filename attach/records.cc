@@ -1,5 +1,5 @@
-// A record is one line: "DISK-UUID DEVICE IDENTITY". Later versions must still read it. Nothing is
-// synced, since no device survives the machine.
+// A record is one line: "DISK-UUID DEVICE IDENTITY LOSSES". Later versions must still read it, and the first
+// release wrote no LOSSES. Nothing is synced, since no device survives the machine.
 #include "attach/records.h"
 
 #include <sys/stat.h>
@@ -16,11 +16,14 @@ namespace fs = std::filesystem;
 std::optional<Record> Records::find(const std::string& name) const {
   if (name.find_first_of(std::string_view("/\0", 2)) != std::string::npos) return std::nullopt;
   std::string uuid, path, identity;
-  if (!(std::ifstream(directory_ / name) >> uuid >> path >> identity)) return std::nullopt;
+  std::uint32_t losses = 0;
+  std::ifstream file(directory_ / name);
+  if (!(file >> uuid >> path >> identity)) return std::nullopt;
+  file >> losses;
   const std::optional<Uuid> disk = Uuid::parse(uuid);
   const Device device(path, identity);
   if (!disk || !device.exists()) return std::nullopt;
-  return Record{*disk, device};
+  return Record{*disk, device, losses};
 }
 
 std::vector<std::string> Records::names() const {
@@ -38,8 +41,8 @@ std::optional<Device> Records::device_of(const std::string& name, const Uuid& di
 void Records::keep(const std::string& name, const Record& record) {
   ::mkdir(directory_.c_str(), S_IRWXU);
   std::ofstream file(directory_ / name);
-  file << record.disk.text() << ' ' << record.device.path().native() << ' ' << record.device.identity()
-       << '\n';
+  file << record.disk.text() << ' ' << record.device.path().native() << ' ' << record.device.identity() << ' '
+       << record.losses << '\n';
   if (!file.flush()) throw SystemError("cannot write " + (directory_ / name).native());
 }
 

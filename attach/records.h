@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -13,6 +14,7 @@ namespace fairdisk::attach {
 struct Record {
   Uuid disk;
   Device device;
+  std::uint32_t losses = 0;  // how often the disk may have lost writes before it had this device
 };
 
 // Which disk has which device: a file for each, named after the disk. The kernel has the last word, so a

@@ -13,6 +13,7 @@
 #include "cli/writer_gate.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
+#include "core/store/loss_record.h"
 #include "fuse/launcher.h"
 #include "nbd/endless_export.h"
 
@@ -34,10 +35,11 @@ Busy other_writer(const std::string& name) {
 
 }  // namespace
 
-Attachments::Attachments(Manager& manager, WriterGate& gate, fuse::Launcher& fuse)
+Attachments::Attachments(Manager& manager, WriterGate& gate, fuse::Launcher& fuse, store::LossRecord& losses)
     : manager_(manager),
       gate_(gate),
       fuse_(fuse),
+      losses_(losses),
       run_dir_(manager.state()->config.run_dir),
       records_(run_dir_.attached()) {
   records_.prune();
@@ -68,11 +70,13 @@ fs::path Attachments::attach(const std::string& name) {
   fuse_.settle();
   if (gate_.has_other_writers(disk.uuid, 0)) throw other_writer(name);
   std::unique_lock recording(recording_);
+  const std::uint32_t losses = losses_.of(disk.uuid).losses;
   const attach::Device device = make_device(disk);
   try {
-    records_.keep(name, {disk.uuid, device});
+    const attach::Record record{disk.uuid, device, losses};
+    claim(record);
+    records_.keep(name, record);
     recording.unlock();
-    claim(disk.uuid, device);
     if (gate_.has_other_writers(disk.uuid, disk.settings.access.read_only ? 0 : 1)) throw other_writer(name);
   } catch (...) {
     device.release();
@@ -117,8 +121,14 @@ attach::NbdLink Attachments::connect(const ServedDisk& disk, const std::stop_tok
 void Attachments::reconnect(const std::string& name, const std::stop_token& stop) const {
   const std::optional<attach::Record> record = records_.find(name);
   if (!record || !record->device.is_nbd()) return;
-  if (const std::optional<ServedDisk> disk = disk_of(name, *record))
-    record->device.offer(connect(*disk, stop));
+  const std::optional<ServedDisk> disk = disk_of(name, *record);
+  if (!disk) return;
+  const attach::NbdLink link = connect(*disk, stop);
+
+  // Writes that wait can still succeed. Refused ones would cost the file system its journal.
+  if (link.connection.read_only() && !record->device.read_only())
+    throw Error("the disk takes no writes; make it writable, or detach it");
+  record->device.offer(link);
 }
 
 void Attachments::watch_links() {
@@ -139,8 +149,9 @@ std::map<fs::path, std::string> Attachments::nbd_devices() {
 }
 
 // The claim ends with the device, whoever releases that.
-void Attachments::claim(const Uuid& disk, const attach::Device& device) {
-  gate_.close_while(disk, [device] { return device.exists(); });
+void Attachments::claim(const attach::Record& record) {
+  gate_.close_while(
+      record.disk, [device = record.device] { return device.exists(); }, record.losses);
 }
 
 void Attachments::detach(const std::string& name) {
@@ -215,14 +226,14 @@ void Attachments::add_routes(admin::Routes& routes) {
 }
 
 void Attachments::disk_served(const ServedDisk& disk) {
-  const std::optional<attach::Device> device = device_of(disk);
-  if (!device) return;
-  claim(disk.uuid, *device);
+  const std::optional<attach::Record> record = records_.find(disk.settings.name);
+  if (!record || record->disk != disk.uuid) return;
+  claim(*record);
   if (!starting_) return grow(disk);
 
   // The disk may have grown in the config. Its IO flows only once the loop has let its front end back in.
   // A kernel may hold a resize, and all commands behind it, until that IO has ended: so a link comes first.
-  if (device->size() >= disk.settings.size) return;
+  if (record->device.size() >= disk.settings.size) return;
   manager_.post([this, disk] {
     reconnect(disk.settings.name, interruption_.get_token());
     grow(disk);

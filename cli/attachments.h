@@ -18,6 +18,10 @@ namespace fairdisk::fuse {
 class Launcher;
 }
 
+namespace fairdisk::store {
+class LossRecord;
+}
+
 namespace fairdisk::cli {
 
 class Manager;
@@ -29,7 +33,7 @@ class WriterGate;
 class Attachments : public DiskObserver {
  public:
   // Make it before the loop runs, and after the front ends observe the manager: it joins them.
-  Attachments(Manager& manager, WriterGate& gate, fuse::Launcher& fuse);
+  Attachments(Manager& manager, WriterGate& gate, fuse::Launcher& fuse, store::LossRecord& losses);
 
   // The disk's block device, made now unless it has one. Other writers are refused from here on, unless
   // the disk is shared. Throws Busy if there is one already, and Error without root.
@@ -71,12 +75,13 @@ class Attachments : public DiskObserver {
   void reconnect(const std::string& name, const std::stop_token& stop) const;
   void watch_links();
   std::map<std::filesystem::path, std::string> nbd_devices();
-  void claim(const Uuid& disk, const attach::Device& device);
+  void claim(const attach::Record& record);
   void grow(const ServedDisk& disk);
 
   Manager& manager_;
   WriterGate& gate_;
   fuse::Launcher& fuse_;
+  store::LossRecord& losses_;
   config::RunDir run_dir_;
   attach::Records records_;
   std::map<std::string, std::weak_ptr<const std::filesystem::path>> loans_;

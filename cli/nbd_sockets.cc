@@ -51,8 +51,10 @@ NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, engine::
       run_dir_(config.run_dir),
       reconnect_(std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {
   if (config.nbd.server != config::NbdServer::direct) return;
-  direct_.emplace(loop.context(), engine,
-                  [&gate](const Uuid& disk) { return gate.admit(disk, channel::Intent::write).read_only; });
+  direct_.emplace(loop.context(), engine, [&gate](const Uuid& disk, int client) {
+    WriterGate::Pass pass = gate.admit(disk, channel::Intent::write, client);
+    return nbd::direct::Server::Leave{std::move(pass.read_only), pass.losses};
+  });
 }
 
 void NbdSockets::check_settings(const config::Disk& disk) {

@@ -107,7 +107,7 @@ void Reception::connect(Caller caller) {
   channel::DiskInfo disk = disks_.at(name->second).info;
   WriterGate::Pass pass = gate_.admit(disk.uuid, caller.hello.intent, caller.hello.client.get());
   disk.writing = pass.writing;
-  disk.losses = losses_known_to(caller.hello, pool_.losses().of(disk.uuid));
+  disk.losses = pass.losses.value_or(losses_known_to(caller.hello, pool_.losses().of(disk.uuid)));
   engine_.attach(disk.uuid,
                  std::make_unique<channel::Endpoint>(std::move(caller.socket), std::move(caller.hello), disk,
                                                      std::move(pass.read_only), std::move(caller.ticket)));

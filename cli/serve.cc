@@ -94,7 +94,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   FuseFiles fuse_files(config);
   manager.observe(fuse_files, Manager::Thread::management);
   fuse_files.launcher().start();
-  Attachments attachments(manager, reception.gate(), fuse_files.launcher());
+  Attachments attachments(manager, reception.gate(), fuse_files.launcher(), pool.losses());
   attachments.add_routes(routes);
   std::optional<VolumeDriver> volumes;
   if (config.docker.enable) volumes.emplace(loop, manager, attachments);

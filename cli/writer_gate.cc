@@ -38,15 +38,17 @@ WriterGate::Pass WriterGate::admit(const Uuid& disk, Intent intent, int client) 
   const std::scoped_lock lock(mutex_);
   const Disk& state = disks_[disk];
   if (intent == Intent::read) return {Writing::not_asked};
-  if (intent == Intent::write && state.read_only->load()) return {Writing::read_only};
-  if (intent == Intent::write && !state.shared && state.claimed() && peer_of(client) != ::getpid())
-    return {Writing::claimed};
-  return {Writing::granted, state.read_only};
+  if (intent == Intent::resume) return {Writing::granted, state.read_only};
+  if (state.read_only->load()) return {Writing::read_only};
+  if (!state.claimed()) return {Writing::granted, state.read_only};
+  if (peer_of(client) == ::getpid()) return {Writing::granted, state.read_only, state.losses};
+  return state.shared ? Pass{Writing::granted, state.read_only} : Pass{Writing::claimed};
 }
 
-void WriterGate::close_while(const Uuid& disk, std::function<bool()> claimed) {
+void WriterGate::close_while(const Uuid& disk, std::function<bool()> claimed, std::uint32_t losses) {
   const std::scoped_lock lock(mutex_);
   disks_[disk].claimed = std::move(claimed);
+  disks_[disk].losses = losses;
 }
 
 bool WriterGate::has_other_writers(const Uuid& disk, std::size_t own) {

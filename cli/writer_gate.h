@@ -3,10 +3,12 @@
 #include <atomic>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
+#include <optional>
 
 #include "core/base/uuid.h"
 #include "core/channel/hello.h"
@@ -23,6 +25,9 @@ class WriterGate {
   struct Pass {
     channel::Writing writing{};
     std::shared_ptr<const std::atomic<bool>> read_only;  // a writer counts for as long as it holds this
+
+    // For a device, which is one client over all its connections: the count of losses that it began with.
+    std::optional<std::uint32_t> losses;
   };
 
   // `read_only` also stops the writers that the disk has. The gate of a `shared` disk stops nobody.
@@ -34,7 +39,7 @@ class WriterGate {
   Pass admit(const Uuid& disk, channel::Intent intent, int client = -1);
 
   // To new writers, for as long as `claimed` holds. That is asked on the loop's thread, so it must not wait.
-  void close_while(const Uuid& disk, std::function<bool()> claimed);
+  void close_while(const Uuid& disk, std::function<bool()> claimed, std::uint32_t losses = 0);
 
   // Whether a disk that is not shared has more than `own` writers. Blocks for up to a second, to let those
   // go that are leaving.
@@ -45,6 +50,7 @@ class WriterGate {
     std::shared_ptr<std::atomic<bool>> read_only = std::make_shared<std::atomic<bool>>();
     bool shared = false;
     std::function<bool()> claimed = [] { return false; };
+    std::uint32_t losses = 0;  // when the claim began
   };
 
   std::size_t unshared_writers(const Uuid& disk);

@@ -52,7 +52,9 @@ class Server::Lobby {
   }
 
   Terms offer(Client& client) const {
-    client.read_only = server_.ask_to_write_(disk_.uuid);
+    Leave leave = server_.ask_to_write_(disk_.uuid, client.socket.get());
+    client.read_only = std::move(leave.read_only);
+    client.losses = leave.losses;
     return {.size = disk_.size, .writable = client.read_only != nullptr};
   }
 

@@ -7,6 +7,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "core/base/permissions.h"
@@ -23,9 +24,15 @@ namespace fairdisk::nbd::direct {
 // Use it only on the thread that runs `io`, or while none does, and destroy it before `io`.
 class Server {
  public:
-  // Asked when a client opens a disk. Null if it may not write. Otherwise it may until the flag is set, and
-  // holds the flag for as long as it is connected.
-  using AskToWrite = std::function<std::shared_ptr<const std::atomic<bool>>(const Uuid& disk)>;
+  struct Leave {
+    // Null if the client may not write. Otherwise it may until the flag is set, and holds the flag for as
+    // long as it is connected.
+    std::shared_ptr<const std::atomic<bool>> read_only;
+    std::optional<std::uint32_t> losses;  // see engine::Source::losses_known()
+  };
+
+  // Asked when the client at that socket opens a disk.
+  using AskToWrite = std::function<Leave(const Uuid& disk, int client)>;
 
   struct Disk {
     std::string name;

@@ -2,7 +2,9 @@
 
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "core/base/fault_log.h"
@@ -30,6 +32,7 @@ struct Client {
   Terms terms;
   std::string welcome;  // the last bytes of the handshake, to be sent once the engine has the connection
   std::shared_ptr<const std::atomic<bool>> read_only;  // if the terms are writable: whether that has ended
+  std::optional<std::uint32_t> losses;                 // if it carries on from an earlier connection
   std::shared_ptr<Commons> commons;
 };
 
@@ -41,6 +44,7 @@ class SocketSource final : public engine::Source {
 
   std::uint32_t slots() const override { return Transmission::kSlots; }
   std::uint32_t window() const override { return transmission_.window(); }
+  std::optional<std::uint32_t> losses_known() const override { return client_.losses; }
 
   void open(Listener& listener) override;
   std::optional<engine::Arrival> take() override;

@@ -30,14 +30,36 @@ TEST_CASE_FIXTURE(OneDisk, "a closed gate stops only new writers of its own disk
   CHECK(answer(Intent::write) == Writing::granted);
 }
 
-TEST_CASE_FIXTURE(OneDisk, "the daemon's own connection passes a claim, but not read_only") {
-  std::array<int, 2> ends{};
-  REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
-  const Fd client(ends[0]), server(ends[1]);
+struct OwnConnection : OneDisk {
+  OwnConnection() {
+    std::array<int, 2> ends{};
+    REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
+    client.reset(ends[0]);
+    server.reset(ends[1]);
+  }
+
+  WriterGate::Pass own_pass() { return gate.admit(disk, Intent::write, server.get()); }
+
+  Fd client;
+  Fd server;
+};
+
+TEST_CASE_FIXTURE(OwnConnection, "the daemon's own connection passes a claim, but not read_only") {
   gate.close_while(disk, [] { return true; });
-  CHECK(gate.admit(disk, Intent::write, server.get()).writing == Writing::granted);
+  CHECK(own_pass().writing == Writing::granted);
   gate.set_rules(disk, true, false);
-  CHECK(gate.admit(disk, Intent::write, server.get()).writing == Writing::read_only);
+  CHECK(own_pass().writing == Writing::read_only);
+}
+
+TEST_CASE_FIXTURE(OwnConnection, "only a device's connections inherit its count of losses") {
+  bool claimed = true;
+  gate.set_rules(disk, false, true);
+  gate.close_while(
+      disk, [&] { return claimed; }, 7);
+  CHECK(own_pass().losses == 7);
+  CHECK_FALSE(gate.admit(disk, Intent::write).losses);
+  claimed = false;
+  CHECK_FALSE(own_pass().losses);
 }
 
 TEST_CASE_FIXTURE(OneDisk, "a shared disk takes any number of writers") {

@@ -23,6 +23,7 @@ from harness import BUILD_DIR, FAIRDISK, MIB, PLUGIN, need, wait_until
 KILLS = int(os.environ.get("FAIRDISK_KILLS", 4))
 LONGEST_PAUSE = 2 if "FAIRDISK_KILLS" in os.environ else 20
 OLD_BUILD_DIR = Path(os.environ.get("FAIRDISK_OLD_BUILD_DIR", BUILD_DIR))
+SPAN = 4 * MIB
 
 on_both_front_ends = pytest.mark.parametrize("front_end", ["nbd", "fuse"])
 
@@ -37,15 +38,20 @@ class Load:
         for disk, block in {"a": 4096, "b": 40_000}.items():
             way = {"ioengine": "nbd", "uri": daemon.uri(disk)} if front_end == "nbd" else {}
             # fio tells an old block from a new one only if their size is fixed and the job is not timed.
-            command = fio(files / disk, rw="randwrite", bs=block, size=8 * MIB, iodepth=32, loops=1_000_000,
+            command = fio(files / disk, rw="randwrite", bs=block, size=SPAN, iodepth=32, loops=1_000_000,
                           verify="crc32c", verify_backlog=64, verify_fatal=1, verify_state_save=0,
                           randrepeat=0, **way)
-            self._jobs[disk] = box.spawn(*command, stdout=subprocess.PIPE, text=True)
+            self._jobs[disk] = box.spawn(*command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
         self.await_progress()
+
+    def complaint(self, disk):
+        """What fio said, once it has given up."""
+        job = self._jobs[disk]
+        return job.poll() is not None and job.stdout.read()
 
     def await_progress(self):
         def works(disk):
-            assert self._jobs[disk].poll() is None, self._jobs[disk].stdout.read()
+            assert self._jobs[disk].poll() is None, self.complaint(disk)
             return disk_status(self._daemon, disk)["total"]["read"]["requests"] >= 64
 
         wait_until(lambda: all(map(works, self._jobs)), "fio to verify")
@@ -69,6 +75,15 @@ def load_on(box, daemon, files, front_end):
     requests, pause = load.end()
     print(f"{front_end}: {requests} requests, longest pause {pause:.3f} s")
     assert pause < LONGEST_PAUSE
+
+
+def test_the_load_notices_a_block_that_was_right_before(box):
+    daemon = box.serve()
+    load = Load(box, daemon, box.dir, "nbd")
+    wait_until(lambda: disk_status(daemon, "a")["total"]["write"]["bytes"] > SPAN, "every block to be written")
+    meddler = box.connect(daemon.uri("a"))
+    stale = meddler.pread(SPAN, 0)
+    assert "verify:" in wait_until(lambda: meddler.pwrite(stale, 0) or load.complaint("a"), "fio to complain")
 
 
 @on_both_front_ends

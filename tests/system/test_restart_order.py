@@ -1,6 +1,7 @@
 """A write from a dead engine, front end or client never lands after a newer one, nor on another disk."""
 
 import contextlib
+import fcntl
 import os
 import signal
 import socket
@@ -12,44 +13,41 @@ import pytest
 
 from devices import ModelDisk
 from files import depth, front_end, open_file, serve_files
-from harness import MIB, fairdisk, wait_until
+from harness import MIB, wait_until
 from processes import Descendant, children
 from test_nbdkit import Nbdkit
 
 OLD, NEW = b"o" * 4096, b"n" * 4096
-STALL = 0.8
+
+# For something that must not happen. It would take a millisecond, and the test cannot fail for being slow.
+GRACE = 0.2
 
 
-class Stalling(ModelDisk):
-    """It takes requests in while it stalls, so what it has been sent can be seen."""
+class Holding(ModelDisk):
+    """It can take requests in and answer none, so what it has been sent can be seen."""
 
     def __init__(self, box):
-        super().__init__(box, 64 * MIB)
+        super().__init__(box, 32 * MIB)
+        self.command("slowdown 0.01")
         self.tables = {"device": {"path": str(self.path)}, "control": {"policy": "none"}}
-        self._until = 0
+        self._box = box
+        self._writes = 0
 
-    def stall(self):
-        self._until = time.monotonic() + STALL
-        self.command(f"stall_ms {STALL * 1000}")
+    def hold(self):
+        self._writes = self.counter("writes")
+        self.command("hold 1")
 
-    def requests(self):
-        counters = dict(line.split() for line in self.path.with_name("ctl").read_text().splitlines())
-        return int(counters["reads"]) + int(counters["writes"])
+    def release(self):
+        self.command("hold 0")
 
-    @contextlib.contextmanager
-    def holding_a_write(self):
-        """The block sends that write."""
-        before = self.requests()
-        self.stall()
-        yield
-        wait_until(lambda: self.requests() > before, "the write to reach the device")
-        self._held = self.requests()
+    def await_write(self):
+        self._box.callback(self.release)  # first of all, as a process that waits for it cannot be killed
+        self._writes += 1
+        wait_until(lambda: self.counter("writes") >= self._writes, "a write to reach the device")
 
-    def check_nothing_follows(self):
-        """On a machine so slow that the stall is over, this proves nothing, and passes."""
-        while (requests := self.requests()) and time.monotonic() < self._until:
-            assert requests == self._held
-            time.sleep(0.01)
+    def check_no_write_follows(self):
+        time.sleep(GRACE)
+        assert self.counter("writes") == self._writes
 
 
 def send_write(handle, data, offset=0):
@@ -74,41 +72,60 @@ def connect(box, daemon, disk="a"):
     return handle, Descendant(box, pid)
 
 
-def test_the_next_engine_waits_for_a_dead_ones_writes(box):
-    device = Stalling(box)
+def test_a_dead_engines_writes_keep_the_pool_locked(box):
+    device = Holding(box)
     daemon = box.serve({"a": {"size": "8MiB"}}, **device.tables)
     old = box.connect(daemon.uri("a"))
-    with device.holding_a_write():
-        send_write(old, OLD)
+    device.hold()
+    send_write(old, OLD)
+    device.await_write()
     daemon.process.kill()
-    hang_up(old)
-    daemon.start(wait=False)
-    device.check_nothing_follows()
-    wait_until(lambda: fairdisk("status", "--run-dir", box.run_dir, check=False).returncode == 0, "the engine")
+    time.sleep(GRACE)
+    with open(device.path, "rb") as pool, pytest.raises(BlockingIOError):
+        fcntl.flock(pool, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    device.release()
+    daemon.start()
 
 
-@pytest.mark.parametrize("dies", ["client", "nbdkit", "fuse"])
+def test_the_next_engine_waits_for_that_lock(box):
+    daemon = box.serve()
+    client = box.connect(daemon.uri("a"))
+    daemon.kill()
+    with open(box.pool, "rb") as pool:
+        fcntl.flock(pool, fcntl.LOCK_EX)
+        write = send_write(client, NEW)
+        daemon.start(wait=False)
+        assert client.poll(int(2 * GRACE * 1000)) == 0
+    await_reply(client, write)
+
+
+@pytest.mark.parametrize("dies", ["client", "direct-client", "nbdkit", "fuse"])
 def test_a_new_clients_write_waits_for_a_dead_ones(box, dies):
-    device = Stalling(box)
-    daemon, files = serve_files(box, {"a": {"size": "8MiB"}}, **device.tables)
-    fuse = front_end(box, daemon)
-    old, nbdkit = connect(box, daemon)
-    with device.holding_a_write():
-        if dies == "fuse":
-            box.spawn("dd", "if=/dev/urandom", f"of={files}/a", "bs=4096", "count=1", "status=none")
-        else:
-            send_write(old, OLD)
+    device = Holding(box)
+    server = "direct" if dies == "direct-client" else "nbdkit"
+    daemon, files = serve_files(box, {"a": {"size": "8MiB"}}, nbd={"server": server}, **device.tables)
+    victim = front_end(box, daemon)
+    device.hold()
+    if dies == "fuse":
+        box.spawn("dd", "if=/dev/urandom", f"of={files}/a", "bs=4096", "count=1", "status=none")
+    else:
+        old, victim = connect(box, daemon) if server == "nbdkit" else (box.connect(daemon.uri("a")), None)
+        send_write(old, OLD)
+    device.await_write()
     if dies == "client":
-        nbdkit.signal(signal.SIGSTOP)  # so the engine must notice by itself
+        victim.signal(signal.SIGSTOP)  # so the engine must notice by itself
+    if dies.endswith("client"):
         hang_up(old)
     else:
-        victim = fuse if dies == "fuse" else nbdkit
         victim.signal(signal.SIGKILL)
         assert victim.ends()
 
     new = box.connect(daemon.uri("a"))
     write = send_write(new, NEW)
-    device.check_nothing_follows()
+    send_write(new, NEW, offset=MIB)  # which has nothing to wait for
+    device.await_write()
+    device.check_no_write_follows()
+    device.release()
     await_reply(new, write)
     assert new.pread(len(NEW), 0) == NEW
 
@@ -134,18 +151,15 @@ def test_a_front_end_that_wakes_late_drops_its_dead_clients_writes(box, restart)
 
 def test_a_front_end_that_wakes_late_never_writes_to_a_new_disk_in_the_old_ones_place(box):
     daemon = box.serve({})
-
-    def disk(*arguments):
-        fairdisk("disk", *arguments, "--run-dir", box.run_dir)
-
-    disk("create", "a", "--size", "8MiB")
+    create = ["disk", "create", "a", "--size", "8MiB"]
+    daemon.command(*create)
     old, nbdkit = connect(box, daemon)
     daemon.kill()
     write = send_write(old, OLD)
     nbdkit.signal(signal.SIGSTOP)
     daemon.start()
-    disk("remove", "a", "--yes")
-    disk("create", "a", "--size", "8MiB")
+    daemon.command("disk", "remove", "a", "--yes")
+    daemon.command(*create)
     nbdkit.signal(signal.SIGCONT)
     with pytest.raises(nbd.Error):
         await_reply(old, write)
@@ -165,17 +179,19 @@ def test_an_open_file_never_reaches_a_new_disk_of_its_name(box):
 
 
 def test_by_hand_a_new_client_neither_overtakes_a_dead_one_nor_is_overtaken(box):
-    device = Stalling(box)
+    device = Holding(box)
     daemon = box.serve({"a": {"size": "8MiB"}}, **device.tables)
     nbdkit = Nbdkit(box, daemon.config, listen=("-U", box.dir / "nbdkit.sock", "--threads=1"))
     old = box.connect(nbdkit.uri("a"))
-    with device.holding_a_write():
-        writes = [send_write(old, OLD) for _ in range(8)]  # all but one stay in the socket
+    device.hold()
+    writes = [send_write(old, OLD) for _ in range(8)]  # all but one stay in the socket
+    device.await_write()
     hang_up(old, socket.SHUT_WR)  # as a dead client over TCP; nbdkit 1.32 may abort if it cannot reply
 
     new = box.connect(nbdkit.uri("a"))
     write = send_write(new, NEW)
-    device.check_nothing_follows()
+    device.check_no_write_follows()
+    device.release()
     await_reply(new, write)
     with contextlib.suppress(nbd.Error):
         await_reply(old, writes[-1])
