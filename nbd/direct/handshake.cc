@@ -3,13 +3,15 @@
 #include <fmt/core.h>
 
 #include <cassert>
-#include <cstring>
 
 #include "nbd/block_sizes.h"
 #include "nbd/endless_export.h"
 
 namespace fairdisk::nbd::direct {
 namespace {
+
+using wire::decode;
+using wire::encode;
 
 // Real clients send fewer than ten.
 constexpr unsigned kMaxOptions = 32;
@@ -21,21 +23,7 @@ constexpr std::size_t kMaxOptionKept = std::size_t{2} * wire::kMaxString;
 constexpr std::size_t kPadding = 124;
 
 constexpr std::string_view kNoSuchExport = "this socket has no other export; ask for the default one";
-
-template <typename... Fields>
-std::string encode(const Fields&... fields) {
-  std::string bytes;
-  (bytes.append(reinterpret_cast<const char*>(&fields), sizeof fields), ...);
-  return bytes;
-}
-
-template <typename Field>
-Field decode(std::string_view bytes) {
-  assert(bytes.size() >= sizeof(Field));
-  Field field{};
-  std::memcpy(&field, bytes.data(), sizeof field);
-  return field;
-}
+constexpr std::string_view kNoTls = "this socket has no TLS; connect without, or use the disk's TCP port";
 
 }  // namespace
 
@@ -82,7 +70,7 @@ void Handshake::answer_option() {
     case wire::kList: return answer_list();
     case wire::kInfo:
     case wire::kGo: return answer_info();
-    case wire::kStartTls: return reply(input_.empty() ? wire::kForbidden : wire::kInvalid);
+    case wire::kStartTls: return input_.empty() ? reply(wire::kForbidden, kNoTls) : reply(wire::kInvalid);
     case wire::kAbort: state_ = State::ended; return reply(wire::kAck);
     default: return reply(wire::kUnsupported);
   }

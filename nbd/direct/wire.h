@@ -3,7 +3,11 @@
 #pragma once
 
 #include <boost/endian/arithmetic.hpp>
+#include <cassert>
 #include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
 
 #include "core/base/sizes.h"
 
@@ -96,5 +100,20 @@ struct Reply {
 };
 
 static_assert(sizeof(Greeting) == 18 && sizeof(Request) == 28 && sizeof(Reply) == 16);
+
+template <typename... Fields>
+std::string encode(const Fields&... fields) {
+  std::string bytes;
+  (bytes.append(reinterpret_cast<const char*>(&fields), sizeof fields), ...);
+  return bytes;
+}
+
+template <typename Field>
+Field decode(std::string_view bytes) {
+  assert(bytes.size() >= sizeof(Field));
+  Field field{};
+  std::memcpy(&field, bytes.data(), sizeof field);
+  return field;
+}
 
 }  // namespace fairdisk::nbd::direct::wire

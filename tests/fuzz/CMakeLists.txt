@@ -27,4 +27,6 @@ fairdisk_fuzzer(kernel_strings fairdisk_config core/config/hwdb.cc core/config/l
                 core/config/model.cc core/config/wording.cc)
 fairdisk_fuzzer(label fairdisk_store core/store/extents.cc core/store/label.cc core/store/label_body.cc
                 core/store/layout.cc core/store/zero_map.cc)
+fairdisk_fuzzer(nbd fairdisk_nbd_protocol nbd/direct/arena.cc nbd/direct/handshake.cc nbd/direct/inbox.cc
+                nbd/direct/terms.cc nbd/direct/transmission.cc)
 fairdisk_fuzzer(values fairdisk_config core/config/values.cc core/config/wording.cc)
