@@ -49,8 +49,6 @@ Keys keys_in(const Request& request) {
 
 const std::string& name_in(const Request& request) { return request.parameters.at("name"); }
 
-json::value name_or_null(const std::string& name) { return name.empty() ? json::value() : json::value(name); }
-
 json::array warnings_on(const std::string& name, const control::Terms& terms) {
   const std::vector<std::string> warnings = config::low_caps(name, terms);
   return json::array(warnings.begin(), warnings.end());

@@ -1,9 +1,14 @@
 // Figures for people to read, to about three digits.
 #pragma once
 
+#include <chrono>
 #include <string>
 
 namespace fairdisk::cli {
+
+inline double microseconds(std::chrono::nanoseconds span) {
+  return std::chrono::duration<double, std::micro>(span).count();
+}
 
 std::string rough_size(double bytes);         // "512B", "1.5GiB"
 std::string rough_time(double microseconds);  // "250us", "12.3ms"

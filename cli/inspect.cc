@@ -39,7 +39,7 @@ config::Device device_named_by(const fs::path& path) {
   return is_device ? config::Device{.path = path} : config::load(path).device;
 }
 
-const char* name_of(Piece::State state) {
+const char* state_name(Piece::State state) {
   switch (state) {
     case Piece::State::kData: return "data";
     case Piece::State::kZeros: return "zeros";
@@ -89,7 +89,7 @@ void print_disks(const store::Label& label, const Inspection& found) {
   row("DISK", "OFFSET", "DEVICE-OFFSET", "LENGTH", "STATE");
   for (const store::Disk& disk : label.disks) {
     for (const Piece& piece : found.pieces.at(disk.uuid)) {
-      row(one_word(disk.name), piece.offset, piece.device_offset, piece.length, name_of(piece.state));
+      row(one_word(disk.name), piece.offset, piece.device_offset, piece.length, state_name(piece.state));
     }
   }
 }
@@ -146,7 +146,7 @@ json::object disk_json(const store::Disk& disk, const Inspection& found) {
     extents.push_back(json::object{{"offset", piece.offset},
                                    {"device_offset", piece.device_offset},
                                    {"length", piece.length},
-                                   {"state", name_of(piece.state)}});
+                                   {"state", state_name(piece.state)}});
   }
   return {{"name", disk.name},
           {"uuid", disk.uuid.text()},

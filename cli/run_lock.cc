@@ -17,7 +17,7 @@ namespace {
 namespace fs = std::filesystem;
 
 // A daemon that was told to stop just before we started usually needs a few milliseconds.
-constexpr std::chrono::seconds kPatience{2};
+constexpr std::chrono::seconds kLockPatience{2};
 constexpr std::chrono::milliseconds kRetryInterval{20};
 
 bool is_ours(const struct stat& file) { return file.st_uid == ::geteuid() || file.st_uid == 0; }
@@ -43,7 +43,7 @@ void make_directory(const fs::path& path) {
 
 // A record lock is not inherited, so no front end can hold it, and the kernel can name its holder.
 void take_lock(const Fd& file, const config::RunDir& run_dir) {
-  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  const auto deadline = std::chrono::steady_clock::now() + kLockPatience;
   struct flock lock {};
   lock.l_type = F_WRLCK;
   while (::fcntl(file.get(), F_SETLK, &lock) != 0) {

@@ -7,18 +7,17 @@
 #include "cli/json_text.h"
 #include "cli/plot_file.h"
 #include "core/base/text.h"
+#include "core/engine/statistics.h"
 #include "core/scenario/plot.h"
 
 namespace fairdisk::cli {
 namespace {
 
 namespace json = boost::json;
+using engine::seconds;
 using scenario::Figures;
 using scenario::Scenario;
 using scenario::Stretch;
-
-double seconds(control::Duration span) { return std::chrono::duration<double>(span).count(); }
-double microseconds(control::Duration span) { return 1e6 * seconds(span); }
 
 json::object to_json(const Figures& figures) {
   json::object object{{"share_percent", 100 * figures.share},

@@ -6,6 +6,7 @@
 
 #include "cli/attachments.h"
 #include "cli/calibration.h"
+#include "cli/figures.h"
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
 #include "cli/request_kinds.h"
@@ -27,12 +28,6 @@ const char* policy_name(control::PolicyKind policy) {
   }
   return "unknown";
 }
-
-double microseconds(control::Duration span) {
-  return std::chrono::duration<double, std::micro>(span).count();
-}
-
-json::value name_or_null(const std::string& name) { return name.empty() ? json::value() : json::value(name); }
 
 json::value mean_us(control::Duration sum, std::uint64_t count) {
   return count == 0 ? json::value() : json::value(microseconds(sum / static_cast<std::int64_t>(count)));

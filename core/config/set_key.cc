@@ -33,7 +33,7 @@ Node node_from(std::string_view text) {
   return node;
 }
 
-const Key& find_key(const Section& section, std::string_view name) {
+const Key& known_key(const Section& section, std::string_view name) {
   std::vector<std::string_view> known;
   for (const Key& key : section.keys) {
     if (key.name == name) return key;
@@ -45,7 +45,7 @@ const Key& find_key(const Section& section, std::string_view name) {
 template <typename Item>
 void set(Item& item, std::string_view name, std::string_view text) {
   const Section section = section_of(item);
-  const Key& key = find_key(section, name);
+  const Key& key = known_key(section, name);
   if (text.empty()) return key.clear();
   try {
     key.read(node_from(text));

@@ -12,7 +12,7 @@ namespace fairdisk::control {
 namespace {
 
 // A disk that may use this much of the device has little to gain from more weight.
-constexpr Share kNearlyAll{0.9};
+constexpr Share kNearlyWhole{0.9};
 
 std::unique_ptr<Policy> make_policy(PolicyKind kind, Tenants& tenants, const DeviceTraits& device) {
   if (kind == PolicyKind::none) return std::make_unique<Uncontrolled>(tenants, device);
@@ -152,7 +152,7 @@ std::optional<Holdup> Dispatcher::holdup(NodeId node, Instant now) {
   if (holding_.holds(node)) return debts_.release(node) > now ? Holdup::debt : Holdup::limit;
   if (tenants_.disks[node].queue.empty()) return std::nullopt;
   if (tenants_.terms[node].urgent && !debts_.goes_at_once(node)) return Holdup::debt;
-  return policy_->has_had_share(node) && shares(node).now < kNearlyAll ? Holdup::weight : Holdup::device;
+  return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? Holdup::weight : Holdup::device;
 }
 
 Dispatcher::Shares Dispatcher::shares(NodeId node) { return tenants_.tree.shares(node); }

@@ -9,7 +9,7 @@ namespace {
 // Some forty requests of a hard disk. The window is the paper's 20 cycles.
 constexpr Duration kCycle = std::chrono::milliseconds(200);
 constexpr double kCycleService = nanoseconds(kCycle);
-constexpr double kWindow = 20 * kCycleService;
+constexpr double kFadingWindow = 20 * kCycleService;
 
 // The paper's value: a disk whose share buys fewer requests sits the cycle out.
 constexpr double kClassThreshold = 1;
@@ -197,7 +197,7 @@ void FairIo::audit(Instant now) {
     return std::max(in_turn, std::min(utilized(id), disk.due * all));
   };
 
-  const double fading = std::exp(-length / kWindow);
+  const double fading = std::exp(-length / kFadingWindow);
   double served = 0;
   double dues = 0;
   contenders_.clear();

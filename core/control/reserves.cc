@@ -9,7 +9,7 @@ namespace {
 using std::chrono::milliseconds;
 
 // A reserve that goes unused is kept for this long, and no longer: there is no catching up.
-constexpr Duration kSaving = milliseconds(60);
+constexpr Duration kIdleSaving = milliseconds(60);
 
 // What it could not use although a request waited, as under a group's limit, is kept for longer.
 constexpr Duration kSavingWhileWaiting = milliseconds(200);
@@ -115,7 +115,7 @@ Instant Reserves::waiting_since(NodeId id) const {
 }
 
 void Reserves::spend(const Piece& piece) {
-  const Duration saving = std::clamp(piece.issued - piece.request->arrived, kSaving, kSavingWhileWaiting);
+  const Duration saving = std::clamp(piece.issued - piece.request->arrived, kIdleSaving, kSavingWhileWaiting);
   for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
     Bucket& bucket = nodes_[id].bucket;
     if (!bucket.is_set()) continue;

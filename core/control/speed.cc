@@ -13,7 +13,7 @@ constexpr std::uint64_t kFillsPerSpell = 2;
 
 constexpr Duration kSample = std::chrono::milliseconds(90);
 constexpr Duration kFresh = std::chrono::seconds(1);
-constexpr double kSmoothing = 0.2;
+constexpr double kSpeedSmoothing = 0.2;
 
 // A sample this far off is followed in larger steps, and so are the next few.
 constexpr double kFarOff = 1.25;
@@ -51,7 +51,7 @@ void SpeedGauge::review(Instant now) {
     speed_ = std::sqrt(speed_ * found);
     --catching_up_;
   } else if (!bursts) {
-    speed_ = std::lerp(speed_, found, kSmoothing);
+    speed_ = std::lerp(speed_, found, kSpeedSmoothing);
   }
 }
 

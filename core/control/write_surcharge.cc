@@ -11,7 +11,7 @@ using std::chrono::milliseconds;
 
 // The device is full when slots are out for this part of the last few periods.
 constexpr double kFull = 0.5;
-constexpr double kSmoothing = 0.2;
+constexpr double kFullnessSmoothing = 0.2;
 
 // A stall of this many periods is an event of its own, and no part of what writes cost.
 constexpr int kLongStall = 5;
@@ -55,7 +55,7 @@ void WriteSurcharge::Mix::add(const Report& report) {
 }
 
 double WriteSurcharge::update(const Report& report, bool trustworthy) {
-  fullness_ = std::lerp(fullness_, report.part(report.traffic.out_of_slots), kSmoothing);
+  fullness_ = std::lerp(fullness_, report.part(report.traffic.out_of_slots), kFullnessSmoothing);
   stalls_ = report.traffic.stalled ? stalls_ + 1 : 0;
   if (!trustworthy || fullness_ < kFull || stalls_ >= kLongStall) {
     measuring_ = false;

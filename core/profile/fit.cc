@@ -31,7 +31,7 @@ constexpr Duration kTightestTarget = std::chrono::milliseconds(5);
 
 double cost(const Sample& sample) { return 1 / sample.rate; }
 double less(double cost, double correction) { return cost - std::min(correction, kLargestCorrection * cost); }
-double whole(double rate) { return std::max(std::round(rate), 1.0); }
+double whole_rate(double rate) { return std::max(std::round(rate), 1.0); }
 
 // As the controller will judge it; 0 unless this is a hard disk.
 double seek_cost(const Direction& read) {
@@ -55,7 +55,7 @@ Rates rates_of(const Direction& direction, Kind kind, double seek) {
   const double large = less(cost(direction.large), direction.large.jumps * seek);
   const double base = std::max(small * kPagesInLarge - large, 0.0) / (kPagesInLarge - 1);
   const double bytes = kind == Kind::linear ? less(large, base) : large;
-  return {whole(kLarge / bytes), whole(1 / small), whole(direction.random.best().rate)};
+  return {whole_rate(kLarge / bytes), whole_rate(1 / small), whole_rate(direction.random.best().rate)};
 }
 
 DeviceRates transfer_rates(const Measurements& measured, Kind kind) {
@@ -86,7 +86,7 @@ double command_rate(const Measurements::Command& command, const Direction& write
   const double write = cost(writes.random.best());
   const double rare = command.mixed.depth * (cost(command.mixed) - write) + write;
   const double frequent = 2 * cost(command.paired) - write;
-  return whole(
+  return whole_rate(
       1 / std::min(Seconds(std::max(command.alone, Duration(1))).count(), std::max({rare, frequent, write})));
 }
 

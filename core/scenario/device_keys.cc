@@ -20,7 +20,7 @@ constexpr std::uint64_t kMostBps = 64 * kGiB;
 constexpr std::uint64_t kLargestCache = 1024 * kGiB;
 constexpr int kMostChannels = 64;
 
-Duration seconds(double count) { return std::chrono::round<Duration>(1s * count); }
+Duration from_seconds(double count) { return std::chrono::round<Duration>(1s * count); }
 
 double read_iops(Fields& fields, double usual) { return fields.number("iops", 1, kMostIops).value_or(usual); }
 
@@ -39,8 +39,8 @@ sim::DeviceSpec read_ssd(Fields& fields) {
     throw fields.mistake("bps", fmt::format("too low for {:g} IOPS of 4 KiB; raise it, or lower iops", iops));
   }
   ssd.channels = fields.whole("channels", 1, kMostChannels).value_or(ssd.channels);
-  ssd.read_page = seconds(ssd.channels * page / bps);
-  ssd.read_base = seconds(ssd.channels / iops) - ssd.read_page;
+  ssd.read_page = from_seconds(ssd.channels * page / bps);
+  ssd.read_base = from_seconds(ssd.channels / iops) - ssd.read_page;
   ssd.write_factor = fields.number("write_factor", 0.1, 100).value_or(ssd.write_factor);
   ssd.command = fields.span("flush", 1us, 1s).value_or(2 * (ssd.read_base + ssd.read_page));
   ssd.write_cache = Bytes(fields.size("write_cache", 0, kLargestCache).value_or(0));

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "core/scenario/tally.h"
+
 namespace fairdisk::scenario {
 namespace {
 
@@ -17,8 +19,6 @@ struct Series {
   std::vector<std::size_t> disks;
   double share = 0;  // summed over the samples
 };
-
-double seconds(Duration span) { return std::chrono::duration<double>(span).count(); }
 
 std::string topmost(const config::Config& config, const config::Disk& disk) {
   std::string name = disk.name;

@@ -5,8 +5,6 @@
 namespace fairdisk::scenario {
 namespace {
 
-double seconds(Duration span) { return std::chrono::duration<double>(span).count(); }
-
 Figures figures_of(const std::string& name, sim::DiskOutcome sum, double length) {
   Figures figures{.name = name,
                   .share = sum.use / length,

@@ -5,6 +5,8 @@
 
 namespace fairdisk::scenario {
 
+inline double seconds(Duration span) { return std::chrono::duration<double>(span).count(); }
+
 // Adds up a simulation's outcomes into one stretch.
 class Tally {
  public:

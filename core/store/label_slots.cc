@@ -11,8 +11,6 @@
 namespace fairdisk::store {
 namespace {
 
-using State = LabelCopy::State;
-
 LabelCopy read_slot(const Device& device, std::size_t slot) {
   const std::uint64_t offset = slot * kLabelSlot;
   const std::uint64_t end = std::min(offset + kLabelSlot, round_down(device.size(), kMaxSectorSize));
@@ -25,7 +23,7 @@ LabelCopy read_slot(const Device& device, std::size_t slot) {
     bytes = buffer.bytes().first(std::min(round_up(encoded_size(bytes), kMaxSectorSize), end - offset));
     device.read(offset + kMaxSectorSize, bytes.subspan(kMaxSectorSize));
   } catch (const Error& error) {
-    return {State::kDamaged, error.what()};
+    return {LabelCopy::State::kDamaged, error.what()};
   }
   return decode_label(bytes);
 }
@@ -38,7 +36,7 @@ void write_slot(Device& device, std::size_t slot, std::span<const std::byte> enc
 }
 
 std::string problem_of(const LabelCopy& copy) {
-  return copy.state == State::kAbsent ? "missing" : copy.problem;
+  return copy.state == LabelCopy::State::kAbsent ? "missing" : copy.problem;
 }
 
 }  // namespace
@@ -48,31 +46,31 @@ LabelSlots::LabelSlots(const Device& device)
       device_size_(device.size()),
       copies_{read_slot(device, 0), read_slot(device, 1)} {
   const auto rank = [](const LabelCopy& copy) {
-    return std::pair(copy.state == State::kValid, copy.label.generation);
+    return std::pair(copy.state == LabelCopy::State::kValid, copy.label.generation);
   };
   best_ = whole_ = rank(copies_[0]) > rank(copies_[1]) ? 0 : 1;
   generation_ = copies_[best_].label.generation;
 }
 
 bool LabelSlots::empty() const {
-  return copies_[0].state == State::kAbsent && copies_[1].state == State::kAbsent;
+  return copies_[0].state == LabelCopy::State::kAbsent && copies_[1].state == LabelCopy::State::kAbsent;
 }
 
 const Label& LabelSlots::found() const {
   for (const LabelCopy& copy : copies_) {
-    if (copy.state != State::kNewer) continue;
+    if (copy.state != LabelCopy::State::kNewer) continue;
     throw Error(
         fmt::format("the pool on {} has {}, and this fairdisk reads only version {}; upgrade fairdisk", path_,
                     copy.problem, kFormatVersion));
   }
   const LabelCopy& other = copies_[1 - best_];
-  if (best().state != State::kValid) {
+  if (best().state != LabelCopy::State::kValid) {
     throw Error(
         fmt::format("both labels of the pool on {} are damaged (first: {}; second: {}); nothing was written. "
                     "Restore the device from a backup, or erase it with `fairdisk init --force`",
                     path_, problem_of(copies_[0]), problem_of(copies_[1])));
   }
-  if (other.state == State::kValid && other.label.uuid != best().label.uuid) {
+  if (other.state == LabelCopy::State::kValid && other.label.uuid != best().label.uuid) {
     throw Error(fmt::format(
         "{} holds the labels of two pools, {} and {}, as after an unfinished copy; nothing was written. "
         "Restore the device from a backup, or erase it with `fairdisk init --force`",
@@ -90,10 +88,10 @@ const Label& LabelSlots::found() const {
 void LabelSlots::repair(Device& device) {
   const std::size_t slot = 1 - best_;
   const LabelCopy& copy = copies_[slot];
-  if (copy.state == State::kValid && copy.label == found()) return;
+  if (copy.state == LabelCopy::State::kValid && copy.label == found()) return;
   write_slot(device, slot, encode_label(found()));
   log::warn("repaired the {} label of {} ({}) from the other", slot == 0 ? "first" : "second", path_,
-            copy.state == State::kValid ? "out of date" : problem_of(copy));
+            copy.state == LabelCopy::State::kValid ? "out of date" : problem_of(copy));
 }
 
 void LabelSlots::commit(Device& device, Label& label) {

@@ -17,7 +17,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-bool readable(int fd) {
+bool readable_now(int fd) {
   pollfd entry{fd, POLLIN};
   return ::poll(&entry, 1, 0) == 1;
 }
@@ -69,17 +69,17 @@ TEST_CASE_FIXTURE(Pair, "a batch costs one doorbell each way, also once the ring
     REQUIRE(endpoint->arm());
     write(1, "one");
     client.send({.op = Op::read, .offset = 4098, .length = 3}, {});
-    CHECK(!readable(endpoint->socket()));
+    CHECK(!readable_now(endpoint->socket()));
     client.ring();
-    REQUIRE((readable(endpoint->socket()) && endpoint->drain()));
+    REQUIRE((readable_now(endpoint->socket()) && endpoint->drain()));
 
     const Request first = take();
     const Request second = take();
     std::memcpy(data(second), "two", 3);
     endpoint->answer(second.slot, 0);
     endpoint->answer(first.slot, ENOSPC);
-    CHECK(!readable(client.socket()));
-    REQUIRE((endpoint->arm() && readable(client.socket())));
+    CHECK(!readable_now(client.socket()));
+    REQUIRE((endpoint->arm() && readable_now(client.socket())));
     client.advance(*this);
     REQUIRE(std::exchange(answers, {}) == std::vector<std::string>{"4098:0:two", "1:28:"});
   }

@@ -20,7 +20,7 @@ disks.c.size = "1M"
                "tenants.toml");
 }
 
-void check_mistake(const std::string& terms, std::string_view expected) {
+void check_bad_terms(const std::string& terms, std::string_view expected) {
   check_refused([&] { tree(terms); }, expected);
 }
 
@@ -39,9 +39,9 @@ TEST_CASE("terms are read, and print as they parse") {
   CHECK(disk.cgroup == "/sys/fs/cgroup/db.slice");
   CHECK(parse(to_toml(config), "tenants.toml").disks == config.disks);
 
-  check_mistake("disks.a.reserve = 0.3", R"(write "30%" or "0.3%")");
-  check_mistake("disks.a.limit = 0", "out of range");
-  check_mistake("groups.inner.urgent = true", "unknown key");
+  check_bad_terms("disks.a.reserve = 0.3", R"(write "30%" or "0.3%")");
+  check_bad_terms("disks.a.limit = 0", "out of range");
+  check_bad_terms("groups.inner.urgent = true", "unknown key");
 }
 
 TEST_CASE("reserves may fill the device exactly") {
@@ -50,13 +50,13 @@ TEST_CASE("reserves may fill the device exactly") {
 }
 
 TEST_CASE("a reserve that does not fit is refused with what is free") {
-  check_mistake("disks.a.reserve = 40\ndisks.b.reserve = 40\ndisks.c.reserve = 30",
-                "tenants.toml:11: disks.c.reserve: 30% does not fit in the device, where 20% is free");
-  check_mistake("groups.outer.reserve = 50\ndisks.a.reserve = 40\ndisks.b.reserve = 20",
-                "20% does not fit in the 50% reserve of group outer, where 10% is free");
-  check_mistake("groups.outer.limit = 30\ngroups.inner.reserve = 40",
-                "40% does not fit in the 30% limit of group outer, where 30% is free");
-  check_mistake("disks.a.reserve = 40\ndisks.a.limit = 30", "40% is above its limit of 30%");
+  check_bad_terms("disks.a.reserve = 40\ndisks.b.reserve = 40\ndisks.c.reserve = 30",
+                  "tenants.toml:11: disks.c.reserve: 30% does not fit in the device, where 20% is free");
+  check_bad_terms("groups.outer.reserve = 50\ndisks.a.reserve = 40\ndisks.b.reserve = 20",
+                  "20% does not fit in the 50% reserve of group outer, where 10% is free");
+  check_bad_terms("groups.outer.limit = 30\ngroups.inner.reserve = 40",
+                  "40% does not fit in the 30% limit of group outer, where 30% is free");
+  check_bad_terms("disks.a.reserve = 40\ndisks.a.limit = 30", "40% is above its limit of 30%");
 }
 
 TEST_CASE("the newcomer takes the blame") {

@@ -33,28 +33,28 @@ block::name:Third:*
  IOCOST_QOS_BEST=max=70
 )";
 
-Config with(const std::string& text, const std::string& keys = "") {
+Config with_hwdb(const std::string& text, const std::string& keys = "") {
   return parse("device.path = '/nonexistent/pool'\n[hwdb]\ntext = '''\n" + text + "'''\n" + keys, "t.toml");
 }
 
 TEST_CASE("the solution is the one named, or else naive, or else the first") {
-  const Config naive = with(kFirst);
+  const Config naive = with_hwdb(kFirst);
   CHECK((naive.model.rbps == 10 && naive.qos.read.latency == 800us && naive.qos.min_vrate == 0.75));
-  const Config named = with(kFirst, "solution = 'isolated-bandwidth'");
+  const Config named = with_hwdb(kFirst, "solution = 'isolated-bandwidth'");
   CHECK((named.model.rbps == 1 && !named.qos.read.latency && named.qos.min_vrate == 1));
-  CHECK(with(kAll, "name = 'Third'").model.rbps == 7);
+  CHECK(with_hwdb(kAll, "name = 'Third'").model.rbps == 7);
 }
 
 TEST_CASE("among several entries the drive's name and firmware choose, and later ones win") {
-  CHECK(with(kAll, "name = 'Acme SSD 100'").model.rbps == 10);
-  const Config newer = with(kAll, "name = 'Acme SSD 100'\nfirmware = 'B2'");
+  CHECK(with_hwdb(kAll, "name = 'Acme SSD 100'").model.rbps == 10);
+  const Config newer = with_hwdb(kAll, "name = 'Acme SSD 100'\nfirmware = 'B2'");
   CHECK((newer.model.rbps == 11 && newer.qos.min_vrate == 0.75));
-  check_refused([] { with(kAll); }, "set hwdb.name");
-  check_refused([] { with(kFirst, "name = 'Other'"); }, R"(no entry is for the drive "Other")");
+  check_refused([] { with_hwdb(kAll); }, "set hwdb.name");
+  check_refused([] { with_hwdb(kFirst, "name = 'Other'"); }, R"(no entry is for the drive "Other")");
 }
 
 TEST_CASE("single keys come before Linux's lines, and those before an entry") {
-  const Model model = with(kFirst, "[model]\nlinux = 'rbps=8 wbps=8'\nwbps = 9").model;
+  const Model model = with_hwdb(kFirst, "[model]\nlinux = 'rbps=8 wbps=8'\nwbps = 9").model;
   CHECK((model.rbps == 8 && model.wbps == 9 && model.rseqiops == 20));
 }
 
@@ -69,12 +69,12 @@ TEST_CASE("entries can come from a file beside the config, whose line a mistake 
 }
 
 TEST_CASE("an entry that cannot be used is refused") {
-  check_refused([] { with(kFirst, "solution = 'niave'"); }, R"(did you mean "naive"?)");
-  check_refused([] { with(kFirst, "file = 'x'"); }, "t.toml:2: hwdb: give either file or text");
-  check_refused([] { with("# nothing\n"); }, "no iocost entry");
-  check_refused([] { with("IOCOST_SOLUTIONS=a\n"); }, R"(no "IOCOST_MODEL_A")");
-  check_refused([] { with("IOCOST_MODEL_A=rbps=1\n"); }, "lists no IOCOST_SOLUTIONS");
-  check_refused([] { with(kFirst + "wbps=1\n"); }, "line 8: \"wbps=1\" is neither");
+  check_refused([] { with_hwdb(kFirst, "solution = 'niave'"); }, R"(did you mean "naive"?)");
+  check_refused([] { with_hwdb(kFirst, "file = 'x'"); }, "t.toml:2: hwdb: give either file or text");
+  check_refused([] { with_hwdb("# nothing\n"); }, "no iocost entry");
+  check_refused([] { with_hwdb("IOCOST_SOLUTIONS=a\n"); }, R"(no "IOCOST_MODEL_A")");
+  check_refused([] { with_hwdb("IOCOST_MODEL_A=rbps=1\n"); }, "lists no IOCOST_SOLUTIONS");
+  check_refused([] { with_hwdb(kFirst + "wbps=1\n"); }, "line 8: \"wbps=1\" is neither");
 }
 
 TEST_CASE("a printed entry matches its drive, whatever the name holds") {

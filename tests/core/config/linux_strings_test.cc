@@ -15,7 +15,7 @@ const std::string kModel = "8:16 ctrl=user model=linear " + kRates;
 const std::string kQos =
     "8:16 enable=1 ctrl=user rpct=99.90 rlat=75000 wpct=90.00 wlat=150000 min=50.25 max=150.00";
 
-Config with(const std::string& text) { return parse("device.path = 'pool'\n" + text, "t.toml"); }
+Config with_lines(const std::string& text) { return parse("device.path = 'pool'\n" + text, "t.toml"); }
 
 TEST_CASE("the kernel's lines are read, and written back the same") {
   const Model model = parse_linux_model(kModel + "\n");
@@ -47,19 +47,19 @@ TEST_CASE("only the keys of Linux 6.1 are printed unless more are asked for, and
 }
 
 TEST_CASE("a line can stand for a table, or in one, where single keys override it in any order") {
-  const Config whole = with("model = '" + kModel + "'\nqos = '" + kQos + "'");
+  const Config whole = with_lines("model = '" + kModel + "'\nqos = '" + kQos + "'");
   CHECK((whole.model.complete() && whole.qos.write.latency == 150ms));
   CHECK(to_toml(parse(to_toml(whole), "t.toml")) == to_toml(whole));
 
-  const Config mixed = with("[model]\nrbps = 1\nlinux = '" + kModel +
-                            "'\nkind = 'caps'\n[qos]\nrpct = 95\nlinux = '" + kQos + "'");
+  const Config mixed = with_lines("[model]\nrbps = 1\nlinux = '" + kModel +
+                                  "'\nkind = 'caps'\n[qos]\nrpct = 95\nlinux = '" + kQos + "'");
   CHECK((mixed.model.rbps == 1 && mixed.model.rseqiops == 8932 && mixed.model.kind == ModelKind::caps));
   CHECK((mixed.qos.read.percentile == 95 && mixed.qos.write.percentile == 90));
 }
 
 TEST_CASE("a mistake in a line is told with its place and a remedy") {
   const auto check = [](const std::string& text, std::string_view expected) {
-    check_refused([&] { with(text); }, expected);
+    check_refused([&] { with_lines(text); }, expected);
   };
   check("model = 'rpbs=1'", R"(t.toml:2: model.linux: unknown key "rpbs"; did you mean "rbps"?)");
   check("model = 'model=bpf'", R"(model="bpf" is unknown; use "linear")");
@@ -86,7 +86,7 @@ TEST_CASE("a damaged line is refused, or else prints as a config that parses") {
     CAPTURE(line);
     std::string printed;
     try {
-      printed = to_toml(with((round % 2 == 0 ? "model.linux = '" : "qos.linux = '") + line + "'"));
+      printed = to_toml(with_lines((round % 2 == 0 ? "model.linux = '" : "qos.linux = '") + line + "'"));
     } catch (const UsageError&) {
       continue;
     }

@@ -13,8 +13,8 @@ using control::PolicyKind;
 using control::Share;
 using control::Terms;
 
-constexpr std::array kPolicies{PolicyKind::iocost, PolicyKind::none, PolicyKind::iocost, PolicyKind::fairio,
-                               PolicyKind::wdt};
+constexpr std::array kPoliciesInTurn{PolicyKind::iocost, PolicyKind::none, PolicyKind::iocost,
+                                     PolicyKind::fairio, PolicyKind::wdt};
 constexpr std::uint64_t kSeeds = 60;
 
 // Together they are longer than a request may wait.
@@ -69,7 +69,7 @@ class Trial {
  private:
   static Setup setup(std::uint64_t seed) {
     Setup setup = on(Ssd{});
-    setup.policy = kPolicies.at(seed % kPolicies.size());
+    setup.policy = kPoliciesInTurn.at(seed % kPoliciesInTurn.size());
     setup.seed = seed;
     return setup;
   }

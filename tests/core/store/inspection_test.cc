@@ -9,8 +9,8 @@
 namespace fairdisk::store {
 namespace {
 
-using State = Piece::State;
-using States = std::vector<State>;
+using Part = Piece::State;
+using States = std::vector<Part>;
 
 States states_of(const Inspection& found, std::string_view disk) {
   States states;
@@ -38,12 +38,12 @@ TEST_CASE("without the zero map, only the unscrubbed disks are in doubt") {
   Pool pool = format_on(medium);
   pool.apply({{{"clean", kMiB}}});
   pool.apply({{{"new", 3 * kMiB}}});
-  CHECK(states_of(inspect(MemoryDevice(medium)), "new") == States{State::kData, State::kZeros});
+  CHECK(states_of(inspect(MemoryDevice(medium)), "new") == States{Part::kData, Part::kZeros});
 
   medium.bad_sector = kHeadGranules * kGranule;
   const Inspection found = inspect(MemoryDevice(medium));
-  CHECK(states_of(found, "clean") == States{State::kData});
-  CHECK(states_of(found, "new") == States{State::kUnknown});
+  CHECK(states_of(found, "clean") == States{Part::kData});
+  CHECK(states_of(found, "new") == States{Part::kUnknown});
   CHECK(found.refusal.find("zero map") != std::string::npos);
 }
 

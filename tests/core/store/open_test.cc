@@ -14,12 +14,12 @@ namespace {
 namespace fs = std::filesystem;
 using doctest::Contains;
 
-constexpr std::uint64_t kSize = 32 * kMiB;
+constexpr std::uint64_t kFileSize = 32 * kMiB;
 
 // A directory for one test, and the spec of a pool in it.
 struct Place {
   fs::path directory;
-  PoolSpec spec{directory / "pool", kSize};
+  PoolSpec spec{directory / "pool", kFileSize};
 
   explicit Place(const fs::path& parent = fs::temp_directory_path())
       : directory(parent / ("fairdisk-" + Uuid::random().text())) {
@@ -29,7 +29,7 @@ struct Place {
 
   void make_sparse_file() const {
     const std::ofstream created(spec.path);
-    fs::resize_file(spec.path, kSize);
+    fs::resize_file(spec.path, kFileSize);
   }
 
   void put(std::uint64_t offset, const std::string& text) const {
@@ -59,7 +59,7 @@ TEST_CASE("a missing file is created private and allocated, and stays allocated 
     pool->apply({{{"a", pool->label().capacity()}}});
     CHECK_FALSE(pool->label().disks[0].unscrubbed);
     CHECK(place.get(12 * kMiB, 3) == std::string(3, '\0'));
-    CHECK(place.allocated() >= kSize);
+    CHECK(place.allocated() >= kFileSize);
   }
 }
 
@@ -75,11 +75,11 @@ TEST_CASE_FIXTURE(Place, "a file that cannot be created leaves nothing behind") 
   CHECK_THROWS_WITH_AS(open_pool({spec.path}), Contains("device.size"), UsageError);
   CHECK_THROWS_WITH_AS(open_pool({spec.path, kMiB}), Contains("too small"), UsageError);
   CHECK_THROWS_WITH_AS(open_pool({spec.path, 4000 * kTiB}), Contains("lower device.size"), Error);
-  CHECK_THROWS_WITH_AS(open_pool({directory / "no/pool", kSize}), Contains("No such file"), Error);
+  CHECK_THROWS_WITH_AS(open_pool({directory / "no/pool", kFileSize}), Contains("No such file"), Error);
 
   rlimit usual{};
   ::getrlimit(RLIMIT_FSIZE, &usual);
-  const rlimit low{kSize / 2, usual.rlim_max};
+  const rlimit low{kFileSize / 2, usual.rlim_max};
   std::signal(SIGXFSZ, SIG_IGN);
   ::setrlimit(RLIMIT_FSIZE, &low);
   CHECK_THROWS_WITH_AS(open_pool(spec), Contains("cannot allocate"), Error);
@@ -101,22 +101,22 @@ TEST_CASE_FIXTURE(Place, "a device that is not blank is refused by name, until i
     found = "data of an unknown kind at byte " + std::to_string(offset);
   };
   SUBCASE("in the head") { put_data(5 * kMiB + 1); }
-  SUBCASE("where a pool's first disk starts") { put_data(new_label(kSize).scratch.end() * kGranule + 1); }
-  SUBCASE("in the middle") { put_data(kSize / 2); }
-  SUBCASE("in the tail") { put_data(kSize - 1); }
+  SUBCASE("where a pool's first disk starts") { put_data(new_label(kFileSize).scratch.end() * kGranule + 1); }
+  SUBCASE("in the middle") { put_data(kFileSize / 2); }
+  SUBCASE("in the tail") { put_data(kFileSize - 1); }
   SUBCASE("a signature") {
     put(4086, "SWAP-SPACE");
     found = "a signature of swap";
   }
-  const std::string before = get(0, kSize);
+  const std::string before = get(0, kFileSize);
   CHECK_THROWS_WITH_AS(survey_pool(spec), Contains(found.c_str()), Error);
   CHECK_THROWS_WITH_AS(open_pool(spec), Contains(found.c_str()), Error);
   CHECK_THROWS_WITH_AS(init_pool(spec, false), Contains(found.c_str()), Error);
-  CHECK((get(0, kSize) == before));
+  CHECK((get(0, kFileSize) == before));
 
   init_pool(spec, true);
   CHECK(open_pool(spec)->label().disks.empty());
-  CHECK(get(4086, 1) + get(5 * kMiB + 1, 1) + get(kSize - 1, 1) == std::string(3, '\0'));
+  CHECK(get(4086, 1) + get(5 * kMiB + 1, 1) + get(kFileSize - 1, 1) == std::string(3, '\0'));
 }
 
 TEST_CASE_FIXTURE(Place, "init replaces a pool only when forced") {
@@ -128,7 +128,7 @@ TEST_CASE_FIXTURE(Place, "init replaces a pool only when forced") {
 }
 
 TEST_CASE_FIXTURE(Place, "with a UUID, only that pool is opened and none is made") {
-  PoolSpec pinned{spec.path, kSize, Uuid::random()};
+  PoolSpec pinned{spec.path, kFileSize, Uuid::random()};
   CHECK_THROWS_WITH_AS(open_pool(pinned), Contains("does not exist"), Error);
   CHECK(fs::is_empty(directory));
   make_sparse_file();
@@ -152,7 +152,7 @@ TEST_CASE_FIXTURE(Place, "a survey foretells the pool, and writes nothing") {
 
   const auto pool = open_pool(spec);
   CHECK(pool->label().capacity() == blank.label.capacity());
-  fs::resize_file(spec.path, kSize + kMiB);
+  fs::resize_file(spec.path, kFileSize + kMiB);
   put(0, "damage");
   CHECK(survey_pool(spec).label.capacity() == blank.label.capacity() + kMiB);
   CHECK(get(0, 6) == "damage");
