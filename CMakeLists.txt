@@ -6,10 +6,12 @@ if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 option(FAIRDISK_TESTS "Build the tests" ON)
-option(FAIRDISK_FUZZ "Link the fuzz targets to libFuzzer; the preset fuzz has the flags for it" OFF)
+option(FAIRDISK_FUZZ "Link the fuzz targets to libFuzzer; needs FAIRDISK_SANITIZER=asan" OFF)
+set(FAIRDISK_SANITIZER "" CACHE STRING "asan (with UBSan) or tsan; needs clang")
 option(FAIRDISK_WERROR "Treat warnings as errors" OFF)
 
 include(cmake/toolchain.cmake)
+include(cmake/sanitizers.cmake)
 include(cmake/dependencies.cmake)
 include(cmake/targets.cmake)
 

@@ -6,11 +6,17 @@ function(fairdisk_library name)
   target_link_libraries(fairdisk_${name} PUBLIC ${arg_PUBLIC} PRIVATE ${arg_PRIVATE})
 endfunction()
 
+# fairdisk_run(NAME COMMAND ... [PROPERTIES ...]) makes the CTest test NAME.
+function(fairdisk_run name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "COMMAND;PROPERTIES")
+  add_test(NAME ${name} COMMAND ${arg_COMMAND})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 FIXTURES_REQUIRED sanitizer ${arg_PROPERTIES})
+endfunction()
+
 # fairdisk_test(NAME SOURCES ... LINK ...) makes the doctest program NAME_test, and the CTest test NAME.
 function(fairdisk_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LINK")
   add_executable(${name}_test ${arg_SOURCES})
   target_link_libraries(${name}_test PRIVATE fairdisk_test_main ${arg_LINK})
-  add_test(NAME ${name} COMMAND ${name}_test)
-  set_tests_properties(${name} PROPERTIES TIMEOUT 300)
+  fairdisk_run(${name} COMMAND ${name}_test)
 endfunction()

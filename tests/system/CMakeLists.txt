@@ -5,7 +5,6 @@ file(GLOB files CONFIGURE_DEPENDS test_*.py)
 foreach(file IN LISTS files)
   cmake_path(GET file STEM stem)
   string(REGEX REPLACE "^test_" "system_" name ${stem})
-  add_test(NAME ${name} COMMAND ${FAIRDISK_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file})
-  set_tests_properties(${name} PROPERTIES
-    TIMEOUT 600 LABELS system ENVIRONMENT FAIRDISK_BUILD_DIR=${PROJECT_BINARY_DIR})
+  fairdisk_run(${name} COMMAND ${FAIRDISK_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file}
+    PROPERTIES LABELS system ENVIRONMENT FAIRDISK_BUILD_DIR=${PROJECT_BINARY_DIR})
 endforeach()

@@ -30,6 +30,11 @@ BUILD_DIR = Path(os.environ.get("FAIRDISK_BUILD_DIR", ROOT / "build")).resolve()
 FAIRDISK = BUILD_DIR / "fairdisk"
 PLUGIN = BUILD_DIR / "nbdkit-fairdisk-plugin.so"
 
+# A sanitized build has an nbdkit of its own, which can load its plugin.
+SANITIZED = (BUILD_DIR / "preloaded").is_dir()
+if SANITIZED:
+    os.environ["PATH"] = f"{BUILD_DIR / 'preloaded'}:{os.environ['PATH']}"
+
 # A fast SSD, so that control rarely holds back a test that is about data.
 MODEL = {
     "rbps": 2_000_000_000, "rseqiops": 100_000, "rrandiops": 100_000,

@@ -3,5 +3,4 @@ fairdisk_test(engine
           steps_test.cc write_order_test.cc
   LINK fairdisk_engine)
 
-add_test(NAME engine_two_threads COMMAND engine_test)
-set_tests_properties(engine_two_threads PROPERTIES TIMEOUT 300 ENVIRONMENT FAIRDISK_TEST_THREADS=2)
+fairdisk_run(engine_two_threads COMMAND engine_test PROPERTIES ENVIRONMENT FAIRDISK_TEST_THREADS=2)

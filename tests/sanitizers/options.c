@@ -1,0 +1,11 @@
+// Sends a sanitizer's reports to files in FINDINGS, where they are seen even if nobody waits for the process.
+#include <unistd.h>
+
+// The runtime gives up on a directory that it cannot reach, as may happen when a test changes user.
+static const char* options(void) {
+  return access(FINDINGS, W_OK) == 0 ? OPTIONS ":log_path='" FINDINGS "/report'" : OPTIONS;
+}
+
+const char* __asan_default_options(void) { return options(); }
+const char* __tsan_default_options(void) { return options(); }
+const char* __ubsan_default_options(void) { return options(); }
