@@ -14,7 +14,7 @@ declare -A sets=(
           prometheus python3-yaml tmux"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
-  [fuzz]="clang-16 libclang-rt-16-dev llvm-16"
+  [sanitize]="clang-16 libclang-rt-16-dev llvm-16"
   [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
 )
 

@@ -1,10 +1,28 @@
 #!/bin/bash
-# run.sh [CTEST_OPTION...]: install what is missing, build, and run the tests.
-# For example, `-R config` runs one test program, and `-LE guest` leaves out the slow QEMU guest.
+# run.sh [SUITE] [CTEST_OPTION...]: install what is missing, build, and run the tests. See docs/testing.md.
+# SUITE is guest (in QEMU), asan or tsan. For example, `run.sh -R config` runs one test program.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."
 
-scripts/packages.sh build run test bench guest
-cmake --preset default -DFAIRDISK_TESTS=ON
-cmake --build --preset default --parallel "$(nproc)"
-ctest --preset default --no-tests=error "$@"
+suite=default
+if [[ ${1-} == [^-]* ]]; then
+  suite=$1
+  shift
+fi
+
+# Most tests wait more than they compute, so one more runs than there are cores.
+preset=$suite packages=(build run test bench) options=(--parallel $(($(nproc) + 1)))
+case $suite in
+  default) ;;
+  guest) preset=default packages+=(guest) options=() ;;
+  asan | tsan) packages+=(sanitize) ;;
+  *)
+    echo "$0: there is no suite $suite; usage: run.sh [guest | asan | tsan] [CTEST_OPTION...]" >&2
+    exit 2
+    ;;
+esac
+
+scripts/packages.sh "${packages[@]}"
+cmake --preset "$preset" -DFAIRDISK_TESTS=ON
+cmake --build --preset "$preset" --parallel "$(nproc)"
+ctest --preset "$suite" "${options[@]}" "$@"
