@@ -71,10 +71,8 @@ void Reception::greet(Fd socket) try {
   std::optional<channel::Hello> hello = channel::receive_hello(socket.get());
   if (!hello) return await_hello(std::move(socket));
   if (hello->kind == Kind::list) return channel::send_list(socket.get(), names());
-  if (descriptors_are_scarce()) {
-    return shortage_.report("new connections wait, so near the limit of {} descriptors; raise that",
-                            descriptor_limit());
-  }
+  if (hung_up(socket.get())) return;  // before it takes a turn from those who wait
+  if (descriptors_are_scarce()) return shortage_.report("new connections wait: {}", descriptor_shortage());
   enqueue(socket, std::move(*hello));
 } catch (const Error& error) {
   log::debug("refused a front end: {}", error.what());

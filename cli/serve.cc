@@ -1,4 +1,5 @@
 // The daemon: the one place where config, pool, engine, front ends and the admin API meet.
+#include <malloc.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
 
@@ -24,6 +25,7 @@
 #include "core/admin/http.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
+#include "core/base/sizes.h"
 #include "core/config/values.h"
 
 namespace fairdisk::cli {
@@ -36,6 +38,9 @@ void raise_descriptor_limit() {
   limit.rlim_cur = limit.rlim_max;
   ::setrlimit(RLIMIT_NOFILE, &limit);
 }
+
+// The status of many disks is large. glibc would come to keep that much for each thread that has made one.
+void return_large_blocks_to_the_system() { ::mallopt(M_MMAP_THRESHOLD, kMiB); }
 
 // Opening and measuring a pool take seconds, and may be cut short at any point: both are safe against
 // crashes.
@@ -123,6 +128,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
 void serve(const std::filesystem::path& config_file) {
   set_signals_for_startup();
   raise_descriptor_limit();
+  return_large_blocks_to_the_system();
   stay_out_of_reclaim();
   const config::Config config = config::load(config_file);
   preflight(config);

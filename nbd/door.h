@@ -1,17 +1,17 @@
 #pragma once
 
-#include <fmt/core.h>
-
 #include <chrono>
 #include <cstddef>
 #include <exception>
 #include <functional>
 #include <string>
-#include <string_view>
 #include <utility>
 
+#include "core/base/descriptors.h"
+#include "core/base/fault_log.h"
 #include "core/base/fd.h"
-#include "core/base/log.h"
+#include "core/base/pace.h"
+#include "core/base/unix_socket.h"
 #include "nbd/watch.h"
 
 namespace fairdisk::nbd {
@@ -27,6 +27,10 @@ inline constexpr std::chrono::seconds kHandshakeTime{10};
 struct Host {
   std::function<std::size_t()> connections;
   std::function<void(Fd)> serve;
+
+  // Between new connections, after a burst: several times what one costs us, so that a client that connects
+  // in a loop gets only a part of a core.
+  std::chrono::milliseconds interval{1};
 };
 
 // One of a disk's two ways in. Each has its own count of connections, so that strangers on the network
@@ -49,37 +53,48 @@ class Door {
   // Between tries while we are out of descriptors, processes or memory.
   static constexpr std::chrono::milliseconds kRetryPause{100};
 
+  // All of a disk's clients can come at once, twice over.
+  static constexpr int kBurst = 2 * kMaxConnectionsPerDoor;
+
   // One connection a turn, so that a flood on one disk does not hold up the thread's other work.
   void listen() {
     watch_.when_readable([this] {
-      try {
-        if (Fd connection = listener_.accept()) serve(std::move(connection));
-        listen();
-      } catch (const std::exception& error) {
-        complain(error.what());
-        watch_.after(kRetryPause, [this] { listen(); });
-      }
+      const std::chrono::milliseconds pause = take_one();
+      if (pause.count() == 0) return listen();
+      watch_.after(pause, [this] { listen(); });
     });
   }
 
-  void serve(Fd connection) {
+  // Returns how long the next has to wait.
+  std::chrono::milliseconds take_one() try {
+    if (descriptors_are_scarce()) {
+      faults_.report("disk {}: new connections wait: {}", label_, descriptor_shortage());
+      return kRetryPause;
+    }
+    Fd connection = listener_.accept();
+    if (!connection || hung_up(connection.get())) return {};
     if (host_.connections() >= kMaxConnectionsPerDoor) {
-      return complain(fmt::format("refusing connections while {} are open", kMaxConnectionsPerDoor));
+      faults_.report("disk {}: refusing connections, as the limit of {} are open; close some", label_,
+                     kMaxConnectionsPerDoor);
+      return {};
     }
     host_.serve(std::move(connection));
-    complained_ = false;
-  }
 
-  // Once for each spell of trouble.
-  void complain(std::string_view trouble) {
-    if (!std::exchange(complained_, true)) log::warn("disk {}: {}", label_, trouble);
+    const auto now = Pace::Clock::now();
+    pace_.interval = host_.interval;
+    pace_.count(now);
+    return std::chrono::ceil<std::chrono::milliseconds>(pace_.delay(now));
+  } catch (const std::exception& error) {
+    faults_.report("disk {}: {}", label_, error.what());
+    return kRetryPause;
   }
 
   std::string label_;
   Host host_;
   Listener listener_;
   Watch watch_;
-  bool complained_ = false;
+  Pace pace_{.burst = kBurst, .interval = host_.interval};
+  FaultLog faults_{log::Level::warn};
 };
 
 }  // namespace fairdisk::nbd

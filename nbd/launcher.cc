@@ -3,13 +3,14 @@
 #include <fmt/core.h>
 #include <sys/socket.h>
 
+#include <csignal>
 #include <map>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "core/base/error.h"
-#include "core/base/log.h"
+#include "core/base/fault_log.h"
 #include "core/base/process.h"
 #include "core/base/tcp_listener.h"
 #include "core/base/unix_socket.h"
@@ -20,6 +21,9 @@ namespace fairdisk::nbd {
 namespace {
 
 namespace asio = boost::asio;
+
+// Starting and ending an nbdkit takes some milliseconds of CPU.
+constexpr std::chrono::milliseconds kLaunchInterval{25};
 
 // The nbdkits that we started, reaped as they end. They outlive their disk's socket, and us.
 class Servers {
@@ -36,8 +40,11 @@ class Servers {
                                         std::forward_as_tuple(io_, std::move(process)));
     entry->second.watch.when_readable([this, entry] {
       const std::optional<ExitStatus> status = entry->second.process.wait();
-      if (status && !status->ok())
-        log::warn("disk {}: the nbdkit of a connection {}", entry->first, status->text());
+      if (status && status->signal == SIGALRM) {
+        faults_.report("disk {}: dropped a client: it did not finish its handshake in time", entry->first);
+      } else if (status && !status->ok()) {
+        faults_.report("disk {}: the nbdkit of a connection {}", entry->first, status->text());
+      }
       by_disk_.erase(entry);
     });
   }
@@ -52,6 +59,7 @@ class Servers {
 
   asio::io_context& io_;
   std::multimap<std::string, Server> by_disk_;
+  FaultLog faults_{log::Level::warn};
 };
 
 // "require", because "on" lets a client do without. nbdkit reads the files anew for each connection.
@@ -80,7 +88,6 @@ class Launcher::Impl {
   void open_port(const Export& disk, const Port& port) {
     const std::string label = disk.name + " on TCP";
     std::vector<std::string> wanted = arguments(disk, tls_options(port));
-    wanted.push_back(fmt::format("handshake_s={}", kHandshakeTime.count()));
     const auto door = ports.find(disk.name);
     if (door != ports.end() && door->second.listener().address() == port.address) {
       return door->second.set_host(host(label, std::move(wanted)));
@@ -96,7 +103,8 @@ class Launcher::Impl {
     options.insert(options.end(),
                    {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.string(),
                     "name=" + disk.name, "uuid=" + disk.uuid.text(), "engine=" + engine_socket.string(),
-                    fmt::format("reconnect_ms={}", reconnect.count())});
+                    fmt::format("reconnect_ms={}", reconnect.count()),
+                    fmt::format("handshake_s={}", kHandshakeTime.count())});
     return options;
   }
 
@@ -105,7 +113,8 @@ class Launcher::Impl {
             .serve =
                 [this, label, words = std::move(words)](Fd client) {
                   servers.adopt(label, Process(programs.nbdkit, words, {client.get(), client.get()}));
-                }};
+                },
+            .interval = kLaunchInterval};
   }
 
   asio::io_context& io;

@@ -1,18 +1,24 @@
 #include "core/admin/http.h"
 
 #include <fmt/core.h>
+#include <poll.h>
 
+#include <algorithm>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/local/stream_protocol.hpp>
 #include <boost/asio/post.hpp>
+#include <boost/asio/steady_timer.hpp>
 #include <boost/beast/core/basic_stream.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/read.hpp>
 #include <boost/beast/http/string_body.hpp>
 #include <boost/beast/http/write.hpp>
+#include <ctime>
 #include <map>
+#include <memory>
 #include <optional>
+#include <utility>
 
 #include "core/admin/crowd.h"
 #include "core/admin/turns.h"
@@ -40,6 +46,18 @@ constexpr std::uint32_t kLargestHeader = 8 * kKiB;
 
 // An open request counts once more for each of these in its body, which bounds their memory too.
 constexpr std::uint64_t kBodyPerRequest = 64 * kKiB;
+
+// Not hung_up(): on TCP that takes a client that has only finished sending, as netcat does, for gone.
+bool cannot_be_answered(int socket) {
+  pollfd entry{.fd = socket};
+  return ::poll(&entry, 1, 0) > 0;
+}
+
+std::chrono::nanoseconds own_cpu_time() {
+  timespec time{};
+  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+}
 
 // What the connections to one socket share.
 class Site {
@@ -81,13 +99,22 @@ class Site {
  private:
   // The loop owns what waits, and that owns us.
   void take_turns(std::shared_ptr<Turns> turns) {
-    asio::post(context, [this, turns = std::move(turns)] {
+    const auto rest = std::make_shared<asio::steady_timer>(context, paid_until_ - limits.burst);
+    rest->async_wait([this, rest, turns = std::move(turns)](error_code) {
       const std::function<void()> work = turns->pop();
       if (!turns->empty()) take_turns(turns);
+      const auto before = own_cpu_time();
       work();
+      paid_until_ = std::max(paid_until_, Clock::now()) + kTimePerWork * (own_cpu_time() - before);
     });
   }
 
+  using Clock = std::chrono::steady_clock;
+
+  // A status takes the issue threads' time too, so asking in a loop gets only a part of a core.
+  static constexpr int kTimePerWork = 5;
+
+  Clock::time_point paid_until_ = Clock::now();
   std::map<pid_t, std::uint64_t> open_;
   std::uint64_t all_open_ = 0;
   std::weak_ptr<Turns> turns_;
@@ -116,6 +143,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
  private:
   void read_body() {
     if (parser_->is_done()) return enqueue();
+    buffer_.reserve(buffer_.max_size());  // or Beast reads 512 bytes at a time
     held_.take(parser_->content_length().value_or(site_->limits.body_bytes));
     http::async_read(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, std::size_t) {
       error ? self->refuse(error) : self->enqueue();
@@ -126,9 +154,11 @@ class Connection : public std::enable_shared_from_this<Connection> {
     const bool malformed = error.category() == make_error_code(http::error::bad_method).category();
     if (!malformed || error == http::error::end_of_stream) return close();
     if (error == http::error::body_limit) {
-      write(error_response(413, fmt::format("the body is over {} bytes", site_->limits.body_bytes)));
+      write(error_response(413, fmt::format("the body is over {} bytes; send only the settings to change",
+                                            site_->limits.body_bytes)));
     } else if (error == http::error::header_limit || error == http::error::buffer_overflow) {
-      write(error_response(400, fmt::format("the header is over {} bytes", kLargestHeader)));
+      write(
+          error_response(400, fmt::format("the header is over {} bytes; send fewer fields", kLargestHeader)));
     } else {
       write(error_response(400, "not an HTTP request: " + error.message()));
     }
@@ -150,7 +180,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void dispatch() {
     auto& message = parser_->get();
-    if (message.method() == http::verb::get && hung_up(stream_.socket().native_handle())) return write({});
+    if (message.method() == http::verb::get && cannot_be_answered(stream_.socket().native_handle()))
+      return write({});
     const Request request{.method = std::string(message.method_string()),
                           .target = std::string(message.target()),
                           .body = std::move(message.body()),
@@ -217,8 +248,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits) {
   auto site = std::make_shared<Site>(loop.context(), std::move(routes), limits);
-  loop.on_connections(
-      listener, [&loop, site](Fd socket) { std::make_shared<Connection>(std::move(socket), site)->read(); });
+  loop.on_connections(listener,
+                      [site](Fd socket) { std::make_shared<Connection>(std::move(socket), site)->read(); });
 }
 
 Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience) {

@@ -26,6 +26,9 @@ struct Limits {
   // Requests of one process that await their answers: Docker may mount every volume of a host at once.
   // All processes together may have twice as many.
   std::uint64_t open_requests = 1024;
+
+  // A socket's handlers get a fifth of the loop's time, and may take their part of this much at once.
+  std::chrono::milliseconds burst = std::chrono::seconds(5);
 };
 
 // Answers requests on a listening socket for as long as the loop runs.

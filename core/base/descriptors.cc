@@ -1,5 +1,6 @@
 #include "core/base/descriptors.h"
 
+#include <fmt/core.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 
@@ -23,6 +24,12 @@ std::size_t descriptor_limit() {
 bool descriptors_are_scarce() {
   const Fd probe(::eventfd(0, EFD_CLOEXEC));
   return !probe || static_cast<std::size_t>(probe.get()) + kSpareDescriptors >= descriptor_limit();
+}
+
+std::string descriptor_shortage() {
+  return fmt::format(
+      "the limit of {} descriptors is nearly reached; raise it with `ulimit -n` or LimitNOFILE=",
+      descriptor_limit());
 }
 
 }  // namespace fairdisk

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <string>
 
 namespace fairdisk {
 
@@ -9,5 +10,6 @@ std::size_t descriptor_limit();
 
 // Whether the few that are left should be kept from tenants, so that the administrator still gets in.
 bool descriptors_are_scarce();
+std::string descriptor_shortage();  // says so, with the remedy
 
 }  // namespace fairdisk

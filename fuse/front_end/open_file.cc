@@ -117,8 +117,10 @@ void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request
   std::uint32_t& buffered = buffered_[client.next_slot()];
   if ((request.op == Op::read || request.op == Op::write) && request.length > buffered) {
     if (node_->ledger && !node_->ledger->charge(request.length - buffered)) {
-      node_->faults.report("disk {}: refusing requests, as they have reached their limit of {}GiB of memory",
-                           node_->file.name, channel::kMostBufferBytes / kGiB);
+      node_->faults.report(
+          "disk {}: refusing requests, as they have reached their limit of {}GiB of memory; close some of "
+          "its open files",
+          node_->file.name, channel::kMostBufferBytes / kGiB);
       ::fuse_reply_err(call, ENOMEM);
       return;
     }
@@ -130,8 +132,8 @@ void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request
 
 void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
   if (node_->backlog_requests >= kMaxBacklogRequests) {
-    node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting", node_->file.name,
-                         kMaxBacklogRequests);
+    node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting; use a shallower queue",
+                         node_->file.name, kMaxBacklogRequests);
     ::fuse_reply_err(call, ENOMEM);
     return;
   }

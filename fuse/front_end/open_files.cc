@@ -14,11 +14,10 @@ constexpr std::uint32_t kMaxOpensPerDisk = 256;
 // Without spare descriptors we could take no orders, nor let the next daemon in.
 bool has_room(Node& node) {
   if (node.opens >= kMaxOpensPerDisk) {
-    node.faults.report("disk {}: refusing to open its file, as the limit of {} are open", node.file.name,
-                       kMaxOpensPerDisk);
+    node.faults.report("disk {}: refusing to open its file, as the limit of {} are open; close some",
+                       node.file.name, kMaxOpensPerDisk);
   } else if (descriptors_are_scarce()) {
-    node.faults.report("disk {}: refusing to open its file, so near the limit of {} descriptors; raise that",
-                       node.file.name, descriptor_limit());
+    node.faults.report("disk {}: refusing to open its file: {}", node.file.name, descriptor_shortage());
   } else {
     return true;
   }

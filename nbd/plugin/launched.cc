@@ -3,7 +3,6 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <mutex>
@@ -73,8 +72,7 @@ class Launched final : public Mode {
     client_socket = ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
     if (client_socket < 0) throw SystemError("cannot keep the client's socket");
     log_ = filter_log(relay_);
-    std::signal(SIGALRM, [](int) { ::_exit(EXIT_SUCCESS); });
-    ::alarm(disk_.handshake_s);
+    ::alarm(disk_.handshake_s);  // it ends us, and the launcher says why
   }
 
   ~Launched() override { stderr = log_; }

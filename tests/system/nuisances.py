@@ -7,10 +7,13 @@ import mmap
 import os
 import random
 import resource
+import signal
 import socket
 import struct
 import subprocess
 import sys
+import threading
+import time
 
 MIB = 1 << 20
 
@@ -32,7 +35,9 @@ def dial(address):
     """A socket's path, or a port of loopback."""
     address = str(address)
     if address.isdigit():
-        return socket.create_connection(("127.0.0.1", int(address)), timeout=1)
+        connection = socket.create_connection(("127.0.0.1", int(address)), timeout=1)  # on a full backlog
+        connection.settimeout(30)
+        return connection
     kind = socket.SOCK_SEQPACKET if address.endswith("engine.sock") else socket.SOCK_STREAM
     connection = socket.socket(socket.AF_UNIX, kind)
     connection.settimeout(30)
@@ -108,6 +113,28 @@ def open_disk(path):
 
 def read_request(offset, length):
     return struct.pack(">IHHQQI", 0x25609513, 0, 0, 0, offset, length)
+
+
+@rounds
+def connects_in_a_loop(path, _):
+    open_disk(path).close()
+
+
+def never_ends_its_handshake(path):
+    while True:
+        with contextlib.suppress(OSError), dial(path) as connection:
+            connection.sendall(struct.pack(">I", 3))
+            while connection.recv(MIB):
+                connection.sendall(struct.pack(">8sII", b"IHAVEOPT", 3, 0))  # lists the exports
+                yield
+
+
+def never_ends_a_write(path):
+    with open_disk(path) as connection:
+        connection.sendall(struct.pack(">IHHQQI", 0x25609513, 0, 1, 0, 0, 32 * MIB) + b"\xff" * 512)
+        while True:
+            yield
+            time.sleep(1)
 
 
 def reads_no_reply(path):
@@ -199,6 +226,20 @@ def hoards_open_files(path, _):
 @rounds
 def opens_and_closes(path, _):
     open(path, "rb", buffering=0).close()
+
+
+def stops_with_reads_under_way(path):
+    """Its threads stop too, so nobody takes their answers."""
+    def read():
+        with open(path, "rb", buffering=0) as file:
+            while True:
+                os.pread(file.fileno(), MIB, 0)
+
+    for _ in range(16):
+        threading.Thread(target=read, daemon=True).start()
+    time.sleep(0.1)
+    yield
+    os.kill(os.getpid(), signal.SIGSTOP)
 
 
 if __name__ == "__main__":

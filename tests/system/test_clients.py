@@ -191,7 +191,7 @@ def test_a_daemon_out_of_descriptors_waits_without_spinning(box):
     with ThreadPoolExecutor() as pool:
         connecting = pool.submit(box.connect, daemon.uri("a"))
         try:
-            wait_until(lambda: "Too many open files" in daemon.log(), "a complaint")
+            wait_until(lambda: "new connections wait" in daemon.log(), "a complaint")
             before = cpu_seconds(daemon.pid)
             time.sleep(0.5)
             assert cpu_seconds(daemon.pid) - before < 0.1

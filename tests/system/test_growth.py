@@ -12,6 +12,7 @@ import pytest
 
 import nuisances
 from harness import MIB, fairdisk, need_fuse, wait_until
+from paths import on_every_path, settings_for
 from processes import channels, children, cpu_seconds, resident_bytes, sanitized
 
 DISKS = int(os.environ.get("FAIRDISK_GROWTH_DISKS", 1000))
@@ -24,6 +25,11 @@ def family_seconds(daemon):
     """With the front ends, and with the commands that this test has run."""
     commands = resource.getrusage(resource.RUSAGE_CHILDREN)
     return sum(map(cpu_seconds, {daemon.pid, *children(daemon.pid)})) + commands.ru_utime + commands.ru_stime
+
+
+def family_bytes(daemon):
+    """Pages that they share count for each."""
+    return sum(map(resident_bytes, {daemon.pid, *children(daemon.pid)}))
 
 
 def cost(daemon, *commands):
@@ -60,8 +66,7 @@ def costs_with_disks(box, count):
     wait_until(lambda: len(children(daemon.pid)) == 1, "the client's front end to go")
 
     whole = daemon.config.read_text()
-    daemon.config.write_text(whole[:whole.index('["groups"')] + whole[whole.index('["device"'):
-                                                                      whole.index('["disks"')])
+    daemon.config.write_text(whole[:whole.index('["groups"')])
     costs["drop all"] = cost(daemon, ["reload"])
     daemon.config.write_text(whole)
     costs["add all"] = cost(daemon, ["reload"])
@@ -86,37 +91,42 @@ def test_costs_are_linear_in_the_disks(box):
     judge(costs_with_disks(box, DISKS // 10), costs_with_disks(box, DISKS))
 
 
-@pytest.mark.parametrize("way", ["channel", "direct"])
+@pytest.mark.parametrize("way", ["channel", "direct", "nbdkit"])
 def test_costs_are_linear_in_the_connections(box, way):
     def costs(count):
-        daemon = box.serve(nbd={"server": "direct"})
-        before = cpu_seconds(daemon.pid), resident_bytes(daemon.pid)
+        daemon = box.serve(nbd={"server": "nbdkit" if way == "nbdkit" else "direct"})
+        before = family_seconds(daemon), family_bytes(daemon)
         if way == "channel":
             held = [nuisances.Channel(box.run_dir / "engine.sock", slots=48).socket for _ in range(count)]
             assert channels(daemon.pid) == count
         else:
             held = [nuisances.open_disk(daemon.socket("ab"[n % 2])) for n in range(count)]
-        figures = {"connect": cpu_seconds(daemon.pid) - before[0],
-                   "MiB": max(resident_bytes(daemon.pid) - before[1], MIB) / MIB,
+        figures = {"connect": family_seconds(daemon) - before[0],
+                   "MiB": max(family_bytes(daemon) - before[1], MIB) / MIB,
                    "status": cost(daemon, ["status"], ["status"])}
         daemon.stop()
         for connection in held:
             connection.close()
         return figures
 
-    judge(costs(20), costs(200))
+    few = 5 if way == "nbdkit" else 20
+    judge(costs(few), costs(10 * few))
 
 
-@pytest.mark.parametrize("server", ["nbdkit", "direct"])
-def test_a_thousand_idle_disks_are_soon_ready_and_small(box, server):
+@on_every_path
+def test_a_thousand_idle_disks_are_soon_ready_and_small(box, path):
+    tables = settings_for(box, path)
     started = time.monotonic()
-    daemon = serve(box, 1000, "run", nbd={"server": server})
+    daemon = serve(box, 1000, "run", **tables)
     if sanitized(daemon.pid):
         pytest.skip("a sanitizer takes time and memory")
-    ready, work, memory = time.monotonic() - started, cpu_seconds(daemon.pid), resident_bytes(daemon.pid)
+    ready, work, memory = time.monotonic() - started, cpu_seconds(daemon.pid), family_bytes(daemon)
     for _ in range(2):
         cost(daemon, ["status"], ["reload"])
+        with nuisances.dial(daemon.run_dir / "admin.sock") as scraper:
+            scraper.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+            assert b'disk="d999"' in scraper.makefile("rb").read()
     print(f"ready in {ready:.2f} s, with {work:.2f} s of CPU and {memory / MIB:.1f} MiB;",
-          f"{resident_bytes(daemon.pid) / MIB:.1f} MiB after status and reload")
+          f"{family_bytes(daemon) / MIB:.1f} MiB after status, reload and metrics")
     assert work < 2
-    assert not children(daemon.pid) and resident_bytes(daemon.pid) < 64 * MIB
+    assert family_bytes(daemon) < 64 * MIB

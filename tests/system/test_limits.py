@@ -6,13 +6,14 @@ import os
 import signal
 import subprocess
 import time
+from socket import SHUT_WR
 
 import nbd
 import pytest
 
 import nuisances
 from files import fio, front_end, open_file, serve_files
-from harness import GIB, KIB, MIB, fairdisk, need, wait_until
+from harness import GIB, KIB, MIB, fairdisk, free_ports, need, wait_until
 from processes import channels
 from test_live import ask, tell
 
@@ -44,7 +45,7 @@ def test_dots_in_strings_and_comments_are_no_keys(box):
     dots = "a." * 40
     config = box.config({})
     for text in (f"'{dots}'", f'"\\"{dots}"', f'"""\n"{dots}""""', f"'''{dots}\\'''"):
-        config.write_text(f"# it's {dots}\ndevice.path = {text} # {dots}\n")
+        config.write_text(f"# it's {dots}\ndevice.path = {text} # {dots}\ndevice.size = '1GiB'\n")
         fairdisk("check", config)
         config.write_text(config.read_text() + f"{dots}a = 1")
         assert "dotted parts" in fairdisk("check", config, check=False).stderr
@@ -56,6 +57,7 @@ def test_a_live_change_cannot_nest_groups_past_the_limit(box):
     tell(daemon, "reload")
     tell(daemon, "set", "a", "group=g4096")
     assert box.connect(daemon.uri("a")).pread(1, 0) == b"\0"
+    assert "g4096" in tell(daemon, "status").stdout
     assert "limit of 4096" in tell(daemon, "set", "loose", "parent=g4096", status=2).stderr
 
 
@@ -100,6 +102,17 @@ def test_a_request_over_64_mib_is_refused_and_the_connection_goes_on(box, server
         assert replies.read(16 + 64 * MIB)[4:] == bytes(12 + 64 * MIB)
 
 
+def test_a_client_that_has_finished_sending_is_still_answered(box):
+    [port] = free_ports(1)
+    daemon = box.serve(metrics={"tcp": f"127.0.0.1:{port}"})
+    daemon.process.send_signal(signal.SIGSTOP)
+    with nuisances.dial(port) as connection:
+        connection.sendall(b"GET /metrics HTTP/1.0\r\n\r\n")
+        connection.shutdown(SHUT_WR)
+        daemon.process.send_signal(signal.SIGCONT)
+        assert b'disk="a"' in connection.makefile("rb").read()
+
+
 def test_a_disk_has_1024_channels_through_all_front_ends(box):
     nuisances.allow_many_descriptors()
     daemon = box.serve()
@@ -120,6 +133,37 @@ def test_new_channels_are_paced_after_a_burst(box):
     for _ in range(1024 + 200):
         nuisances.Channel(daemon.run_dir / "engine.sock").socket.close()
     assert time.monotonic() - started >= 1
+
+
+def test_new_nbd_connections_are_paced_after_a_burst(box):
+    daemon = box.serve(nbd={"server": "direct"})
+    started = time.monotonic()
+    for _ in range(256 + 1001):
+        with nuisances.dial(daemon.socket("a")) as connection:
+            assert connection.recv(1)
+    assert time.monotonic() - started >= 1
+
+
+def test_a_direct_socket_takes_128_connections(box):
+    daemon = box.serve(nbd={"server": "direct"})
+    held = [box.enter_context(nuisances.dial(daemon.socket("a"))) for _ in range(129)]
+    assert [bool(connection.recv(1)) for connection in held] == [True] * 128 + [False]
+    assert "disk a: refusing connections, as the limit of 128" in daemon.log()
+
+
+def test_whoever_does_not_say_what_they_want_is_dropped(box):
+    """All at once, since each takes 10 s."""
+    daemons = [box.serve(nbd={"server": server}, run_dir=str(box.dir / server),
+                         device={"path": f"{server}.img", "size": "128MiB"})
+               for server in ("nbdkit", "direct")]
+    idle = [box.connect(daemon.uri("a")) for daemon in daemons]
+    paths = [daemons[0].run_dir / "engine.sock", *(daemon.socket("a") for daemon in daemons)]
+    for silent in [box.enter_context(nuisances.dial(path)) for path in paths]:
+        while silent.recv(KIB):
+            pass
+    for daemon, client in zip(daemons, idle):
+        wait_until(lambda: "disk a: dropped a client: it did not finish" in daemon.log(), "the reason")
+        assert client.pread(1, 0)
 
 
 def test_a_file_can_be_open_256_times(box):

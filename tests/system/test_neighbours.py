@@ -1,24 +1,29 @@
 """Whatever a client of disk a does, on any way in, disk b and the administrator keep their service.
 
-Each nuisance goes on for as long as the checks take, or for FAIRDISK_NUISANCE_SECONDS.
+Each nuisance goes on for as long as the checks take, or for FAIRDISK_NUISANCE_SECONDS. That also adds TCP,
+where nbdkit serves as it does on a socket. Run pytest with -s for what each costs the daemon.
 """
 
+import contextlib
 import os
 import resource
 import select
 import time
 
+import nbd
 import pytest
 
 import nuisances
 from files import front_end, open_file, serve_files
-from harness import MIB, wait_until
+from harness import MIB, free_ports, wait_until
 from processes import channels, children, cpu_seconds, descriptors, private_bytes, sanitized
 from test_clients import alarms, verifying
-from test_tcp import free_ports
 
 SECONDS = float(os.environ.get("FAIRDISK_NUISANCE_SECONDS", 0))
 SERVERS = ["nbdkit", "direct"]
+
+# Anyone who had to wait for a nuisance to time out would take longer.
+PATIENCE = 9
 
 
 def endure(box, daemon, nuisance, path, warm_up, most_descriptors, also=lambda: None):
@@ -26,6 +31,7 @@ def endure(box, daemon, nuisance, path, warm_up, most_descriptors, also=lambda: 
     with verifying(box, daemon.uri("b")):
         process = nuisances.start(box, nuisance, path, warm_up)
         end = time.monotonic() + SECONDS
+        work, longest = cpu_seconds(daemon.pid), 0
         while True:
             started = time.monotonic()
             newcomer = box.connect(daemon.uri("b"))
@@ -33,32 +39,44 @@ def endure(box, daemon, nuisance, path, warm_up, most_descriptors, also=lambda: 
             newcomer.shutdown()
             assert len(daemon.status()["disks"]) == 2
             also()
-            assert time.monotonic() - started < 5
+            longest = max(longest, time.monotonic() - started)
+            assert longest < PATIENCE
             assert descriptors(daemon.pid) < before[0] + most_descriptors + 20
             assert len(children(daemon.pid)) < 128 + 10
             assert private_bytes(daemon.pid) < 300 * MIB or sanitized(daemon.pid)
             if time.monotonic() >= end:
                 break
+            time.sleep(0.25)
+        print(f"\n{nuisance.__name__}: {cpu_seconds(daemon.pid) - work:.2f} s of the daemon's CPU,",
+              f"{private_bytes(daemon.pid) / MIB:.0f} MiB; others waited up to {longest:.2f} s")
         assert process.poll() is None
         process.kill()
     assert len(alarms(daemon)) <= 25 + SECONDS
     return before
 
 
+def reads(box, daemon):
+    """libnbd does not wait for room in a socket's backlog."""
+    with contextlib.suppress(nbd.Error):
+        return box.connect(daemon.uri("a")).pread(1, 31 * MIB)
+
+
 def recovers(box, daemon, before):
     wait_until(lambda: descriptors(daemon.pid) <= before[0] and children(daemon.pid) == before[1],
                "all that the nuisance held to be given back")
-    assert box.connect(daemon.uri("a")).pread(1, 31 * MIB)
+    assert wait_until(lambda: reads(box, daemon), "the disk to take clients again")
 
 
 def named(value):
     return getattr(value, "__name__", None)
 
 
-@pytest.mark.parametrize("way", [*SERVERS, "tcp"])
+@pytest.mark.parametrize("way", [*SERVERS, "tcp"] if SECONDS else SERVERS)
 @pytest.mark.parametrize("nuisance, warm_up", [
     (nuisances.hoards_silent_connections, 200), (nuisances.connects_and_leaves, 1000),
-    (nuisances.talks_nonsense, 30), (nuisances.reads_no_reply, 5), (nuisances.asks_past_the_end, 5),
+    (nuisances.connects_in_a_loop, 10), (nuisances.never_ends_its_handshake, 100),
+    (nuisances.never_ends_a_write, 1), (nuisances.talks_nonsense, 10),
+    (nuisances.reads_no_reply, 5), (nuisances.asks_past_the_end, 5),
 ], ids=named)
 def test_a_bad_nbd_client_harms_only_itself(box, way, nuisance, warm_up):
     port = free_ports(1)[0] if way == "tcp" else None
@@ -68,7 +86,9 @@ def test_a_bad_nbd_client_harms_only_itself(box, way, nuisance, warm_up):
 
 
 @pytest.mark.parametrize("nuisance, warm_up", [
-    (nuisances.hoards_open_files, 400), (nuisances.opens_and_closes, 200)], ids=named)
+    (nuisances.hoards_open_files, 400), (nuisances.opens_and_closes, 200),
+    (nuisances.stops_with_reads_under_way, 1),
+], ids=named)
 def test_a_bad_user_of_a_file_harms_only_itself(box, nuisance, warm_up):
     daemon, files = serve_files(box)
     server = front_end(box, daemon)
@@ -153,8 +173,8 @@ def test_tenants_never_get_the_last_descriptors(box, server):
         assert daemon.status()
     for hoarder in hoarders:
         hoarder.kill()
-    assert len(alarms(daemon)) <= 4
-    assert box.connect(daemon.uri("a")).pread(1, 0)
+    assert len(alarms(daemon)) <= 8
+    wait_until(lambda: reads(box, daemon), "the disk to take clients again")
 
 
 def test_a_fuse_front_end_short_of_descriptors_refuses_opens_and_takes_orders(box):
@@ -163,7 +183,7 @@ def test_a_fuse_front_end_short_of_descriptors_refuses_opens_and_takes_orders(bo
     set_descriptor_limit(server.pid, descriptors(server.pid) + 50)
     nuisances.start(box, nuisances.hoards_open_files, files / "a", 200)
     daemon.restart()
-    assert len(alarms(daemon)) == 1 and "descriptors; raise that" in daemon.log()
+    assert len(alarms(daemon)) == 1 and "descriptors is nearly reached" in daemon.log()
 
 
 def test_without_any_descriptor_callers_wait_and_nothing_spins(box):

@@ -20,6 +20,7 @@ from harness import KIB, MIB, wait_until
 from processes import children, descriptors, mappings, private_bytes, sanitized, threads
 from test_clients import alarms, die_under_load
 from test_live import ask
+from test_metrics import scrape
 
 SECONDS = float(os.environ.get("FAIRDISK_SOAK_SECONDS", 0))
 LEAST_ROUNDS = 20
@@ -68,6 +69,7 @@ class Tenants:
             act(name)
         self.admin("PATCH", f"/disks/{name}", {"size": "4MiB", "limit_iops": 5000, "weight": 1 + number % 99})
         self.admin("GET", "/status")
+        scrape(self.daemon)
         self.admin("POST", "/reload")
         wait_until(lambda: ask(self.daemon, "DELETE", f"/disks/{name}")[0] == 200, "the disk to be free")
         self.resident.pwrite(self.data, 0)

@@ -174,4 +174,4 @@ def test_unfinished_handshakes_are_cut_off_and_spare_the_others(box):
         assert silent.makefile("rb").read().startswith(b"NBDMAGIC")
     wait_until(lambda: len(children(daemon.pid)) == 1, "the silent client's nbdkit to end")
     idle.pwrite(BLOCK, 0)
-    assert "a on TCP" not in daemon.log()
+    wait_until(lambda: "a on TCP: dropped a client" in daemon.log(), "the reason")

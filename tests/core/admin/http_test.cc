@@ -2,6 +2,7 @@
 
 #include <poll.h>
 
+#include <ctime>
 #include <future>
 #include <vector>
 
@@ -28,6 +29,11 @@ struct Server : RunningLoop {
     routes.add("POST", "/never", [this](const Request&, const Reply& reply) { unanswered.push_back(reply); });
     routes.add("GET", "/large",
                [](const Request&, const Reply& reply) { reply({.body = std::string(4 * kMiB, 'x')}); });
+    routes.add("GET", "/costly", [](const Request&, const Reply& reply) {
+      const std::clock_t start = std::clock();
+      while (std::clock() - start < CLOCKS_PER_SEC / 100) continue;
+      reply({});
+    });
     routes.add("GET", "/misuse", [](const Request&, const Reply&) { throw UsageError("a \"bad\"\nname"); });
     routes.add("GET", "/failure", [](const Request&, const Reply&) { throw Error("it broke"); });
     routes.add("GET", "/things/{name}", [](const Request& request, const Reply& reply) {
@@ -122,7 +128,8 @@ TEST_CASE("a client that never finishes its request is dropped") {
 }
 
 TEST_CASE_FIXTURE(Server, "a header over the limit is refused by name") {
-  CHECK(error_message(ask({"GET", "/" + std::string(kMiB, 'x')})) == "the header is over 8192 bytes");
+  CHECK(error_message(ask({"GET", "/" + std::string(kMiB, 'x')})) ==
+        "the header is over 8192 bytes; send fewer fields");
 }
 
 TEST_CASE("of too many idle connections the oldest are dropped, and a new client is served") {
@@ -157,6 +164,13 @@ TEST_CASE("past the limit on open requests a process is refused, until some are 
 
   server.loop.call([&] { server.unanswered.front()({}); });
   CHECK(server.ask({"POST", "/echo"}).status == 200);
+}
+
+TEST_CASE("a client that asks for work in a loop gets only a part of the time") {
+  Server server({.burst = 0ms});
+  const auto start = std::chrono::steady_clock::now();
+  for (int count = 0; count < 6; ++count) CHECK(server.ask({"GET", "/costly"}).status == 200);
+  CHECK(std::chrono::steady_clock::now() - start > 200ms);
 }
 
 TEST_CASE_FIXTURE(RunningLoop, "a client gives up on a server that does not answer") {
