@@ -1,5 +1,5 @@
 #!/bin/bash
-# boot.sh [-d FILE] [-m SIZE] [-p PACKAGE]... COMMAND...:
+# boot.sh [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND...:
 # run a command as root under Debian's own kernel in QEMU, and exit with its status.
 #
 # The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
@@ -7,6 +7,7 @@
 #   -d FILE     makes FILE /dev/vda, with direct IO, so that its speed shows
 #   -m SIZE     gives the guest that much memory, in place of 2G
 #   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
+#   -s SCRIPT   runs SCRIPT, boots systemd, runs the command as a service, and shuts down in order
 # The kernel and packages are downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can
 # run here.
 set -euo pipefail
@@ -39,7 +40,7 @@ unpack() {
   for package in "$@"; do
     (cd "$scratch/debs" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
       skip "cannot download $package; try apt-get update"
-    dpkg-deb -x "$scratch"/debs/*.deb "$directory"
+    dpkg-deb --fsys-tarfile "$scratch"/debs/*.deb | tar -x --keep-directory-symlink -C "$directory"
     rm "$scratch"/debs/*.deb
   done
 }
@@ -72,6 +73,8 @@ fetch_packages() {
   layer=$cache/guest-packages-$(cksum <<<"${missing[*]}" | cut -d' ' -f1)
   [[ ! -d $layer ]] || return 0
   rm -rf "$layer.partial"
+  mkdir -p "$layer.partial"/usr/{bin,lib,sbin}
+  ln -s usr/{bin,lib,sbin} "$layer.partial"  # as on this machine, whose links would hide directories
   unpack "$layer.partial" "${missing[@]}"
   mv "$layer.partial" "$layer"
 }
@@ -83,6 +86,9 @@ make_initrd() {
   cp -r "$kernel/modules" "$root/modules"
   install -m 755 "$here/init.sh" "$root/init"
   printf 'cd %q && %s\n' "$PWD" "${*@Q}" >"$root/job"
+  if [[ $before_systemd ]]; then
+    printf 'exec %q %q\n' "$here/start_systemd.sh" "$before_systemd" >"$root/boot"
+  fi
   (cd "$root" && find . | cpio -o -H newc --quiet) >"$scratch/initrd.cpio"
 }
 
@@ -109,16 +115,17 @@ run_guest() {
 }
 
 usage() {
-  echo "usage: $0 [-d FILE] [-m SIZE] [-p PACKAGE]... COMMAND..." >&2
+  echo "usage: $0 [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND..." >&2
   exit 2
 }
 
-device='' memory=2G layer='' packages=()
-while getopts d:m:p: option; do
+device='' memory=2G layer='' before_systemd='' packages=()
+while getopts d:m:p:s: option; do
   case $option in
     d) device=$(realpath -e -- "$OPTARG") ;;
     m) memory=$OPTARG ;;
     p) packages+=("$OPTARG") ;;
+    s) before_systemd=$(realpath -e -- "$OPTARG") packages+=(systemd udev dbus) ;;
     *) usage ;;
   esac
 done

@@ -34,4 +34,5 @@ ip link set lo up
 
 cp /job /new/.job
 export HOME=/root PATH=/usr/sbin:/usr/bin:/usr/local/bin
+if [ -e /boot ]; then exec /bin/switch_root /new /bin/bash -c "$(/bin/cat /boot)"; fi
 exec /bin/switch_root /new /bin/bash -c 'bash /.job; echo $? >/dev/ttyS1; busybox poweroff -f'

@@ -1,0 +1,138 @@
+#!/bin/bash
+# units_in_guest.sh PACKAGE STAGE: the guest's side of units.sh. It follows docs/install.md.
+package=$1
+# shellcheck source=tests/guest/common.sh
+source "$(dirname "$(readlink -f "$0")")/common.sh" /usr/bin/fairdisk
+trap 'echo "failed at line $LINENO: $BASH_COMMAND"; tail "$work"/*.log; journalctl -b -n 60 --no-pager' ERR
+
+# The host's list of packages takes too long to read.
+forget_packages() { mount -t tmpfs none /var/lib/dpkg && mkdir /var/lib/dpkg/{info,updates}; }
+install_package() { dpkg --install --force-depends "$package" &>dpkg.log; }
+
+write_config() {
+  mkdir -p /etc/fairdisk /srv/db
+  with_model >/etc/fairdisk/fairdisk.toml <<'TOML'
+run_dir = "/run/other disks"
+
+[device]
+path = "/dev/vda"
+
+[disks.db-1]
+size = "512MiB"
+
+[disks.swap]
+size = "64MiB"
+TOML
+}
+export FAIRDISK_RUN_DIR="/run/other disks"
+units=(fairdisk fairdisk-attach@db-1 fairdisk-attach@swap)
+
+write_fstab() {
+  cat >/etc/fstab <<'FSTAB'
+/dev/fairdisk/db-1  /srv/db  ext4  x-systemd.requires=fairdisk-attach@db-1.service  0 2
+/dev/fairdisk/swap  none     swap  x-systemd.requires=fairdisk-attach@swap.service  0 0
+FSTAB
+}
+
+engine() { systemctl show --property=MainPID --value fairdisk; }
+is_in_use() { findmnt /srv/db >/dev/null && grep -q "^$(realpath /dev/fairdisk/swap) " /proc/swaps; }
+pattern() { seq 4000000; }
+
+set_up() {
+  install_package
+  write_config
+  systemctl daemon-reload
+  systemctl enable --quiet --now "${units[@]}"
+  mkfs.ext4 -q /dev/fairdisk/db-1
+  mkswap -q /dev/fairdisk/swap
+  write_fstab
+  systemctl daemon-reload
+  systemctl start local-fs.target swap.target
+  is_in_use
+}
+
+reload_applies_the_file() {
+  sed -i '/^\[disks.db-1\]/a weight = 321' /etc/fairdisk/fairdisk.toml
+  systemctl reload fairdisk
+  fairdisk status | grep -q 'db-1.* 321 '
+}
+
+# survives COMMAND...: which replaces the engine, while a writer checks all that it writes
+survives() {
+  local before writer
+  before=$(engine)
+  rm -f stop rounds
+  while [[ ! -e stop ]]; do
+    head -c 2M /dev/urandom >block
+    dd if=block of=/srv/db/load bs=64k oflag=direct conv=fsync,notrunc status=none
+    dd if=/srv/db/load bs=64k iflag=direct status=none | cmp - block
+    touch rounds
+  done &
+  writer=$!
+  eventually test -e rounds
+  "$@"
+  eventually has_new_engine "$before"
+  rm rounds
+  eventually test -e rounds
+  touch stop
+  wait "$writer"
+  is_in_use
+}
+has_new_engine() { [[ $(engine) != "$1" ]] && systemctl --quiet is-active fairdisk; }
+
+# The service stands for a container, which writes as it stops.
+leave_dirty_data() {
+  systemd-run --quiet --unit=tenant --remain-after-exit --property='ExecStop=/usr/bin/touch /srv/db/last' true
+  sysctl -q vm.dirty_writeback_centisecs=0 vm.dirty_background_ratio=50 vm.dirty_ratio=60
+  pattern >/srv/db/dirty
+  (($(awk '$1 == "Dirty:" {print $2}' /proc/meminfo) > 20000))
+}
+
+first_boot() {
+  step set_up
+  step reload_applies_the_file
+  step survives systemctl restart fairdisk
+  step survives systemctl kill --kill-whom=main --signal=KILL fairdisk
+  step survives install_package
+  step leave_dirty_data
+}
+
+# The guest's root forgets everything.
+restore_root() {
+  forget_packages
+  install_package
+  write_config
+  write_fstab
+  systemctl enable --quiet "${units[@]}"
+}
+
+nothing_was_lost() {
+  is_in_use
+  pattern | cmp - /srv/db/dirty
+  [[ -e /srv/db/last ]]
+  journalctl -b --no-pager >journal
+  grep -q 'mounted filesystem' journal
+  if grep -E 'recovering journal|recovery complete|ordering cycle' journal; then false; fi
+}
+
+removal_keeps_the_pool() {
+  if dpkg --purge fairdisk &>dpkg.log; then false; fi
+  grep -q 'db-1' dpkg.log
+  is_in_use
+  umount /srv/db
+  swapoff /dev/fairdisk/swap
+  dpkg --purge fairdisk &>dpkg.log
+  [[ ! -e /usr/bin/fairdisk && -e /etc/fairdisk/fairdisk.toml ]]
+  if pgrep -a 'fairdisk|nbdkit'; then false; fi
+
+  install_package
+  systemctl start srv-db.mount
+  pattern | cmp - /srv/db/dirty
+}
+
+second_boot() {
+  step nothing_was_lost
+  step removal_keeps_the_pool
+}
+
+"$2"
