@@ -42,6 +42,7 @@ set_up() {
   install_package
   write_config
   systemctl daemon-reload
+  systemd-analyze verify --man=no "${units[@]/%/.service}"
   systemctl enable --quiet --now "${units[@]}"
   mkfs.ext4 -q /dev/fairdisk/db-1
   mkswap -q /dev/fairdisk/swap
