@@ -11,3 +11,6 @@ add_test(NAME guest_containers
           ${CMAKE_CURRENT_SOURCE_DIR}/containers.sh $<TARGET_FILE:fairdisk>)
 set_tests_properties(guest_containers PROPERTIES
   TIMEOUT 1200 LABELS guest SKIP_RETURN_CODE 77 ENVIRONMENT GUEST_SECONDS=900)
+
+add_test(NAME guest_units COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/units.sh ${PROJECT_BINARY_DIR})
+set_tests_properties(guest_units PROPERTIES TIMEOUT 1200 LABELS guest SKIP_RETURN_CODE 77)
