@@ -10,6 +10,7 @@ touch /etc/fstab
 # These would empty /tmp, where a checkout may lie, or only take time under emulation.
 find /lib/systemd/system-generators -type f ! -name systemd-fstab-generator -delete
 find /lib/systemd/system/sysinit.target.wants -type l ! -name 'systemd-journald*' ! -name 'systemd-udev*' -delete
+rm /lib/udev/rules.d/80-drivers.rules
 
 cat >/etc/systemd/system/guest.service <<'UNIT'
 [Unit]

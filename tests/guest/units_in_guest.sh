@@ -118,7 +118,7 @@ nothing_was_lost() {
 
 removal_keeps_the_pool() {
   if dpkg --purge fairdisk &>dpkg.log; then false; fi
-  grep -q 'db-1' dpkg.log
+  grep -q 'mounted at /srv/db' dpkg.log
   is_in_use
   umount /srv/db
   swapoff /dev/fairdisk/swap
