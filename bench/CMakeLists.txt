@@ -2,5 +2,5 @@
 find_package(benchmark QUIET)
 if(benchmark_FOUND)
   add_executable(controller_bench controller.cc)
-  target_link_libraries(controller_bench PRIVATE fairdisk_control benchmark::benchmark)
+  target_link_libraries(controller_bench PRIVATE fairdisk_engine benchmark::benchmark)
 endif()

@@ -11,6 +11,19 @@
 
 namespace fairdisk::bench {
 
+class RandomReads {
+ public:
+  void make(control::Request& request) {
+    random_ = random_ * 6364136223846793005U + 1;  // Knuth's; the upper bits pick a page in 64 GiB
+    request.offset = control::kPage * (random_ >> 40);
+    request.length = control::kPage;
+    request.command = {request.op, request.length};
+  }
+
+ private:
+  std::uint64_t random_ = 1;
+};
+
 // Disks of mixed weights, ten to a group, that all want more random reads than a fast device can give.
 class ControllerLoop {
  public:
@@ -84,10 +97,7 @@ class ControllerLoop {
   }
 
   void send(control::Request& request) {
-    random_ = random_ * 6364136223846793005U + 1;  // Knuth's; the upper bits pick a page in 64 GiB
-    request.offset = control::kPage * (random_ >> 40);
-    request.length = control::kPage;
-    request.command = {request.op, request.length};
+    reads_.make(request);
     dispatcher_.enqueue(request, now_);
   }
 
@@ -101,7 +111,7 @@ class ControllerLoop {
   std::vector<control::Piece> device_;  // a ring: first come, first served
   std::size_t issued_ = 0;
   std::size_t completed_ = 0;
-  std::uint64_t random_ = 1;
+  RandomReads reads_;
   control::Instant now_{std::chrono::hours(1)};
 };
 

@@ -1,0 +1,125 @@
+// Drives the engine's hub, and a second issue thread's link to it, in real time with no IO. Neither thread
+// sleeps, and a piece completes one turn after it is granted.
+#pragma once
+
+#include <fcntl.h>
+
+#include <atomic>
+#include <chrono>
+#include <span>
+#include <thread>
+#include <vector>
+
+#include "bench/controller_loop.h"
+#include "core/engine/hub.h"
+#include "core/engine/remote_link.h"
+#include "core/store/label.h"
+
+namespace fairdisk::bench {
+
+// An issue thread's part: disks that always want more.
+class Issuer {
+ public:
+  Issuer(engine::Link& link, std::span<engine::Order> orders) : link_(link), orders_(orders) {}
+
+  void open(store::Ring* ring) { link_.open({ring, &now_}); }
+
+  void start() {
+    now_ = std::chrono::steady_clock::now();
+    for (engine::Order& order : orders_) send(order);
+  }
+
+  // In the order of IssueLoop::turn.
+  control::Instant turn() {
+    now_ = std::chrono::steady_clock::now();
+    for (const control::Piece& piece : at_device_) {
+      link_.complete(piece);
+      send(static_cast<engine::Order&>(*piece.request));
+    }
+    served_.store(served() + at_device_.size(), std::memory_order_relaxed);
+    at_device_.clear();
+    link_.receive();
+    while (const auto piece = link_.next()) at_device_.push_back(*piece);
+    link_.send();
+    return now_;
+  }
+
+  std::size_t served() const { return served_.load(std::memory_order_relaxed); }
+
+ private:
+  void send(engine::Order& order) {
+    reads_.make(order);
+    link_.enqueue(order);
+  }
+
+  engine::Link& link_;
+  std::span<engine::Order> orders_;
+  std::vector<control::Piece> at_device_;
+  RandomReads reads_;
+  control::Instant now_;
+  alignas(engine::kCacheLine) std::atomic<std::size_t> served_ = 0;
+};
+
+// The hub runs on the caller's thread.
+class ControllerThreads {
+ public:
+  ControllerThreads(std::size_t own_disks, std::size_t remote_disks)
+      : orders_((own_disks + remote_disks) * kOrdersForEach),
+        own_(hub_, std::span(orders_).first(own_disks * kOrdersForEach)),
+        remote_(link_, std::span(orders_).last(remote_disks * kOrdersForEach)) {
+    control::NodeId disk = control::kRoot;
+    for (std::size_t i = 0; i < orders_.size(); ++i) {
+      if (i % kOrdersForEach == 0) disk = hub_.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+      orders_[i].disk = disk;
+    }
+    own_.open(&ring_);
+    if (remote_disks > 0) {
+      thread_ = std::jthread([this](const std::stop_token& stop) { run_remote(stop); });
+      opened_.wait();
+      hub_.connect(wire_);
+    }
+    own_.start();
+  }
+
+  // Returns how many requests both threads completed meanwhile.
+  std::size_t serve(control::Duration stretch) {
+    const std::size_t before = own_.served() + remote_.served();
+    for (const control::Instant end = own_.turn() + stretch; own_.turn() < end;) {
+    }
+    return own_.served() + remote_.served() - before;
+  }
+
+ private:
+  static constexpr std::size_t kOrdersForEach = 64;
+
+  // Faster than any controller, so that nothing waits for budget, and as deep as a fast SSD.
+  static control::Tuning tuning() {
+    constexpr double kIops = 1e8;
+    constexpr double kBps = 1e12;
+    return {.model = control::linear_model({kBps, kIops, kIops, kBps, kIops, kIops}), .depth = 256};
+  }
+
+  void run_remote(const std::stop_token& stop) {
+    remote_.open(nullptr);
+    opened_.ring();
+    remote_.start();
+    while (!stop.stop_requested()) remote_.turn();
+  }
+
+  // The hub needs these for flushes, of which there are none.
+  Fd null_{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
+  store::Ring ring_{1};
+  store::LossRecord losses_{{}, {}};
+
+  engine::Bell bell_;  // nobody sleeps, so both threads can have the same
+  engine::Bell opened_;
+  std::vector<engine::Order> orders_;  // they and the wire's copies outlive the queues that they are in
+  engine::Wire wire_{bell_, bell_};
+  engine::Hub hub_{{.fd = null_.get()}, losses_, control::PolicyKind::iocost, tuning(), bell_};
+  alignas(engine::kCacheLine) engine::RemoteLink link_{wire_};
+  Issuer own_;
+  Issuer remote_;
+  std::jthread thread_;
+};
+
+}  // namespace fairdisk::bench
