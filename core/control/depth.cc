@@ -83,6 +83,9 @@ std::uint32_t DepthFinder::spare(const DeviceTraits& device, Conditions conditio
 void DepthFinder::search(const Report& report, bool gently) {
   const Traffic& traffic = report.traffic;
   least_ = std::max(slots_for(aim_.least_work, report), floor());
+  // Under limits a smaller depth seems to lose nothing. But the device would then seem slower, and the
+  // limits, which are parts of its speed, would shrink with it.
+  if (report.limited) least_ = std::max(least_, first_);
   harmless_ = std::max(slots_for(aim_.harmless_work, report), least_);
   const bool binding = report.part(traffic.out_of_slots) >= kBinding;
   const bool throttled = report.part(traffic.out_of_budget) > kThrottled;

@@ -40,7 +40,7 @@ Dispatcher::Pick Dispatcher::pick(Instant now) {
   if (const NodeId disk = overdue_.starved(now); disk != kNobody && has_room_out_of_turn())
     return {disk, Turn::overdue};
   if (now >= reserves_.next_deadline() && has_room_out_of_turn())
-    return {reserves_.most_pressing(), Turn::reserved};
+    return {reserves_.most_pressing(now), Turn::reserved};
   if (overdue_.may_have_some(now) && has_room_out_of_turn()) {
     if (const NodeId disk = overdue_.next(now); disk != kNobody) return {disk, Turn::overdue};
   }
@@ -50,10 +50,14 @@ Dispatcher::Pick Dispatcher::pick(Instant now) {
 bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   if (!limits_.any() && debts_.urgent_disks().empty()) return false;
   Disk& barred = tenants_.disks[disk];
-  // While a disk gathers a burst, its siblings spend their group's limit. Its reserve must not go that way.
-  const bool in_bursts = speed_.lacks_samples(now) && barred.queue.size() + barred.in_flight >= fill() &&
-                         reserves_.deadline(disk) > now;
-  const Limits::Release limit = limits_.release(barred.queue.front(), in_bursts, now);
+  const std::size_t backlog = barred.queue.size() + barred.in_flight;
+  Limits::Release limit = limits_.release(barred.queue.front(), backlog > 1, now);
+  if (limit.at > now) {
+    // While a disk gathers a burst, single requests still spend the limit. Its reserve must not go that way.
+    const bool for_burst =
+        speed_.lacks_samples(now) && backlog >= fill() && reserves_.deadline(disk, limit.node) > now;
+    limit.at = limits_.gather(disk, limit, for_burst, now);
+  }
   const Instant until = std::max(limit.at, debts_.release(disk));
   if (until <= now) return false;
   holding_.hold_first(disk, until);
@@ -66,6 +70,7 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
 
 Piece Dispatcher::issue(Pick pick, Instant now) {
   const Piece piece = policy_->issue(pick.disk, pick.turn != Turn::chosen, now);
+  if (tenants_.slots.empty()) speed_.began(now);
   tenants_.slots.take(piece);
   limits_.issued(piece);
   reserves_.issued(piece);

@@ -128,6 +128,7 @@ void Dispatcher::report(Instant now, Report& report) {
   reserves_.review(speed(), now);
   overdue_.review(speed(), now);
   if (levels_.review(speed(), report.length, now)) holding_.end_all();
+  report.limited = levels_.is_limited();
   policy_->report(now, report);
   period_start_ = tenants_.tree.active().empty() ? kNever : now;
   host_bound_ &= period_start_ != kNever;
@@ -151,6 +152,8 @@ void Dispatcher::apply(const Plan& plan, Instant now) {
 std::optional<Holdup> Dispatcher::holdup(NodeId node, Instant now) {
   if (holding_.holds(node)) return debts_.release(node) > now ? Holdup::debt : Holdup::limit;
   if (tenants_.disks[node].queue.empty()) return std::nullopt;
+  // Requests are held only when their turn comes, which behind a flood of urgent ones it does not.
+  if (debts_.release(node) > now) return Holdup::debt;
   if (tenants_.terms[node].urgent && !debts_.goes_at_once(node)) return Holdup::debt;
   return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? Holdup::weight : Holdup::device;
 }

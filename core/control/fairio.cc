@@ -77,7 +77,8 @@ NodeId FairIo::choose(Instant now) {
 
   // The device is under-loaded. Fast-forward if a new cycle may bring credits, or else fill it with a batch.
   const NodeId waiting = least_served();
-  if (waiting == kNobody || !credit_spent_) return waiting;
+  // A new cycle takes a look at every member, so there must have been a request for each since the last.
+  if (waiting == kNobody || !credit_spent_ || issued_ < members_.size()) return waiting;
   begin_cycle(now);
   const NodeId disk = first_with_credit();
   return disk != kNobody ? disk : least_served();
@@ -129,6 +130,7 @@ void FairIo::rank(NodeId id) {
 Piece FairIo::issue(NodeId disk, bool out_of_turn, Instant now) {
   Class& issuer = classes_[disk];
   credit_spent_ |= ++issuer.issued <= issuer.credits;
+  ++issued_;
   if (out_of_turn) ++issuer.out_of_turn;
   const Piece piece = tenants_.disks[disk].take(kWhole, now);
   time_.issued(piece);
@@ -183,6 +185,7 @@ void FairIo::begin_cycle(Instant now) {
   began_ = now;
   generation_ = tree.generation();
   credit_spent_ = false;
+  issued_ = 0;
 }
 
 // Steps 1 and 2. Deviations arise only between the disks that contended. So one that asked for less than

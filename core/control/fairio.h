@@ -73,6 +73,7 @@ class FairIo final : public Policy {
   Instant began_;
   std::uint64_t generation_ = 0;  // of the tree that the cycle was allotted by
   bool credit_spent_ = false;     // in this cycle
+  std::size_t issued_ = 0;        // likewise
 };
 
 }  // namespace fairdisk::control

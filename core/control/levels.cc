@@ -46,7 +46,7 @@ void Levels::survey(double speed, Duration period, Instant now) {
   due_.clear();
   wanted_.clear();
   entries_.assign(tree.active().size() + 1, {});
-  unlimited_demand_ = false;
+  unlimited_demand_ = limited_demand_ = false;
   const bool had_line = std::exchange(has_line_, false);
   for (const NodeId id : tree.active()) {
     Demand& demand = demands_[id];
@@ -65,6 +65,7 @@ void Levels::survey(double speed, Duration period, Instant now) {
       const bool always_busy = tenants_.disks[id].was_busy_for >= period * Pacing::kAlwaysBusy;
       entry.hungry = !demand.capped && (always_busy || demand.held);
       unlimited_demand_ |= entry.hungry && !demand.held;
+      limited_demand_ |= demand.held;
       const Disk::Queue& queue = tenants_.disks[id].queue;
       const Duration waited = demand.waited + (queue.empty() ? Duration() : now - queue.front().arrived);
       const bool waits = waited >= period * kHardlyWaiting;

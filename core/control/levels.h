@@ -35,6 +35,9 @@ class Levels {
   // Whether, in the last period, some disk wanted more than it got and no limit was the cause.
   bool has_unlimited_demand() const { return unlimited_demand_ || !any(); }
 
+  // Whether, in the last period, it was limits alone that kept disks from getting more.
+  bool is_limited() const { return limited_demand_ && !has_unlimited_demand(); }
+
  private:
   struct Demand {
     DeviceTime used;    // in this period
@@ -67,6 +70,7 @@ class Levels {
   Debts& debts_;
   std::vector<Demand> demands_;  // by NodeId
   bool unlimited_demand_ = true;
+  bool limited_demand_ = false;
   bool bent_ = false;
   bool has_line_ = false;  // in the last period, requests waited for the policy
 

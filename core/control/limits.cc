@@ -31,6 +31,7 @@ void Limits::CapBuckets::spend(bool writes, double tokens, Instant now, Duration
 }
 
 void Limits::terms_changed(NodeId id, double speed, Instant now) {
+  buckets_[id].closed_until = {};
   buckets_[id].iops.set(tenants_.terms[id].iops, now);
   buckets_[id].bytes.set(tenants_.terms[id].bps, now);
   set_speed(id, speed, now);
@@ -45,22 +46,43 @@ void Limits::set_speed(NodeId id, double speed, Instant now) {
   buckets_[id].time.set_rate(tenants_.terms[id].limit.value_or(Share()).count() * speed, now);
 }
 
-Limits::Release Limits::release(const Request& request, bool in_bursts, Instant now) const {
-  const Duration gathering = in_bursts ? kLongGathering : kGathering;
+Limits::Release Limits::release(const Request& request, bool has_backlog, Instant now) const {
   Release release;
   for (NodeId id = request.disk; id != kRoot; id = tenants_.tree.parent(id)) {
     const Buckets& buckets = buckets_[id];
-    if (const Instant even = buckets.time.even_at(); even > now && even + gathering > release.at) {
-      release = {even + gathering, false};
+    if (const Instant even = buckets.time.even_at(); even > now && even + kGathering > release.at) {
+      release = {even + kGathering, id};
     }
+    if (has_backlog && buckets.closed_until > std::max(now, release.at)) release = {buckets.closed_until, id};
     if (request.command && tenants_.census.caps > 0) {
       const bool writes = request.command->op != Op::read;
       const Instant even = std::max(buckets.iops.even_at(writes), buckets.bytes.even_at(writes));
-      if (even > release.at) release = {even, true};
+      if (even > release.at) release = {even, id, true};
     }
     if (tenants_.terms[id].urgent) break;
   }
   return release;
+}
+
+Instant Limits::gather(NodeId disk, Release release, bool for_burst, Instant now) {
+  // A cap needs no speed, but one that kept the device from ever filling would leave a limit above it blind.
+  if (release.by_cap)
+    return release.at +
+           (for_burst && release.node == disk && is_under_limit(disk) ? kLongGathering : Duration());
+
+  // All disks below the node that have a backlog wait together, or one that came later would spend what the
+  // others wait for. Single requests pass.
+  Buckets& buckets = buckets_[release.node];
+  if (buckets.closed_until <= now || (for_burst && !buckets.for_burst)) {
+    buckets.closed_until = buckets.time.even_at() + (for_burst ? kLongGathering : kGathering);
+    buckets.for_burst = for_burst;
+  }
+  return std::max(release.at, buckets.closed_until);
+}
+
+bool Limits::is_under_limit(NodeId node) const {
+  while (node != kRoot && !tenants_.terms[node].limit) node = tenants_.tree.parent(node);
+  return node != kRoot;
 }
 
 void Limits::issued(const Piece& piece) {
@@ -71,7 +93,8 @@ void Limits::issued(const Piece& piece) {
     buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
     if (!command || tenants_.census.caps == 0) continue;
     const bool writes = command->op != Op::read;
-    const Duration saving = std::max(tenants_.terms[id].burst, kSaving);
+    const bool gathers = id == piece.request->disk && is_under_limit(id);
+    const Duration saving = std::max(tenants_.terms[id].burst, gathers ? kTimeSaving : kSaving);
     buckets.iops.spend(writes, 1, piece.issued, saving);
     if (moves_data(command->op)) {
       buckets.bytes.spend(writes, static_cast<double>(command->length.count()), piece.issued, saving);

@@ -21,12 +21,15 @@ class Limits {
 
   struct Release {
     Instant at;
-    bool by_cap = false;  // and not by the limit on time
+    NodeId node = kNobody;  // whose ceiling it is
+    bool by_cap = false;    // and not by the limit on time
   };
 
   // When the request may go. An urgent disk answers to its own limits only, though its groups pay.
-  // With `in_bursts`, a limit on time holds for longer and then lets more go at once.
-  Release release(const Request& request, bool in_bursts, Instant now) const;
+  Release release(const Request& request, bool has_backlog, Instant now) const;
+  // For when a disk is held: until when, so that several of its requests then go at once. With `for_burst`
+  // that is longer, and enough go to fill the device.
+  Instant gather(NodeId disk, Release release, bool for_burst, Instant now);
   void issued(const Piece& piece);
 
  private:
@@ -41,10 +44,13 @@ class Limits {
 
   struct Buckets {
     Bucket time;
+    Instant closed_until;
+    bool for_burst = false;
     CapBuckets iops;
     CapBuckets bytes;
   };
 
+  bool is_under_limit(NodeId node) const;  // on time
   void set_speed(NodeId id, double speed, Instant now);
 
   const Tenants& tenants_;

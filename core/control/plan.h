@@ -65,6 +65,7 @@ struct Report {
   Instant end;
   Duration length{};
   Traffic traffic;
+  bool limited = false;  // limits, and not the device, set the throughput
   HostLoad host;
   std::vector<NodeReport> nodes;  // the active ones, parents first
 

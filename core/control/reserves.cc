@@ -21,6 +21,9 @@ constexpr Duration kMemory = milliseconds(20);
 // that has failed by this much.
 constexpr Duration kGrace = milliseconds(20);
 
+// Longer than any deadline is overdue, so that among late groups each level goes before the one above it.
+constexpr Duration kLeadOfLevel = std::chrono::hours(24);
+
 constexpr double kUnitsInDevice = 1e15;
 
 }  // namespace
@@ -28,6 +31,7 @@ constexpr double kUnitsInDevice = 1e15;
 void Reserves::grow(std::size_t nodes) {
   nodes_.grow(nodes);
   due_.grow(nodes);
+  late_groups_.grow(nodes);
 }
 
 void Reserves::leave(NodeId id, double speed, Instant now) {
@@ -56,15 +60,19 @@ Share Reserves::of(NodeId id) const {
       Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
 }
 
-Instant Reserves::deadline(NodeId disk) const {
+Instant Reserves::deadline(NodeId disk, NodeId below) const {
   Instant earliest = kNever;
-  for (NodeId id = disk; id != kRoot; id = tenants_.tree.parent(id))
+  for (NodeId id = disk; id != below; id = tenants_.tree.parent(id))
     earliest = std::min(earliest, nodes_[id].deadline());
   return earliest;
 }
 
-NodeId Reserves::most_pressing() const {
-  NodeId id = due_.first();
+NodeId Reserves::most_pressing(Instant now) {
+  while (!due_.empty() && nodes_[due_.first()].deadline() <= now) {
+    if (nodes_[due_.first()].waiting_children.empty()) return due_.first();
+    set_aside(due_.first());
+  }
+  NodeId id = late_groups_.first();
   while (!nodes_[id].waiting_children.empty()) id = nodes_[id].waiting_children.begin()->id;
   return id;
 }
@@ -104,7 +112,15 @@ void Reserves::note(NodeId id, Instant since) {
   }
 }
 
+void Reserves::set_aside(NodeId group) {
+  Instant key = nodes_[group].deadline();
+  for (NodeId id = group; id != kRoot; id = tenants_.tree.parent(id)) key -= kLeadOfLevel;
+  due_.remove(group);
+  late_groups_.place(group, key);
+}
+
 void Reserves::rank(NodeId id) {
+  late_groups_.remove(id);
   due_.place(id, nodes_[id].waiter.since == kNever ? kNever : nodes_[id].deadline());
 }
 

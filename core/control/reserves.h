@@ -1,6 +1,8 @@
 // Floors under disks and groups, after Zygaria. A bucket fills at the reserve's rate, and all that the
 // node issues drains it. A request's deadline is the earliest moment at which its disk's bucket, or one
 // above that, is even. Requests past their deadline go before the policy is asked, earliest first.
+// But a group's deadline yields to those further down: where ceilings keep its reserve from being met it is
+// always the earliest, and would take the turns of the reserves inside it.
 #pragma once
 
 #include <boost/intrusive/set.hpp>
@@ -31,10 +33,13 @@ class Reserves {
     if (any_) spend(piece);
   }
 
-  Instant deadline(NodeId disk) const;
-  Instant next_deadline() const { return due_.empty() ? kNever : nodes_[due_.first()].deadline(); }
-  // The disk that has it. Where a group's deadline is all of its disks', the one that has waited longest.
-  NodeId most_pressing() const;
+  Instant deadline(NodeId disk, NodeId below) const;  // the earliest on the way up, short of `below`
+  Instant next_deadline() const {
+    if (!late_groups_.empty()) return nodes_[late_groups_.first()].deadline();
+    return due_.empty() ? kNever : nodes_[due_.first()].deadline();
+  }
+  // Once that has passed, the disk to serve. For a group's deadline it is the one that has waited longest.
+  NodeId most_pressing(Instant now);
 
  private:
   struct Waiter
@@ -57,13 +62,15 @@ class Reserves {
   void set_rate(NodeId id, double speed, Instant now);
   void note(NodeId id, Instant since);
   void rank(NodeId id);
+  void set_aside(NodeId group);
   Instant waiting_since(NodeId id) const;
   void spend(const Piece& piece);
 
   const Tenants& tenants_;
   Table<Node> nodes_;
-  Ranking due_;       // by deadline, the nodes that have a reserve and a waiting request
-  bool any_ = false;  // without a reserve anywhere, nobody is noted as waiting
+  Ranking due_;          // by deadline, the nodes that have a reserve and a waiting request
+  Ranking late_groups_;  // taken out of that when found expired; the innermost first
+  bool any_ = false;     // without a reserve anywhere, nobody is noted as waiting
 };
 
 }  // namespace fairdisk::control

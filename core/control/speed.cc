@@ -1,5 +1,6 @@
 #include "core/control/speed.h"
 
+#include <chrono>
 #include <cmath>
 #include <utility>
 
@@ -13,17 +14,17 @@ constexpr std::uint64_t kFillsPerSpell = 2;
 
 constexpr Duration kSample = std::chrono::milliseconds(90);
 constexpr Duration kFresh = std::chrono::seconds(1);
-constexpr double kSpeedSmoothing = 0.2;
 
-// A sample this far off is followed in larger steps, and so are the next few.
+// A sample this far off may be chance, so it is followed halfway. The mean then starts anew with the next.
 constexpr double kFarOff = 1.25;
-constexpr int kCatchUp = 4;
 
 }  // namespace
 
 bool SpeedGauge::lacks_samples(Instant now) const { return now - steadily_full_ > kFresh; }
 
 void SpeedGauge::completed(const Piece& piece, bool full, std::uint32_t fill, Instant now) {
+  busy_.length += now - std::exchange(busy_since_, now);
+  busy_.completed += piece.cost;
   // Completions that we hear of together are all of one moment, and so is the room that they make.
   full |= now == last_completion_;
   const Instant before = std::exchange(last_completion_, full ? now : kNever);
@@ -32,26 +33,45 @@ void SpeedGauge::completed(const Piece& piece, bool full, std::uint32_t fill, In
     spell_slots_ = 0;
     return;
   }
+  spell_slots_ += Slots::of(piece);
+  // Pieces that began together end together, so the first few would come free. A spell fades in instead.
+  if (spell_slots_ < fill) {
+    const double weight = static_cast<double>(spell_slots_) / fill;
+    spell_.length += std::chrono::duration_cast<Duration>((now - before) * weight);
+    spell_.completed += piece.cost * weight;
+    return;
+  }
   spell_.length += now - before;
   spell_.completed += piece.cost;
-  spell_slots_ += Slots::of(piece);
   if (spell_slots_ < kFillsPerSpell * fill) return;
   sample_.length += std::exchange(spell_.length, {});
   sample_.completed += std::exchange(spell_.completed, {});
 }
 
+// A speed that is far too low makes limits so tight that they never let the device fill, and would stay for
+// good. But the device is at least as fast as it has been while it had anything to do.
+void SpeedGauge::raise_to_lower_bound(Instant now) {
+  if (now - sampled_ < kFresh || busy_.length < kSample) return;
+  const double least = std::exchange(busy_, {}).rate();
+  if (least <= speed_ * kFarOff) return;
+  speed_ = least;
+  samples_ = 0;
+}
+
 void SpeedGauge::review(Instant now) {
-  if (sample_.length < kSample) return;
+  if (sample_.length < kSample) return raise_to_lower_bound(now);
+  busy_ = {};
   const bool bursts = 2 * sample_.length < now - std::exchange(sampled_, now);
   const double found = std::exchange(sample_, {}).rate();
   if (!bursts) steadily_full_ = now;
-  if (found > speed_ * kFarOff || speed_ > found * kFarOff) catching_up_ = kCatchUp;
-  // Bursts give a rougher figure than the model, unless that is far off.
-  if (catching_up_ > 0) {
+  const bool far_off = found > speed_ * kFarOff || speed_ > found * kFarOff;
+  if (far_off && samples_ > 0) {
     speed_ = std::sqrt(speed_ * found);
-    --catching_up_;
-  } else if (!bursts) {
-    speed_ = std::lerp(speed_, found, kSpeedSmoothing);
+    samples_ = 0;
+  } else if (samples_ < kSteadySamples) {
+    speed_ = std::lerp(speed_, found, 1.0 / ++samples_);
+  } else if (!bursts) {  // they give a rougher figure than the one that we have
+    speed_ = std::lerp(speed_, found, 1.0 / kSteadySamples);
   }
 }
 

@@ -15,10 +15,15 @@ class SpeedGauge {
 
   // `fill` is the number of slots that fill the device, and `full` whether they were in use until now.
   void completed(const Piece& piece, bool full, std::uint32_t fill, Instant now);
-  void idled() { last_completion_ = kNever; }  // the device is empty, and is given nothing
-  void review(Instant now);                    // once a period
+  void began(Instant now) { busy_since_ = now; }  // the device was empty
+  void idled() { last_completion_ = kNever; }     // the device is empty, and is given nothing
+  void review(Instant now);                       // once a period
 
  private:
+  static constexpr int kSteadySamples = 5;
+
+  void raise_to_lower_bound(Instant now);
+
   double speed_ = 1;
 
   // An unbroken spell of being full, from its first completion.
@@ -26,10 +31,14 @@ class SpeedGauge {
   Throughput spell_;
   std::uint64_t spell_slots_ = 0;
 
+  // All the time that it was not empty, since the last sample.
+  Throughput busy_;
+  Instant busy_since_;
+
   Throughput sample_;
   Instant sampled_;
   Instant steadily_full_;
-  int catching_up_ = 0;
+  int samples_ = kSteadySamples;  // that the speed is the mean of, since it last changed
 };
 
 }  // namespace fairdisk::control

@@ -1,8 +1,15 @@
 #include "core/sim/simulation.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace fairdisk::sim {
+namespace {
+
+// Far sooner than any device serves, so that failures look like great speed.
+constexpr Duration kTimeToFail = 20us;
+
+}  // namespace
 
 using control::nanoseconds;
 
@@ -27,6 +34,18 @@ void Simulation::stop(NodeId disk) {
   for (Source& source : sources_) {
     if (source.disk == disk) source.workload.stop(now_);
   }
+}
+
+void Simulation::abandon(NodeId disk) {
+  for (Io& io : ios_) {
+    if (io.disk != disk || !io.queued.is_linked()) continue;
+    dispatcher_.cancel(io, now_);
+    if (io.done()) at(now_, [this, &io] { answer(io); });
+  }
+}
+
+bool Simulation::has_unanswered(NodeId disk) const {
+  return std::ranges::any_of(ios_, [&](const Io& io) { return io.disk == disk && io.source != nullptr; });
 }
 
 Outcome Simulation::run(Duration stretch) {
@@ -99,6 +118,10 @@ void Simulation::submit(Io& io) {
 
 void Simulation::dispatch() {
   while (const std::optional<control::Piece> piece = dispatcher_.next(now_)) {
+    if (failing_ > 0 && random_.unit() < failing_) {
+      at(now_ + kTimeToFail, [this, failed = *piece] { finish_failed(failed); });
+      continue;
+    }
     const control::Request& request = *piece->request;
     serve(request.disk, {request.op, piece->offset, piece->length, request.fua},
           [this, done = *piece] { finish(done); });
@@ -124,15 +147,20 @@ void Simulation::finish(const control::Piece& piece) {
   if (piece.request->done()) answer(static_cast<Io&>(*piece.request));
 }
 
+void Simulation::finish_failed(const control::Piece& piece) {
+  dispatcher_.cancel(*piece.request, now_);
+  finish(piece);
+}
+
 void Simulation::answer(Io& io) {
+  Source& source = *std::exchange(io.source, nullptr);
   DiskOutcome& outcome = outcome_of(io.disk);
   outcome.latencies.push_back(now_ - io.sent);
   if (moves_data(io.op)) (io.op == Op::read ? outcome.read : outcome.written) += io.length;
   free_ios_.push_back(&io);
   if (io.waiter != nullptr) return submit(*io.waiter);
-  Workload& workload = io.source->workload;
-  workload.answered(now_ - io.sent);
-  refill(*io.source, now_ + workload.load().think);
+  source.workload.answered(now_ - io.sent);
+  refill(source, now_ + source.workload.load().think);
 }
 
 void Simulation::plan() {

@@ -53,7 +53,13 @@ class Simulation {
   // While `leak` runs, each request of `service` first waits for a swap-out. `leak` has no trace.
   void swap_for(LoadId service, LoadId leak) { sources_[service].leak = &sources_[leak]; }
 
+  // From now on this part of all pieces fail at once. As in the daemon, the rest of their request is dropped.
+  void fail(double part) { failing_ = part; }
+  // Drops the disk's waiting requests, as when its client dies.
+  void abandon(NodeId disk);
+
   std::size_t unanswered() const { return ios_.size() - free_ios_.size(); }
+  bool has_unanswered(NodeId disk) const;
 
   Outcome run(Duration stretch);
 
@@ -65,7 +71,7 @@ class Simulation {
     int paused = 0;  // requests whose time has come
   };
   struct Io : control::Request {
-    Source* source = nullptr;
+    Source* source = nullptr;  // null once it is answered
     Instant sent;
     Io* waiter = nullptr;  // the request that this swap-out makes room for
   };
@@ -78,6 +84,7 @@ class Simulation {
   void dispatch();
   void serve(NodeId disk, Access access, std::function<void()> then);
   void finish(const control::Piece& piece);
+  void finish_failed(const control::Piece& piece);
   void answer(Io& io);
   void plan();
   DiskOutcome& outcome_of(NodeId disk);
@@ -95,6 +102,7 @@ class Simulation {
 
   Instant now_{1h};
   std::multimap<Instant, std::function<void()>> events_;
+  double failing_ = 0;
   Instant host_free_;
   Duration host_waits_{};  // in this period, for work that found the host busy
   Outcome outcome_;

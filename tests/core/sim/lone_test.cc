@@ -14,6 +14,7 @@ struct Case {
   Load load;
   Duration host_work{};
   std::uint32_t depth = 0;  // the profile's, where the guess from the model is far off
+  int runs = 1;             // more where chance alone moves one second's figure by some percent
 };
 
 constexpr Load kStream{.size = kib(1024), .depth = 8, .streams = 1};
@@ -30,7 +31,7 @@ const std::array kCases{
     Case{"far cloud", CloudVolume{.iops = 6000, .round_trip = 5ms}, {.depth = 64}, {}, 32},
     Case{"hard disk", HardDisk{}, {}},
     Case{"hard disk, stream", HardDisk{}, kStream},
-    Case{"stripe", Stripe{}, {}, {}, 32},
+    Case{"stripe", Stripe{}, {}, {}, 32, 10},
 };
 
 // In each second, from soon after the start.
@@ -40,11 +41,13 @@ std::vector<double> iops_of(const Case& lone, double model_scale, control::Polic
   setup.tuning.depth = static_cast<std::uint32_t>(lone.depth * model_scale);
   setup.policy = policy;
   setup.host_work = lone.host_work;
-  Simulation simulation(setup);
-  const NodeId disk = simulation.add(100, lone.load);
-  simulation.run(500ms);
   std::vector<double> iops(4);
-  for (double& second : iops) second = simulation.run(1s)[disk].iops;
+  for (int run = 0; run < lone.runs; ++run, ++setup.seed) {
+    Simulation simulation(setup);
+    const NodeId disk = simulation.add(100, lone.load);
+    simulation.run(500ms);
+    for (double& second : iops) second += simulation.run(1s)[disk].iops / lone.runs;
+  }
   return iops;
 }
 

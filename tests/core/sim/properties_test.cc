@@ -1,25 +1,20 @@
 // What must hold for any tree, terms and loads. A failure prints its seed and its tree.
-#include <array>
-#include <numeric>
 #include <sstream>
 
-#include "tests/core/sim/scenario.h"
+#include "tests/core/sim/upheaval.h"
 
 namespace fairdisk::sim {
 namespace {
 
 using control::kRoot;
-using control::PolicyKind;
 using control::Share;
 using control::Terms;
-
-constexpr std::array kPoliciesInTurn{PolicyKind::iocost, PolicyKind::none, PolicyKind::iocost,
-                                     PolicyKind::fairio, PolicyKind::wdt};
-constexpr std::uint64_t kSeeds = 60;
 
 // Together they are longer than a request may wait.
 constexpr Duration kWindow = 500ms;
 constexpr int kWindows = 44;
+
+constexpr int kUpheavalSteps = 30;
 
 struct Member {
   NodeId parent = kRoot;
@@ -36,9 +31,11 @@ struct Member {
 
 class Trial {
  public:
-  explicit Trial(std::uint64_t seed) : random_(seed), simulation_(setup(seed)) {
+  // With `upset`, the tree is measured after an upheaval has come and gone.
+  Trial(const Setup& setup, bool upset) : random_(setup.seed), simulation_(setup) {
     grow(kRoot, 0.9, 0);
     if (one_in(4)) add_swap();
+    if (upset) go_through_upheaval(setup);
     simulation_.device().slow_down(one_in(3) ? 2 : 1);
     simulation_.run(5s);
     for (int i = 0; i < kWindows; ++i) record(simulation_.run(kWindow));
@@ -46,10 +43,18 @@ class Trial {
   }
 
   const std::vector<Member>& members() const { return members_; }  // by NodeId
-  double idlest_window() const { return idlest_window_; }
+
+  // Whether the device was used to 90% of what its tenants can use, and to 50% in every window, each
+  // times `part`.
+  bool kept_busy(double part = 1) const {
+    const Member& root = members_[kRoot];
+    return root.use >= 0.9 * part * root.can_use && idlest_window_ >= 0.5 * part * root.can_use;
+  }
 
   std::string describe() const {
     std::ostringstream text;
+    text << ": use " << members_[kRoot].use << " of " << members_[kRoot].can_use << ", and " << idlest_window_
+         << " at worst";
     for (NodeId id = 1; id < members_.size(); ++id) {
       const Member& member = members_[id];
       const Terms& terms = member.terms;
@@ -67,13 +72,6 @@ class Trial {
   }
 
  private:
-  static Setup setup(std::uint64_t seed) {
-    Setup setup = on(Ssd{});
-    setup.policy = kPoliciesInTurn.at(seed % kPoliciesInTurn.size());
-    setup.seed = seed;
-    return setup;
-  }
-
   bool one_in(std::uint64_t chances) { return random_.below(chances) == 0; }
   double between(double least, double most) { return std::lerp(least, most, random_.unit()); }
   std::uint32_t any_weight() { return static_cast<std::uint32_t>(std::pow(10, between(0, 4))); }
@@ -127,10 +125,23 @@ class Trial {
     return id;
   }
 
+  void go_through_upheaval(const Setup& setup) {
+    Upheaval upheaval(simulation_, setup, random_);
+    for (NodeId id = 1; id < members_.size(); ++id)
+      upheaval.include(id, members_[id].parent, members_[id].load.has_value());
+    upheaval.run(kUpheavalSteps);
+    upheaval.end();
+    control::Dispatcher& dispatcher = simulation_.dispatcher();
+    for (NodeId id = 1; id < members_.size(); ++id) {
+      dispatcher.set_weight(id, members_[id].weight);
+      dispatcher.set_terms(id, members_[id].terms);
+    }
+  }
+
   void record(const Outcome& outcome) {
     idlest_window_ = std::min(idlest_window_, outcome.use);
     const double seconds = kWindows * ms(kWindow) / 1000;
-    for (NodeId id = 0; id < outcome.disks.size(); ++id) {
+    for (NodeId id = 0; id < std::min(outcome.disks.size(), members_.size()); ++id) {
       members_[id].use += outcome[id].use / kWindows;
       members_[id].iops += outcome[id].iops / kWindows;
       members_[id].bps += static_cast<double>((outcome[id].read + outcome[id].written).count()) / seconds;
@@ -164,22 +175,35 @@ void check_terms(const Member& member) {
   if (terms.bps.total > 0) CHECK(member.bps <= 1.02 * terms.bps.total);
 }
 
-TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and the device does not idle") {
-  std::vector<std::uint64_t> seeds(kSeeds);
-  std::iota(seeds.begin(), seeds.end(), 1);
-  seeds.push_back(210);  // a deep reserved disk and a shallow one under a limit, on a device that is not full
-  for (const std::uint64_t seed : seeds) {
-    const Trial trial(seed);
-    INFO("seed ", seed, trial.describe());
-    for (NodeId id = 1; id < trial.members().size(); ++id) {
-      CAPTURE(id);
-      check_terms(trial.members()[id]);
-      CHECK(trial.members()[id].iops > 0);
-    }
-    const Member& root = trial.members()[kRoot];
-    CHECK(root.use >= 0.9 * root.can_use);
-    CHECK(trial.idlest_window() >= 0.5 * root.can_use);
+void check_guarantees(std::uint64_t seed, bool upset) {
+  Setup setup = on(Ssd{});
+  setup.policy = policy_of(seed);
+  setup.seed = seed;
+  const Trial trial(setup, upset);
+  INFO("seed ", seed, trial.describe());
+  for (NodeId id = 1; id < trial.members().size(); ++id) {
+    CAPTURE(id);
+    check_terms(trial.members()[id]);
+    CHECK(trial.members()[id].iops > 0);
   }
+  if (trial.kept_busy()) return;
+
+  // A latency target that the user has set may cost half of the throughput. Nothing else may be the cause.
+  CHECK(trial.kept_busy(0.5));
+  setup.tuning.qos = {};
+  const Trial untargeted(setup, upset);
+  INFO("without a target", untargeted.describe());
+  CHECK(untargeted.kept_busy());
+}
+
+TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and the device does not idle") {
+  // 210 has a deep reserved disk and a shallow one under a limit, on a device that is not full.
+  for (const std::uint64_t seed : seeds(60, {62, 70, 72, 199, 210, 260, 312, 325, 418, 483, 497}))
+    check_guarantees(seed, false);
+}
+
+TEST_CASE("in random trees the guarantees hold again after live changes, stalls and errors") {
+  for (const std::uint64_t seed : seeds(20, {117, 175, 250, 479})) check_guarantees(seed, true);
 }
 
 }  // namespace
