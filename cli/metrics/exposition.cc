@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <array>
-#include <iterator>
 #include <utility>
 
 namespace fairdisk::cli {
@@ -27,7 +26,7 @@ void Exposition::begin(std::string name, Type type, std::string_view help) {
 void Exposition::add(std::string_view labels, double value, std::string_view suffix) {
   text_.append(std::exchange(heading_, {})).append(name_).append(suffix);
   if (!labels.empty()) text_.append("{").append(labels).append("}");
-  fmt::format_to(std::back_inserter(text_), " {}\n", value);
+  text_ += fmt::format(" {}\n", value);
 }
 
 }  // namespace fairdisk::cli

@@ -1,4 +1,5 @@
 // Sends a sanitizer's reports to files in FINDINGS, where they are seen even if nobody waits for the process.
+#include <stdlib.h>
 #include <unistd.h>
 
 // The runtime gives up on a directory that it cannot reach, as may happen when a test changes user.
@@ -9,3 +10,6 @@ static const char* options(void) {
 const char* __asan_default_options(void) { return options(); }
 const char* __tsan_default_options(void) { return options(); }
 const char* __ubsan_default_options(void) { return options(); }
+
+// nbdkit preloads the runtime for our plugin. The programs that it goes on to start must not.
+__attribute__((constructor)) static void stop_preloading(void) { unsetenv("LD_PRELOAD"); }
