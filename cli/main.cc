@@ -83,8 +83,11 @@ void add_profile(CLI::App& app, Arguments& arguments) {
                                            "Write until caches and burst credits run out: 4 to 25 minutes");
   command.add_flag("--stored", options.stored, "Only print the last result; works while the pool is served")
       ->excludes(thorough);
-  command.add_option("--format", arguments.format, "For a config (the default), io.cost.*, or systemd")
-      ->check(CLI::IsMember(formats));
+  command
+      .add_option("--format", arguments.format,
+                  "toml (the default), linux for io.cost.*, or hwdb for systemd")
+      ->type_name("FORMAT")
+      ->check(CLI::IsMember(formats).description(""));
   command.add_flag("--all-keys", options.all_keys, "With linux or hwdb, add keys that Linux 6.1 refuses");
   command.callback([&] {
     options.format = formats.at(arguments.format);

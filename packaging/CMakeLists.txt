@@ -31,6 +31,8 @@ install(FILES completion/fairdisk.bash RENAME fairdisk
 install(FILES completion/_fairdisk DESTINATION ${CMAKE_INSTALL_DATADIR}/zsh/vendor-completions)
 
 install(FILES ../README.md TYPE DOC)
+install(FILES prometheus/alerts.yml prometheus/dashboard.json
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/fairdisk/prometheus)
 install(DIRECTORY ../docs ../configs ../scenarios TYPE DOC)
 
 include(man/pages.cmake)

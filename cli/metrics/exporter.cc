@@ -11,6 +11,10 @@
 namespace fairdisk::cli {
 namespace {
 
+// Anyone may ask on the port, and a scrape takes time from the admin and issue threads. So an answer is used
+// again for this many times as long as it took to make, and they get a tenth at most.
+constexpr int kReuse = 9;
+
 TcpListener listen_on(const TcpAddress& address) {
   try {
     return TcpListener(address);
@@ -26,7 +30,8 @@ Exporter::Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& en
   const std::optional<TcpAddress> address = manager.state()->config.metrics.tcp;
   if (!address) return;
   admin::Routes routes;
-  add_route(routes);
+  routes.add("GET", "/metrics",
+             [this](const admin::Request&, const admin::Reply& reply) { reply(recent_scrape()); });
   admin::serve_http(loop, listen_on(*address).fd(), std::move(routes));
   log::info("metrics are at http://{}/metrics", address->text());
 }
@@ -40,6 +45,15 @@ admin::Response Exporter::scrape() {
   engine::Snapshot snapshot = engine_.snapshot();
   ledger_.settle(snapshot);
   return {.body = metrics_text(snapshot, manager_.state()->label, started_), .content_type = kExpositionType};
+}
+
+const admin::Response& Exporter::recent_scrape() {
+  if (const Clock::time_point began = Clock::now(); began >= recent_until_) {
+    recent_ = scrape();
+    const Clock::time_point ended = Clock::now();
+    recent_until_ = ended + kReuse * (ended - began);
+  }
+  return recent_;
 }
 
 }  // namespace fairdisk::cli

@@ -20,12 +20,17 @@ class Exporter {
   void add_route(admin::Routes& routes);
 
  private:
+  using Clock = std::chrono::steady_clock;
+
   admin::Response scrape();
+  const admin::Response& recent_scrape();
 
   const Manager& manager_;
   engine::Engine& engine_;
   const std::chrono::system_clock::time_point started_ = std::chrono::system_clock::now();
   GroupLedger ledger_;
+  admin::Response recent_;
+  Clock::time_point recent_until_;
 };
 
 }  // namespace fairdisk::cli

@@ -136,6 +136,20 @@ class NodeMetrics {
   std::vector<Row> rows_;
 };
 
+void add_faults(Exposition& out, const engine::Faults& faults) {
+  const auto counter = [&out](const char* name, const char* help, std::uint64_t count) {
+    out.begin(name, Type::counter, help);
+    out.add({}, number(count));
+  };
+  counter("fairdisk_device_errors_total", "Requests that the device has failed.", faults.errors);
+  counter("fairdisk_device_failed_flushes_total", "Failures that may have lost unflushed writes.",
+          faults.failed_flushes);
+  counter("fairdisk_device_short_transfers_total", "Transfers that fell short, and were continued.",
+          faults.short_transfers);
+  counter("fairdisk_device_stalls_total", "Times that the device answered nothing for seconds.",
+          faults.stalls);
+}
+
 void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks) {
   out.begin("fairdisk_disk_info", Type::gauge, "A served disk, with its group.");
   for (const auto& disk : disks) {
@@ -183,6 +197,7 @@ std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& p
   gauge("fairdisk_device_speed_ratio", "The device's speed as last seen; 1 is the model's.", snapshot.speed);
   gauge("fairdisk_pool_capacity_bytes", "What disks can have in all.", number(pool.capacity()));
   gauge("fairdisk_pool_free_bytes", "What is left for new or growing disks.", number(pool.free_bytes()));
+  add_faults(out, snapshot.faults);
   add_disks(out, snapshot.disks);
   add_groups(out, snapshot.groups);
   return out.take();

@@ -72,6 +72,14 @@ Line device(const Reading& reading, int width, const Glyphs& glyphs) {
       width);
 }
 
+// Empty while the device has been sound.
+Line faults(const Reading& reading) {
+  if (reading.errors + reading.failed_flushes + reading.stalls == 0) return {};
+  return {{fmt::format("device faults: errors {:.0f}, failed flushes {:.0f}, stalls {:.0f}; see the log",
+                       reading.errors, reading.failed_flushes, reading.stalls),
+           Style::red}};
+}
+
 void fade(Line& line) {
   for (Span& span : line) span.style = Style::faint;
 }
@@ -81,7 +89,9 @@ void fade(Line& line) {
 std::string plain_frame(const Reading& reading, int width, const Glyphs& glyphs) {
   const std::vector<Row> rows = rows_of(reading, {}, glyphs);
   const Table table(rows, width, glyphs);
-  std::vector<Line> lines{identity(reading, width, glyphs), device(reading, width, glyphs), table.heading()};
+  std::vector<Line> lines{identity(reading, width, glyphs), device(reading, width, glyphs)};
+  if (const Line line = faults(reading); !line.empty()) lines.push_back(line);
+  lines.push_back(table.heading());
   for (const Row& row : rows) lines.push_back(table.line(row));
   std::string text;
   for (const Line& line : lines) text += plain_text(clipped(line, width)) + '\n';
@@ -155,7 +165,10 @@ std::vector<Line> View::frame() const {
   const bool low = size_.height < kLowScreen;
   const Table table(rows_, size_.width, glyphs_);
   std::vector<Line> lines;
-  if (!low) lines = {identity(reading_, size_.width, glyphs_), device(reading_, size_.width, glyphs_), {}};
+  if (!low) {
+    lines = {identity(reading_, size_.width, glyphs_), device(reading_, size_.width, glyphs_),
+             faults(reading_)};
+  }
   const std::size_t for_trouble = low ? 0 : lines.size() - 1;
   lines.push_back(table.heading());
   for (int i = scrolled_; i < scrolled_ + page(); ++i) {

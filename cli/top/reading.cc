@@ -57,7 +57,10 @@ Reading parse_reading(std::string_view status_json) {
                   .uptime_seconds = number(status, "/uptime_seconds"),
                   .load = number(status, "/load_percent"),
                   .vrate = number(status, "/vrate_percent"),
-                  .speed = number(status, "/speed_percent")};
+                  .speed = number(status, "/speed_percent"),
+                  .errors = number(status, "/faults/errors"),
+                  .failed_flushes = number(status, "/faults/failed_flushes"),
+                  .stalls = number(status, "/faults/stalls")};
   for (const json::value& disk : status.at("disks").as_array()) reading.nodes.push_back(node_of(disk, false));
   for (const json::value& group : status.at("groups").as_array())
     reading.nodes.push_back(node_of(group, true));

@@ -33,6 +33,9 @@ struct Reading {
   double load = 0;  // these three in percent
   double vrate = 0;
   double speed = 0;
+  double errors = 0;  // these three are the device's faults, since the start
+  double failed_flushes = 0;
+  double stalls = 0;
   std::vector<Node> nodes;  // the disks by name, and then the groups by name
 };
 

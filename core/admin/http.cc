@@ -218,8 +218,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void evict(const Crowd& crowd, std::string_view what) {
-    site_->faults.report("dropped an HTTP connection of process {}: the limit is {} {}", peer_,
-                         crowd.capacity(), what);
+    site_->faults.report("dropped an HTTP connection{}: the limit is {} {}",
+                         peer_ != 0 ? fmt::format(" of process {}", peer_) : "", crowd.capacity(), what);
     close();
   }
 

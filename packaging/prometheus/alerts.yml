@@ -35,6 +35,27 @@ groups:
           summary: Requests to disk {{ $labels.disk }} on {{ $labels.instance }} fail
           description: If the log shows no error of the device, the tenant asks for what it may not.
 
+      - alert: FairdiskDeviceErrors
+        expr: increase(fairdisk_device_errors_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The device on {{ $labels.instance }} fails requests
+          description: fairdisk's log names the disks and offsets, and the kernel's log the cause.
+
+      - alert: FairdiskFlushFailed
+        expr: increase(fairdisk_device_failed_flushes_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: The device on {{ $labels.instance }} may have lost writes
+          description: The log names the disks. Unmount and check their file systems.
+
+      - alert: FairdiskDeviceStalls
+        expr: increase(fairdisk_device_stalls_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: The device on {{ $labels.instance }} has answered nothing for seconds
+          description: See the kernel's log for resets and timeouts.
+
       - alert: FairdiskDeviceSlow
         expr: fairdisk_device_speed_ratio < 0.5 and fairdisk_device_load_ratio > 0.8
         for: 15m

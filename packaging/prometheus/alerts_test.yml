@@ -78,6 +78,44 @@ tests:
               summary: Requests to disk db on host fail
               description: If the log shows no error of the device, the tenant asks for what it may not.
 
+  - name: new faults of the device, and not old ones
+    interval: 1m
+    input_series:
+      - series: fairdisk_device_errors_total{instance="host"}
+        values: 0 0 1
+      - series: fairdisk_device_errors_total{instance="old"}
+        values: 5 5 5
+      - series: fairdisk_device_failed_flushes_total{instance="host"}
+        values: 0 0 1
+      - series: fairdisk_device_failed_flushes_total{instance="old"}
+        values: 5 5 5
+      - series: fairdisk_device_stalls_total{instance="host"}
+        values: 0 0 1
+      - series: fairdisk_device_stalls_total{instance="old"}
+        values: 5 5 5
+    alert_rule_test:
+      - alertname: FairdiskDeviceErrors
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: host}
+            exp_annotations:
+              summary: The device on host fails requests
+              description: fairdisk's log names the disks and offsets, and the kernel's log the cause.
+      - alertname: FairdiskFlushFailed
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: host}
+            exp_annotations:
+              summary: The device on host may have lost writes
+              description: The log names the disks. Unmount and check their file systems.
+      - alertname: FairdiskDeviceStalls
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host}
+            exp_annotations:
+              summary: The device on host has answered nothing for seconds
+              description: See the kernel's log for resets and timeouts.
+
   - name: a slow device that is full, and not one that is idle
     interval: 1m
     input_series:

@@ -136,6 +136,13 @@ TEST_CASE("without an answer the old figures fade, until there are new ones") {
   CHECK(text_of(view)[2].empty());
 }
 
+TEST_CASE("a device's faults stand above the table") {
+  const Reading reading = parse_reading(
+      R"({"faults": {"errors": 3, "failed_flushes": 1, "stalls": 2}, "groups": [], "disks": []})");
+  CHECK(text_of(View(reading, {80, 24}, kAscii))[2] ==
+        "device faults: errors 3, failed flushes 1, stalls 2; see the log");
+}
+
 TEST_CASE("an older daemon's status is read, and a disk whose requests all wait is not idle") {
   const Reading reading = parse_reading(R"({"pool": {"path": "/a\u001b"}, "groups": [], "disks": [
       {"name": "stuck", "group": null, "queued_requests": 3, "recent": {"iops": 0, "mean_wait_us": null}},

@@ -21,14 +21,15 @@ def test_every_line_has_a_priority_and_a_front_end_logs_nothing_per_request(box)
     _, journal = serve_to_journal(box, box.config())
     wait_until(lambda: "<6>serving" in journal.read_text(), "the daemon to start")
     client = box.connect(unix_uri(box.run_dir / "disks/a.sock"))
-    for _ in range(100):
+    for _ in range(200):
         client.pread(512, 0)
         with pytest.raises(nbd.Error):
             client.pread(512, GIB)
     lines = journal.read_text().splitlines()
     assert all(re.match(r"<[346]>[^\d]", line) for line in lines)
-    [complaint] = [line for line in lines if "invalid request" in line]
-    assert complaint.startswith("<4>disk a: nbdkit: invalid request")
+    complaints = [line for line in lines if not re.match("<6>(made|serving)", line)]
+    assert all(line.startswith("<4>disk a: nbdkit: invalid request") for line in complaints)
+    assert 20 <= len(complaints) <= 25 and complaints[-1].endswith("may be left out)")
 
 
 def test_the_reason_for_a_failed_start_is_an_error(box):

@@ -1,14 +1,17 @@
 """/metrics, and the alert rules and dashboard that are made of it."""
 
+import errno
 import http.client
 import json
 import re
 import socket
 import urllib.parse
 
+import nbd
 import pytest
 import yaml
-from harness import KIB, ROOT, fairdisk, free_ports, need, run, wait_until
+from devices import ModelDisk
+from harness import KIB, MIB, ROOT, fairdisk, free_ports, need, run, wait_until
 from tenants import serve_under_load
 
 PACKAGED = ROOT / "packaging/prometheus"
@@ -131,6 +134,36 @@ def test_the_port_is_on_loopback_serves_metrics_alone_and_is_free_for_the_next_d
     client.shutdown()
 
 
+def test_the_port_bounds_what_its_clients_hold(box):
+    [port] = free_ports(1)
+    daemon = box.serve(metrics={"tcp": port}, prefix=["prlimit", "--nofile=1024"])  # room for 64 idle ones
+
+    def dial():
+        return box.enter_context(socket.create_connection(("127.0.0.1", port), timeout=30))
+
+    silent = [dial() for _ in range(100)]
+    assert ask(port)[0] == 200 and silent[0].recv(1) == b""
+    assert daemon.log().count("dropped an HTTP connection: the limit is 64") == 1
+    for header, status in [("Content-Length: 2000000", b"413"), ("Padding: " + "x" * 9000, b"400")]:
+        client = dial()
+        client.sendall(f"GET /metrics HTTP/1.1\r\n{header}\r\n\r\n".encode())
+        assert client.recv(4096).split()[1] == status
+
+
+def test_the_devices_faults_reach_the_metrics_and_top(box):
+    device = ModelDisk(box, 32 * MIB)
+    daemon = box.serve({"a": {"size": "1MiB"}}, device={"path": str(device.path)})
+    client = box.connect(daemon.uri("a"))
+    client.pwrite(bytes(4 * KIB), 0)
+    assert samples(daemon)["fairdisk_device_errors_total"] == 0
+    device.command(f"fault {errno.EIO} ops=flush times=1")
+    with pytest.raises(nbd.Error):
+        client.flush()
+    seen, faults = samples(daemon), daemon.status()["faults"]
+    assert {name: seen[f"fairdisk_device_{name}_total"] for name in faults} == faults
+    assert faults["failed_flushes"] == 1 and "failed flushes 1" in daemon.command("top", "--count", 1).stdout
+
+
 def test_a_port_that_is_taken_is_refused_with_a_remedy(box):
     port = box.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
     result = fairdisk("serve", box.config(metrics={"tcp": port}), check=False)
@@ -141,7 +174,21 @@ def test_a_port_that_is_taken_is_refused_with_a_remedy(box):
     assert result.returncode == 2 and "its own port" in result.stderr
 
 
-def test_a_thousand_disks_stay_of_a_sane_size(box):
-    daemon = box.serve({f"disk{n}": {"size": "1MiB"} for n in range(1000)},
+def test_a_thousand_disks_stay_of_a_sane_size_and_the_port_reuses_its_answer(box):
+    [port] = free_ports(1)
+    daemon = box.serve({f"disk{n}": {"size": "1MiB"} for n in range(1000)}, metrics={"tcp": port},
                        device={"path": str(box.pool), "size": "1200MiB"})
     assert len(samples(daemon)) == pytest.approx(25_000, rel=0.2)
+
+    def count(text):
+        return int(re.search(r'^fairdisk_disk_requests_total{disk="disk0",op="read"} (\d+)', text, re.M)[1])
+
+    def misses_a_read():
+        before = count(ask(port)[1])
+        client.pread(512, 0)
+        return count(ask(port)[1]) == before
+
+    client = box.connect(daemon.uri("disk0"))
+    wait_until(misses_a_read, "an answer to be used again")
+    now = count(scrape(daemon))
+    wait_until(lambda: count(ask(port)[1]) == now, "a new answer")
