@@ -9,7 +9,7 @@
 
 namespace fairdisk::cli {
 
-// The answer to GET /status, as docs/commands.md describes it. Fields may be added, and never changed.
+// The answer to GET /status, as docs/api.md describes it. Fields may be added, and never changed.
 std::string status_json(const config::Config& config, const store::DeviceTraits& device,
                         const store::Label& label, const engine::Snapshot& snapshot);
 

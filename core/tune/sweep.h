@@ -1,4 +1,4 @@
-// What to try, and what to make of the results. No IO happens here. See docs/tuning.md.
+// What to try, and what to make of the results. No IO happens here. See docs/profiling.md.
 #pragma once
 
 #include <span>

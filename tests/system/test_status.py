@@ -144,5 +144,5 @@ def test_the_api_answers_in_json(box, daemon):
 
 
 def test_every_field_is_documented(daemon):
-    manual = (ROOT / "docs/commands.md").read_text()
+    manual = (ROOT / "docs/api.md").read_text()
     assert [name for name in field_names(daemon.status()) if f"`{name}`" not in manual] == []

@@ -10,9 +10,9 @@
 namespace fairdisk::config {
 namespace {
 
-std::string manual(const std::string& page = "config.md") {
+std::string manual() {
   std::stringstream text;
-  text << std::ifstream(DOCS + page).rdbuf();
+  text << std::ifstream(DOCS "config.md").rdbuf();
   return text.str();
 }
 
@@ -33,22 +33,6 @@ TEST_CASE("every key has a row in the manual") {
   check_rows(section_of(group), "groups.NAME.");
   Disk disk;
   check_rows(section_of(disk), "disks.NAME.");
-}
-
-void check_examples(const std::string& page, const std::string& preamble) {
-  constexpr std::string_view kFence = "```toml\n";
-  const std::string text = manual(page);
-  REQUIRE(text.find(kFence) != std::string::npos);
-  for (auto at = text.find(kFence); at != std::string::npos; at = text.find(kFence, at)) {
-    at += kFence.size();
-    CHECK_NOTHROW(parse(preamble + text.substr(at, text.find("```", at) - at), page));
-  }
-}
-
-TEST_CASE("every example in the manual is a valid config, or a part of one") {
-  check_examples("config.md", "");
-  check_examples("guarantees.md", "device.path = 'pool'\n");
-  check_examples("cost-models.md", "device.path = 'pool'\n");
 }
 
 }  // namespace

@@ -1,0 +1,26 @@
+"""The manual's pages, taken apart for the tests that hold them to the product."""
+
+import re
+
+from harness import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+_FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def blocks(page, *languages):
+    """(language, text) of each fenced block in one of these languages."""
+    return [block for block in _FENCED.findall(page.read_text()) if block[0] in languages]
+
+
+def prose(page):
+    return _FENCED.sub("", page.read_text())
+
+
+def shell_lines(block):
+    return block.replace("\\\n", " ").splitlines()
