@@ -38,7 +38,7 @@ class Hub final : public Link {
   void receive() override;
   void send() override;
   control::Instant arm(bool can_issue) override;
-  bool is_clear_of(control::NodeId /*disk*/) const override { return true; }
+  bool is_clear_of(control::NodeId /*disk*/) override { return true; }
   bool finish() override;
 
  private:

@@ -46,8 +46,8 @@ class Link {
   // `can_issue` is false if next() will not be asked before a piece has completed.
   virtual control::Instant arm(bool can_issue) = 0;
 
-  // Whether all that concerns a disk whose orders are done has left this thread.
-  virtual bool is_clear_of(control::NodeId disk) const = 0;
+  // Whether all that concerns a disk whose orders are done has left this thread. May send.
+  virtual bool is_clear_of(control::NodeId disk) = 0;
 
   // For a thread with nothing left to do. False if it must turn again before it may end.
   virtual bool finish() = 0;

@@ -82,7 +82,9 @@ control::Instant RemoteLink::arm(bool /*can_issue*/) {
   return wire_.down.arm() && wire_.up.all_sent() ? control::kNever : *host_.now;
 }
 
-bool RemoteLink::is_clear_of(control::NodeId disk) const {
+// A busy thread has other disks' completions to send in every turn, so it cannot wait for a turn without.
+bool RemoteLink::is_clear_of(control::NodeId disk) {
+  send();
   return wire_.up.all_sent() &&
          std::ranges::none_of(wire_.tickets, [disk](const Ticket& ticket) { return ticket.disk == disk; });
 }

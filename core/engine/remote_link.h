@@ -24,7 +24,7 @@ class RemoteLink final : public Link {
   void receive() override;
   void send() override { wire_.up.send(); }
   control::Instant arm(bool can_issue) override;
-  bool is_clear_of(control::NodeId disk) const override;
+  bool is_clear_of(control::NodeId disk) override;
   bool finish() override;
 
  private:

@@ -1,31 +1,10 @@
 #include <doctest/doctest.h>
-#include <sys/socket.h>
 
 #include <array>
 
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
-namespace {
-
-void drain(const Fd& pipe) {
-  Data room(kMiB);
-  REQUIRE(::read(pipe.get(), room.data(), room.size()) > 0);
-}
-
-// A front end whose own client can go away without the front end noticing.
-struct Doomed {
-  explicit Doomed(Rig& rig) {
-    std::array<int, 2> ends{};
-    REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
-    own_client = Fd(ends[0]);
-    front_end = rig.connect("a", Fd(ends[1]));
-  }
-  Fd own_client;
-  std::unique_ptr<channel::Client> front_end;
-};
-
-}  // namespace
 
 TEST_CASE("an aligned write waits for a read-modify-write of its sector, and others do not") {
   Rig rig;

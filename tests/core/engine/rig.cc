@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/socket.h>
 
+#include <array>
 #include <cstdlib>
 #include <fstream>
 
@@ -128,11 +129,12 @@ Rig::~Rig() {
 }
 
 void Rig::start() {
-  engine_.emplace(*pool_, options_.policy, tuning_for(options_.iops), issue_threads());
+  engine_.emplace(*pool_, options_.policy, tuning_for(options_.iops),
+                  options_.threads.value_or(issue_threads()));
   flush_fd_ = read_only_descriptor_of(directory_ / "pool");
   engine_->add_disk(uuid("b"), {});
-  engine_->add_disk(uuid("a"),
-                    {});  // which most tests use, and which is not on the hub's thread if there are two
+  // Most tests use this one, which is not on the hub's thread if there are two.
+  engine_->add_disk(uuid("a"), {});
 }
 
 void Rig::restart() {
@@ -186,6 +188,18 @@ void Rig::break_transfers(bool broken) {
 void Rig::break_flushes(bool broken) {
   const Pipe pipe;
   REQUIRE(::dup2(broken ? pipe.read_end.get() : device_->file(), flush_fd_) >= 0);
+}
+
+void drain(const Fd& pipe) {
+  Data room(kMiB);
+  REQUIRE(::read(pipe.get(), room.data(), room.size()) > 0);
+}
+
+Doomed::Doomed(Rig& rig) {
+  std::array<int, 2> ends{};
+  REQUIRE(::socketpair(AF_UNIX, SOCK_STREAM, 0, ends.data()) == 0);
+  own_client = Fd(ends[0]);
+  front_end = rig.connect("a", Fd(ends[1]));
 }
 
 }  // namespace fairdisk::engine

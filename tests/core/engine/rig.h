@@ -35,6 +35,7 @@ struct RigOptions {
   double iops = 100'000;
   bool fast_zeroing = true;  // if not, the file is full of old data and new disks are unscrubbed
   std::optional<int> zero_mode;
+  std::optional<std::uint32_t> threads;  // by default, what FAIRDISK_TEST_THREADS says, or one
 };
 
 // Sectors are 4096 bytes. Disks "a" and "b" are served, and "a" lies in two extents.
@@ -73,6 +74,16 @@ class Rig {
   std::optional<store::Pool> pool_;
   std::optional<Engine> engine_;
   int flush_fd_ = -1;
+};
+
+// Lets a write go on that Rig::catch_next has caught.
+void drain(const Fd& pipe);
+
+// A front end of disk "a" whose own client can go away without the front end noticing.
+struct Doomed {
+  explicit Doomed(Rig& rig);
+  Fd own_client;
+  std::unique_ptr<channel::Client> front_end;
 };
 
 }  // namespace fairdisk::engine
