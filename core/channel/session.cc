@@ -18,6 +18,7 @@ std::optional<int> Session::call(const Request& request, const std::byte* from, 
   if (from && !abandoned()) std::memcpy(data, from, request.length);
   const std::optional<int> error = exchange(index, request);
   if (into && error == 0) std::memcpy(into, data, request.length);
+  if ((from || into) && error == 0) huge_pages_.note_transfer(index, request.length);
   free_.push(index);
   return error;
 }

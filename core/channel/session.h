@@ -7,6 +7,7 @@
 
 #include "core/base/fd.h"
 #include "core/channel/free_slots.h"
+#include "core/channel/huge_pages.h"
 #include "core/channel/request.h"
 #include "core/channel/shared_memory.h"
 
@@ -34,6 +35,7 @@ class Session {
 
   Fd socket_;
   SharedMemory memory_;
+  HugePages huge_pages_{memory_};
   std::atomic<bool> abandoned_ = false;
   alignas(kCacheLine) FreeSlots free_;
   std::atomic<std::uint32_t> position_ = 0;  // in the ring
