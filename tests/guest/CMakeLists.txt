@@ -1,4 +1,6 @@
-set(options_memory -m 256M)
+set(options_iocost -c 1)
+set(options_memory -c 1 -m 256M)
+set(options_restart -c 1)
 foreach(name IN ITEMS attach iocost memory restart)
   add_test(NAME guest_${name}
     COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh ${options_${name}}
@@ -7,7 +9,7 @@ foreach(name IN ITEMS attach iocost memory restart)
 endforeach()
 
 add_test(NAME guest_containers
-  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh -p docker.io -p docker-compose -p podman -p crun
+  COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/boot.sh -c 1 -p docker.io -p docker-compose -p podman -p crun
           ${CMAKE_CURRENT_SOURCE_DIR}/containers.sh $<TARGET_FILE:fairdisk>)
 set_tests_properties(guest_containers PROPERTIES
   TIMEOUT 1200 LABELS guest SKIP_RETURN_CODE 77 ENVIRONMENT GUEST_SECONDS=900)

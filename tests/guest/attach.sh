@@ -1,5 +1,6 @@
 #!/bin/bash
-# attach.sh FAIRDISK, in the guest: ext4 on the kernel's nbd driver, through `attach` and through nbd-client.
+# attach.sh FAIRDISK, in the guest: ext4 on the kernel's nbd driver, through `attach` and through nbd-client,
+# against both NBD servers.
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 
@@ -8,6 +9,7 @@ export FAIRDISK_RUN_DIR=$work/run
 write_config() {
   with_model >fairdisk.toml <<CONFIG
 device.path = "$1"
+nbd.server = "$2"
 disks.a.size = "32MiB"
 disks.b.size = "32MiB"
 disks.fixed = { size = "8MiB", read_only = true }
@@ -125,13 +127,14 @@ nbd_client_works() {
   disconnect /dev/nbd8
 }
 
+# serve_on POOL SERVER
 serve_on() {
-  write_config "$1"
+  write_config "$@"
   start_fairdisk fairdisk.toml
 }
 
 make_files
-step serve_on /dev/vdb
+step serve_on /dev/vdb nbdkit
 step attach_gives_one_full_device
 step a_mounted_device_stays
 step growth_reaches_ext4
@@ -139,10 +142,14 @@ step ext4_outlives_the_engine
 step other_writers_are_refused
 step detach_keeps_the_data
 step a_device_taken_over_by_hand_is_left_alone
-step nbd_client_works b 4096 1
+step nbd_client_works b 4096 2
 step stop_leaves_nothing
 
-step serve_on /dev/vda
-step nbd_client_works a 512 2
-step nbd_client_works b 4096 2
-stop_fairdisk
+step serve_on /dev/vda direct
+step nbd_client_works b 512 2
+step attach_gives_one_full_device
+step fill "$device"
+step growth_reaches_ext4
+step other_writers_are_refused
+step detach_keeps_the_data
+step stop_leaves_nothing

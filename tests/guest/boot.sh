@@ -1,9 +1,10 @@
 #!/bin/bash
-# boot.sh [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND...:
+# boot.sh [-c CPUS] [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND...:
 # run a command as root under Debian's own kernel in QEMU, and exit with its status.
 #
 # The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
 # has no network. It has two blank devices: /dev/vda with 512-byte sectors and /dev/vdb with 4 KiB ones.
+#   -c CPUS     gives it that many processors, in place of 2. One costs less, and far less on a busy host.
 #   -d FILE     makes FILE /dev/vda, with direct IO, so that its speed shows
 #   -m SIZE     gives the guest that much memory, in place of 2G
 #   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
@@ -95,6 +96,10 @@ make_initrd() {
 # QEMU runs in the scratch directory because its options cannot take every path.
 run_guest() {
   local caching=cache=unsafe share=security_model=none,readonly=on,multidevs=remap
+  # Emulated, these features are slower than doing without.
+  local processor=max,-erms,-la57,-avx,-avx2
+  # At fixed addresses, a program that runs again need not be translated again.
+  local shortcuts='norandmaps mitigations=off init_on_alloc=0 cryptomgr.notests'
   cd "$scratch"
   ln -s "$kernel/all-modules" modules
   if [[ $layer ]]; then ln -s "$layer" packages; else mkdir packages; fi
@@ -103,25 +108,27 @@ run_guest() {
     ln -sf "$device" vda
     caching=cache=none,aio=native,file.locking=off
   fi
-  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi -cpu max -smp 2 \
-    -m "$memory" -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
+  timeout --foreground "${GUEST_SECONDS:-600}" qemu-system-x86_64 -accel tcg,thread=multi \
+    -cpu "$processor" -smp "$cpus" -m "$memory" \
+    -nodefaults -display none -serial stdio -serial file:status -no-reboot -nic none \
     -drive file=vda,format=raw,if=none,id=a,"$caching" -device virtio-blk-pci,drive=a \
     -drive file=vdb,format=raw,if=none,id=b,cache=unsafe \
     -device virtio-blk-pci,drive=b,logical_block_size=4096,physical_block_size=4096 \
     -virtfs local,path=/,mount_tag=host,"$share" -virtfs local,path=packages/,mount_tag=packages,"$share" \
     -virtfs local,path=modules/,mount_tag=all-modules,"$share" \
     -kernel "$kernel/vmlinuz" -initrd initrd.cpio \
-    -append "console=ttyS0 loglevel=3 panic=-1 mitigations=off" </dev/null | stdbuf -oL tr -d '\r'
+    -append "console=ttyS0 loglevel=3 panic=-1 $shortcuts" </dev/null | stdbuf -oL tr -d '\r'
 }
 
 usage() {
-  echo "usage: $0 [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND..." >&2
+  echo "usage: $0 [-c CPUS] [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND..." >&2
   exit 2
 }
 
-device='' memory=2G layer='' before_systemd='' packages=()
-while getopts d:m:p:s: option; do
+cpus=2 device='' memory=2G layer='' before_systemd='' packages=()
+while getopts c:d:m:p:s: option; do
   case $option in
+    c) cpus=$OPTARG ;;
     d) device=$(realpath -e -- "$OPTARG") ;;
     m) memory=$OPTARG ;;
     p) packages+=("$OPTARG") ;;

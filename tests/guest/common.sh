@@ -3,7 +3,8 @@
 # *.log files are shown on a failure.
 set -eEuo pipefail
 
-PATH=$(dirname "$(readlink -f "$1")"):$PATH
+build=$(dirname "$(readlink -f "$1")")
+PATH=$build:$PATH
 work=$(mktemp -d)
 cd "$work"
 trap 'echo "failed at line $LINENO: $BASH_COMMAND" >&2; tail -n 20 "$work"/*.log >&2' ERR
@@ -19,7 +20,7 @@ eventually() {
   local deadline=$((SECONDS + 120))
   until "$@" &>/dev/null; do
     ((SECONDS < deadline)) || return 1
-    sleep 0.2
+    sleep 0.5 # each program that starts costs a tenth of that
   done
 }
 
@@ -53,7 +54,7 @@ kill_front_end() {
 }
 
 # sysfs DEVICE ATTRIBUTE
-sysfs() { cat "/sys/block/${1#/dev/}/$2"; }
+sysfs() { echo "$(<"/sys/block/${1#/dev/}/$2")"; }
 
 # check_ext4 DEVICE
 check_ext4() { e2fsck -fn "$1" &>fsck.log; }

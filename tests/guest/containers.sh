@@ -38,7 +38,8 @@ log_grows() { eventually has_logged $(($(wc -l <"$log") + 3)); }
 kill_under_container() {
   local log=/run/fairdisk/volumes/db/fs/data/log
   # shellcheck disable=SC2016
-  docker exec one sh -ec 'n=0; until [ -e /enough ]; do echo $((n += 1)) >>/data/log; sync /data/log; done' &
+  docker exec one sh -ec '
+    until [ -e /data/enough ]; do echo $((n += 1)) >>/data/log; sync /data/log; sleep 0.1; done' &
   local writer=$!
   eventually has_logged 3
   kill_fairdisk
@@ -46,7 +47,7 @@ kill_under_container() {
   log_grows
   kill_front_end db
   log_grows
-  docker exec one touch /enough
+  touch "${log%/*}/enough"
   wait "$writer"
   dd if="$log" iflag=direct bs=1M status=none | cmp - <(seq "$(wc -l <"$log")")
 }
@@ -99,6 +100,7 @@ compose_example() {
   export DB_IMAGE DB_PASSWORD=unused COMPOSE_HTTP_TIMEOUT=300 COMPOSE_FILE=$examples/compose.yaml
   docker-compose up -d
   eventually test -s /run/fairdisk/volumes/examples_scratch/fs/data/file
+  docker kill examples_batch_1 # it would take the whole emulator
   in_volume examples_db test -e /data/ready
   docker-compose down --volumes
 }
@@ -145,10 +147,12 @@ disks.listed.size = "16MiB"
 CONFIG
 modprobe -a bridge br_netfilter vxlan veth
 start_fairdisk fairdisk.toml
-start_dockerd
+step nbd_client_example
+step podman_example
+step start_dockerd
 IMAGE=$(docker import rootfs.tar)
 export IMAGE
 for name in create_and_run share_and_copy kill_under_container restart_fairdisk restart_dockerd kill_dockerd \
-  keep_listed_disk use_xfs compose_example swarm_example podman_example nbd_client_example leave_nothing; do
+  keep_listed_disk use_xfs compose_example swarm_example leave_nothing; do
   step "$name"
 done

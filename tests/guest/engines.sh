@@ -5,10 +5,12 @@ export examples=$here/../../examples
 # shellcheck source=tests/guest/common.sh
 source "$here/common.sh"
 
+# Asking it would cost a second each time.
 start_dockerd() {
+  : >dockerd.log
   dockerd --bridge=none --iptables=false --ip6tables=false --ip-forward=false &>>dockerd.log &
   export dockerd=$!
-  eventually docker version
+  eventually grep 'API listen on' dockerd.log
 }
 
 # There is no registry. The engines' overlays cannot lie on the guest's own.

@@ -11,15 +11,18 @@ serve() {
   start_fairdisk fairdisk.toml
 }
 
+# The limit spares the emulator, and keeps requests waiting in the engine.
+disk_a='disks.a = {size = "32MiB", limit_iops = 100}'
+
 serve_again() { start_fairdisk fairdisk.toml; }
 
 # The journal's work, through the page cache.
 copy_files() {
   local round=0
   until [[ -e enough ]]; do
-    rm -rf "mnt/copy-$((round % 4))"
-    cp -r files "mnt/copy-$((round % 4))"
+    cp -rT --remove-destination files "mnt/copy-$((round % 4))"
     sync -f mnt
+    sleep 0.2
     echo $((++round)) >>rounds
   done
 }
@@ -27,16 +30,18 @@ copy_files() {
 # Requests that are in flight at any moment, and checked.
 write_and_verify() {
   until [[ -e enough ]]; do
-    fio --name=direct --filename=mnt/direct --size=4M --rw=randwrite --bsrange=4k-64k --direct=1 --ioengine=libaio \
-      --iodepth=16 --verify=crc32c --verify_backlog=32 --randrepeat=0 --loops=5 --thread &>fio.log
+    fio --name=direct --filename=mnt/direct --size=1M --rw=randwrite --bs=16k --direct=1 --ioengine=libaio \
+      --iodepth=8 --verify=crc32c --verify_backlog=16 --randrepeat=0 --loops=4 --thread &>fio.log
   done
 }
 
-has_rounds() { (($(wc -l <rounds) >= $1)); }
+count_rounds() { mapfile rounds <rounds; }
+has_rounds() { count_rounds && ((${#rounds[@]} >= $1)); }
 is_busy() { [[ $(sysfs "$device" inflight) == *[1-9]* ]]; }
 
 load_goes_on() {
-  eventually has_rounds $(($(wc -l <rounds) + 2))
+  count_rounds
+  eventually has_rounds $((${#rounds[@]} + 2))
   eventually is_busy
 }
 
@@ -65,14 +70,7 @@ the_front_end_dies() {
   load_goes_on
 }
 
-both_die() {
-  kill_fairdisk
-  kill_front_end a
-  serve_again
-  load_goes_on
-}
-
-# Nor is the device locked out by its own claim, or by what the config has become.
+# Both die. Nor is the device locked out by its own claim, or by what the config has become.
 the_disk_leaves_the_config() {
   kill "$server"
   wait "$server"
@@ -85,10 +83,10 @@ the_disk_leaves_the_config() {
 a_new_disk_of_the_name_gets_nothing() {
   kill_fairdisk
   serve /dev/vdb 'disks.a.size = "32MiB"'
-  sleep 1
+  sleep $(($(sysfs "$device" queue/io_timeout) / 1000 + 2)) # by when the kernel would have sent all again
   nbdcopy "nbd+unix:///?socket=/run/fairdisk/disks/a.sock" - | cmp -n 32M - /dev/zero
   kill_fairdisk
-  serve /dev/vda 'disks.a.size = "32MiB"'
+  serve /dev/vda "$disk_a"
   load_goes_on
 }
 
@@ -98,28 +96,49 @@ nothing_is_lost() {
   wait "$copier"
   wait "$verifier"
   umount mnt
-  fairdisk detach a
-  [[ $(sysfs "$device" queue/io_timeout) == 30000 ]]
-  device=$(fairdisk attach a)
+  blockdev --flushbufs "$device"
   check_ext4 "$device"
   mount -o ro "$device" mnt
   for copy in mnt/copy-{0..3}; do diff -r files "$copy"; done
   umount mnt
   if dmesg | grep -E 'I/O error|EXT4-fs (error|warning)'; then return 1; fi
   stop_fairdisk
+  [[ $(sysfs "$device" queue/io_timeout) == 30000 ]]
 }
 
-mkdir mnt files
-head -c 500000 /dev/urandom | split -b 49999 - files/
+write_block() { dd if=/dev/zero of="$device" count=1 oflag=direct status=none; }
+flush_fails() { ! sync "$device" 2>/dev/null; }
+
+# To the server each link is a new connection, but the file system has not heard of any.
+a_new_link_forgets_no_failed_flush() {
+  serve "$work/model/disk" 'disks.a.size = "1MiB"'
+  device=$(fairdisk attach a)
+  write_block
+  echo "fault 5 ops=flush times=1" >model/ctl
+  flush_fails
+  kill_fairdisk
+  [[ $kind == direct ]] || kill_front_end a
+  serve_again
+  write_block
+  flush_fails
+  if fairdisk detach a 2>/dev/null; then return 1; fi
+  sync "$(fairdisk attach a)"
+  stop_fairdisk
+}
+
+mkdir mnt files model
+"$build/tests/tools/modeldisk" ssd 32 model &
+head -c 200000 /dev/urandom | split -b 49999 - files/
 for kind in nbdkit direct; do
-  step serve /dev/vda 'disks.a.size = "32MiB"'
+  step serve /dev/vda "$disk_a"
   step start_load
   step the_engine_dies
   if [[ $kind == nbdkit ]]; then
     step the_front_end_dies
-    step both_die
+  else
     step a_new_disk_of_the_name_gets_nothing
   fi
   step the_disk_leaves_the_config
   step nothing_is_lost
 done
+for kind in nbdkit direct; do step a_new_link_forgets_no_failed_flush; done

@@ -1,7 +1,7 @@
 """The engine is killed or upgraded under fio, which verifies what it writes.
 
-FAIRDISK_KILLS=100 gives the long form, which holds the pause to the promised 2 s and so needs a quiet machine.
-Add `-s` to see the figures. FAIRDISK_OLD_BUILD_DIR names a build of an earlier release to upgrade from.
+FAIRDISK_KILLS=100 gives the long form, which holds the pause to the promised 2 s and so needs a quiet
+machine. Add `-s` to see the figures. FAIRDISK_OLD_BUILD_DIR names an earlier release's build to upgrade from.
 """
 
 import contextlib
@@ -10,9 +10,9 @@ import os
 import random
 import shutil
 import signal
-import subprocess
 import time
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 import pytest
 
@@ -41,7 +41,7 @@ class Load:
             command = fio(files / disk, rw="randwrite", bs=block, size=SPAN, iodepth=32, loops=1_000_000,
                           verify="crc32c", verify_backlog=64, verify_fatal=1, verify_state_save=0,
                           randrepeat=0, **way)
-            self._jobs[disk] = box.spawn(*command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+            self._jobs[disk] = box.spawn(*command, stdout=PIPE, stderr=STDOUT, text=True)
         self.await_progress()
 
     def complaint(self, disk):
@@ -65,7 +65,8 @@ class Load:
             (result,) = json.loads(output[output.index("{"):])["jobs"]
             assert result["error"] == 0
             figures += [result["read"], result["write"]]
-        return sum(each["total_ios"] for each in figures), max(each["lat_ns"]["max"] for each in figures) / 1e9
+        slowest = max(each["lat_ns"]["max"] for each in figures)
+        return sum(each["total_ios"] for each in figures), slowest / 1e9
 
 
 @contextlib.contextmanager
@@ -80,7 +81,7 @@ def load_on(box, daemon, files, front_end):
 def test_the_load_notices_a_block_that_was_right_before(box):
     daemon = box.serve()
     load = Load(box, daemon, box.dir, "nbd")
-    wait_until(lambda: disk_status(daemon, "a")["total"]["write"]["bytes"] > SPAN, "every block to be written")
+    wait_until(lambda: disk_status(daemon, "a")["total"]["write"]["bytes"] > SPAN, "a whole pass")
     meddler = box.connect(daemon.uri("a"))
     stale = meddler.pread(SPAN, 0)
     assert "verify:" in wait_until(lambda: meddler.pwrite(stale, 0) or load.complaint("a"), "fio to complain")

@@ -1,4 +1,4 @@
-"""Front ends outlive an upgrade, so the channel of each release is spelled out here, and must not be edited."""
+"""Front ends outlive an upgrade, so each release's channel is spelled out here, and must not be edited."""
 
 import mmap
 import socket
