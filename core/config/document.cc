@@ -74,6 +74,7 @@ std::string_view remedy_for(std::string_view line, std::string_view complaint) {
   if (has("\u00a0") || has("\u202f") || has("\u200b") || has("\ufeff")) {
     return "type the line again: it has a no-break space or an invisible character";
   }
+  if (has("```")) return "remove this line: it is Markdown that was copied with the example";
   if (!has("=")) return "a line is `key = value`, `[table]` or `# comment`";
   if (has("\\")) return "put text with backslashes in single quotes";
   if (has("\"") || has("'")) return "write one `key = \"value\"` a line, and start comments with #";

@@ -74,7 +74,7 @@ struct Amount {
 std::string_view trim(std::string_view text) {
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
-    for (const std::string_view space : {" ", "\t", "\r", "\n", "\u00a0", "\u202f"}) {
+    for (const std::string_view space : {" ", "\t", "\r", "\u00a0", "\u202f"}) {
       if (text.starts_with(space)) text.remove_prefix(space.size());
       if (text.ends_with(space)) text.remove_suffix(space.size());
     }

@@ -230,6 +230,7 @@ TEST_CASE("bad syntax is shown with its line and a remedy") {
   check_mistake("disks.db.size = 8GiB",
                 "3: cannot read `disks.db.size = 8GiB`; write numbers in plain digits");
   check_refused([] { with("run_dir = \u201crun\u201d"); }, "curly quotes");
+  check_refused([] { with("```toml"); }, "Markdown");
   check_mistake("device.path = 'x'",
                 "3: cannot read `device.path = 'x'`; write each key and table only once");
 }
