@@ -149,6 +149,24 @@ std::string list_terms(const json::value& nodes, std::string_view suffix) {
   return lines;
 }
 
+constexpr Column kFaults[] = {
+    {"errors", "/faults/errors", whole},
+    {"failed flushes", "/faults/failed_flushes", whole},
+    {"short transfers", "/faults/short_transfers", whole},
+    {"stalls", "/faults/stalls", whole},
+};
+
+// Nothing for a device that has had none, or from an older daemon.
+std::string list_faults(const json::value& status) {
+  std::string line;
+  for (const Column& fault : kFaults) {
+    const std::string count = cell(status, fault.pointer, fault.show);
+    if (count == "0" || count == "-") continue;
+    line += fmt::format("{}{} {}", line.empty() ? "faults    " : ", ", fault.title, count);
+  }
+  return line.empty() ? line : line + '\n';
+}
+
 std::string summary(const json::value& status) {
   const json::value& pool = status.at("pool");
   std::string lines = fmt::format(
@@ -156,6 +174,7 @@ std::string summary(const json::value& status) {
       cell(pool, "/free_bytes", rough_size), pool.at("direct_io").as_bool() ? "direct IO" : "no direct IO");
   lines += fmt::format("control   {}, vrate {}, device speed {}\n", text(status.at("policy")),
                        cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
+  lines += list_faults(status);
   for (const json::value& disk : status.at("disks").as_array()) {
     const json::value* device = disk.as_object().if_contains("device");  // an older daemon has none
     if (device != nullptr && device->is_string()) {

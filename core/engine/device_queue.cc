@@ -30,7 +30,7 @@ int tenant_errno(int error) {
 }  // namespace
 
 DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses,
-                         Link& link, Flusher& flusher, const control::Instant& now)
+                         Stalls& stalls, Link& link, Flusher& flusher, const control::Instant& now)
     : ring_(ring),
       device_(device),
       losses_(losses),
@@ -38,7 +38,8 @@ DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, s
       flusher_(flusher),
       now_(now),
       abilities_{device.sector_size, device.trim_mode.has_value(), device.zero_mode.has_value()},
-      transfers_(kMaxPieces) {
+      transfers_(kMaxPieces),
+      stalls_(device.path.native(), stalls) {
   for (Transfer& transfer : transfers_) {
     transfer.queue = this;
     spare_.push_back(&transfer);
@@ -76,7 +77,6 @@ void DeviceQueue::issue() {
 void DeviceQueue::add_faults_to(Faults& faults) const {
   faults.errors += errors_;
   faults.short_transfers += short_transfers_;
-  faults.stalls = std::max(faults.stalls, stalls_.count());
 }
 
 void DeviceQueue::send(Transfer& transfer) {

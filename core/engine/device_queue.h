@@ -35,8 +35,8 @@ class DeviceQueue {
   // Pieces at the device. More would only queue in the kernel, so the rest stay in the dispatcher.
   static constexpr std::size_t kMaxPieces = 1024;
 
-  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses, Link& link,
-              Flusher& flusher, const control::Instant& now);
+  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses, Stalls& stalls,
+              Link& link, Flusher& flusher, const control::Instant& now);
 
   const Abilities& abilities() const { return abilities_; }
   std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
@@ -84,7 +84,7 @@ class DeviceQueue {
   FaultLog error_log_;
   std::uint64_t short_transfers_ = 0;
   FaultLog short_log_{log::Level::warn};
-  StallWatch stalls_{device_.path.native()};
+  StallWatch stalls_;
 };
 
 }  // namespace fairdisk::engine

@@ -61,6 +61,7 @@ struct Engine::Parts {
 
   store::Pool& pool;
   const control::Instant started = std::chrono::steady_clock::now();
+  Stalls stalls;
   std::deque<IssueThread> threads;
   std::deque<Wire> wires;
   Hub hub;                       // the first thread's link
@@ -115,13 +116,13 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
     : parts_(std::make_shared<Parts>(pool, policy, tuning, threads)) {
   Parts& parts = *parts_;
   const control::NodeId scrubbing = parts.hub.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
-  parts.threads[0].start(pool, parts.hub, scrubbing, parts_);
+  parts.threads[0].start(pool, parts.stalls, parts.hub, scrubbing, parts_);
   try {
     for (std::size_t i = 1; i < threads; ++i) {
       IssueThread& thread = parts.threads[i];
       RemoteLink& link =
           parts.links.emplace_back(parts.wires.emplace_back(parts.threads[0].bell(), thread.bell()));
-      thread.start(pool, link, scrubbing, parts_);
+      thread.start(pool, parts.stalls, link, scrubbing, parts_);
       parts.on_hub([&] { parts.hub.connect(parts.wires.back()); });
     }
   } catch (...) {
@@ -234,6 +235,7 @@ Snapshot Engine::snapshot() {
   }
   lock.unlock();
   snapshot.faults.failed_flushes = parts.pool.losses().failed_flushes();
+  snapshot.faults.stalls = parts.stalls.count;
   sum_up(snapshot);
   return snapshot;
 }

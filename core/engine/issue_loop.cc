@@ -13,13 +13,14 @@ namespace fairdisk::engine {
 using control::Duration;
 using control::Instant;
 
-IssueLoop::IssueLoop(store::Pool& pool, Link& link, control::NodeId scrubbing, Mailbox& mailbox)
+IssueLoop::IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
+                     Mailbox& mailbox)
     : mailbox_(mailbox),
       link_(link),
       ring_(DeviceQueue::kMaxPieces),
       bell_watch_(ring_, mailbox.bell()),
       flusher_(link, DeviceQueue::kMaxPieces),
-      device_(ring_, pool.device(), pool.losses(), link, flusher_, now_),
+      device_(ring_, pool.device(), pool.losses(), stalls, link, flusher_, now_),
       scrubber_(pool, scrubbing, device_, mailbox.bell(), now_),
       workshop_{now_, device_, flusher_, scrubber_},
       switchboard_(workshop_) {

@@ -16,7 +16,7 @@ namespace fairdisk::engine {
 class IssueLoop {
  public:
   // `scrubbing` is the node that pays for zeroing in the background.
-  IssueLoop(store::Pool& pool, Link& link, control::NodeId scrubbing, Mailbox& mailbox);
+  IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing, Mailbox& mailbox);
 
   // Serves until the mailbox is closed, then winds down. Returns the errno of the last flush, or 0.
   int run();

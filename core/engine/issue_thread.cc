@@ -12,13 +12,13 @@ constexpr unsigned long kTimerSlackNs = 1000;
 
 }  // namespace
 
-void IssueThread::start(store::Pool& pool, Link& link, control::NodeId scrubbing,
+void IssueThread::start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
                         std::shared_ptr<void> keep) {
   std::future<void> started = started_.get_future();
-  thread_ = start_thread("issue", [this, &pool, &link, scrubbing, keep = std::move(keep)] {
+  thread_ = start_thread("issue", [this, &pool, &stalls, &link, scrubbing, keep = std::move(keep)] {
     ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);  // the threads that it starts inherit this
     try {
-      loop_.emplace(pool, link, scrubbing, mailbox_);
+      loop_.emplace(pool, stalls, link, scrubbing, mailbox_);
     } catch (const std::exception&) {
       return started_.set_exception(std::current_exception());
     }

@@ -17,7 +17,8 @@ class IssueThread {
   const Bell& bell() const { return mailbox_.bell(); }
 
   // Throws what making the loop throws. The thread holds `keep` until it ends.
-  void start(store::Pool& pool, Link& link, control::NodeId scrubbing, std::shared_ptr<void> keep);
+  void start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
+             std::shared_ptr<void> keep);
 
   // Has the thread run `work` on its loop, waits for that, and passes on what it throws.
   template <typename Work>

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <string>
 #include <utility>
@@ -9,23 +10,30 @@
 
 namespace fairdisk::engine {
 
-// Counts and logs the times when a device has work and answers nothing. Its requests just wait: one that
-// was given up could still land.
+// The device's stalls, for all issue threads: one that several of them wait out is still one.
+struct Stalls {
+  std::atomic<std::uint32_t> waiting_threads = 0;
+  std::atomic<std::uint64_t> count = 0;
+};
+
+// Counts and logs the times when a device has work from this thread and answers none of it. Its requests just
+// wait: one that was given up could still land.
 class StallWatch {
  public:
-  explicit StallWatch(std::string device) : device_(std::move(device)) {}
+  StallWatch(std::string device, Stalls& stalls) : device_(std::move(device)), stalls_(stalls) {}
 
   // Once a turn, after the answers. `busy`: something is at the device.
   void look(control::Instant now, bool busy) {
     if (busy && silent_since_ == control::kNever) silent_since_ = now;
     if (now < wake_time()) return;
     stalled_ = true;
-    ++count_;
+    if (stalls_.waiting_threads++ > 0) return;
     log::warn("{} has answered nothing for {} s; requests wait for it", device_, kLong.count());
+    ++stalls_.count;
   }
 
   void note_answer(control::Instant now) {
-    if (std::exchange(stalled_, false)) {
+    if (std::exchange(stalled_, false) && --stalls_.waiting_threads == 0) {
       log::info("{} answers again, after {:.1f} s", device_,
                 std::chrono::duration<double>(now - silent_since_).count());
     }
@@ -35,16 +43,15 @@ class StallWatch {
   control::Instant wake_time() const {
     return stalled_ || silent_since_ == control::kNever ? control::kNever : silent_since_ + kLong;
   }
-  std::uint64_t count() const { return count_; }
 
  private:
   // Beyond any healthy device's pause, short of a spin-up. It also bounds how fast the log can grow.
   static constexpr std::chrono::seconds kLong{3};
 
   std::string device_;
+  Stalls& stalls_;
   control::Instant silent_since_ = control::kNever;
   bool stalled_ = false;
-  std::uint64_t count_ = 0;
 };
 
 }  // namespace fairdisk::engine

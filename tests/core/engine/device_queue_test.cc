@@ -27,7 +27,8 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   Hub hub(traits, losses, control::PolicyKind::none, tuning_for(1000), bell);
   hub.open({&ring, &now});
   Flusher flusher(hub, 1);
-  DeviceQueue queue(ring, traits, losses, hub, flusher, now);
+  Stalls stalls;
+  DeviceQueue queue(ring, traits, losses, stalls, hub, flusher, now);
 
   Data room(512);
   std::size_t finished = 0;
