@@ -95,16 +95,22 @@ def unscrubbed_granules(path):
 class ModelDisk:
     """A slow device in memory, which can fail and lose power: see tests/tools/modeldisk.cc."""
 
-    def __init__(self, box, size, kind="ssd"):
+    def __init__(self, box, size, kind="ssd", sync=False):
         need_fuse()
+        self._box = box
         self._dir = box.dir / "modeldisk"
         self._dir.mkdir()
         self.path = self._dir / "disk"
-        process = box.spawn(MODELDISK, kind, size // MIB, self._dir)
+        process = box.spawn(MODELDISK, kind, size // MIB, self._dir, *["sync"] * sync)
         box.callback(run, "fusermount3", "-uz", self._dir, check=False)
         wait_until(lambda: self.path.exists() or process.poll() is not None, "modeldisk to mount")
         if process.poll() is not None:
             pytest.skip("cannot mount with FUSE")
+
+    def as_block_device(self):
+        device = self._box.loop_device(self.path, 4096)
+        run("losetup", "--direct-io=on", device)
+        return device
 
     def command(self, *lines):
         for line in lines:

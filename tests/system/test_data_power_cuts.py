@@ -12,7 +12,7 @@ from random import Random
 import pytest
 
 from devices import OLD_DATA, ModelDisk, overwrite, wait_until_unlocked
-from harness import MIB, Daemon, fairdisk, run
+from harness import MIB, Daemon, fairdisk
 from paths import connect, settings_for
 from promises import BrokenPromise, Promises
 
@@ -29,10 +29,7 @@ class Site:
         self.modeldisk = ModelDisk(box, 36 * MIB)
         self.modeldisk.command(FAST)
         overwrite(self.modeldisk.path, 7 * MIB, OLD_DATA * 27 * MIB)
-        self._device = self.modeldisk.path
-        if kind == "block":
-            self._device = box.loop_device(self.modeldisk.path, 4096)
-            run("losetup", "--direct-io=on", self._device)
+        self._device = self.modeldisk.as_block_device() if kind == "block" else self.modeldisk.path
 
         self._box, self._path = box, path
         self._config = box.config({name: {"size": "2MiB"} for name in "ab"}, engine={"threads": threads},

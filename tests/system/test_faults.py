@@ -26,7 +26,9 @@ def modeldisk(box):
 
 
 def serve(box, modeldisk, path="nbdkit", disks=DISKS):
-    daemon = box.serve(disks, device={"path": str(modeldisk.path)}, **settings_for(box, path))
+    """Disk a is on the first issue thread, which works as a single one does, and b on the second."""
+    daemon = box.serve(disks, device={"path": str(modeldisk.path)}, engine={"threads": 2},
+                       **settings_for(box, path))
     box.callback(modeldisk.command, "hold 0")  # or nothing could be killed
     return daemon
 
@@ -51,12 +53,14 @@ def errors_of_all_kinds(client):
 
 
 @on_every_path
-def test_errors_reach_their_own_client_are_counted_and_end(box, modeldisk, path):
+@pytest.mark.parametrize("names", ["ab", "ba"])
+def test_errors_reach_their_own_client_are_counted_and_end(box, modeldisk, path, names):
     daemon = serve(box, modeldisk, path)
-    sick, sound = (connect(box, daemon, path, name) for name in "ab")
+    sick, sound = (connect(box, daemon, path, name) for name in names)
+    assert "faults" not in manage(box, "status").stdout.split()
     lines = daemon.log().count("\n")
     for code, told in [(EIO, EIO), (EINVAL, EIO), (EROFS, EIO), (ENOSPC, ENOSPC), (EDQUOT, ENOSPC)]:
-        modeldisk.command(f"fault {code} {place_of(modeldisk, 'a')}")
+        modeldisk.command(f"fault {code} {place_of(modeldisk, names[0])}")
         assert errors_of_all_kinds(sick) == [told] * 6
         assert errors_of_all_kinds(sound) == [0] * 6
         sound.flush()
@@ -66,21 +70,28 @@ def test_errors_reach_their_own_client_are_counted_and_end(box, modeldisk, path)
     modeldisk.command("fail 0")
     assert errors_of_all_kinds(sick) == [0] * 6
     sick.flush()
-    assert [disk_status(daemon, name)["total"]["errors"] for name in "ab"] == [31, 0]
+    assert [disk_status(daemon, name)["total"]["errors"] for name in names] == [31, 0]
     assert daemon.status()["faults"]["errors"] >= 31
-    assert "for disk a at its offset 0: Input/output error" in daemon.log()
+    assert "\nfaults    errors " in manage(box, "status").stdout
+    assert f"for disk {names[0]} at its offset 0: Input/output error" in daemon.log()
     assert daemon.log().count("\n") - lines <= 3
 
 
 @on_every_path
-def test_short_transfers_are_continued_and_an_error_in_the_rest_is_told(box, modeldisk, path):
-    modeldisk.command("short 4096")  # for the labels too
+def test_short_transfers_are_continued_and_an_error_in_the_rest_is_told(box, path):
+    modeldisk = ModelDisk(box, 32 * MIB, sync=True)
+    modeldisk.command("slowdown 0.01")
     daemon = serve(box, modeldisk, path)
-    client = connect(box, daemon, path, "a")
+    modeldisk.command("short 2048")
+    manage(box, "set", "a", "weight=7")
+    daemon.restart()
+    assert disk_status(daemon, "a")["weight"] == 7 and "repaired" not in daemon.log()
+
+    client = connect(box, daemon, path, "b")
     data = Random(1).randbytes(100 * KIB)
     client.write(1001, data)
     assert_same(client.read(1001, len(data)), data)
-    assert daemon.status()["faults"]["short_transfers"] >= 40
+    assert daemon.status()["faults"]["short_transfers"] >= 90
     assert daemon.log().count("fell short") == 1
 
     modeldisk.command(f"fault {EIO} delay=3")
@@ -90,10 +101,10 @@ def test_short_transfers_are_continued_and_an_error_in_the_rest_is_told(box, mod
 
 
 def fill(directory):
-    with open(directory / "filler", "wb", buffering=0) as filler:
-        for size in [MIB, KIB]:
-            while error_of(filler.write, bytes(size)) == 0:
-                os.fsync(filler.fileno())
+    with open(directory / "filler", "wb") as filler:
+        for size in [MIB, 4 * KIB]:
+            while error_of(os.posix_fallocate, filler.fileno(), filler.seek(0, os.SEEK_END), size) == 0:
+                pass
     return directory / "filler"
 
 
@@ -105,7 +116,7 @@ def test_a_full_host_file_system_fails_only_what_needs_space(box, path):
     host = box.mount(loop)
     pool = file_in(host, 64 * MIB)
     daemon = box.serve({name: {"size": "1MiB"} for name in "ab"}, device={"path": str(pool)},
-                       **settings_for(box, path))
+                       engine={"threads": 2}, **settings_for(box, path))
     sparse, reserved = (connect(box, daemon, path, name) for name in "ab")
     (first, _), = read_label(pool)["disks"][0]["extents"]
     run("fallocate", "--punch-hole", "--offset", first * MIB, "--length", MIB, pool)  # as a copy might have
@@ -210,7 +221,8 @@ def test_a_failed_removal_is_taken_back_once_the_device_is_well(box, modeldisk, 
 def test_scrubbing_goes_round_a_bad_spot_and_ends_when_the_fault_does(box, modeldisk):
     modeldisk.command("fallocate 0")
     daemon = serve(box, modeldisk, disks={})
-    modeldisk.command(f"fault {EIO} ops=write from={9 * MIB} to={10 * MIB}")
+    bad = sum(read_label(modeldisk.path)["scratch"]) + 2  # the third granule of the first disk
+    modeldisk.command(f"fault {EIO} ops=write from={bad * MIB} to={(bad + 1) * MIB}")
     manage(box, "disk", "create", "a", "--size", "6MiB")
     wait_until(lambda: disk_status(daemon, "a")["unscrubbed_bytes"] == MIB, "the rest to be scrubbed")
     assert daemon.status()["faults"]["errors"] > 0

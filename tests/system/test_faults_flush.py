@@ -16,14 +16,18 @@ on_lasting_paths = pytest.mark.parametrize("path", ["nbdkit", "fuse"])
 
 
 class Scene:
-    """Disk a has a write that is not flushed, and two clients. Disk b has nothing to lose."""
+    """Disk a has a write that is not flushed, and two clients. Disk b has nothing to lose.
 
-    def __init__(self, box, path):
+    Issue threads take the disks in turn, in the order of `names`. The first thread flushes for all.
+    """
+
+    def __init__(self, box, path, threads=2, names="ab", block_device=False):
         self._box, self._path = box, path
         self.modeldisk = ModelDisk(box, 32 * MIB)
         self.modeldisk.command("slowdown 0.01", "volatile 1")
-        self.daemon = box.serve({name: {"size": "4MiB"} for name in "ab"}, engine={"threads": 2},
-                                device={"path": str(self.modeldisk.path)}, **settings_for(box, path))
+        device = self.modeldisk.as_block_device() if block_device else self.modeldisk.path
+        self.daemon = box.serve({name: {"size": "4MiB"} for name in names}, engine={"threads": threads},
+                                device={"path": str(device)}, **settings_for(box, path))
         self.writer, self.sibling, self.neighbour = map(self.connect, "aab")
         self.neighbour.write(0, b"kept")
         self.neighbour.flush()
@@ -49,8 +53,9 @@ class Scene:
 
 
 @on_every_path
-def test_those_who_had_writes_to_lose_keep_failing_and_nobody_else(box, path):
-    scene = Scene(box, path)
+@pytest.mark.parametrize("threads, names, block_device", [(1, "ab", True), (2, "ab", False), (2, "ba", False)])
+def test_those_who_had_writes_to_lose_keep_failing_and_nobody_else(box, path, threads, names, block_device):
+    scene = Scene(box, path, threads, names, block_device)
     scene.modeldisk.command(ONE_FLUSH_FAILS)
     assert error_of(scene.neighbour.flush) == 0  # though it was this one that got the report
     scene.check_loss()
@@ -154,7 +159,7 @@ def test_zeros_that_a_failed_flush_has_cost_the_scrubber_are_written_again(box):
     device = {"path": str(modeldisk.path)}
     fairdisk("init", "--force", box.config({}, device=device))
     modeldisk.command("volatile 1", "slowdown 5")
-    daemon = box.serve({"a": {"size": "20MiB"}}, device=device)
+    daemon = box.serve({"a": {"size": "18MiB"}}, device=device)
     client = connect(box, daemon, "nbdkit", "a")
     writes = modeldisk.counter("writes")
     wait_until(lambda: modeldisk.counter("writes") >= writes + 2, "the scrubber to get going")
@@ -162,4 +167,4 @@ def test_zeros_that_a_failed_flush_has_cost_the_scrubber_are_written_again(box):
     client.flush()
     modeldisk.command("slowdown 0.01")
     wait_until(lambda: daemon.status()["disks"][0]["unscrubbed_bytes"] == 0, "the scrub to end")
-    assert client.read(0, 20 * MIB).count(OLD_DATA) == 0
+    assert client.read(0, 18 * MIB).count(OLD_DATA) == 0
