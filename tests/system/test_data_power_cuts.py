@@ -181,10 +181,11 @@ def test_a_cut_while_a_profile_is_stored_leaves_a_whole_pool(box):
         site.cut_profile(f"ops=write to={4 * MIB} delay={step}")
 
 
-@pytest.mark.parametrize("left_out, cut", [
-    ("flushes", Site.cut_requests), ("fua", Site.cut_requests), ("flushes", Site.cut_changes)])
-def test_the_cuts_find_a_flush_that_is_left_out(box, left_out, cut):
-    site = Site(box, "nbdkit")
+@pytest.mark.parametrize("path, left_out, cut", [
+    ("direct", "flushes", Site.cut_requests), ("fuse", "fua", Site.cut_requests),
+    ("nbdkit", "flushes", Site.cut_changes)])
+def test_the_cuts_find_a_flush_that_is_left_out(box, path, left_out, cut):
+    site = Site(box, path)
     site.modeldisk.command(f"{left_out} 0")
     with pytest.raises(AssertionError, match="which is none of|and neither|both labels"):
         for _ in range(30):

@@ -53,7 +53,8 @@ class Scene:
 
 
 @on_every_path
-@pytest.mark.parametrize("threads, names, block_device", [(1, "ab", True), (2, "ab", False), (2, "ba", False)])
+@pytest.mark.parametrize("threads, names, block_device", [
+    (1, "ab", True), (2, "ab", False), (2, "ba", False)])
 def test_those_who_had_writes_to_lose_keep_failing_and_nobody_else(box, path, threads, names, block_device):
     scene = Scene(box, path, threads, names, block_device)
     scene.modeldisk.command(ONE_FLUSH_FAILS)
