@@ -3,7 +3,7 @@
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
-from errno import EDQUOT, EINVAL, EIO, ENOSPC, EROFS
+from errno import EDQUOT, EINTR, EINVAL, EIO, ENOSPC, EROFS
 from random import Random
 
 import pytest
@@ -82,22 +82,30 @@ def test_short_transfers_are_continued_and_an_error_in_the_rest_is_told(box, pat
     modeldisk = ModelDisk(box, 32 * MIB, sync=True)
     modeldisk.command("slowdown 0.01")
     daemon = serve(box, modeldisk, path)
-    modeldisk.command("short 2048")
+    modeldisk.command("short 2048")  # half of a label's write or read
     manage(box, "set", "a", "weight=7")
     daemon.restart()
     assert disk_status(daemon, "a")["weight"] == 7 and "repaired" not in daemon.log()
 
+    # io_uring may go on by itself, and on FUSE does so at the wrong offset. If interrupted, it tells us.
+    def in_two_halves(request, *arguments):
+        modeldisk.command(f"fault {EINTR} delay=1 times=1")
+        return request(*arguments)
+
     client = connect(box, daemon, path, "b")
-    data = Random(1).randbytes(100 * KIB)
-    client.write(1001, data)
-    assert_same(client.read(1001, len(data)), data)
-    assert daemon.status()["faults"]["short_transfers"] >= 90
+    data = Random(1).randbytes(16 * KIB)
+    for at in range(0, len(data), 4096):
+        in_two_halves(client.write, at, data[at:at + 4096])
+        assert_same(in_two_halves(client.read, at + 7, 4000), data[at + 7:at + 4007])
+    assert daemon.status()["faults"] == {"errors": 0, "failed_flushes": 0, "short_transfers": 8, "stalls": 0}
     assert daemon.log().count("fell short") == 1
 
     modeldisk.command(f"fault {EIO} delay=3")
     assert error_of(client.read, 0, len(data)) == EIO
-    modeldisk.command(f"fault {ENOSPC} delay=3")
+    modeldisk.command(f"fault {ENOSPC} delay=1")
     assert error_of(client.write, 0, data) == ENOSPC
+    modeldisk.command("fail 0", "short 0")
+    assert_same(client.read(0, len(data)), data)
 
 
 def fill(directory):
