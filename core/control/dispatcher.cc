@@ -102,7 +102,8 @@ void Dispatcher::became_ready(NodeId disk) {
 void Dispatcher::complete(const Piece& piece, Instant now) {
   const std::uint32_t slots = fill();
   // On a saturated host, what gets through is all the device that there is to share.
-  speed_.completed(piece, host_bound_ || tenants_.slots.fills(slots), slots, now);
+  speed_.completed(piece, host_bound_ || tenants_.slots.fills(slots), slots,
+                   tenants_.slots.cost_beside(piece, slots), now);
   levels_.completed(piece);
   tenants_.slots.release(piece);
   Disk& disk = tenants_.disks[piece.request->disk];

@@ -16,6 +16,10 @@ constexpr Duration kGathering = milliseconds(10);
 constexpr Duration kLongGathering = milliseconds(100);
 constexpr Duration kTimeSaving = kLongGathering + kGathering;
 
+// Its groups' ceilings do not hold an urgent disk. Were all that it took past them owed, a long flood would
+// shut their other disks out for many times as long.
+constexpr Duration kMostOverdraft = milliseconds(1000);
+
 }  // namespace
 
 void Limits::CapBuckets::set(const Cap& cap, Instant now) {
@@ -88,15 +92,17 @@ bool Limits::is_under_limit(NodeId node) const {
 void Limits::issued(const Piece& piece) {
   const std::optional<Request::Command> command = std::exchange(piece.request->command, std::nullopt);
   if (!any()) return;
+  const bool urgent = tenants_.terms[piece.request->disk].urgent;
   for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
     Buckets& buckets = buckets_[id];
-    buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
+    const Instant free_from = urgent && id != piece.request->disk ? piece.issued + kMostOverdraft : kNever;
+    if (buckets.time.even_at() < free_from) buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
     if (!command || tenants_.census.caps == 0) continue;
     const bool writes = command->op != Op::read;
     const bool gathers = id == piece.request->disk && is_under_limit(id);
     const Duration saving = std::max(tenants_.terms[id].burst, gathers ? kTimeSaving : kSaving);
-    buckets.iops.spend(writes, 1, piece.issued, saving);
-    if (moves_data(command->op)) {
+    if (buckets.iops.even_at(writes) < free_from) buckets.iops.spend(writes, 1, piece.issued, saving);
+    if (moves_data(command->op) && buckets.bytes.even_at(writes) < free_from) {
       buckets.bytes.spend(writes, static_cast<double>(command->length.count()), piece.issued, saving);
     }
   }

@@ -27,6 +27,11 @@ class Slots {
   bool fills(std::uint32_t depth) const { return used_ >= depth && pieces_ > 0; }
   bool empty() const { return pieces_ == 0; }
   DeviceTime cost() const { return cost_; }
+  // That of the other pieces, or of as many of them as fill `depth`.
+  DeviceTime cost_beside(const Piece& piece, std::uint32_t depth) const {
+    const DeviceTime others = cost_ - piece.cost;
+    return used_ <= depth ? others : others * (depth / static_cast<double>(used_));
+  }
 
   void take(const Piece& piece) {
     used_ += of(piece);

@@ -12,6 +12,10 @@ namespace {
 // A spell counts once the device has been filled this many times over. A shorter one is all edges.
 constexpr std::uint64_t kFillsPerSpell = 2;
 
+// Of the pieces that fill a device, some wait and the rest are half done on average. To count that matters
+// where a spell begins with large pieces and ends with small ones.
+constexpr double kPartDone = 1.0 / 3;
+
 constexpr Duration kSample = std::chrono::milliseconds(90);
 constexpr Duration kFresh = std::chrono::seconds(1);
 
@@ -22,9 +26,11 @@ constexpr double kFarOff = 1.25;
 
 bool SpeedGauge::lacks_samples(Instant now) const { return now - steadily_full_ > kFresh; }
 
-void SpeedGauge::completed(const Piece& piece, bool full, std::uint32_t fill, Instant now) {
+void SpeedGauge::completed(const Piece& piece, bool full, std::uint32_t fill, DeviceTime under_way,
+                           Instant now) {
   busy_.length += now - std::exchange(busy_since_, now);
   busy_.completed += piece.cost;
+  const DeviceTime work = piece.cost + (under_way - std::exchange(under_way_, under_way)) * kPartDone;
   // Completions that we hear of together are all of one moment, and so is the room that they make.
   full |= now == last_completion_;
   const Instant before = std::exchange(last_completion_, full ? now : kNever);
@@ -38,11 +44,11 @@ void SpeedGauge::completed(const Piece& piece, bool full, std::uint32_t fill, In
   if (spell_slots_ < fill) {
     const double weight = static_cast<double>(spell_slots_) / fill;
     spell_.length += std::chrono::duration_cast<Duration>((now - before) * weight);
-    spell_.completed += piece.cost * weight;
+    spell_.completed += work * weight;
     return;
   }
   spell_.length += now - before;
-  spell_.completed += piece.cost;
+  spell_.completed += work;
   if (spell_slots_ < kFillsPerSpell * fill) return;
   sample_.length += std::exchange(spell_.length, {});
   sample_.completed += std::exchange(spell_.completed, {});

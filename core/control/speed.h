@@ -14,7 +14,8 @@ class SpeedGauge {
   bool lacks_samples(Instant now) const;
 
   // `fill` is the number of slots that fill the device, and `full` whether they were in use until now.
-  void completed(const Piece& piece, bool full, std::uint32_t fill, Instant now);
+  // `under_way` is the cost of the other pieces in them.
+  void completed(const Piece& piece, bool full, std::uint32_t fill, DeviceTime under_way, Instant now);
   void began(Instant now) { busy_since_ = now; }  // the device was empty
   void idled() { last_completion_ = kNever; }     // the device is empty, and is given nothing
   void review(Instant now);                       // once a period
@@ -30,6 +31,7 @@ class SpeedGauge {
   Instant last_completion_ = kNever;
   Throughput spell_;
   std::uint64_t spell_slots_ = 0;
+  DeviceTime under_way_;  // at the last completion
 
   // All the time that it was not empty, since the last sample.
   Throughput busy_;

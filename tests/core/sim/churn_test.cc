@@ -27,7 +27,7 @@ TEST_CASE("in random trees every request ends, whatever comes, goes, changes and
 }
 
 TEST_CASE("in random trees every request ends, also as reserves, ceilings and urgency change") {
-  for (const std::uint64_t seed : seeds(60)) check_that_all_ends(seed, true);
+  for (const std::uint64_t seed : seeds(60, {186})) check_that_all_ends(seed, true);
 }
 
 }  // namespace

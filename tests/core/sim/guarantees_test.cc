@@ -187,6 +187,20 @@ TEST_CASE("urgent requests do not wait, and their group pays and no outsider") {
   CHECK(outcome[swap].use + outcome[sibling].use == within(0.05, 0.5));
 }
 
+TEST_CASE("a flood of urgent requests past a group's ceiling does not shut the group out afterwards") {
+  for (const Terms& ceiling :
+       {Terms{.limit = Share(0.05)}, Terms{.iops = {.total = 100}}, Terms{.bps = {.total = 1e6}}}) {
+    Simulation simulation(on(Ssd{}));
+    const NodeId group = add_group(simulation, 100, ceiling);
+    const NodeId swap = add(simulation, 100, {.urgent = true}, kSwapFlood, group);
+    simulation.run(5s);
+    simulation.stop(swap);
+    const NodeId sibling = simulation.add(100, {}, group);
+    simulation.run(2s);
+    CHECK(simulation.run(1s)[sibling].iops > 90);
+  }
+}
+
 TEST_CASE("a group repays its debt before its other requests run") {
   Simulation simulation(on(Ssd{}));
   const NodeId group = add_group(simulation, 100);
