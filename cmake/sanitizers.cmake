@@ -5,6 +5,7 @@ elseif(NOT CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   message(FATAL_ERROR "FAIRDISK_SANITIZER needs clang; use the preset asan, tsan or fuzz")
 elseif(FAIRDISK_SANITIZER STREQUAL asan)
   set(sanitize -fsanitize=address,undefined -fno-sanitize-recover=all)
+  set(busy fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
 elseif(FAIRDISK_SANITIZER STREQUAL tsan)
   set(sanitize -fsanitize=thread)
 else()
@@ -20,8 +21,7 @@ if(FAIRDISK_FUZZ)
   return()
 endif()
 
-# Optimising takes most of the build's time, so it is kept for the code that the tests spend theirs in.
-set(busy fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
+# Optimising takes most of the build's time, so it is kept for the busy targets, where the tests spend theirs.
 add_compile_options("$<$<IN_LIST:$<TARGET_PROPERTY:NAME>,${busy}>:-O1>")
 
 # The runtime is a shared library, so that nbdkit can preload it for the plugin.

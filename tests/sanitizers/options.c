@@ -11,5 +11,9 @@ const char* __asan_default_options(void) { return options(); }
 const char* __tsan_default_options(void) { return options(); }
 const char* __ubsan_default_options(void) { return options(); }
 
-// nbdkit preloads the runtime for our plugin. The programs that it goes on to start must not.
-__attribute__((constructor)) static void stop_preloading(void) { unsetenv("LD_PRELOAD"); }
+// nbdkit preloads the runtime for our plugin. That, and its options, are not for the programs that it starts.
+__attribute__((constructor)) static void stop_preloading(void) {
+  if (!getenv("LD_PRELOAD")) return;
+  unsetenv("LD_PRELOAD");
+  unsetenv("ASAN_OPTIONS");
+}

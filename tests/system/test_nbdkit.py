@@ -184,7 +184,8 @@ def test_the_plugin_and_the_command_find_each_other_wherever_they_are(box):
     for file in (FAIRDISK, PLUGIN):
         shutil.copy(file, moved)
     config = box.config()
-    run("nbdkit", "-U", "-", f"./{PLUGIN.name}", config, "--run", "nbdinfo --size $ENGINE_URI", cwd=moved,
+    nbdkit = shutil.which("nbdkit")
+    run(nbdkit, "-U", "-", f"./{PLUGIN.name}", config, "--run", "nbdinfo --size $ENGINE_URI", cwd=moved,
         env={"PATH": "/usr/bin:/usr/sbin", "ENGINE_URI": unix_uri(box.run_dir / "disks" / "a.sock")})
 
     (moved / PLUGIN.name).unlink()
