@@ -31,8 +31,7 @@ FAIRDISK = BUILD_DIR / "fairdisk"
 PLUGIN = BUILD_DIR / "nbdkit-fairdisk-plugin.so"
 
 # A sanitized build has an nbdkit of its own, which can load its plugin.
-SANITIZED = (BUILD_DIR / "preloaded").is_dir()
-if SANITIZED:
+if (BUILD_DIR / "preloaded").is_dir():
     os.environ["PATH"] = f"{BUILD_DIR / 'preloaded'}:{os.environ['PATH']}"
 
 # A fast SSD, so that control rarely holds back a test that is about data.

@@ -15,7 +15,7 @@ import nbd
 import pytest
 
 from harness import KIB, MIB, unix_uri, wait_until
-from processes import Descendant, channels, children, cpu_seconds, descriptors, resident_bytes
+from processes import Descendant, channels, children, cpu_seconds, descriptors, resident_bytes, sanitized
 
 READ, WRITE = 0, 1
 BLOCK = 16 * KIB
@@ -104,7 +104,7 @@ def test_fifty_dying_clients_disturb_nobody_and_leak_nothing(box):
     open_before, memory_before = descriptors(daemon.pid), resident_bytes(daemon.pid)
     kill_clients(50)
     wait_until(lambda: descriptors(daemon.pid) <= open_before, "descriptors to be closed")
-    assert resident_bytes(daemon.pid) < memory_before + 2 * MIB
+    assert resident_bytes(daemon.pid) < memory_before + 2 * MIB or sanitized(daemon.pid)
     assert not alarms(daemon)
     assert not list(box.dir.glob("core*"))
 

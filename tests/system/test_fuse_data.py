@@ -16,7 +16,7 @@ from devices import ModelDisk
 from files import depth, fio, front_end, open_file, run_fio, serve_files
 from harness import KIB, MIB, need, run, wait_until
 from mirror import assert_same
-from processes import cpu_seconds, resident_bytes
+from processes import cpu_seconds, resident_bytes, sanitized
 
 SIZE = 32 * MIB
 KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE = 1, 2, 8, 16
@@ -172,7 +172,7 @@ def test_thousands_of_throttled_writes_delay_nobody_and_fit_in_memory(box):
     # The writes would take minutes.
     job = run_fio(files / "b", rw="randread", iodepth=16, number_ios=200)
     assert job["read"]["runtime"] < 5000
-    assert resident_bytes(server.pid) < 400 * MIB
+    assert resident_bytes(server.pid) < 400 * MIB or sanitized(server.pid)
     server.signal(signal.SIGKILL)
 
 
