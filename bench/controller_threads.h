@@ -3,9 +3,11 @@
 #pragma once
 
 #include <fcntl.h>
+#include <sched.h>
 
 #include <atomic>
 #include <chrono>
+#include <optional>
 #include <span>
 #include <thread>
 #include <vector>
@@ -16,6 +18,26 @@
 #include "core/store/label.h"
 
 namespace fairdisk::bench {
+
+// Keeps the calling thread on the nth of the cores that it may use, if there are that many. Two spinning
+// threads on one core would measure the length of a time slice.
+class CorePin {
+ public:
+  explicit CorePin(int nth) {
+    sched_getaffinity(0, sizeof before_, &before_);
+    cpu_set_t one{};
+    for (int core = 0; core < CPU_SETSIZE; ++core) {
+      if (CPU_ISSET(core, &before_) && nth-- == 0) CPU_SET(core, &one);
+    }
+    if (CPU_COUNT(&one) > 0) sched_setaffinity(0, sizeof one, &one);
+  }
+  CorePin(const CorePin&) = delete;
+  CorePin& operator=(const CorePin&) = delete;
+  ~CorePin() { sched_setaffinity(0, sizeof before_, &before_); }
+
+ private:
+  cpu_set_t before_{};
+};
 
 // An issue thread's part: disks that always want more.
 class Issuer {
@@ -78,6 +100,7 @@ class ControllerThreads {
       opened_.wait();
       hub_.connect(wire_);
     }
+    pin_.emplace(0);  // only now, as new threads would inherit it
     own_.start();
   }
 
@@ -100,6 +123,7 @@ class ControllerThreads {
   }
 
   void run_remote(const std::stop_token& stop) {
+    const CorePin pin(1);
     remote_.open(nullptr);
     opened_.ring();
     remote_.start();
@@ -119,6 +143,7 @@ class ControllerThreads {
   alignas(engine::kCacheLine) engine::RemoteLink link_{wire_};
   Issuer own_;
   Issuer remote_;
+  std::optional<CorePin> pin_;
   std::jthread thread_;
 };
 

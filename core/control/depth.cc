@@ -37,6 +37,7 @@ constexpr std::uint32_t kSmall = 8;
 constexpr double kNearlyProportional = 0.6;
 
 constexpr double kFaster = 1.25;
+constexpr double kFarSlower = 2;
 
 // The rest after a round, as a multiple of its length, doubles with each failure up to this.
 constexpr int kLongestRest = 8;
@@ -117,10 +118,12 @@ void DepthFinder::search(const Report& report, bool gently) {
 }
 
 // A device that has become faster may need more in flight, and that should not wait for the rest to end.
+// Nor does what was found say much about a device that has become far slower.
 void DepthFinder::watch_for_change(const Report& report) {
   resting_.add(report);
   if (resting_.length < kLongestWindow) return;
-  if (std::exchange(resting_, {}).rate() > usual_rate_ * kFaster) {
+  const double rate = std::exchange(resting_, {}).rate();
+  if (rate > usual_rate_ * kFaster || rate * kFarSlower < usual_rate_) {
     rest_until_ = {};
     upward_ = true;
   }

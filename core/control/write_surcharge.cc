@@ -21,6 +21,7 @@ constexpr int kLongStall = 5;
 constexpr double kSuspect = 1.2;
 constexpr Duration kWatch = milliseconds(300);
 constexpr double kPresent = 0.03;
+constexpr double kGone = kPresent / 3;
 
 // The price swings by this factor either way, and stays for this many periods each time. The first of
 // them is not counted, as it still completes the mix of before.
@@ -89,6 +90,13 @@ void WriteSurcharge::measure(const Report& report) {
   if (periods_ % kPeriodsPerSwing != 0) mixes_[periods_ / kPeriodsPerSwing % 2].add(report);
   if (++periods_ % (2 * kPeriodsPerSwing) != 0) return;
   const auto [dear, cheap] = std::exchange(mixes_, {});
+  // Once the readers or the writers have gone nothing is traded, and the pairs so far saw only their going.
+  const double reads = dear.read_rate() + cheap.read_rate();
+  const double writes = factor_ * (dear.write_rate() + cheap.write_rate());
+  if (std::min(reads, writes) <= kGone * (reads + writes)) {
+    measuring_ = false;
+    return;
+  }
   trade_.add(dear, cheap);
   // Regular pauses can keep step with the swings for a while, and so make a wrong result look precise.
   const bool pauses = trade_.slowest < trade_.fastest * kPause;

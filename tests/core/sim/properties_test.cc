@@ -203,7 +203,7 @@ TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and t
 }
 
 TEST_CASE("in random trees the guarantees hold again after live changes, stalls and errors") {
-  for (const std::uint64_t seed : seeds(20, {117, 175, 250, 256, 479})) check_guarantees(seed, true);
+  for (const std::uint64_t seed : seeds(20, {80, 117, 175, 250, 256, 479})) check_guarantees(seed, true);
 }
 
 }  // namespace
