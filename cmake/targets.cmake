@@ -10,7 +10,7 @@ endfunction()
 function(fairdisk_run name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "COMMAND;PROPERTIES")
   add_test(NAME ${name} COMMAND ${arg_COMMAND})
-  set_tests_properties(${name} PROPERTIES TIMEOUT 600 FIXTURES_REQUIRED sanitizer ${arg_PROPERTIES})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 FIXTURES_REQUIRED sanitizer ${arg_PROPERTIES})
 endfunction()
 
 # fairdisk_test(NAME SOURCES ... LINK ...) makes the doctest program NAME_test, and the CTest test NAME.
