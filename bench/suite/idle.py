@@ -7,9 +7,12 @@ from pathlib import Path
 from .daemon import Daemon, Settings
 from .loads import MIB
 from .pool import SPARE_BYTES
-from .processes import family, resident_bytes
+from .processes import cpu_seconds, family, resident_bytes
 
 DISKS = 1000
+
+# The daemon has this long to finish starting, and then as long again in which to do nothing.
+REST_SECONDS = 0.5
 
 # Any model will do: it keeps the profile, which a pool needs once in its life, out of the time.
 MODEL = {f"model.{rate}": 10**9 for rate in ("rbps", "wbps")} | {
@@ -20,6 +23,7 @@ MODEL = {f"model.{rate}": 10**9 for rate in ("rbps", "wbps")} | {
 class IdleCost:
     ready_seconds: float
     resident_mib: float
+    cpu_percent: float  # of one core
 
 
 def measure_idle(daemon: Daemon, path: Path) -> IdleCost:
@@ -28,10 +32,16 @@ def measure_idle(daemon: Daemon, path: Path) -> IdleCost:
                           **{f"disks.idle{index}.size": MIB for index in range(DISKS)}}
     starts = [_start(replace(daemon, extra_lines=()), settings) for _ in range(2)]
     path.unlink()
-    return IdleCost(max(s.ready_seconds for s in starts), max(s.resident_mib for s in starts))
+    return IdleCost(max(s.ready_seconds for s in starts), max(s.resident_mib for s in starts),
+                    max(s.cpu_percent for s in starts))
 
 
 def _start(daemon: Daemon, settings: Settings) -> IdleCost:
     start = time.monotonic()
     with daemon.serving(settings) as child:
-        return IdleCost(time.monotonic() - start, resident_bytes(family(child.process.pid)) / MIB)
+        ready, pids = time.monotonic() - start, family(child.process.pid)
+        time.sleep(REST_SECONDS)
+        before = sum(cpu_seconds(pids).values())
+        time.sleep(REST_SECONDS)
+        cpu = sum(cpu_seconds(pids).values()) - before
+        return IdleCost(ready, resident_bytes(pids) / MIB, 100 * cpu / REST_SECONDS)

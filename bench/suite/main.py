@@ -11,6 +11,7 @@ from pathlib import Path
 from types import FrameType
 
 from . import report
+from .controller import PROGRAM, measure_controller
 from .daemon import Daemon
 from .idle import measure_idle
 from .loads import LOADS, Load
@@ -53,6 +54,9 @@ def _leave(number: int, _frame: FrameType | None) -> None:
 def _check_needs(options: Options) -> None:
     if not os.access(options.program, os.X_OK):
         raise Failure(f"{options.program} is missing; build it, or say where it is with --build")
+    if options.controller and not os.access(options.program.parent / PROGRAM, os.X_OK):
+        raise Failure(f"{options.program.parent / PROGRAM} is missing; install libbenchmark-dev and build "
+                      "again, or leave the controller out of --loads")
     servers = [server for chosen in options.trials.values() for server in chosen]
     programs = {"fio", "nbdkit", "setpriv", *(program for server in servers for program in server.programs)}
     if missing := sorted(program for program in programs if not shutil.which(program)):
@@ -72,7 +76,9 @@ def _run(options: Options, daemon: Daemon, files: Path) -> None:
     for load, rounds in _measure_loads(options, daemon, files / "pool.img"):
         loads[load.name] = rounds
         show("\n" + report.load_table(load, rounds, options.servers))
-    judged = list(verdicts(loads, measure_idle(daemon, files / "idle.img") if options.idle else None))
+    controller = measure_controller(options.program.parent, options.rounds) if options.controller else None
+    idle = measure_idle(daemon, files / "idle.img") if options.idle else None
+    judged = list(verdicts(loads, idle, controller))
     if judged:
         show("\n" + report.goal_table(judged))
     if options.json:

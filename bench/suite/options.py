@@ -12,7 +12,8 @@ from .pool import CROWD_DISK_PART
 from .results import GOALS
 from .servers import Server, all_servers
 
-IDLE = "idle"
+IDLE, CONTROLLER = "idle", "controller"
+ALL_LOADS = [*LOADS, CONTROLLER, IDLE]
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Options:
     servers: dict[str, Server]
     trials: dict[str, list[Server]]  # by load
     idle: bool
+    controller: bool
     rounds: int
     seconds: float
     warm_up: float
@@ -44,10 +46,10 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--goals", action="store_true", help="run only what the goals need")
     add("--paths", metavar="A,B", help=f"of {', '.join(all_servers(1))} (default: all)")
-    add("--loads", metavar="A,B", help=f"of {', '.join([*LOADS, IDLE])} (default: all)")
+    add("--loads", metavar="A,B", help=f"of {', '.join(ALL_LOADS)} (default: all)")
     add("--threads", type=_positive(int), default=1, metavar="N",
         help="also run our paths with engine.threads = N, as nbdkit-xN, direct-xN and fuse-xN")
-    add("--rounds", type=_positive(int), metavar="N", help="(default: 3, or 4 with --goals)")
+    add("--rounds", type=_positive(int), metavar="N", help="(default: 3, or 5 with --goals)")
     add("--seconds", type=_positive(float), default=0.8, metavar="S",
         help="measured in each trial (default: %(default)s)")
     add("--warm-up", type=_positive(float), default=1, metavar="S",
@@ -81,13 +83,13 @@ def parse_options() -> Options:
         parser.error(f"--dir: {given.dir} is not a directory; the benchmark makes a file of its own in one")
     servers = all_servers(given.threads)
     paths = choose("--paths", given.paths, servers)
-    loads = choose("--loads", given.loads, [*LOADS, IDLE])
+    loads = choose("--loads", given.loads, ALL_LOADS)
     needed = {(goal.load, name) for goal in GOALS for name in (goal.server, goal.other)}
     trials = {load: [servers[name] for name in paths if not given.goals or (load, name) in needed]
-              for load in loads if load != IDLE}
+              for load in loads if load in LOADS}
     trials = {load: chosen for load, chosen in trials.items() if chosen}
-    if not trials and IDLE not in loads:
+    if not trials and IDLE not in loads and CONTROLLER not in loads:
         parser.error("no goal needs these paths and loads; leave out --goals")
-    return Options(servers, trials, IDLE in loads, given.rounds or (4 if given.goals else 3), given.seconds,
-                   given.warm_up, given.size * MIB, given.dir.resolve(), given.build.resolve() / "fairdisk",
-                   given.toml, given.json)
+    return Options(servers, trials, IDLE in loads, CONTROLLER in loads,
+                   given.rounds or (5 if given.goals else 3), given.seconds, given.warm_up, given.size * MIB,
+                   given.dir.resolve(), given.build.resolve() / "fairdisk", given.toml, given.json)

@@ -22,10 +22,11 @@ class Failure(Exception):
     """Something that the user is told, without a traceback."""
 
 
-def run(command: Command, directory: Path) -> None:
+def run(command: Command, directory: Path) -> bytes:
     result = subprocess.run(command, cwd=directory, stdin=subprocess.DEVNULL, capture_output=True)
     if result.returncode != 0:
         raise Failure(f"{command[0]} failed: {result.stderr.decode(errors='replace').strip()}")
+    return result.stdout
 
 
 def succeeds(command: Command) -> bool:

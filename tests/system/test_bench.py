@@ -13,6 +13,7 @@ from harness import BUILD_DIR, MODEL, ROOT, fuse_mounts, need, need_fuse, run, w
 
 sys.path.insert(0, str(ROOT / "bench"))
 
+from suite.controller import PROGRAM  # noqa: E402
 from suite.idle import IdleCost  # noqa: E402
 from suite.loads import LOADS  # noqa: E402
 from suite.report import goal_table, load_table  # noqa: E402
@@ -69,7 +70,13 @@ def test_writes_crowds_and_idle_disks_are_measured(box):
     report = results(box, "--loads=write-1m,tenants-8,idle", "--paths=nbdkit")
     assert report["loads"]["write-1m"]["nbdkit"]["iops"] > 0
     assert report["loads"]["tenants-8"]["nbdkit"]["iops"] > 0
-    assert [goal["measured"] > 0 for goal in report["goals"]] == [True, True]
+    assert [goal["measured"] > 0 for goal in report["goals"][:2]] == [True, True]
+
+
+def test_the_controller_is_measured(box):
+    if not (BUILD_DIR / PROGRAM).exists():
+        pytest.skip("built without Google Benchmark")
+    assert [goal["measured"] > 0 for goal in results(box, "--loads=controller")["goals"]] == [True] * 5
 
 
 def test_a_signal_leaves_nothing_behind(box):
@@ -110,8 +117,8 @@ def test_a_ratio_is_taken_within_each_round():
 
 def test_rates_are_held_to_a_floor_and_costs_to_a_ceiling():
     rounds = {"direct": rates(300), "qemu-nbd": rates(100)}
-    judged = list(verdicts({"read-32": rounds, "read-1m": rounds, "read-1": rounds}, IdleCost(1, 65)))
-    assert [verdict.met for verdict in judged] == [False, True, True, True, False]
+    judged = list(verdicts({"read-32": rounds, "read-1m": rounds, "read-1": rounds}, IdleCost(1, 65, 0)))
+    assert [verdict.met for verdict in judged] == [False, True, True, True, False, True]
     assert goal_table(judged).splitlines()[1].split()[-4:] == ["3.00", ">=", "3.50", "MISSED"]
     row = load_table(LOADS["read-1m"], rounds, all_servers(1)).splitlines()[2]
     assert row.split() == ["direct", "300", "300", "0%", "3,333", "10.0", "3.00", "-", "-"]
