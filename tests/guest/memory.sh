@@ -5,7 +5,7 @@
 source "$(dirname "$0")/common.sh"
 
 memory_mib=$(awk '$1 == "MemTotal:" {print int($2 / 1024)}' /proc/meminfo)
-each_mib=$((memory_mib * 3 / 2))
+each_mib=$memory_mib
 paths=(nbdkit fuse direct)
 
 # serve SERVER POOL [LINE]...: in a run directory of the server's name
@@ -50,6 +50,9 @@ has_written() { (($(stat -c %s "$1/data") > $2 << 20)); }
 
 write_and_kill() {
   local path writer writers=()
+  # By default a fifth of memory at most is dirty, and the rest can be freed without asking the servers.
+  echo 90 >/proc/sys/vm/dirty_ratio
+  echo 80 >/proc/sys/vm/dirty_background_ratio
   for path in "${paths[@]}"; do
     dd if=/dev/zero of="$path/data" bs=1M count="$each_mib" conv=fsync status=none &
     writers+=($!)
@@ -59,6 +62,8 @@ write_and_kill() {
   kill_fairdisk
   start_fairdisk direct.toml
   for writer in "${writers[@]}"; do wait "$writer"; done
+  grep -E '^(allocstall_|nr_vmscan_immediate)' /proc/vmstat | paste -s
+  (($(awk '/^allocstall_/ {sum += $2} END {print sum}' /proc/vmstat) > 0)) # or memory was never short
   if dmesg | grep -E 'I/O error|Out of memory|blocked for more than'; then return 1; fi
 }
 
