@@ -76,7 +76,13 @@ int IssueLoop::flush() {
 
 void IssueLoop::add_disk(Disk disk) {
   const Uuid uuid = disk.uuid;
-  scrubber_.enlist(disks_.emplace(uuid, std::move(disk)).first->second);
+  Disk& added = disks_.emplace(uuid, std::move(disk)).first->second;
+  scrubber_.enlist(added);
+  if (added.record->unflushed == 0) return;
+
+  // It has been served before. The next flush covers what it wrote then.
+  flusher_.begin_writing(added);
+  flusher_.end_writing(added, true);
 }
 
 // A disk's extents only gain at their end, so requests under way keep their places.

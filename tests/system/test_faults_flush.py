@@ -6,6 +6,7 @@ from errno import EIO, ENOSPC
 import pytest
 
 from devices import OLD_DATA, ModelDisk, overwrite
+from files import disk_status
 from harness import MIB, fairdisk, wait_until
 from paths import connect, error_of, on_every_path, settings_for
 
@@ -130,6 +131,23 @@ def test_a_failure_that_a_fua_write_sees_counts(box, path):
     scene.modeldisk.command(f"fault {EIO} ops=fua times=1")
     assert error_of(scene.neighbour.write, 0, bytes(4096), fua=True) == EIO
     scene.check_loss()
+
+
+@pytest.mark.parametrize("flushed", [False, True])
+def test_a_disk_that_is_served_again_has_writes_to_lose_only_until_a_flush(box, flushed):
+    scene = Scene(box, "nbdkit")
+    scene.writer.close()
+    scene.sibling.close()
+    wait_until(lambda: disk_status(scene.daemon, "a")["connections"] == 0, "the clients to go")
+    whole = scene.daemon.config.read_text()
+    for config in [whole.replace('"a"', '"other"'), whole]:
+        scene.daemon.config.write_text(config)
+        scene.daemon.command("reload")
+    client = scene.connect("a")
+    if flushed:
+        client.flush()
+    scene.modeldisk.command(ONE_FLUSH_FAILS)
+    assert error_of(client.flush) == (0 if flushed else EIO)
 
 
 def test_a_fua_write_without_space_loses_nothing(box):
