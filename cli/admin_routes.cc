@@ -91,7 +91,7 @@ Response show_disk(const Manager& manager, const std::string& name, unsigned sta
 Response create_disk(Manager& manager, const Request& request) {
   Keys keys = keys_in(request);
   const auto name = keys.extract("name");
-  if (!name) throw UsageError(R"(the new disk needs a "name")");
+  if (!name) throw UsageError(R"(the new disk needs a "name", as in {"name": "db", "size": "10GiB"})");
   manager.create_disk(name.mapped(), keys);
   return show_disk(manager, name.mapped(), 201);
 }

@@ -1,9 +1,8 @@
 #include <fmt/core.h>
 
-#include <boost/json/parse.hpp>
-
 #include "cli/ask_daemon.h"
 #include "cli/commands.h"
+#include "cli/json_text.h"
 #include "core/config/values.h"
 
 namespace fairdisk::cli {
@@ -18,7 +17,7 @@ std::string post(const config::RunDir& run_dir, const std::string& name, std::st
 }  // namespace
 
 void attach_disk(const config::RunDir& run_dir, const std::string& name) {
-  fmt::print("{}\n", boost::json::parse(post(run_dir, name, "attach")).at("device").as_string().c_str());
+  fmt::print("{}\n", parse_answer(post(run_dir, name, "attach")).at("device").as_string().c_str());
 }
 
 void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait) {

@@ -5,6 +5,7 @@
 
 #include "cli/figures.h"
 #include "core/base/log.h"
+#include "core/config/keys.h"
 #include "core/control/cost_model.h"
 #include "core/plugin/cost_plugin.h"
 #include "core/profile/space.h"
@@ -59,15 +60,6 @@ std::shared_ptr<const control::CostModel> cost_model(const config::Config& confi
 Source source_of(bool given, bool measured) {
   if (given) return Source::config;
   return measured ? Source::profile : Source::fallback;
-}
-
-const char* name_of(ModelKind kind) {
-  switch (kind) {
-    case ModelKind::linear: return "linear";
-    case ModelKind::caps: return "caps";
-    case ModelKind::plugin: return "plugin";
-  }
-  return "unknown";
 }
 
 const char* name_of(Source source) {

@@ -29,7 +29,6 @@ struct Calibration {
 };
 
 Calibration::Source source_of(bool given, bool measured);
-const char* name_of(config::ModelKind kind);
 const char* name_of(Calibration::Source source);
 
 // Rates that neither gives are those of a plain SSD.

@@ -63,7 +63,10 @@ bool is_ours(pid_t pid) {
 void check_members(const fs::path& cgroup) {
   std::ifstream members(cgroup / "cgroup.procs");
   for (pid_t pid = 0; members >> pid;) {
-    if (is_ours(pid)) throw Error(fmt::format("it holds process {}, which may be a part of fairdisk", pid));
+    if (is_ours(pid))
+      throw Error(fmt::format(
+          "it holds process {}, which may be a part of fairdisk; name a cgroup that has only the tenant",
+          pid));
   }
   if (!members.eof() && fs::exists(cgroup)) throw Error("cannot read cgroup.procs in " + cgroup.native());
 }

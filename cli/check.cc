@@ -2,9 +2,10 @@
 
 #include "cli/calibration.h"
 #include "cli/commands.h"
-#include "cli/live_settings.h"
+#include "cli/merge.h"
 #include "cli/pool_setup.h"
 #include "core/base/text.h"
+#include "core/config/keys.h"
 #include "core/config/values.h"
 
 namespace fairdisk::cli {

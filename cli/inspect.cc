@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <boost/algorithm/string/replace.hpp>
-#include <boost/json/parse.hpp>
-#include <boost/json/serialize.hpp>
 
 #include "cli/commands.h"
 #include "cli/figures.h"
 #include "cli/json_text.h"
+#include "core/admin/routes.h"
 #include "core/base/text.h"
 #include "core/config/config.h"
 #include "core/store/device_file.h"
@@ -104,17 +103,7 @@ void print_text(const fs::path& path, const Inspection& found) {
   print_disks(label, found);
 }
 
-// Null if it is empty. A path need not be UTF-8, as JSON must: then its bytes are spelled out.
-json::value text_json(std::string_view text) {
-  if (text.empty()) return nullptr;
-  json::error_code error;
-  json::value value = json::parse(json::serialize(text), error);
-  if (!error) return value;
-  std::string spelled;
-  for (const char c : text)
-    spelled += (c & 0x80) != 0 ? fmt::format("\\x{:02x}", c & 0xff) : std::string(1, c);
-  return json::string(spelled);
-}
+json::value text_json(std::string_view text) { return name_or_null(admin::as_utf8(text)); }
 
 json::object settings_json(const store::Settings& settings) {
   json::object object;

@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <cmath>
+#include <utility>
 
 namespace fairdisk::cli {
 namespace {
@@ -46,6 +48,10 @@ std::string json_text(const json::value& value) {
   std::string text;
   append(text, value, 0);
   return text + '\n';
+}
+
+json::value parse_answer(std::string_view text, json::storage_ptr memory) {
+  return json::parse(text, std::move(memory), {.allow_invalid_utf8 = true});
 }
 
 }  // namespace fairdisk::cli

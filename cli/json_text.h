@@ -2,11 +2,15 @@
 
 #include <boost/json/value.hpp>
 #include <string>
+#include <string_view>
 
 namespace fairdisk::cli {
 
 // Indented, and with 62.5 where Boost.JSON writes 6.25E1. Fractions are rounded to six places.
 std::string json_text(const boost::json::value& value);
+
+// Reads what the daemon has answered. A path in that can be any bytes.
+boost::json::value parse_answer(std::string_view text, boost::json::storage_ptr memory = {});
 
 inline boost::json::value name_or_null(const std::string& name) {
   return name.empty() ? boost::json::value() : boost::json::value(name);

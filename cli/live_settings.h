@@ -1,33 +1,29 @@
-// Live changes, as a pool's label keeps them, and their merge with the config file. Nothing here does IO.
-//
-// Whichever was changed last wins. No clock is needed for that: a live change remembers what the file
-// said of its key at the time, and lapses once the file says something else.
+// Live changes, as a pool's label keeps them. Nothing here does IO.
 #pragma once
 
 #include <map>
 #include <string>
-#include <vector>
 
 #include "core/config/config.h"
 #include "core/store/label.h"
-#include "core/store/pool.h"
 
 namespace fairdisk::cli {
 
 // Keys of a disk or group, with their values as a user types them.
 using Keys = std::map<std::string, std::string>;
 
-struct Merged {
-  config::Config config;  // what is to be in force
-  store::Change change;   // gives the pool those disks, and forgets what has lapsed
-  std::vector<std::string>
-      remarks;  // on live changes that have lapsed, or cannot be applied, and on low caps
-  std::vector<std::string> differences;  // between `config` and the file
-};
+// These are part of the pool format. A setting whose key has no dot is a live change of that config key.
+inline constexpr const char* kCreatedLive = "live.created";
+inline constexpr const char* kRemoved =
+    ".removed";  // in place of a group: removed disks, each with its table
+inline std::string file_said(const std::string& key) {
+  return "file." + key;
+}  // what it had then, if anything
 
-// Throws UsageError if the two cannot stand together, or if the disks or the reserves do not fit. `changed`
-// is the disk or group whose live change is being tried, if any.
-Merged merge(const config::Config& file, const store::Label& label, const std::string& changed = {});
+// The keys that the file spells out for one of its disks or groups, however it spells their values.
+Keys written(const config::Config& file, const config::Disk* listed);
+Keys written(const config::Config& file, const config::Group* listed);
+std::string table_text(const config::Config& file, const config::Disk& disk);
 
 // These edit a copy of the label, for merge() to make a change of. They throw UsageError for a bad name,
 // key or value. The disk or group must be one that is in force, except where it is created or removed.

@@ -3,10 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 
 #include "cli/ask_daemon.h"
+#include "cli/json_text.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/config/values.h"
@@ -38,7 +38,7 @@ json::object parse_assignments(const std::vector<std::string>& assignments) {
 }
 
 json::array fetch_disks(const config::RunDir& run_dir) {
-  return json::parse(ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
+  return parse_answer(ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
 }
 
 std::string cell(const json::value& value) {
@@ -72,9 +72,7 @@ void print_table(const json::array& disks) {
 
 // An older daemon gives none.
 void print_warnings(const std::string& answer) {
-  json::parse_options options;
-  options.allow_invalid_utf8 = true;  // a path can be any bytes
-  const json::value node = json::parse(answer, {}, options);
+  const json::value node = parse_answer(answer);
   if (const json::value* warnings = node.as_object().if_contains("warnings")) {
     for (const json::value& warning : warnings->as_array()) fmt::print(stderr, "{}\n", cell(warning));
   }
@@ -123,7 +121,7 @@ void set_keys(const config::RunDir& run_dir, const std::string& name,
 }
 
 void reload(const config::RunDir& run_dir) {
-  const json::value answer = json::parse(ask_daemon(run_dir, {"POST", "/reload"}));
+  const json::value answer = parse_answer(ask_daemon(run_dir, {"POST", "/reload"}));
   for (const json::value& remark : answer.at("remarks").as_array()) fmt::print(stderr, "{}\n", cell(remark));
 }
 

@@ -55,7 +55,11 @@ NotFound no_such_disk(const std::string& name) {
 }
 
 Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
-    : file_(std::move(file)), pool_(pool), engine_(engine), loop_(loop), state_(std::make_shared<State>()) {
+    : file_(std::move(file)),
+      pool_(pool),
+      engine_(engine),
+      observers_(loop),
+      state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
   held_ = attached_disks(file_.run_dir);
   adopt(file_, wanted);
@@ -69,7 +73,7 @@ Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine,
 
 // A disk that was created live must not keep the daemon from starting: only a daemon can mend it.
 void Manager::observe(DiskObserver& observer, Thread thread) {
-  observers_.push_back({&observer, thread});
+  observers_.add(observer, thread);
   const auto now = state();
   for (const auto& [name, disk] : now->disks) {
     try {
@@ -143,7 +147,7 @@ void Manager::change_disk(const std::string& name, const Keys& keys) {
 
   // Asking again for what is set already gives another try to an observer that failed to follow.
   const ServedDisk unchanged = disk(name);
-  announce({&unchanged}, {});
+  observers_.announce({&unchanged}, {});
 }
 
 void Manager::change_group(const std::string& name, const Keys& keys) {
@@ -160,12 +164,8 @@ void Manager::remove_disk(const std::string& name) {
   store::Label label = label_to_edit();
   if (label.find(name) == nullptr) throw no_such_disk(name);
   const Uuid uuid = label.find(name)->uuid;
-  if (!find(name) || held_.contains(name)) {
-    // adopt() would not ask about this one.
-    const ServedDisk unserved{uuid, {.name = name}};
-    for (const Observer& observer : observers_)
-      tell(observer, [&](DiskObserver& part) { part.check_unused(unserved); });
-  }
+  // adopt() would not ask about this one.
+  if (!find(name) || held_.contains(name)) observers_.ask_leave({}, {ServedDisk{uuid, {.name = name}}});
   record_removal(label, file_, name);
   Merged wanted = merge(file_, label);
   wanted.change.removed = uuid;
@@ -237,8 +237,7 @@ void Manager::adopt_change(const std::string& name, const store::Label& label) {
   if (needs_profile(wanted.config, label)) {
     throw UsageError(
         "reserve, limit and urgent need a cost model, and there is none; give the six rates under [model] "
-        "and "
-        "reload, or stop the daemon and run `fairdisk profile`");
+        "and reload, or stop the daemon and run `fairdisk profile`");
   }
   adopt(file_, wanted);
   for (const config::Party& party : parties_of(wanted.config)) {
@@ -264,20 +263,16 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
   if (tuning) engine_.retune(*tuning);
   publish(wanted.config);
   const auto after = state();
-  announce(news_between(*before, *after), going);
+  observers_.announce(news_between(*before, *after), going);
 }
 
 void Manager::ask_leave(const State& before, const config::Config& wanted,
                         const std::vector<ServedDisk>& going) {
-  for (const Observer& observer : std::views::reverse(observers_)) {
-    tell(observer, [&](DiskObserver& part) {
-      if (!going.empty()) part.catch_up();
-      for (const ServedDisk& disk : going) part.check_unused(disk);
-      for (const config::Disk& disk : wanted.disks) {
-        if (is_news(before, disk)) part.check_settings(disk);
-      }
-    });
+  std::vector<const config::Disk*> changing;
+  for (const config::Disk& disk : wanted.disks) {
+    if (is_news(before, disk)) changing.push_back(&disk);
   }
+  observers_.ask_leave(changing, going);
   for (const ServedDisk& disk : going) engine_.check_unused(disk.uuid);
 }
 
@@ -324,35 +319,6 @@ void Manager::publish(config::Config config) {
   }
   const std::lock_guard held(mutex_);
   state_ = std::move(next);
-}
-
-// One observer's trouble must not keep the news from the others.
-void Manager::announce(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone) {
-  std::string troubles;
-  const auto send = [&](const Observer& observer, const std::string& subject, const auto& news) {
-    try {
-      tell(observer, news);
-    } catch (const std::exception& error) {
-      troubles += fmt::format("{} disk {}: {}", troubles.empty() ? "" : ";", subject, error.what());
-    }
-  };
-  const auto catch_up = [](DiskObserver& part) { part.catch_up(); };
-  for (const Observer& observer : std::views::reverse(observers_)) {
-    for (const ServedDisk& disk : gone)
-      send(observer, disk.settings.name, [&](DiskObserver& part) { part.disk_gone(disk); });
-    if (!gone.empty()) send(observer, gone.back().settings.name, catch_up);
-  }
-  for (const Observer& observer : observers_) {
-    for (const ServedDisk* disk : served)
-      send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
-    if (!served.empty()) send(observer, served.back()->settings.name, catch_up);
-  }
-  if (!troubles.empty()) throw Error("the change is made, but has not taken full effect:" + troubles);
-}
-
-void Manager::tell(const Observer& observer, const std::function<void(DiskObserver&)>& news) {
-  if (observer.thread == Thread::management) return news(*observer.part);
-  loop_.call([&] { news(*observer.part); });
 }
 
 }  // namespace fairdisk::cli

@@ -12,6 +12,8 @@
 #include "cli/by_name.h"
 #include "cli/disk_observer.h"
 #include "cli/live_settings.h"
+#include "cli/merge.h"
+#include "cli/observers.h"
 #include "core/admin/loop.h"
 #include "core/admin/routes.h"
 #include "core/admin/task_thread.h"
@@ -40,9 +42,8 @@ class Manager {
   // --- Before start(), and before the loop runs.
 
   // Tells the observer of every served disk, now and on this thread. Later calls come on the management
-  // thread or, if so asked, on the loop's. Observers hear of a new disk in the order in which they were
-  // added, and of a disk that goes in the opposite order.
-  enum class Thread : std::uint8_t { management, loop };
+  // thread or, if so asked, on the loop's.
+  using Thread = Observers::Thread;
   void observe(DiskObserver& observer, Thread thread);
 
   void start() { tasks_.start(); }
@@ -87,11 +88,6 @@ class Manager {
   void release_held_disks();
 
  private:
-  struct Observer {
-    DiskObserver* part;
-    Thread thread;
-  };
-
   store::Label label_to_edit();
   void adopt_change(const std::string& name, const store::Label& label);  // to that disk or group
   void adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning = {});
@@ -100,14 +96,11 @@ class Manager {
   void store(const store::Change& change);
   void keep_mending();
   void publish(config::Config config);
-  void announce(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone);
-  void tell(const Observer& observer, const std::function<void(DiskObserver&)>& news);
 
   config::Config file_;  // as last read
   store::Pool& pool_;
   engine::Engine& engine_;
-  admin::Loop& loop_;
-  std::vector<Observer> observers_;
+  Observers observers_;
   bool mending_ = false;        // a task for that is waiting
   std::set<std::string> held_;  // disks that are not served as the file says, for their devices' sake
 

@@ -4,7 +4,7 @@
 
 #include "cli/by_name.h"
 #include "cli/calibration.h"
-#include "cli/live_settings.h"
+#include "cli/merge.h"
 #include "core/config/host_check.h"
 
 namespace fairdisk::cli {

@@ -5,6 +5,7 @@
 #include "cli/pool_setup.h"
 #include "core/base/log.h"
 #include "core/config/hwdb.h"
+#include "core/config/keys.h"
 #include "core/config/values.h"
 
 namespace fairdisk::cli {

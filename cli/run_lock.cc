@@ -20,6 +20,12 @@ namespace fs = std::filesystem;
 constexpr std::chrono::seconds kLockPatience{2};
 constexpr std::chrono::milliseconds kRetryInterval{20};
 
+Error unusable(std::string_view action, const fs::path& path) {
+  const int code = errno;
+  const SystemError cause(fmt::format("cannot {} {}", action, path.native()), code);
+  return Error(fmt::format("{}; choose another run_dir, or run as its owner", cause.what()));
+}
+
 bool is_ours(const struct stat& file) { return file.st_uid == ::geteuid() || file.st_uid == 0; }
 
 // Tenants trust the sockets in here, so it must not be a place that a stranger has prepared for us.
@@ -28,7 +34,7 @@ void make_directory(const fs::path& path) {
   std::error_code ignored;  // mkdir says what is wrong
   fs::create_directories((path / "").parent_path().parent_path(), ignored);
   if (::mkdir(path.c_str(), S_IRWXU) == 0) return;
-  if (errno != EEXIST) throw SystemError(fmt::format("cannot make the run directory {}", path.native()));
+  if (errno != EEXIST) throw unusable("make the run directory", path);
 
   struct stat link {};
   struct stat directory {};
@@ -47,7 +53,7 @@ void take_lock(const Fd& file, const config::RunDir& run_dir) {
   struct flock lock {};
   lock.l_type = F_WRLCK;
   while (::fcntl(file.get(), F_SETLK, &lock) != 0) {
-    if (errno != EAGAIN && errno != EACCES) throw SystemError("cannot lock " + run_dir.lock().native());
+    if (errno != EAGAIN && errno != EACCES) throw unusable("lock", run_dir.lock());
     if (std::chrono::steady_clock::now() >= deadline) {
       ::fcntl(file.get(), F_GETLK, &lock);
       throw Error(fmt::format(
@@ -72,7 +78,7 @@ void remove_dead_sockets(const fs::path& directory) {
 Fd claim_run_dir(const config::RunDir& run_dir) {
   make_directory(run_dir.path());
   Fd file(::open(run_dir.lock().c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, S_IRUSR | S_IWUSR));
-  if (!file) throw SystemError("cannot open " + run_dir.lock().native());
+  if (!file) throw unusable("open", run_dir.lock());
   take_lock(file, run_dir);
   make_directory(run_dir.losses());
   make_directory(run_dir.disks());

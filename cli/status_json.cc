@@ -10,6 +10,7 @@
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
 #include "cli/request_kinds.h"
+#include "core/config/keys.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -18,16 +19,6 @@ namespace json = boost::json;
 using control::Op;
 using engine::Counters;
 using engine::seconds;
-
-const char* policy_name(control::PolicyKind policy) {
-  switch (policy) {
-    case control::PolicyKind::iocost: return "iocost";
-    case control::PolicyKind::fairio: return "fairio";
-    case control::PolicyKind::wdt: return "wdt";
-    case control::PolicyKind::none: return "none";
-  }
-  return "unknown";
-}
 
 json::value mean_us(control::Duration sum, std::uint64_t count) {
   return count == 0 ? json::value() : json::value(microseconds(sum / static_cast<std::int64_t>(count)));
@@ -211,7 +202,7 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"version", FAIRDISK_VERSION},
       {"uptime_seconds", seconds(snapshot.uptime)},
       {"recent_seconds", seconds(snapshot.recent_span)},
-      {"policy", policy_name(config.policy)},
+      {"policy", config::name_of(config.policy)},
       {"model", describe_model(known)},
       {"vrate_percent", 100 * snapshot.vrate},
       {"speed_percent", 100 * snapshot.speed},

@@ -3,11 +3,11 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <boost/json/parse.hpp>
 #include <map>
 #include <vector>
 
 #include "cli/figures.h"
+#include "cli/json_text.h"
 #include "core/base/text.h"
 
 namespace fairdisk::cli {
@@ -191,9 +191,7 @@ std::string summary(const json::value& status) {
 }  // namespace
 
 std::string status_table(std::string_view status_json) {
-  json::parse_options options;
-  options.allow_invalid_utf8 = true;  // a path can be any bytes
-  const json::value status = json::parse(status_json, {}, options);
+  const json::value status = parse_answer(status_json);
 
   std::vector<Row> rows{heading()};
   Children disks = by_parent(status.at("disks"), "group");

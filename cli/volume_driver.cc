@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <future>
+#include <utility>
 
+#include "core/admin/errand.h"
 #include "core/config/keys.h"
 #include "core/config/set_key.h"
 #include "docker/driver.h"
@@ -17,9 +18,6 @@ namespace {
 constexpr std::array<std::string_view, 10> kHostKeys{
     "owner",   "access_group",     "mode",         "read_only", "shared", "tcp",
     "tls_psk", "tls_certificates", "insecure_tcp", "cgroup"};
-
-// How soon a request notices that the manager has stopped without serving it.
-constexpr std::chrono::milliseconds kStopCheck{20};
 
 std::optional<std::string> shown(config::Disk& disk, std::string_view key) {
   const config::Section section = config::section_of(disk);
@@ -103,13 +101,8 @@ class VolumeDriver::Disks final : public docker::Disks {
   // Runs `work` on the management thread, and waits for it.
   template <typename Work>
   std::invoke_result_t<Work> manage(Work work) {
-    const auto task = std::make_shared<std::packaged_task<std::invoke_result_t<Work>()>>(std::move(work));
-    auto result = task->get_future();
-    manager_.post([task] { (*task)(); });
-    while (result.wait_for(kStopCheck) != std::future_status::ready) {
-      if (stopped_) throw Error("the daemon is stopping");
-    }
-    return result.get();
+    return admin::run_errand([this](auto task) { manager_.post(std::move(task)); }, stopped_,
+                             std::move(work));
   }
 
   Manager& manager_;

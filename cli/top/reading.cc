@@ -1,8 +1,8 @@
 #include "cli/top/reading.h"
 
 #include <boost/json/monotonic_resource.hpp>
-#include <boost/json/parse.hpp>
 
+#include "cli/json_text.h"
 #include "core/base/text.h"
 
 namespace fairdisk::cli::top {
@@ -47,10 +47,8 @@ Node node_of(const json::value& in, bool is_group) {
 }  // namespace
 
 Reading parse_reading(std::string_view status_json) {
-  json::parse_options options;
-  options.allow_invalid_utf8 = true;  // a path can be any bytes
   json::monotonic_resource memory;
-  const json::value status = json::parse(status_json, &memory, options);
+  const json::value status = parse_answer(status_json, &memory);
 
   Reading reading{.device = text(status, "/pool/path"),
                   .policy = text(status, "/policy"),

@@ -12,11 +12,11 @@
 #include <boost/asio/post.hpp>
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
-#include <future>
 #include <list>
 #include <vector>
 
 #include "core/admin/crowd.h"
+#include "core/admin/errand.h"
 #include "core/base/descriptors.h"
 #include "core/base/error.h"
 #include "core/base/fault_log.h"
@@ -37,9 +37,6 @@ constexpr std::size_t kAcceptBatch = 64;
 
 constexpr std::size_t kMostIdleConnections = 1024;
 constexpr std::size_t kDescriptorsPerIdleConnection = 16;
-
-// How soon a caller notices that the loop has ended without running its call.
-constexpr std::chrono::milliseconds kCallCheck{20};
 
 class Signals {
  public:
@@ -160,13 +157,7 @@ void Loop::run() {
 void Loop::stop() { context().stop(); }
 
 void Loop::call(std::function<void()> work) {
-  const auto task = std::make_shared<std::packaged_task<void()>>(std::move(work));
-  std::future<void> done = task->get_future();
-  asio::post(context(), [task] { (*task)(); });
-  while (done.wait_for(kCallCheck) != std::future_status::ready) {
-    if (state_->ended) throw Error("the daemon is stopping");
-  }
-  done.get();
+  run_errand([this](auto task) { asio::post(context(), std::move(task)); }, state_->ended, std::move(work));
 }
 
 void Loop::on_signals(std::initializer_list<int> numbers, std::function<void(int)> caught) {

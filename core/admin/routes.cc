@@ -21,18 +21,6 @@ std::string list_keys(const Map& map) {
   return list;
 }
 
-// A message may quote any bytes that a client sent, and JSON can carry only UTF-8.
-std::string as_utf8(std::string_view text) {
-  json::error_code error;
-  json::parse(json::serialize(json::string_view(text)), error);
-  if (!error) return std::string(text);
-  std::string ascii;
-  for (const unsigned char byte : text) {
-    ascii += byte < 0x80 ? std::string(1, static_cast<char>(byte)) : fmt::format("\\x{:02x}", byte);
-  }
-  return ascii;
-}
-
 // A stray % stands for itself.
 std::string decode_segment(std::string_view segment) {
   std::string text;
@@ -72,6 +60,17 @@ std::optional<Request> match(std::string_view pattern, const Request& request) {
 }
 
 }  // namespace
+
+std::string as_utf8(std::string_view text) {
+  json::error_code error;
+  json::parse(json::serialize(json::string_view(text)), error);
+  if (!error) return std::string(text);
+  std::string ascii;
+  for (const unsigned char byte : text) {
+    ascii += byte < 0x80 ? std::string(1, static_cast<char>(byte)) : fmt::format("\\x{:02x}", byte);
+  }
+  return ascii;
+}
 
 Response error_response(unsigned status, std::string_view message) {
   return {.status = status, .body = json::serialize(json::object{{"error", as_utf8(message)}}) + '\n'};

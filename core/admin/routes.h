@@ -25,6 +25,9 @@ struct Response {
   std::string allow;  // with status 405, the methods that would do
 };
 
+// JSON can carry only UTF-8. In other text, the bytes beyond ASCII are spelled out.
+std::string as_utf8(std::string_view text);
+
 // The body is {"error": MESSAGE}.
 Response error_response(unsigned status, std::string_view message);
 

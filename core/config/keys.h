@@ -35,6 +35,10 @@ Section section_of(Group& group);
 Section section_of(Disk& disk,
                    const std::filesystem::path& base = {});  // without one, paths must be absolute
 
+// As the config spells them.
+std::string_view name_of(ModelKind kind);
+std::string_view name_of(control::PolicyKind policy);
+
 // The reserve, limit and caps, which disks and groups have alike. `urgent` is for disks alone.
 std::vector<Key> terms_of(control::Terms& terms);
 

@@ -194,9 +194,7 @@ void set_policy(Scenario& scenario, const std::string& name) {
 }
 
 std::string policy_name(const Scenario& scenario) {
-  config::Config copy = scenario.config;  // keys bind to fields that they could write
-  const std::string quoted = policy_key(copy).show().value_or("\"\"");
-  return quoted.substr(1, quoted.size() - 2);
+  return std::string(config::name_of(scenario.config.policy));
 }
 
 }  // namespace fairdisk::scenario

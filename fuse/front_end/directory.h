@@ -23,7 +23,7 @@ struct Node {
   fuse_ino_t inode = 0;
   std::uint32_t opens = 0;
   std::uint64_t backlog_bytes = 0;
-  std::uint32_t backlog_requests = 0;
+  std::uint32_t requests = 0;             // at the engine, or in a backlog
   std::optional<channel::Ledger> ledger;  // while there are opens
   FaultLog faults{log::Level::warn};
 };

@@ -27,7 +27,7 @@ constexpr std::uint64_t kMaxBacklogBytes = 256 * kMiB;
 constexpr std::uint64_t kShortWrite = channel::kBufferAlignment;
 
 // A quarter of what the kernel lets the whole mount have under way, and 128 times a loop device's queue.
-constexpr std::uint32_t kMaxBacklogRequests = 16384;
+constexpr std::uint32_t kMaxRequestsPerDisk = 16384;
 
 channel::Hello hello_for(const File& file, bool for_writing) {
   return {.kind = channel::Hello::Kind::join,
@@ -105,6 +105,10 @@ void OpenFile::finish_opening(Writing writing) {
 void OpenFile::submit(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
   if (!client_) {
     ::fuse_reply_err(call, EIO);
+  } else if (node_->requests >= kMaxRequestsPerDisk) {
+    node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting; use a shallower queue",
+                         node_->file.name, kMaxRequestsPerDisk);
+    ::fuse_reply_err(call, ENOMEM);
   } else if (client_->has_room()) {
     send(*client_, call, request, data);
   } else {
@@ -127,26 +131,26 @@ void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request
     buffered = static_cast<std::uint32_t>(request.length);
   }
   calls_[client.send(request, data)] = call;
+  ++node_->requests;
   unrung_ = true;
 }
 
 void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
-  if (node_->backlog_requests >= kMaxBacklogRequests) {
-    node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting; use a shallower queue",
-                         node_->file.name, kMaxBacklogRequests);
-    ::fuse_reply_err(call, ENOMEM);
-    return;
-  }
   if (data.size() > kShortWrite && node_->backlog_bytes >= kMaxBacklogBytes) data = data.first(kShortWrite);
   backlog_.push_back({call, request, {data.begin(), data.end()}});
   if (request.op == Op::write) backlog_.back().request.length = data.size();
   node_->backlog_bytes += data.size();
-  ++node_->backlog_requests;
+  ++node_->requests;
 }
 
 void OpenFile::forget(const Waiting& waiting) {
   node_->backlog_bytes -= waiting.data.size();
-  --node_->backlog_requests;
+  --node_->requests;
+}
+
+fuse_req_t OpenFile::take_call(std::uint32_t slot) {
+  --node_->requests;
+  return std::exchange(calls_[slot], nullptr);
 }
 
 // The engine drops a channel that keeps ringing for nothing, as reads at the end of the file would make it.
@@ -155,7 +159,7 @@ void OpenFile::ring() {
 }
 
 void OpenFile::answered(const Request& request, int error, std::span<const std::byte> data) {
-  fuse_req_t call = std::exchange(calls_[request.slot], nullptr);
+  fuse_req_t call = take_call(request.slot);
   if (error == 0 && request.op == Op::read) {
     ::fuse_reply_buf(call, reinterpret_cast<const char*>(data.data()), data.size());
   } else if (error == 0 && request.op == Op::write) {
@@ -183,7 +187,7 @@ void OpenFile::release_the_dying(channel::AsyncClient& client) {
   for (std::uint32_t slot = 0; slot < kSlots; ++slot) {
     if (!is_dying(calls_[slot])) continue;
     client.withdraw(slot);
-    ::fuse_reply_err(std::exchange(calls_[slot], nullptr), EINTR);
+    ::fuse_reply_err(take_call(slot), EINTR);
   }
   std::erase_if(backlog_, [this](const Waiting& waiting) {
     if (!is_dying(waiting.call)) return false;
@@ -196,14 +200,13 @@ void OpenFile::release_the_dying(channel::AsyncClient& client) {
 // Hangs up first: whoever sees the error may count on the engine dropping what it had not begun.
 void OpenFile::end(int error) {
   client_.reset();
-  const auto fail = [error](fuse_req_t& call) {
-    if (call != nullptr) ::fuse_reply_err(std::exchange(call, nullptr), error);
-  };
-  fail(opening_.call);
-  for (fuse_req_t& call : calls_) fail(call);
-  for (Waiting& waiting : backlog_) {
+  if (opening_.call != nullptr) ::fuse_reply_err(std::exchange(opening_.call, nullptr), error);
+  for (std::uint32_t slot = 0; slot < kSlots; ++slot) {
+    if (calls_[slot] != nullptr) ::fuse_reply_err(take_call(slot), error);
+  }
+  for (const Waiting& waiting : backlog_) {
     forget(waiting);
-    fail(waiting.call);
+    ::fuse_reply_err(waiting.call, error);
   }
   backlog_.clear();
 }

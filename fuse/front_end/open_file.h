@@ -62,6 +62,7 @@ class OpenFile final : private channel::AsyncClient::Listener {
             std::span<const std::byte> data);
   void hold_back(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data);
   void forget(const Waiting& waiting);
+  fuse_req_t take_call(std::uint32_t slot);
   void send_backlog(channel::AsyncClient& client);
   void release_the_dying(channel::AsyncClient& client);
   void end(int error);

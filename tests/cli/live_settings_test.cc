@@ -3,6 +3,8 @@
 #include <doctest/doctest.h>
 #include <fmt/core.h>
 
+#include "cli/merge.h"
+
 namespace fairdisk::cli {
 namespace {
 

@@ -216,12 +216,13 @@ def test_open_files_count_towards_the_same_memory(box):
     assert len(open_file(box, files / "a").read(MIB)) == MIB
 
 
-def test_one_disk_cannot_fill_the_queue_of_the_whole_mount(box):
+@pytest.mark.parametrize("opens, depth", [(1, 17_000), (70, 250)])
+def test_one_disk_cannot_fill_the_queue_of_the_whole_mount(box, opens, depth):
     need("fio")
     daemon, files = serve_files(box, {"a": {"size": "32MiB", "limit_iops": 10}, "b": {"size": "32MiB"}})
     server = front_end(box, daemon)
-    box.spawn(*fio(files / "a", rw="randread", bs=512, iodepth=17_000), stdout=subprocess.DEVNULL,
-              stderr=subprocess.DEVNULL)
+    box.spawn(*fio(files / "a", rw="randread", bs=512, iodepth=depth, numjobs=opens),
+              stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     wait_until(lambda: "limit of 16384 are waiting" in daemon.log(), "a refusal")
     assert open_file(box, files / "b").read(1)
     server.signal(signal.SIGKILL)  # or fio would have to wait for its reads

@@ -168,6 +168,8 @@ def test_hostile_text_is_refused_or_stays_text(box, driver):
         driver.refusal("Create", "v", Opts={"size": "16MiB", text: "1"})
         for option in ["size", "weight", "group", "fs"] if text else []:
             driver.refusal("Create", "v", Opts={"size": "16MiB", option: text})
+    for option, value in {"mode": "0666", "shared": "true", "cgroup": "tenant"}.items():  # the host's to set
+        driver.refusal("Create", "v", Opts={"size": "16MiB", option: value})
     assert driver.names() == ["listed"]
 
     for text in HOSTILE:

@@ -44,7 +44,7 @@ TEST_CASE_FIXTURE(RunningLoop,
   start();
   CHECK_THROWS_AS(loop.call([] { throw Busy("in use"); }), Busy);
   loop.call([this] { loop.stop(); });
-  CHECK_THROWS_WITH(loop.call([] {}), "the daemon is stopping");
+  CHECK_THROWS_WITH(loop.call([] {}), doctest::Contains("the daemon is stopping"));
 }
 
 }  // namespace
