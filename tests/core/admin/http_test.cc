@@ -101,8 +101,10 @@ TEST_CASE("a handler may answer from another thread, later than a client may tak
 }
 
 TEST_CASE_FIXTURE(Server, "an answer to a client that has gone does no harm") {
-  connect("GET /later HTTP/1.1\r\n\r\n").reset();
-  held.get_future().get()({.body = "too late"});
+  Fd client = connect("GET /later HTTP/1.1\r\n\r\n");
+  const Reply reply = held.get_future().get();  // no handler runs for a GET whose client has gone already
+  client.reset();
+  reply({.body = "too late"});
   CHECK(ask({"POST", "/echo", "still here"}).body == "still here");
 }
 
