@@ -103,7 +103,7 @@ json::object with_terms(json::object node, const engine::NodeStatistics& statist
 json::object describe_node(json::object node, const engine::NodeStatistics& statistics,
                            control::Duration span) {
   node.insert({{"weight", statistics.weight},
-               {"share_due_percent", 100 * statistics.share_due.count()},
+               {"share_due_percent", percent(statistics.share_due)},
                {"share_now_percent", 100 * statistics.share_now.count()},
                {"share_used_percent", 100 * statistics.share_used.count()},
                {"connections", statistics.connections},

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <map>
 #include <string_view>
+#include <vector>
+
+#include "core/control/water_level.h"
 
 namespace fairdisk::engine {
 namespace {
@@ -37,6 +40,33 @@ void find_shares_used(Snapshot& snapshot) {
   };
   std::ranges::for_each(snapshot.disks, find);
   std::ranges::for_each(snapshot.groups, find);
+}
+
+// To keep reserves, limits and debts, the controller bends the weights that it shares by, and leaves room in
+// them. What a node is due is its water level, as if all who are active wanted everything.
+void find_shares_due(Snapshot& snapshot) {
+  std::map<std::string_view, std::vector<NodeStatistics*>> active;  // by their parent's name
+  const auto note = [&](NodeStatistics& node) {
+    if (node.share_due.count() > 0) active[node.parent].push_back(&node);
+  };
+  std::ranges::for_each(snapshot.disks, note);
+  std::ranges::for_each(snapshot.groups, note);
+
+  std::vector<NodeStatistics*> nodes;
+  std::vector<control::Vessel> vessels;
+  const auto add_children = [&](std::string_view name, std::uint32_t index) {
+    for (NodeStatistics* node : active[name]) {
+      nodes.push_back(node);
+      vessels.push_back({.parent = index,
+                         .weight = static_cast<double>(node->weight),
+                         .floor = node->reserve.count(),
+                         .ceiling = node->terms.limit.value_or(control::Share(1)).count()});
+    }
+  };
+  add_children("", control::Vessel::kNone);
+  for (std::uint32_t i = 0; i < nodes.size(); ++i) add_children(nodes[i]->name, i);
+  control::pour(vessels);
+  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i]->share_due = control::Share(vessels[i].level);
 }
 
 void add(NodeStatistics& group, const NodeStatistics& member) {
@@ -97,6 +127,7 @@ void sum_up(Snapshot& snapshot) {
       if (--missing.at(whole->parent) > 0) break;
     }
   }
+  find_shares_due(snapshot);
   find_shares_used(snapshot);
 }
 
