@@ -3,11 +3,20 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <iterator>
 
 namespace fairdisk::nbd::direct {
 
-Arena::Arena(Allowance& allowance, std::size_t blocks) : allowance_(allowance) {
+// The advice may be refused, which costs only speed.
+Arena::Arena(Allowance& allowance, std::size_t blocks)
+    : allowance_(allowance), mapping_(Mapping::anonymous(kKept + kOwn + kCapacity)) {
+  const auto address = reinterpret_cast<std::uintptr_t>(mapping_.data());
+  const std::size_t small = round_up(address + kKept, kOwn) - address;
+  ::madvise(mapping_.data(), small, MADV_NOHUGEPAGE);
+  ::madvise(mapping_.data() + small, kCapacity, MADV_HUGEPAGE);
+  memory_ = mapping_.bytes().subspan(small - kKept, kKept + kCapacity);
+
   gaps_.reserve(blocks + 1);
   gaps_.push_back({0, kCapacity});
 }
@@ -15,7 +24,7 @@ Arena::Arena(Allowance& allowance, std::size_t blocks) : allowance_(allowance) {
 std::span<std::byte> Arena::take(std::size_t size) {
   const auto gap = std::ranges::find_if(gaps_, [size](Gap free) { return free.end - free.begin >= size; });
   if (gap == gaps_.end() || !reach(gap->begin + size)) return {};
-  const std::span block = memory_.bytes().subspan(gap->begin, size);
+  const std::span block = memory_.subspan(gap->begin, size);
   gap->begin += size;
   needed_ = std::max(needed_, gap->begin);
   touched_ = std::max(touched_, needed_);
@@ -59,7 +68,8 @@ void Arena::shrink() {
   if (touched_ <= keep) return;
 
   // The daemon may have locked its memory. Linux before 5.18 knows only the second advice.
-  const std::span unused = memory_.bytes().subspan(keep, reach_ - keep);
+  const std::size_t huge_kept = round_down(keep, kOwn);
+  const std::span unused = memory_.subspan(kKept + huge_kept, reach_ - huge_kept);
   if (::madvise(unused.data(), unused.size(), MADV_DONTNEED_LOCKED) != 0) {
     ::madvise(unused.data(), unused.size(), MADV_DONTNEED);
   }

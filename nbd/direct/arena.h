@@ -16,9 +16,12 @@ using Allowance = std::atomic<std::size_t>;
 
 // The buffers of one connection. It hands out the lowest block that fits, so the same few pages are used
 // again and again, and the rest never become resident.
+//
+// All but its first pages are huge, where the system allows. A large request then reaches the device as a few
+// segments, not hundreds.
 class Arena {
  public:
-  // What it has whatever other arenas hold, and the step by which it grows.
+  // What it has whatever other arenas hold, and the step by which it grows: a huge page.
   static constexpr std::size_t kOwn = 2 * kMiB;
   static constexpr std::size_t kCapacity = wire::kMaxPayload + kOwn;
 
@@ -51,7 +54,8 @@ class Arena {
   bool reach(std::size_t end);
 
   Allowance& allowance_;
-  Mapping memory_ = Mapping::anonymous(kCapacity);
+  Mapping mapping_;
+  std::span<std::byte> memory_;  // a huge page begins at kKept, and at every kOwn from there
   std::vector<Gap> gaps_;  // in order, and never adjacent; the last one ends at kCapacity, and may be empty
   std::size_t reach_ = kOwn;  // paid for
   std::size_t touched_ = 0;   // may be resident
