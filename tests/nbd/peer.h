@@ -24,7 +24,7 @@ inline std::string option(std::uint32_t code, std::string_view data = {}) {
 template <typename... Questions>
 std::string about(std::string_view name, Questions... questions) {
   return wire::encode(wire::U32(static_cast<std::uint32_t>(name.size()))).append(name) +
-         wire::encode(wire::U16(sizeof...(questions)), wire::U16(questions)...);
+         wire::encode(wire::U16(sizeof...(questions)), wire::U16(static_cast<std::uint16_t>(questions))...);
 }
 
 inline std::string request(std::uint16_t command, std::uint64_t offset = 0, std::uint32_t length = 0,

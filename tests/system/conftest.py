@@ -6,6 +6,6 @@ import harness  # noqa: E402  (its assertions are rewritten only if it is import
 
 
 @pytest.fixture
-def box():
-    with harness.Sandbox() as sandbox:
+def box(request):
+    with harness.Sandbox(server=getattr(request, "param", None)) as sandbox:
         yield sandbox

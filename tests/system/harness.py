@@ -41,6 +41,9 @@ MODEL = {
     "flushiops": 10_000,
 }
 
+# Runs a test twice, with `box.server` as the `nbd.server` of its configs.
+on_both_servers = pytest.mark.parametrize("box", ["nbdkit", "direct"], indirect=True)
+
 
 def run(*command, check=True, timeout=120, **options):
     """Runs a command, and captures its output as text. With `check`, a failure fails the test."""
@@ -181,8 +184,9 @@ class Daemon:
 class Sandbox(contextlib.ExitStack):
     """A directory for one test, and everything that the test sets up in it."""
 
-    def __init__(self):
+    def __init__(self, server=None):
         super().__init__()
+        self.server = server
         # /var/tmp, because /tmp is often a tmpfs, which has no O_DIRECT.
         parent = os.environ.get("TMPDIR", "/var/tmp")
         self.dir = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="fairdisk-", dir=parent)))
@@ -201,6 +205,8 @@ class Sandbox(contextlib.ExitStack):
             **tables,
             "disks": {"a": {"size": "32MiB"}, "b": {"size": "32MiB"}} if disks is None else disks,
         }
+        if self.server:
+            settings["nbd"] = {"server": self.server, **settings.get("nbd", {})}
         path = self.dir / name
         path.write_text(toml(settings))
         return path

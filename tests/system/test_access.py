@@ -8,7 +8,7 @@ import sys
 import nbd
 import pytest
 
-from harness import MIB, PLUGIN, fairdisk, need_root, run, unix_uri, wait_until
+from harness import MIB, PLUGIN, fairdisk, need_root, on_both_servers, run, unix_uri, wait_until
 
 NOBODY, STRANGER = 65534, 54321
 BLOCK = b"x" * 4096
@@ -51,6 +51,7 @@ def public_box(box):
     return box
 
 
+@on_both_servers
 def test_a_user_reaches_only_the_disks_that_are_given_to_them(public_box):
     daemon = public_box.serve({"private": disk(), "owned": disk(owner="nobody"),
                                "team": disk(access_group=STRANGER), "public": disk(mode=666)})
@@ -64,6 +65,7 @@ def test_a_user_reaches_only_the_disks_that_are_given_to_them(public_box):
         assert path.stat().st_mode & 0o077 == 0, path
 
 
+@on_both_servers
 def test_rights_change_at_once_and_last(public_box):
     daemon = public_box.serve()
     client = public_box.connect(daemon.uri("a"))
@@ -76,11 +78,14 @@ def test_rights_change_at_once_and_last(public_box):
         assert not may_connect(daemon.socket("a"), NOBODY)
         assert may_connect(daemon.socket("a"), NOBODY, STRANGER)
         daemon.restart()
+    if public_box.server == "direct":  # whose connections end with the engine
+        client = public_box.connect(daemon.uri("a"))
     change(daemon, "a", "mode=0600")
     assert not may_connect(daemon.socket("a"), NOBODY, STRANGER)
     client.pwrite(BLOCK, 0)
 
 
+@on_both_servers
 def test_the_umask_opens_nothing(box):
     box.callback(os.umask, os.umask(0))
     daemon = box.serve({"a": disk(), "b": disk(mode="0660")})
@@ -90,6 +95,7 @@ def test_the_umask_opens_nothing(box):
     assert f"{box.dir} is private" in daemon.log()
 
 
+@on_both_servers
 def test_a_read_only_disk_is_a_read_only_export_of_any_nbdkit(box):
     daemon = box.serve({"a": disk(read_only=True)})
     by_hand = box.dir / "nbdkit.sock"
@@ -101,14 +107,16 @@ def test_a_read_only_disk_is_a_read_only_export_of_any_nbdkit(box):
         assert client.pread(512, 0) == bytes(512)
 
 
+@on_both_servers
 def test_the_engine_stops_a_connected_writer_while_the_disk_is_read_only(box):
     daemon = box.serve()
     client = box.connect(daemon.uri("a"))
     client.pwrite(BLOCK, 0)
     change(daemon, "a", "read_only=true")
     assert refuses_changes(client)
-    daemon.restart()
-    assert refuses_changes(client)
+    if box.server == "nbdkit":  # a direct connection would end
+        daemon.restart()
+        assert refuses_changes(client)
     client.flush()
     assert client.pread(len(BLOCK), 0) == BLOCK
     change(daemon, "a", "read_only=false")
@@ -123,6 +131,7 @@ def attach(box, daemon, name, **options):
     return fairdisk("attach", "--run-dir", daemon.run_dir, name, **options)
 
 
+@on_both_servers
 def test_an_attached_disk_has_one_writer_unless_it_is_shared(box):
     daemon = box.serve()
     early = box.connect(daemon.uri("a"))

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import nbd
 import pytest
 
-from harness import KIB, MIB, unix_uri, wait_until
+from harness import KIB, MIB, on_both_servers, unix_uri, wait_until
 from processes import Descendant, channels, children, cpu_seconds, descriptors, resident_bytes, sanitized
 
 READ, WRITE = 0, 1
@@ -34,8 +34,8 @@ class RawClient:
             self.socket.sendall(struct.pack(">I8sII", fixed_newstyle_no_zeroes, b"IHAVEOPT", export_name, 0))
             assert len(stream.read(10)) == 10
 
-    def send(self, command, offset, length):
-        header = struct.pack(">IHHQQI", 0x25609513, 0, command, 0, offset, length)
+    def send(self, command, offset, length, flags=0):
+        header = struct.pack(">IHHQQI", 0x25609513, flags, command, 0, offset, length)
         self.socket.sendall(header + (b"\xdd" * length if command == WRITE else b""))
 
 
@@ -89,6 +89,7 @@ def die_under_load(daemon, generator):
     client.socket.close()
 
 
+@on_both_servers
 def test_fifty_dying_clients_disturb_nobody_and_leak_nothing(box):
     daemon = box.serve(prefix=("env", "--chdir", box.dir), nbd={"reconnect": "1s"})
     resource.prlimit(daemon.pid, resource.RLIMIT_CORE, (resource.getrlimit(resource.RLIMIT_CORE)[1],) * 2)
@@ -161,6 +162,7 @@ def test_a_client_never_reaches_a_new_disk_of_the_same_name(box):
     assert box.connect(daemon.uri("a")).pread(3, 0) == bytes(3)
 
 
+@on_both_servers
 def test_a_socket_leads_to_its_own_disk_only(box):
     daemon = box.serve()
     box.connect(daemon.uri("a")).pwrite(b"mine", 0)
@@ -170,6 +172,7 @@ def test_a_socket_leads_to_its_own_disk_only(box):
     assert "no other export" in daemon.log()
 
 
+@on_both_servers
 def test_a_client_that_breaks_the_protocol_is_dropped_without_an_abort(box):
     daemon = box.serve()
     client = RawClient(daemon.socket("a"))
@@ -184,6 +187,7 @@ def test_a_client_that_breaks_the_protocol_is_dropped_without_an_abort(box):
     assert "Assertion" not in daemon.log() and "SIGABRT" not in daemon.log()
 
 
+@on_both_servers
 def test_a_daemon_out_of_descriptors_waits_without_spinning(box):
     daemon = box.serve()
     limits = resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE)
@@ -201,6 +205,7 @@ def test_a_daemon_out_of_descriptors_waits_without_spinning(box):
     assert len(alarms(daemon)) == 1
 
 
+@on_both_servers
 def test_one_disk_cannot_have_every_process(box):
     daemon = box.serve()
     assert not children(daemon.pid)

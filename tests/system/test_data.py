@@ -7,8 +7,10 @@ import nbd
 import pytest
 
 from devices import OLD_DATA, blank_device, on_all_devices, on_main_devices, overwrite, read_label
-from harness import MIB, fairdisk
+from harness import MIB, fairdisk, on_both_servers
 from mirror import LARGEST_REQUEST, Mirror, assert_same, complete
+
+pytestmark = on_both_servers
 
 
 def sized(**sizes):

@@ -6,10 +6,10 @@ from random import Random
 import pytest
 
 from devices import blank_device, on_main_devices
-from harness import MIB, need, run
+from harness import MIB, need, on_both_servers, run
 from mirror import assert_same
 
-pytestmark = on_main_devices
+pytestmark = [on_both_servers, on_main_devices]
 
 SIZE = 8 * MIB
 

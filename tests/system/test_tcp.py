@@ -7,7 +7,7 @@ import socket
 import nbd
 import pytest
 
-from harness import fairdisk, free_ports, need, run, wait_until
+from harness import fairdisk, free_ports, need, on_both_servers, run, wait_until
 from processes import Descendant, children
 
 BLOCK = b"x" * 4096
@@ -70,6 +70,7 @@ def change(daemon, name, *keys, **options):
     return fairdisk("set", "--run-dir", daemon.run_dir, name, *keys, **options)
 
 
+@on_both_servers
 def test_a_key_opens_its_own_disk_and_no_other(box):
     a, b = free_ports(2)
     key_a, key_b = new_key(box, "a.psk"), new_key(box, "b.psk")
@@ -88,6 +89,7 @@ def test_a_key_opens_its_own_disk_and_no_other(box):
     assert not admitted(a) and not admitted(a, key=old)
 
 
+@on_both_servers
 def test_a_client_needs_a_certificate_from_the_disks_authority(box):
     [port] = free_ports(1)
     ours, theirs = new_authority(box, "ours"), new_authority(box, "theirs")
@@ -102,6 +104,7 @@ def test_a_client_needs_a_certificate_from_the_disks_authority(box):
     assert not admitted(port, certificates=theirs)
 
 
+@on_both_servers
 def test_ports_open_change_and_close_at_once(box):
     first, second = free_ports(2)
     daemon = box.serve()
@@ -119,6 +122,7 @@ def test_ports_open_change_and_close_at_once(box):
     assert listening(daemon) == set()
 
 
+@on_both_servers
 def test_two_disks_can_trade_ports(box):
     a, b = free_ports(2)
     daemon = box.serve({"a": disk(a, insecure_tcp=True), "b": disk(b, insecure_tcp=True)})
@@ -127,6 +131,7 @@ def test_two_disks_can_trade_ports(box):
     assert admitted(b, export="a") and admitted(a, export="b")
 
 
+@on_both_servers
 def test_a_change_that_cannot_work_is_refused(box):
     [port] = free_ports(1)
     daemon = box.serve({"a": disk(port, insecure_tcp=True)})
@@ -147,6 +152,7 @@ def test_check_refuses_a_useless_key_file_without_showing_it(box, text):
     assert "disks.a.tls_psk" in result.stderr and "5ec2e7" not in result.stderr
 
 
+@on_both_servers
 def test_a_client_outlives_the_engine_and_a_dead_ones_write_does_not(box):
     [port] = free_ports(1)
     key = new_key(box, "a.psk")
