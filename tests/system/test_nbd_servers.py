@@ -4,7 +4,6 @@ import errno
 import itertools
 import json
 import socket
-import struct
 import time
 from pathlib import Path
 from random import Random
@@ -41,7 +40,8 @@ def test_both_describe_a_disk_alike_and_refuse_the_same_requests(box):
     need("nbdinfo")
     seen = []
     for server in ["nbdkit", "direct"]:
-        daemon = box.serve({"a": {"size": MIB}, "b": {"size": MIB, "read_only": True}}, nbd={"server": server})
+        disks = {"a": {"size": MIB}, "b": {"size": MIB, "read_only": True}}
+        daemon = box.serve(disks, nbd={"server": server})
         seen.append([])
         for name in "ab":
             [export] = json.loads(run("nbdinfo", "--list", "--json", daemon.uri(name)).stdout)["exports"]
