@@ -6,14 +6,16 @@ elseif(NOT CMAKE_CXX_COMPILER_ID STREQUAL Clang)
 elseif(FAIRDISK_SANITIZER STREQUAL asan)
   # The check of virtual pointers needs a pipe, and tests leave the daemon without a descriptor to spare.
   set(sanitize -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
-  set(busy fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
+  set(busy engine_test fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
 elseif(FAIRDISK_SANITIZER STREQUAL tsan)
   set(sanitize -fsanitize=thread)
+  set(busy engine_test)
 else()
   message(FATAL_ERROR "FAIRDISK_SANITIZER is \"${FAIRDISK_SANITIZER}\"; it can be asan or tsan")
 endif()
 
 add_compile_options(${sanitize} -gline-tables-only -fno-omit-frame-pointer)
+add_compile_options(-Wno-shadow)  # in a joined unit, names would shadow those of other files
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
 add_link_options(${sanitize})
 

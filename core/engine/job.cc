@@ -134,11 +134,12 @@ void Job::finished() {
   if (step_.kind == Kind::done) return end(error);  // the toll
   if (step_.kind == Kind::scrub) workshop_.scrubber.release(*this);
 
-  if (error != 0 && arrival_.command.op == Op::flush && !connection_.may_have_lost_writes() &&
-      !std::exchange(flushed_again_, true)) {
-    error = 0;  // that was news of another disk's writes, unless the device fails again
-  } else if (error == EOPNOTSUPP) {
-    error = 0;  // the device turns out to have no fast zeroing: decide on this step again
+  // A failed flush may be news of another disk's writes, unless the device fails again. EOPNOTSUPP says that
+  // the device turns out to have no fast zeroing. Either way, decide on this step again.
+  const bool flush_again = error != 0 && arrival_.command.op == Op::flush &&
+                           !connection_.may_have_lost_writes() && !std::exchange(flushed_again_, true);
+  if (flush_again || error == EOPNOTSUPP) {
+    error = 0;
   } else if (error == 0) {
     progress_.advance(step_);
   }
