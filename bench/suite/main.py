@@ -22,9 +22,6 @@ from .results import Rounds, verdicts
 from .servers import Server
 from .trial import Sample, run_trial
 
-# For a server with nothing to learn: its threads start, and its buffers are touched.
-RAMP_SECONDS = 0.2
-
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -99,8 +96,7 @@ def _measure(options: Options, pool: Pool, load: Load, servers: Sequence[Server]
     rounds: dict[str, list[Sample]] = {server.name: [] for server in servers}
     for index in range(options.rounds):
         for server in reversed(servers) if index % 2 else servers:
-            warm_up = options.warm_up if server.controlled else min(options.warm_up, RAMP_SECONDS)
             with server.start(pool, pool.regions(load)) as service:
-                sample = run_trial(service, load, pool.daemon.directory, warm_up, options.seconds)
+                sample = run_trial(service, load, pool.daemon.directory, options.warm_up, options.seconds)
             rounds[server.name].append(sample)
     return rounds

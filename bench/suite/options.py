@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seconds", type=_positive(float), default=0.8, metavar="S",
         help="measured in each trial (default: %(default)s)")
     add("--warm-up", type=_positive(float), default=1, metavar="S",
-        help="of load before a trial under iocost is measured (default: %(default)s)")
+        help="of load before each trial is measured (default: %(default)s)")
     add("--size", type=_positive(int), default=256, metavar="MIB",
         help=f"of a lone tenant's disk, a multiple of {CROWD_DISK_PART} (default: %(default)s)")
     add("--dir", type=Path, default=Path("/var/tmp"),

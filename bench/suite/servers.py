@@ -26,7 +26,6 @@ class Server:
     programs: Sequence[str] = ()
     fuse: bool = False
     page_cache: bool = False
-    controlled: bool = False
 
 
 def _over_nbd(socket: str, offset: int, size: int) -> list[str]:
@@ -116,12 +115,11 @@ PEERS = [
 
 def _paths(policy: str, threads: int) -> list[Server]:
     engine: Settings = {"control.policy": policy, "engine.threads": threads}
-    controlled = policy == "iocost"
-    suffix = ("" if controlled else f"-{policy}") + ("" if threads == 1 else f"-x{threads}")
-    paths = [Server(server + suffix, partial(_our_nbd, server, engine), rival="qemu-nbd",
-                    controlled=controlled) for server in ("nbdkit", "direct")]
+    suffix = ("" if policy == "iocost" else f"-{policy}") + ("" if threads == 1 else f"-x{threads}")
+    paths = [Server(server + suffix, partial(_our_nbd, server, engine), rival="qemu-nbd")
+             for server in ("nbdkit", "direct")]
     return [*paths, Server("fuse" + suffix, partial(_our_fuse, engine), rival="qemu-fuse",
-                           programs=["fusermount3"], fuse=True, controlled=controlled)]
+                           programs=["fusermount3"], fuse=True)]
 
 
 def all_servers(threads: int) -> dict[str, Server]:

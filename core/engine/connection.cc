@@ -29,9 +29,11 @@ Connection::Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk,
   source_->open(*this);
 }
 
-// Bounded, as commands that are answered at once could otherwise keep the loop here for ever.
+// Bounded, as commands that are answered at once could otherwise keep the loop here for ever. Reads of
+// unscrubbed space cost this thread's time and not the device's, so no controller holds them back.
 void Connection::take_commands() {
-  for (std::size_t left = jobs_.size(); left > 0 && !closed_; --left) {
+  constexpr std::uint64_t kBlankPerTurn = kMiB;  // for all of a disk's connections: about 0.1 ms of work
+  for (std::size_t left = jobs_.size(); left > 0 && !closed_ && disk_.blanked < kBlankPerTurn; --left) {
     const std::optional<Arrival> arrival = source_->take();
     if (!arrival) return;
     jobs_[arrival->slot].begin(*arrival, patience_for(++unanswered_, source_->window()));

@@ -30,6 +30,7 @@ struct Disk {
   WriteOrder writes;
   ScrubMap scrub;
   std::uint64_t claimed_granules = 0;
+  std::uint64_t blanked = 0;  // bytes of unscrubbed space that reads were given in this turn of the loop
 
   // The Flusher's.
   store::LossRecord::Entry* record = nullptr;

@@ -54,7 +54,9 @@ void Job::proceed() {
   for (;; progress_.advance(step_)) {
     step_ = progress_.next(workshop_.device.abilities(), target->scrub);
     if (step_.kind != Kind::blank) break;
-    if (arrival_.command.op == Op::read) std::memset(tenant_data(step_.offset), 0, step_.length);
+    if (arrival_.command.op != Op::read) continue;
+    std::memset(tenant_data(step_.offset), 0, step_.length);
+    target->blanked += step_.length;
   }
   if (step_.kind == Kind::done && !(uncounted_ && *target->capped)) return end(0);
   if (abandoned_) return end(ECANCELED);

@@ -25,7 +25,10 @@ void Switchboard::close_all() {
 }
 
 void Switchboard::take_commands() {
+  if (hot_.empty()) return;
+  for (Connection& connection : hot_) connection.disk().blanked = 0;
   for (Connection& connection : hot_) connection.take_commands();
+  hot_.shift_forward();  // so that each has its time of coming first
 }
 
 void Switchboard::free_ended() {

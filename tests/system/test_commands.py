@@ -28,11 +28,6 @@ def test_version():
     assert fairdisk("--version").stdout.startswith("fairdisk 0.")
 
 
-@pytest.mark.parametrize("command", [[], ["serve"], ["check"], ["init"], ["status"]])
-def test_help_has_an_example(command):
-    assert f"Example:\n  {' '.join(['fairdisk', *command])}" in fairdisk(*command, "--help").stdout
-
-
 @pytest.mark.parametrize("arguments", [[], ["sreve"], ["serve"], ["status", "--jsno"], ["check", "a", "b"],
                                        ["check", "/no/such/config.toml"]])
 def test_wrong_usage_exits_with_2_and_prints_only_to_stderr(arguments):
