@@ -238,7 +238,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Stream stream_;
   Crowd::Seat idle_;
   Crowd::Seat held_;
-  beast::flat_buffer buffer_{2 * kLargestHeader};
+  beast::flat_buffer buffer_{std::size_t{2} * kLargestHeader};
   std::optional<http::request_parser<http::string_body>> parser_;
   std::uint64_t weight_ = 0;  // of the open request, if there is one
   std::uint64_t turn_ = 0;    // requests answered

@@ -25,6 +25,13 @@ bool maps_a_channel() {
   return false;
 }
 
+// TSan has a thread of its own, which keeps waking.
+#ifdef FAIRDISK_TSAN
+constexpr bool kUnderTsan = true;
+#else
+constexpr bool kUnderTsan = false;
+#endif
+
 long sleeps_of_other_threads() {
   rusage process{};
   rusage thread{};
@@ -114,7 +121,7 @@ TEST_CASE("connections that have ended leave no descriptor or mapping") {
   CHECK(rig.statistics("a").connections == 0);
 }
 
-TEST_CASE("an idle engine does not wake, though clients are connected") {
+TEST_CASE("an idle engine does not wake, though clients are connected" * doctest::skip(kUnderTsan)) {
   Rig rig;
   const auto client = rig.connect("a");
   read(*client, 0, 4096);
