@@ -78,7 +78,7 @@ class Catalog {
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> pausers_;
-  std::optional<std::uint64_t> told_of_;  // the pause generation that the pausers have heard of
+  std::optional<std::uint64_t> told_of_;          // the pause generation that the pausers have heard of
   std::vector<Windowed<Throttling>> throttling_;  // by NodeId, up to the last disk's
   std::uint64_t disks_added_ = 0;
 };
