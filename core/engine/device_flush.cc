@@ -32,6 +32,18 @@ void DeviceFlush::completed(int result) {
   if (!succeeded_at_) succeeded_at_ = losses_.pool_flushes.now();
   if (result >= 0 && !losses_.pool_flushes.has_passed(*succeeded_at_)) return send();
   succeeded_at_.reset();
+  if (result < 0) return tell(result);
+  held_since_ = losses_.fua_writes.now();
+  release();
+}
+
+void DeviceFlush::release() {
+  if (!held_since_ || !losses_.fua_writes.has_passed(*held_since_)) return;
+  held_since_.reset();
+  tell(0);
+}
+
+void DeviceFlush::tell(int result) {
   for (store::Ring::Handler* waiter : current_) waiter->completed(result);
   current_.clear();
 }

@@ -25,14 +25,20 @@ class DeviceFlush : private store::Ring::Handler {
   void request(store::Ring::Handler& waiter) { next_.push_back(&waiter); }
   void submit();
 
+  // A success is held back for the FUA writes that were at the device when it came. Call this when one may
+  // have ended.
+  void release();
+
  private:
   void send();
   void completed(int result) override;
+  void tell(int result);
 
   store::Ring& ring_;
   Fd fd_;
   store::LossRecord& losses_;
   std::optional<std::uint32_t> succeeded_at_;  // on the pool's line, while the waiters have yet to hear
+  std::optional<std::uint64_t> held_since_;    // among the FUA writes, likewise
   std::vector<store::Ring::Handler*> current_;
   std::vector<store::Ring::Handler*> next_;
 };

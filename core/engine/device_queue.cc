@@ -67,7 +67,10 @@ void DeviceQueue::issue() {
     spare_.pop_back();
     transfer.piece = *piece;
     transfer.done = 0;
-    transfer.operation().issued(*piece);
+    transfer.fua_round.reset();
+    Operation& operation = transfer.operation();
+    if (operation.op == Op::write && operation.fua) transfer.fua_round = losses_.fua_writes.begin();
+    operation.issued(*piece);
     send(transfer);
   }
   flusher_.submit();
@@ -125,7 +128,7 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
   ++errors_;
   operation.failed();
   // A durable write may have been a write and a flush, and there is no telling which has failed.
-  if (operation.op == Op::write && operation.fua && tenant_errno(error) == EIO) losses_.note_failed_flush();
+  if (transfer.fua_round && tenant_errno(error) == EIO) losses_.note_failed_flush();
   error_log_.report(now_, "cannot {} {} for disk {} at its offset {}: {}", verb(operation.op),
                     device_.path.native(), operation.target->name, transfer.position(),
                     std::generic_category().message(error));
@@ -134,6 +137,8 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
 
 void DeviceQueue::finish(Transfer& transfer, int error) {
   Operation& operation = transfer.operation();
+  // After its failure has been counted, and before the hub hears.
+  if (transfer.fua_round) losses_.fua_writes.end(*transfer.fua_round);
   if (operation.error == 0) operation.error = error;
   if (error != 0 && operation.queued.is_linked()) link_.cancel(operation);
   link_.complete(transfer.piece);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
 #include <vector>
 
 #include "core/base/fault_log.h"
@@ -62,6 +63,7 @@ class DeviceQueue {
     control::Piece piece;
     std::uint64_t done = 0;
     std::uint64_t trip = 0;  // bytes asked for on this one
+    std::optional<std::uint64_t> fua_round;
   };
 
   void send(Transfer& transfer);

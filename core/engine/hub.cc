@@ -29,6 +29,7 @@ void Hub::remove_disk(const Uuid& uuid) {
 
 void Hub::receive() {
   for (Port& port : ports_) port.receive();
+  flush_->release();  // the end of any thread's write brings a turn
   ended_period_ = planning_->turn(*host_.now);
 }
 

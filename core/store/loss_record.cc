@@ -76,6 +76,7 @@ class WatchedDevice final : public Device {
     }
     record_.pool_flushes.end();
     record_.engine_flushes.wait_to_pass(record_.engine_flushes.now());
+    record_.fua_writes.wait_to_pass(record_.fua_writes.now());
     if (before && *before != record_.failed_flushes()) {
       throw SystemError("cannot flush " + traits().path.native(), EIO);
     }
@@ -93,6 +94,34 @@ class WatchedDevice final : public Device {
 };
 
 }  // namespace
+
+std::uint64_t FuaWrites::begin() {
+  for (;;) {
+    const std::uint64_t round = round_;
+    ++under_way(round);
+    if (round == round_) return round;
+    end(round);  // it was closed meanwhile, and may have been found empty
+  }
+}
+
+void FuaWrites::end(std::uint64_t round) {
+  if (--under_way(round) != 0) return;
+  ++emptied_;
+  emptied_.notify_all();
+}
+
+// A round takes over the count of the last but one, so it opens only once that is empty.
+bool FuaWrites::has_passed(std::uint64_t moment) {
+  if (std::uint64_t open = round_; open == moment) {
+    if (under_way(moment + 1) != 0) return false;
+    round_.compare_exchange_strong(open, moment + 1);
+  }
+  return under_way(moment) == 0 || round_ > moment + 1;
+}
+
+void FuaWrites::wait_to_pass(std::uint64_t moment) {
+  for (std::uint32_t seen = emptied_; !has_passed(moment); seen = emptied_) emptied_.wait(seen);
+}
 
 struct LossRecord::Table {
   std::span<Entry> used() { return std::span(entries).first(std::min(count.load(), kEntries)); }

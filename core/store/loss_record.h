@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <atomic>
 #include <cstdint>
 #include <filesystem>
@@ -36,6 +37,26 @@ class FlushLine {
   std::atomic<std::uint32_t> steps_ = 0;  // odd during a flush
 };
 
+// The FUA writes at the device, from any thread. Each may hold a flush whose failure only it is told of, so
+// they are waited for like a FlushLine. They are counted in rounds, and asking about a round closes it: later
+// writes join the next, and cannot keep anyone waiting.
+class FuaWrites {
+ public:
+  std::uint64_t begin();  // returns the write's round
+  void end(std::uint64_t round);
+
+  std::uint64_t now() const { return round_; }
+  bool has_passed(std::uint64_t moment);  // all that had begun by then have ended
+  void wait_to_pass(std::uint64_t moment);
+
+ private:
+  std::atomic<std::uint32_t>& under_way(std::uint64_t round) { return under_way_[round % 2]; }
+
+  std::atomic<std::uint64_t> round_ = 0;
+  std::array<std::atomic<std::uint32_t>, 2> under_way_{};  // in this round and the last
+  std::atomic<std::uint32_t> emptied_ = 0;                 // how often one of those has reached zero
+};
+
 // Which disks have unflushed writes, and how often a failed flush may have cost each of them data.
 //
 // Clients outlive the engine, so this must too. It is a mapped file: a change costs no system call, and is
@@ -64,6 +85,7 @@ class LossRecord {
 
   FlushLine engine_flushes;
   FlushLine pool_flushes;
+  FuaWrites fua_writes;
 
  private:
   struct Table;

@@ -121,6 +121,31 @@ TEST_CASE("after a failed flush, connections that had writes to lose fail theirs
   CHECK(rig.connect("a")->flush() == 0);
 }
 
+TEST_CASE("a flush waits for another disk's FUA write, which may have lost its data") {
+  std::string flushed = "a", other = "b";
+  SUBCASE("one way") {}
+  SUBCASE("and the other, as they may be on different threads") { std::swap(flushed, other); }
+  for (const bool fails : {false, true}) {
+    Rig rig({.policy = control::PolicyKind::none});
+    const auto writer = rig.connect(flushed);
+    const auto neighbour = rig.connect(other);
+    REQUIRE(writer->write(filled(4096, 1), 0, false) == 0);
+
+    const Data data = filled(96 * kKiB, 2);  // more than a pipe takes, so the rest goes to the device
+    std::future<int> fua;
+    const Fd pipe = rig.catch_next(other, true, [&] {
+      fua = std::async(std::launch::async, [&] { return neighbour->write(data, 0, true); });
+    });
+    std::future<int> flush = std::async(std::launch::async, [&] { return writer->flush(); });
+    CHECK(still_waits(flush));
+
+    rig.break_transfers(fails);
+    drain(pipe);
+    CHECK(fua.get() == (fails ? EIO : 0));
+    CHECK(flush.get() == (fails ? EIO : 0));
+  }
+}
+
 TEST_CASE("a failed flush leaves alone the disks that had nothing to lose") {
   Rig rig;
   const auto client = rig.connect("a");

@@ -3,6 +3,7 @@
 #include <doctest/doctest.h>
 
 #include <future>
+#include <utility>
 
 #include "tests/core/base/temp_dir.h"
 #include "tests/core/store/memory_device.h"
@@ -57,6 +58,44 @@ TEST_CASE("a flush of the pool's fails if the engine's, still under way, turns o
 
   device->write_zeros(0, kMaxSectorSize);
   CHECK_NOTHROW(device->flush());
+}
+
+TEST_CASE("so it does if a FUA write, still under way, turns out to have") {
+  Medium medium(kMiB);
+  LossRecord record({}, {});
+  const auto device = watch_flushes(std::make_unique<MemoryDevice>(medium), record);
+  device->write_zeros(0, kMaxSectorSize);
+  const std::uint64_t write = record.fua_writes.begin();
+  std::future<void> flush = std::async(std::launch::async, [&] { device->flush(); });
+  CHECK(flush.wait_for(std::chrono::milliseconds(50)) == std::future_status::timeout);
+  record.note_failed_flush();
+  record.fua_writes.end(write);
+  CHECK_THROWS_AS(flush.get(), SystemError);
+}
+
+TEST_CASE("a stream of FUA writes that never runs dry keeps nobody waiting") {
+  FuaWrites writes;
+  std::uint64_t older = writes.begin();
+  for (int flush = 0; flush < 5; ++flush) {
+    const std::uint64_t moment = writes.now();
+    CHECK_FALSE(writes.has_passed(moment));
+    const std::uint64_t newer = writes.begin();
+    writes.end(std::exchange(older, newer));
+    CHECK(writes.has_passed(moment));
+  }
+}
+
+TEST_CASE("a second flush also waits for the FUA writes that the first is waiting for") {
+  FuaWrites writes;
+  const std::uint64_t early = writes.begin();
+  const std::uint64_t first = writes.now();
+  CHECK_FALSE(writes.has_passed(first));
+  const std::uint64_t second = writes.now();
+  CHECK_FALSE(writes.has_passed(second));
+  writes.end(early);
+  CHECK(writes.has_passed(second));
+  writes.begin();
+  CHECK(writes.has_passed(first));
 }
 
 }  // namespace
