@@ -139,10 +139,19 @@ bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granul
   device_->flush();
   if (losses_.failed_flushes() != failed_flushes) return false;
   const ExtentMap extents(found->extents);
+  Extents cleared;
   for (const std::uint64_t granule : granules) {
-    zero_map_.assign({extents.locate(granule * kGranule).offset / kGranule, 1}, false);
+    const Extent place{extents.locate(granule * kGranule).offset / kGranule, 1};
+    if (zero_map_.test(place.first)) cleared.push_back(place);
   }
-  zero_map_.sync(*device_);
+  try {
+    for (const Extent& place : cleared) zero_map_.assign(place, false);
+    zero_map_.sync(*device_);
+  } catch (...) {
+    // The device may still have them set, and would then hide whatever is written there from now on.
+    for (const Extent& place : cleared) zero_map_.assign(place, true);
+    throw;
+  }
   if (!zero_map_.any(found->extents)) commit(label_);
   return true;
 }

@@ -73,6 +73,24 @@ TEST_CASE("what cannot be zeroed at once stays unscrubbed until it is marked") {
   CHECK_FALSE(open_on(medium).label().disks[0].unscrubbed);
 }
 
+TEST_CASE("granules stay unscrubbed if the zero map cannot be written or flushed") {
+  for (const std::uint64_t steps : {1, 2}) {  // the first is the flush of the zeros
+    Medium medium(kSize);
+    medium.fast_zeroing = kMiB;
+    Pool pool = format_on(medium);
+    pool.apply({{{"a", 4 * kMiB}}});
+    const Uuid disk = pool.label().disks[0].uuid;
+    const std::vector<std::uint64_t> granules{0, 2};
+    medium.steps_left = steps;
+    CHECK_THROWS_AS(pool.mark_scrubbed(disk, granules), SystemError);
+    CHECK(pool.unscrubbed(disk) == std::vector{false, true, true, true});
+
+    medium.steps_left = Medium::kUnlimited;
+    CHECK(pool.mark_scrubbed(disk, granules, pool.losses().failed_flushes()));
+    CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, false, true});
+  }
+}
+
 TEST_CASE("stray bits in the zero map cannot cost a scrubbed disk its data when it grows") {
   Medium medium(kSize);
   format_on(medium).apply({{{"a", kMiB}}});
