@@ -31,6 +31,7 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   uncounted_ = asked.op != Op::flush;
   if (asked.modifies() && !arrival_.may_write) return end(EPERM);
   if (const int refused = refusal(asked, target->size)) return end(refused);
+  if (asked.modifies() && vouch_for(0) != 0) return end(EIO);
   progress_ = Progress(asked, workshop_.device.abilities());
 
   const std::uint64_t sector = workshop_.device.abilities().sector_size;

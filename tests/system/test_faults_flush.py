@@ -46,7 +46,9 @@ class Scene:
         assert self.writer.read(0, 4) == bytes(4)
         for client in [self.sibling, self.writer, self.writer]:
             assert error_of(client.flush) == EIO
+            before = client.read(8192, 6)
             assert error_of(client.write, 8192, b"commit", fua=True) == EIO
+            assert client.read(8192, 6) == before != b"commit"
             assert error_of(client.write, 8192, b"plain") == 0
         assert self.neighbour.read(0, 4) == b"kept"
         self.neighbour.flush()
