@@ -67,6 +67,7 @@ class Endpoint {
   // Whether the front end or its client has gone, even if the front end has yet to notice. It costs a
   // system call: ask it of a disk's channels when a new one arrives.
   bool gone() const;
+  int client_socket() const { return client_.get(); }  // -1 if the front end has shown none
 
  private:
   bool request_waits() const;

@@ -25,6 +25,7 @@ class ChannelSource final : public Source, private store::Ring::Handler {
   bool arm() override { return endpoint_->arm(); }
   void disarm() override { endpoint_->disarm(); }
   bool gone() const override { return endpoint_->gone(); }
+  std::array<int, 2> sockets() const override { return {endpoint_->socket(), endpoint_->client_socket()}; }
 
   void close() override;
   bool quiet() const override { return !polling_; }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
@@ -44,7 +45,8 @@ class Source {
   virtual bool arm() = 0;
   virtual void disarm() = 0;
 
-  virtual bool gone() const = 0;  // asks now, at some cost, and does not wait for hung_up()
+  virtual bool gone() const = 0;                   // asks now, at some cost, and does not wait for hung_up()
+  virtual std::array<int, 2> sockets() const = 0;  // gone() is false until one hangs up; -1 for none
 
   // The listener hears no more. Answers may still be given. The source can be destroyed once it is quiet.
   virtual void close() = 0;

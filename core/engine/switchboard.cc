@@ -1,7 +1,10 @@
 #include "core/engine/switchboard.h"
 
+#include <poll.h>
+
 #include <algorithm>
 #include <tuple>
+#include <vector>
 
 namespace fairdisk::engine {
 
@@ -13,8 +16,19 @@ void Switchboard::connect(Disk& disk, std::unique_ptr<Source> source) {
                        std::forward_as_tuple(*this, workshop_, disk, std::move(source)));
 }
 
+// Nearly always all are still there, and one system call can say so.
 void Switchboard::close_departed(const Disk& disk) {
-  for (auto [entry, last] = connections_.equal_range(&disk); entry != last; ++entry) {
+  const auto [first, last] = connections_.equal_range(&disk);
+  std::vector<pollfd> sockets;
+  for (auto entry = first; entry != last; ++entry) {
+    if (entry->second.closed()) continue;
+    for (const int socket : entry->second.source().sockets()) {
+      if (socket >= 0) sockets.push_back({.fd = socket, .events = POLLRDHUP});
+    }
+  }
+  if (::poll(sockets.data(), sockets.size(), 0) == 0) return;
+
+  for (auto entry = first; entry != last; ++entry) {
     Connection& connection = entry->second;
     if (!connection.closed() && connection.source().gone()) connection.close();
   }

@@ -53,6 +53,7 @@ class SocketSource final : public engine::Source {
   bool arm() override;
   void disarm() override {}
   bool gone() const override;
+  std::array<int, 2> sockets() const override { return {client_.socket.get(), -1}; }
 
   void close() override;
   bool quiet() const override;

@@ -44,6 +44,7 @@ class EndlessReader final : public Source {
 
   void disarm() override {}
   bool gone() const override { return false; }
+  std::array<int, 2> sockets() const override { return {-1, -1}; }
   void close() override {}
   bool quiet() const override { return true; }
 
