@@ -1,4 +1,4 @@
-"""With ten times the disks or connections, the daemon's work and memory grow no more than tenfold.
+"""With ten times the disks or connections, the daemon's work and memory grow no more than 25 times.
 
 Work is CPU time, which other loads on the machine hardly change. FAIRDISK_GROWTH_DISKS sets the larger number
 of disks; about 15,000 fill a pool's label. Run pytest with -s for the figures.

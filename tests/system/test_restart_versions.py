@@ -3,10 +3,12 @@
 import mmap
 import socket
 import struct
+from errno import EIO
 
 import nbd
 import pytest
 
+from devices import ModelDisk
 from files import front_end, open_file, serve_files
 from harness import MIB, wait_until
 
@@ -42,7 +44,7 @@ class Version2:
             self._memory = mmap.mmap(file.fileno(), self.BUFFER + MIB + 4096)
         self._sent = 0
 
-    def call(self, op, offset=0, data=b""):
+    def call(self, op, offset=0, data=b"", error=0):
         start = self.BUFFER + offset % 4096
         self._memory[start:start + len(data)] = data
         struct.pack_into("<IiIIQQ", self._memory, self.SLOT, 0, 0, op, 0, offset, len(data))
@@ -52,7 +54,7 @@ class Version2:
         self._link.send(b"\0")
         wait_until(lambda: struct.unpack_from("<II", self._memory, self.ANSWERS + cell) == (self._sent, 0),
                    "an answer")
-        assert struct.unpack_from("<Ii", self._memory, self.SLOT) == (self.ANSWERED, 0)
+        assert struct.unpack_from("<Ii", self._memory, self.SLOT) == (self.ANSWERED, error)
         return self._memory[start:start + len(data)]
 
 
@@ -66,6 +68,21 @@ def test_a_front_end_of_version_2_is_served(box):
     again.call(Version2.WRITE, 5000, b"its")
     again.call(Version2.FLUSH)
     assert again.call(Version2.READ, 5000, bytes(13)) == b"its front end"
+
+
+def test_a_front_end_of_version_2_that_resumes_is_held_to_every_loss_of_its_disk(box):
+    device = ModelDisk(box, 32 * MIB)
+    device.command("slowdown 0.01")
+    daemon = box.serve({"a": {"size": "4MiB"}}, device={"path": str(device.path)})
+    loser = Version2(box, OPEN, WRITE, name=b"a")
+    loser.call(Version2.WRITE, 0, b"lost")
+    device.command(f"fault {EIO} ops=flush times=1")
+    loser.call(Version2.FLUSH, error=EIO)
+    later = Version2(box, OPEN, WRITE, name=b"a")
+    later.call(Version2.FLUSH)
+    daemon.restart()
+    Version2(box, JOIN, RESUME, uuid=later.uuid).call(Version2.FLUSH, error=EIO)  # it could be either of them
+    Version2(box, OPEN, WRITE, name=b"a").call(Version2.FLUSH)
 
 
 @pytest.mark.parametrize("version", [1, 1000])
