@@ -25,7 +25,7 @@ int client_socket = -1;
 
 // Without its client this process has no purpose, and it holds nothing that needs an orderly end.
 void leave_if_client_gone() {
-  if (hung_up(client_socket)) ::_exit(EXIT_SUCCESS);
+  if (hung_up(client_socket)) std::_Exit(EXIT_SUCCESS);
 }
 
 // Takes nbdkit's lines into our log. Nearly all are about what a client did wrong, which it can repeat with
@@ -53,7 +53,7 @@ ssize_t write_log(void* relay, const char* text, std::size_t size) {
   leave_if_client_gone();
   // The same assertion fails after nbdkit has dropped a client, and has logged why.
   const std::string_view line(text, size);
-  if (line.find("raw_send_socket: Assertion") != std::string_view::npos) ::_exit(EXIT_SUCCESS);
+  if (line.find("raw_send_socket: Assertion") != std::string_view::npos) std::_Exit(EXIT_SUCCESS);
   static_cast<const Relay*>(relay)->pass_on(line);
   return static_cast<ssize_t>(size);
 }
@@ -115,7 +115,7 @@ class Launched final : public Mode {
   [[noreturn]] void end(const std::string& why) const {
     leave_if_client_gone();
     log::error("disk {}: closing a connection: {}", disk_.name, why);
-    ::_exit(EXIT_FAILURE);
+    std::_Exit(EXIT_FAILURE);
   }
 
   OneDisk disk_;
