@@ -1,5 +1,6 @@
 #include "core/channel/session.h"
 
+#include <sched.h>
 #include <sys/socket.h>
 
 #include <cstring>
@@ -7,6 +8,15 @@
 #include "core/channel/doorbell.h"
 
 namespace fairdisk::channel {
+namespace {
+
+// With this many calls under way, the caller's fellow threads are waiting for a core. Letting them run
+// first lets one doorbell serve several requests, and often spares the caller a sleep. A client with a
+// shallow queue wants latency instead, and never yields.
+constexpr std::uint32_t kCrowd = 8;
+constexpr int kYieldsBeforeSleep = 2;
+
+}  // namespace
 
 Session::Session(Fd socket, const Fd& memory, std::uint32_t slots)
     : socket_(std::move(socket)), memory_(memory.get(), slots), free_(slots) {}
@@ -30,15 +40,22 @@ std::optional<int> Session::exchange(std::uint32_t index, const Request& request
   if (abandoned()) return std::nullopt;
 
   slot.fill(request);
+  const bool crowded = calls_.fetch_add(1, std::memory_order_relaxed) >= kCrowd;
   submit(index);
-  if (slot.await() != Slot::kAnswered) return std::nullopt;
+  if (crowded) ::sched_yield();
+  ring_if_armed(memory_.header().armed, socket_.get());
+  for (int left = crowded ? kYieldsBeforeSleep : 0; left > 0 && slot.state.load() == Slot::kSent; --left) {
+    ::sched_yield();
+  }
+  const Slot::State outcome = slot.await();
+  calls_.fetch_sub(1, std::memory_order_relaxed);
+  if (outcome != Slot::kAnswered) return std::nullopt;
   return slot.error.load(std::memory_order_relaxed);
 }
 
 void Session::submit(std::uint32_t index) {
   const std::uint32_t position = position_.fetch_add(1);
   memory_.cell(position).store({.sequence = position + 1, .slot = index});
-  ring_if_armed(memory_.header().armed, socket_.get());
 }
 
 void Session::abandon() {

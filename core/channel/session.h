@@ -39,6 +39,7 @@ class Session {
   std::atomic<bool> abandoned_ = false;
   alignas(kCacheLine) FreeSlots free_;
   std::atomic<std::uint32_t> position_ = 0;  // in the ring
+  std::atomic<std::uint32_t> calls_ = 0;     // that wait for the engine
 };
 
 }  // namespace fairdisk::channel
