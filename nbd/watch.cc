@@ -4,6 +4,8 @@
 #include <boost/asio/posix/stream_descriptor.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include "core/base/descriptors.h"
+
 namespace fairdisk::nbd {
 namespace {
 
@@ -33,7 +35,11 @@ Watch::Watch(asio::io_context& io, int fd) : state_(std::make_shared<State>(io, 
 Watch::~Watch() { state_->descriptor.release(); }
 
 void Watch::when_readable(Handler handler) {
-  state_->descriptor.async_wait(asio::posix::descriptor_base::wait_read, Guarded{state_, std::move(handler)});
+  Handler confirmed = [this, handler = std::move(handler)] {
+    is_readable(state_->descriptor.native_handle()) ? handler() : when_readable(handler);
+  };
+  state_->descriptor.async_wait(asio::posix::descriptor_base::wait_read,
+                                Guarded{state_, std::move(confirmed)});
 }
 
 void Watch::after(std::chrono::milliseconds pause, Handler handler) {

@@ -1,7 +1,6 @@
 #include "core/admin/loop.h"
 
 #include <fcntl.h>
-#include <poll.h>
 #include <sys/socket.h>
 
 #include <algorithm>
@@ -176,20 +175,20 @@ void Loop::after(std::chrono::nanoseconds pause, std::function<void()> work) {
 }
 
 void Loop::when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready) {
-  if (pollfd entry{.fd = socket.get(), .events = POLLIN}; ::poll(&entry, 1, 0) > 0) {
-    return ready(std::move(socket));
-  }
+  if (is_readable(socket.get())) return ready(std::move(socket));
   const auto silent = std::make_shared<Silent>(context(), state_->silent, std::move(socket));
   silent->seat.take();
   silent->deadline.expires_after(patience);
   silent->deadline.async_wait([silent](error_code error) {
     if (!error) silent->descriptor.close();
   });
-  silent->descriptor.async_wait(Descriptor::wait_read, [silent, ready = std::move(ready)](error_code error) {
-    silent->seat.leave();
-    silent->deadline.cancel();
-    if (!error && silent->descriptor.is_open()) ready(Fd(silent->descriptor.release()));
-  });
+  silent->descriptor.async_wait(Descriptor::wait_read,
+                                [this, silent, patience, ready = std::move(ready)](error_code error) {
+                                  silent->seat.leave();
+                                  silent->deadline.cancel();
+                                  if (!error && silent->descriptor.is_open())
+                                    when_readable(Fd(silent->descriptor.release()), patience, ready);
+                                });
 }
 
 asio::io_context& Loop::context() { return state_->context; }

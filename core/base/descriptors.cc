@@ -1,6 +1,7 @@
 #include "core/base/descriptors.h"
 
 #include <fmt/core.h>
+#include <poll.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 
@@ -30,6 +31,11 @@ std::string descriptor_shortage() {
   return fmt::format(
       "the limit of {} descriptors is nearly reached; raise it with `ulimit -n` or LimitNOFILE=",
       descriptor_limit());
+}
+
+bool is_readable(int fd) {
+  pollfd entry{.fd = fd, .events = POLLIN};
+  return ::poll(&entry, 1, 0) > 0;
 }
 
 }  // namespace fairdisk

@@ -12,4 +12,8 @@ std::size_t descriptor_limit();
 bool descriptors_are_scarce();
 std::string descriptor_shortage();  // says so, with the remedy
 
+// Whether a read would return at once. Asio can wake a waiter with an event that was meant for a descriptor
+// that has just been closed, so whoever cannot simply try asks this first.
+bool is_readable(int fd);
+
 }  // namespace fairdisk

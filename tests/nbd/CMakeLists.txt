@@ -1,1 +1,3 @@
-fairdisk_test(nbd SOURCES arena_test.cc handshake_test.cc transmission_test.cc LINK fairdisk_nbd_protocol)
+fairdisk_test(nbd
+  SOURCES arena_test.cc handshake_test.cc transmission_test.cc watch_test.cc
+  LINK fairdisk_nbd fairdisk_nbd_protocol)
