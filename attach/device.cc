@@ -96,7 +96,10 @@ void Device::flush_and_release(const std::stop_token& stop) const {
   held.reset();
   await_end();
   if (failure) {
-    throw Error(fmt::format("{} is released, but its last writes may be lost: {}", path_.native(), *failure));
+    throw Error(
+        fmt::format("{} is released, but its last writes may be lost: {}; see the daemon's log, and "
+                    "check the disk's data, as with fsck, before you use it",
+                    path_.native(), *failure));
   }
 }
 

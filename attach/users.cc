@@ -2,11 +2,8 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
-#include <libmount/libmount.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-
-#include <memory>
 
 #include "attach/sysfs.h"
 #include "core/base/error.h"
@@ -57,19 +54,8 @@ dev_t number_of(const fs::path& device) {
 
 std::vector<Mount> mounts_of(const fs::path& device) {
   const dev_t number = number_of(device);
-  const std::unique_ptr<libmnt_table, decltype(&mnt_unref_table)> table(
-      mnt_new_table_from_file("/proc/self/mountinfo"), mnt_unref_table);
-  const std::unique_ptr<libmnt_iter, decltype(&mnt_free_iter)> position(mnt_new_iter(MNT_ITER_FORWARD),
-                                                                        mnt_free_iter);
-  if (!table || !position) throw SystemError("cannot read /proc/self/mountinfo");
-
-  std::vector<Mount> mounts;
-  for (libmnt_fs* entry = nullptr; mnt_table_next_fs(table.get(), position.get(), &entry) == 0;) {
-    if (mnt_fs_get_devno(entry) != number) continue;
-    mounts.push_back({.target = mnt_fs_get_target(entry),
-                      .type = mnt_fs_get_fstype(entry),
-                      .writable = mnt_fs_match_options(entry, "rw") == 1});
-  }
+  std::vector<Mount> mounts = own_mounts();
+  std::erase_if(mounts, [number](const Mount& mount) { return mount.device != number; });
   return mounts;
 }
 

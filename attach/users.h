@@ -8,15 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "attach/mount_table.h"
 #include "core/base/fd.h"
 
 namespace fairdisk::attach {
-
-struct Mount {
-  std::filesystem::path target;
-  std::string type;
-  bool writable = false;
-};
 
 dev_t number_of(const std::filesystem::path& device);
 

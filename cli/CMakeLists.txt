@@ -5,7 +5,7 @@ fairdisk_library(cli
           admin_routes.cc live_settings.cc manage.cc manager.cc merge.cc observers.cc nbd_sockets.cc reloading.cc
           attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc volume_driver.cc
           cgroups.cc freezer.cc
-          completions.cc reference.cc systemd.cc
+          completions.cc reference.cc unit_generator.cc
           metrics/exporter.cc metrics/exposition.cc metrics/group_ledger.cc metrics/metrics_text.cc
           top/frame.cc top/reading.cc top/screen.cc top/table.cc top/text.cc top/top.cc top/tree.cc
   PUBLIC fairdisk_admin fairdisk_attach fairdisk_channel fairdisk_config fairdisk_control
@@ -14,7 +14,7 @@ fairdisk_library(cli
           PkgConfig::ncurses PkgConfig::systemd)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
 
-add_executable(fairdisk main.cc)
+add_executable(fairdisk command_table.cc main.cc)
 target_link_libraries(fairdisk PRIVATE fairdisk_cli fairdisk_docker CLI11::CLI11)
 set_target_properties(fairdisk PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 install(TARGETS fairdisk)

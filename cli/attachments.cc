@@ -175,8 +175,10 @@ void Attachments::detach(const std::string& name) {
 void Attachments::release(const std::string& name, const attach::Record& record) {
   if (disk_of(name, record)) return record.device.flush_and_release(interruption_.get_token());
   record.device.abandon();
-  throw Error(fmt::format("{} is released, but its last writes may be lost: this pool does not have its disk",
-                          record.device.path().native()));
+  throw Error(
+      fmt::format("{} is released, but its last writes may be lost: this pool does not have its disk; "
+                  "serve the pool that has, and check the disk's data there, as with fsck",
+                  record.device.path().native()));
 }
 
 void Attachments::settle_after(const attach::Record& released) {

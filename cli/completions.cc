@@ -2,7 +2,9 @@
 #include <filesystem>
 
 #include "cli/syntax.h"
+#include "core/base/error.h"
 #include "core/config/keys.h"
+#include "core/config/values.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -41,12 +43,21 @@ struct Place {
   }
 };
 
+// What we offer lands on a command line, and a file can have any name.
+bool could_name_a_disk(const std::string& name) try {
+  config::check_name(name);
+  return true;
+} catch (const UsageError&) {
+  return false;
+}
+
 // From their sockets, so that a daemon that is busy or gone cannot hang the shell.
 Words disk_names(const config::RunDir& run_dir) {
   Words names;
   std::error_code unreadable;
   for (const auto& entry : std::filesystem::directory_iterator(run_dir.disks(), unreadable)) {
-    if (entry.path().extension() == ".sock") names.push_back(entry.path().stem());
+    const std::string name = entry.path().stem();
+    if (entry.path().extension() == ".sock" && could_name_a_disk(name)) names.push_back(name);
   }
   return names;
 }

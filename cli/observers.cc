@@ -42,7 +42,10 @@ void Observers::announce(const std::vector<const ServedDisk*>& served, const std
       send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
     if (!served.empty()) send(observer, served.back()->settings.name, catch_up);
   }
-  if (!troubles.empty()) throw Error("the change is made, but has not taken full effect:" + troubles);
+  if (!troubles.empty()) {
+    throw Error("the change is made, but has not taken full effect:" + troubles +
+                "; put that right, and restart the daemon");
+  }
 }
 
 void Observers::tell(const Observer& observer, const std::function<void(DiskObserver&)>& news) {

@@ -4,9 +4,11 @@
 
 #include <algorithm>
 #include <map>
+#include <optional>
 #include <vector>
 
 #include "cli/figures.h"
+#include "cli/json_lookup.h"
 #include "cli/json_text.h"
 #include "core/base/text.h"
 
@@ -26,9 +28,8 @@ std::string span(double seconds) { return rough_time(seconds * 1e6); }
 std::string percent(double number) { return fmt::format("{:.1f}%", number); }
 
 std::string cell(const json::value& node, std::string_view pointer, std::string (*show)(double)) {
-  json::error_code missing;
-  const json::value* value = node.find_pointer(pointer, missing);
-  return value != nullptr && value->is_number() ? show(value->to_number<double>()) : "-";
+  const std::optional<double> number = number_at(node, pointer);
+  return number ? show(*number) : "-";
 }
 
 struct Column {

@@ -144,7 +144,12 @@ std::string Mounts::provide_file_system(const Disk& disk, const fs::path& device
   if (formatting == notes::kDone) refuse_to_format(disk, "it had a file system, which may be damaged");
   const bool our_remains = kind == unfinished && formatting == notes::kBegun;
   if (kind != blank && !our_remains) refuse_to_format(disk, "it holds " + detail);
-  if (disk.read_only) throw Error("it is read_only, and has no file system");
+  if (disk.read_only) {
+    throw Error(
+        fmt::format("it is read_only, and has no file system; to have one made, run "
+                    "`fairdisk set {} read_only=false` and mount it again",
+                    disk.name));
+  }
   return format(disk, device);
 }
 

@@ -2,6 +2,7 @@
 
 #include <boost/json/monotonic_resource.hpp>
 
+#include "cli/json_lookup.h"
 #include "cli/json_text.h"
 #include "core/base/text.h"
 
@@ -10,18 +11,10 @@ namespace {
 
 namespace json = boost::json;
 
-const json::value* find(const json::value& in, std::string_view pointer) {
-  json::error_code missing;
-  return in.find_pointer(pointer, missing);
-}
-
-double number(const json::value& in, std::string_view pointer) {
-  const json::value* value = find(in, pointer);
-  return value != nullptr && value->is_number() ? value->to_number<double>() : 0;
-}
+double number(const json::value& in, std::string_view pointer) { return number_at(in, pointer).value_or(0); }
 
 std::string text(const json::value& in, std::string_view pointer) {
-  const json::value* value = find(in, pointer);
+  const json::value* value = field_at(in, pointer);
   return value != nullptr && value->is_string() ? printable(value->get_string()) : "";
 }
 

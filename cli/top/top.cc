@@ -13,6 +13,7 @@
 #include "cli/ask_daemon.h"
 #include "cli/commands.h"
 #include "cli/duration_option.h"
+#include "cli/print_error.h"
 #include "cli/top/screen.h"
 #include "core/base/error.h"
 #include "core/engine/threads.h"
@@ -116,7 +117,7 @@ void print_further_frames(const config::RunDir& run_dir, Clock::duration interva
       reading = ask(run_dir);
     } catch (const Error& error) {
       if (round == count) throw;
-      fmt::print(stderr, "fairdisk: {}\n", error.what());
+      print_error(error.what());
     }
     if (reading) print_frame(*reading, glyphs);
   }

@@ -55,7 +55,8 @@ std::optional<std::vector<std::string>> list_disks(const std::filesystem::path& 
   if (!socket || !send_hello(socket.get(), {.kind = Hello::Kind::list})) return std::nullopt;
   pollfd entry{.fd = socket.get(), .events = POLLIN};
   if (::poll(&entry, 1, kAnswerWait.count()) == 0) {
-    throw Error(fmt::format("the engine at {} does not answer", engine_socket.string()));
+    throw Error(fmt::format("the engine at {} does not answer; see its log, and restart it if it is stuck",
+                            engine_socket.string()));
   }
   std::optional<Answer> answer = receive_answer(socket.get());
   if (!answer) return std::nullopt;

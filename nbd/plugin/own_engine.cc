@@ -36,7 +36,9 @@ fs::path find_command() {
     if (fs::is_regular_file(directory / "fairdisk")) return directory / "fairdisk";
   }
   if (const std::optional<fs::path> program = find_program("fairdisk")) return *program;
-  throw Error("no engine is running, and the fairdisk command is neither beside the plugin nor in PATH");
+  throw Error(
+      "no engine is running, and the fairdisk command is neither beside the plugin nor in PATH; "
+      "add its directory to PATH, or start `fairdisk serve` first");
 }
 
 // Has the kernel send SIGTERM to `pid` when the pipe's last writer closes it. Unlike a parent-death

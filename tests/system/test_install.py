@@ -78,6 +78,69 @@ def test_the_service_waits_for_its_pool(tmp_path, path, line):
     assert line in (tmp_path / "fairdisk.service.d/50-config.conf").read_text().splitlines()
 
 
+def mounts_awaited(directory, config, fstab=""):
+    (directory / "c.toml").write_text('device.path = "/pool.img"\n' + config)
+    (directory / "fstab").write_text(fstab)
+    run(FAIRDISK, "generate-units", directory / "c.toml", directory,
+        env={**os.environ, "LIBMOUNT_FSTAB": str(directory / "fstab")})
+    lines = (directory / "fairdisk.service.d/50-config.conf").read_text().splitlines()
+    return [line.split('"')[1] for line in lines if line.startswith("RequiresMountsFor=")]
+
+
+def test_the_generator_needs_no_other_file_and_no_user(tmp_path):
+    config = 'hwdb.file = "not-mounted-yet"\ndisks.db = {size = "1MiB", owner = "not-known-yet"}'
+    assert mounts_awaited(tmp_path, config) == ["/pool.img"]
+
+
+@pytest.mark.parametrize("config", [
+    'run_dir = "/data/x"', 'model.plugin = "/data/x"', 'hwdb = "/data/x"', 'hwdb.file = "/data/x"',
+    'fuse.mount = "/data/files"', 'docker = {enable = true, socket = "/data/x"}',
+    'disks.db.tls_psk = "/data/x"', 'disks.db.tls_certificates = "/data/x"',
+])
+def test_the_service_waits_for_the_file_systems_of_other_paths(tmp_path, config):
+    fstab = "".join(f"UUID=1 {point} ext4 defaults 0 2\n" for point in ("/", "/data", "/dat", "/data/files"))
+    assert mounts_awaited(tmp_path, config, fstab) == ["/pool.img", "/data"]
+
+
+@pytest.mark.parametrize("line", [
+    "/dev/fairdisk/db /data ext4 defaults",
+    "LABEL=db /data ext4 x-systemd.requires=fairdisk-attach@db.service",
+    "/srv/db/part /data none bind", "/srv/db/image /data ext4 loop", "server:/data /data nfs defaults",
+    "/dev/sdz /data ext4 _netdev",
+])
+def test_the_service_never_waits_for_what_may_wait_for_it(tmp_path, line):
+    fstab = f"{line} 0 0\nUUID=1 /data/keys ext4 defaults 0 2\n"
+    assert mounts_awaited(tmp_path, 'disks.db.tls_psk = "/data/keys/db"', fstab) == ["/pool.img"]
+
+
+def prepare_removal(directory, run_dir, command=f'exec "{FAIRDISK}" "$@"'):
+    """Runs prerm as if the unit were stopped."""
+    systemctl = f'[ "$1" = show ] && echo "FAIRDISK_RUN_DIR={run_dir}"'
+    for name, script in {"systemctl": systemctl, "deb-systemd-invoke": "", "fairdisk": command}.items():
+        (directory / name).write_text(f"#!/bin/sh\n{script}\n")
+        (directory / name).chmod(0o755)
+    return run("sh", ROOT / "packaging/debian/prerm", "remove", check=False,
+               env={**os.environ, "PATH": f"{directory}:{os.environ['PATH']}"}).returncode
+
+
+def test_removal_goes_ahead_if_nothing_ever_ran(tmp_path):
+    assert prepare_removal(tmp_path, tmp_path / "run") == 0
+
+
+def test_removal_depends_on_a_full_stop_even_if_the_unit_is_stopped(box, tmp_path):
+    daemon = box.serve()
+    daemon.kill()
+    assert prepare_removal(tmp_path, daemon.run_dir, command="exit 1") == 1
+    assert prepare_removal(tmp_path, daemon.run_dir) == 0
+
+
+@pytest.mark.parametrize("words", [("check",), ("top", "--count", "2", "--run-dir"), ("reload",)])
+def test_an_error_cannot_steer_the_terminal(tmp_path, words):
+    complaint = run(FAIRDISK, *words, tmp_path / "\x1b[2J\u009b\u00a9\nx", check=False).stderr
+    assert "\\x1b[2J\\u009b\u00a9" in complaint and not {"\x1b", "\u009b"} & set(complaint)
+    assert all(line.startswith(("fairdisk: ", "  ")) for line in complaint.splitlines())
+
+
 def test_man_pages_describe_commands_and_keys(prefix):
     def page(name):
         return gzip.decompress((prefix / "share/man" / name).read_bytes()).decode()
@@ -111,6 +174,8 @@ def test_bash_completes_commands_options_disks_and_keys(box):
     assert offers("st") == ["status", "stop"]
     assert offers("disk", "re") == ["remove", "resize"]
     assert offers("status", "--j") == ["--json"]
+    for name in ("$(true)", "a b", "-x", "\x1b[2J"):
+        (daemon.run_dir / f"disks/{name}.sock").touch()
     assert offers("attach", "") == ["db", "web"]
     assert offers("set", "db", "wei") == ["weight="]
     assert offers("serve", "") == []
