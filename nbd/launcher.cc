@@ -16,6 +16,7 @@
 #include "core/base/tcp_listener.h"
 #include "core/base/unix_socket.h"
 #include "nbd/door.h"
+#include "nbd/send_buffer.h"
 #include "nbd/workers.h"
 
 namespace fairdisk::nbd {
@@ -62,16 +63,6 @@ class Servers {
   std::multimap<std::string, Server> by_disk_;
   FaultLog faults_{log::Level::warn};
 };
-
-// With room for a whole reply of 1 MiB, nbdkit goes on to the next while the client reads. The kernel grants
-// no more than net.core.wmem_max. TCP sizes its own buffers, and would stop doing so.
-void widen_if_local(const Fd& client) {
-  int domain = 0;
-  socklen_t size = sizeof domain;
-  if (::getsockopt(client.get(), SOL_SOCKET, SO_DOMAIN, &domain, &size) != 0 || domain != AF_UNIX) return;
-  constexpr int kSendBuffer = kMiB;
-  ::setsockopt(client.get(), SOL_SOCKET, SO_SNDBUF, &kSendBuffer, sizeof kSendBuffer);
-}
 
 // "require", because "on" lets a client do without. nbdkit reads the files anew for each connection.
 std::vector<std::string> tls_options(const Port& port) {
@@ -123,7 +114,7 @@ class Launcher::Impl {
     return {.connections = [this, label] { return servers.count(label); },
             .serve =
                 [this, label, words = std::move(words)](Fd client) {
-                  widen_if_local(client);
+                  widen_send_buffer(client.get());
                   servers.adopt(label, Process(programs.nbdkit, words, {client.get(), client.get()}));
                 },
             .interval = kLaunchInterval};

@@ -48,6 +48,7 @@ class DeviceQueue {
   // Puts on the ring whatever the dispatcher lets go.
   void issue();
   bool has_room() const { return !spare_.empty(); }
+  std::size_t at_device() const { return transfers_.size() - spare_.size(); }
   control::Instant wake_time() const { return stalls_.wake_time(); }
 
   void add_faults_to(Faults& faults) const;

@@ -4,8 +4,10 @@
 #include <poll.h>
 
 #include <algorithm>
+#include <thread>
 
 #include "core/base/error.h"
+#include "core/engine/load_gauge.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -35,7 +37,7 @@ int IssueLoop::run() {
 }
 
 void IssueLoop::turn() {
-  ring_.enter(time_to_sleep());  // submits the last turn's batch
+  wait(time_to_sleep());  // submits the last turn's batch
   now_ = std::chrono::steady_clock::now();
 
   ring_.reap();  // steps end, commands are answered, doorbells make connections hot
@@ -53,6 +55,23 @@ void IssueLoop::turn() {
   device_.issue();
   link_.send();
   switchboard_.free_ended();
+}
+
+void IssueLoop::wait(std::optional<Duration> timeout) {
+  if ((timeout && *timeout <= SpinPolicy::kLongest) || !spin_.should_spin(device_.at_device())) {
+    return ring_.enter(timeout);
+  }
+  ring_.enter(Duration::zero());
+  const Instant began = std::chrono::steady_clock::now();
+  Duration spent{};
+  while (!ring_.has_completions() && spent < SpinPolicy::kLongest) {
+    std::this_thread::yield();
+    ring_.enter(Duration::zero());
+    spent = std::chrono::steady_clock::now() - began;
+  }
+  LoadGauge::discount(std::min<Duration>(spent, SpinPolicy::kLongest));
+  spin_.note(spent);
+  if (!ring_.has_completions()) ring_.enter(timeout ? std::optional(*timeout - spent) : std::nullopt);
 }
 
 std::optional<Duration> IssueLoop::time_to_sleep() {

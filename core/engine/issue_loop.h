@@ -5,6 +5,7 @@
 
 #include "core/engine/link.h"
 #include "core/engine/mailbox.h"
+#include "core/engine/spin_policy.h"
 #include "core/engine/switchboard.h"
 #include "core/store/label.h"
 #include "core/store/ring.h"
@@ -44,6 +45,7 @@ class IssueLoop {
   };
 
   void turn();
+  void wait(std::optional<control::Duration> timeout);
   std::optional<control::Duration> time_to_sleep();
   int flush();
 
@@ -51,6 +53,7 @@ class IssueLoop {
   Link& link_;
   control::Instant now_ = std::chrono::steady_clock::now();  // of this turn
   bool serving_ = true;
+  SpinPolicy spin_;
 
   store::Ring ring_;
   BellWatch bell_watch_;

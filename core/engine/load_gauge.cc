@@ -13,7 +13,17 @@ namespace fairdisk::engine {
 
 using control::Duration;
 
-LoadGauge::LoadGauge() : schedstat_(::open("/proc/thread-self/schedstat", O_RDONLY | O_CLOEXEC)) {
+namespace {
+
+// Shared, since a gauge may outlive its thread.
+thread_local const auto own_discount = std::make_shared<std::atomic<Duration::rep>>(0);
+
+}  // namespace
+
+void LoadGauge::discount(Duration time) { own_discount->fetch_add(time.count(), std::memory_order_relaxed); }
+
+LoadGauge::LoadGauge()
+    : schedstat_(::open("/proc/thread-self/schedstat", O_RDONLY | O_CLOEXEC)), discounted_(own_discount) {
   pthread_getcpuclockid(pthread_self(), &cpu_clock_);
   last_ = times();
 }
@@ -31,7 +41,7 @@ LoadGauge::Times LoadGauge::times() const {
   Times times{.taken = std::chrono::steady_clock::now()};
   timespec cpu{};
   clock_gettime(cpu_clock_, &cpu);
-  times.running = std::chrono::seconds(cpu.tv_sec) + Duration(cpu.tv_nsec);
+  times.running = std::chrono::seconds(cpu.tv_sec) + Duration(cpu.tv_nsec) - Duration(discounted_->load());
 
   std::array<char, 80> text{};
   if (::pread(schedstat_.get(), text.data(), text.size() - 1, 0) <= 0) return times;

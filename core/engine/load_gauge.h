@@ -1,6 +1,8 @@
 #pragma once
 
+#include <atomic>
 #include <ctime>
+#include <memory>
 
 #include "core/base/fd.h"
 #include "core/control/plan.h"
@@ -13,6 +15,9 @@ class LoadGauge {
   LoadGauge();
   control::HostLoad read();  // since the last reading
 
+  // The calling thread has spent this long polling, which is not work.
+  static void discount(control::Duration time);
+
  private:
   struct Times {
     control::Instant taken;
@@ -23,6 +28,7 @@ class LoadGauge {
 
   clockid_t cpu_clock_{};
   Fd schedstat_;  // not every kernel has it
+  std::shared_ptr<const std::atomic<control::Duration::rep>> discounted_;
   Times last_;
 };
 

@@ -124,6 +124,8 @@ void Ring::enter(std::optional<std::chrono::nanoseconds> timeout) {
   }
 }
 
+bool Ring::has_completions() const { return io_uring_cq_ready(&queues_->ring) > 0; }
+
 void Ring::reap() {
   io_uring* ring = &queues_->ring;
   for (unsigned left = io_uring_cq_ready(ring); left > 0; --left) {

@@ -44,6 +44,8 @@ class Ring {
   // May return early.
   void enter(std::optional<std::chrono::nanoseconds> timeout);
 
+  bool has_completions() const;  // as of the last enter()
+
   // Calls the handlers of what has completed. They may queue more.
   void reap();
 

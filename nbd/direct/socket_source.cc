@@ -6,6 +6,7 @@
 #include <cerrno>
 
 #include "core/base/unix_socket.h"
+#include "nbd/send_buffer.h"
 
 namespace fairdisk::nbd::direct {
 namespace {
@@ -15,9 +16,6 @@ using Outcome = Wait::Outcome;
 
 // Bytes that a connection may move each way in one turn, while all others wait.
 constexpr std::size_t kTurn = kMiB;
-
-// So that a turn's replies go in one send. Linux doubles it, after cutting it to net.core.wmem_max.
-constexpr int kSendBuffer = static_cast<int>(kTurn);
 
 // Buffers that go unused for this long are given back.
 constexpr auto kIdleTime = 1s;
@@ -51,7 +49,7 @@ SocketSource::SocketSource(store::Ring& ring, Client client)
 
 void SocketSource::open(Listener& listener) {
   listener_ = &listener;
-  ::setsockopt(client_.socket.get(), SOL_SOCKET, SO_SNDBUF, &kSendBuffer, sizeof kSendBuffer);
+  widen_send_buffer(client_.socket.get());
   const std::string& welcome = client_.welcome;
   lost_ = ::send(client_.socket.get(), welcome.data(), welcome.size(), kSendFlags) != std::ssize(welcome);
   hang_up_.start();
