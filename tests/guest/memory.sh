@@ -1,6 +1,6 @@
 #!/bin/bash
 # memory.sh FAIRDISK, in a guest with little memory: buffered writes of several times that memory go to disks of
-# the same host, by every path at once, while their servers are killed. Nothing may hang or be killed for memory.
+# the same host, by every path at once, while their servers are killed. Nothing may hang, and no server be killed for memory.
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 
@@ -48,13 +48,21 @@ set_up() {
 
 has_written() { (($(stat -c %s "$1/data") > $2 << 20)); }
 
+# With all its page cache dirty, Linux may kill a process for want of a kernel stack, whatever the device.
+write_file() {
+  until choom -n 1000 -- dd if=/dev/zero of="$1" bs=1M count="$each_mib" conv=fsync,notrunc status=none; do
+    (($? == 128 + 9))
+  done
+}
+
 write_and_kill() {
   local path writer writers=()
   # By default a fifth of memory at most is dirty, and the rest can be freed without asking the servers.
   echo 90 >/proc/sys/vm/dirty_ratio
   echo 80 >/proc/sys/vm/dirty_background_ratio
+  echo 8192 >/proc/sys/vm/min_free_kbytes # leaves room for kernel stacks
   for path in "${paths[@]}"; do
-    dd if=/dev/zero of="$path/data" bs=1M count="$each_mib" conv=fsync status=none &
+    write_file "$path/data" &
     writers+=($!)
   done
   eventually has_written nbdkit $((each_mib / 2))
@@ -64,7 +72,7 @@ write_and_kill() {
   for writer in "${writers[@]}"; do wait "$writer"; done
   grep -E '^(allocstall_|nr_vmscan_immediate)' /proc/vmstat | paste -s
   (($(awk '/^allocstall_/ {sum += $2} END {print sum}' /proc/vmstat) > 0)) # or memory was never short
-  if dmesg | grep -E 'I/O error|Out of memory|blocked for more than'; then return 1; fi
+  if dmesg | grep -E 'I/O error|Killed process.*(fairdisk|nbdkit)|blocked for more than'; then return 1; fi
 }
 
 # PF_MEMALLOC_NOIO and PF_LOCAL_THROTTLE are what PR_SET_IO_FLUSHER sets.
@@ -73,6 +81,7 @@ all_are_flushers() {
   mapfile -t pids < <(pgrep -x 'fairdisk|fairdisk-fuse|nbdkit')
   ((${#pids[@]} == 4))
   for pid in "${pids[@]}"; do
+    (($(<"/proc/$pid/oom_score_adj") == -1000))
     grep -q 'VmLck:.*[1-9]' "/proc/$pid/status"
     while read -r flags; do
       (((flags & flusher) == flusher))
