@@ -249,7 +249,9 @@ def test_another_users_run_directory_is_refused(box):
     assert result.returncode == 1 and "belongs to another user" in result.stderr
 
     os.chown(box.run_dir, 54321, 54321)
-    own = box.spawn(box.dir / "fairdisk", "serve", box.config(), user=54321)
+    shutil.copy(shutil.which("nbdkit"), box.dir)  # a sanitized build's may be out of that user's reach
+    own = box.spawn(box.dir / "fairdisk", "serve", box.config(), user=54321,
+                    env={**os.environ, "PATH": f"{box.dir}:{os.environ['PATH']}"})
     wait_until((box.run_dir / "admin.sock").exists, "the daemon to start")
     assert box.connect(unix_uri(box.run_dir / "disks/a.sock")).pread(4, 0) == bytes(4)
     own.terminate()

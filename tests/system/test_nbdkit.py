@@ -1,6 +1,7 @@
 """The plugin in an nbdkit that the user starts."""
 
 import json
+import os
 import shutil
 import signal
 import socket
@@ -186,7 +187,8 @@ def test_the_plugin_and_the_command_find_each_other_wherever_they_are(box):
     config = box.config()
     nbdkit = shutil.which("nbdkit")
     run(nbdkit, "-U", "-", f"./{PLUGIN.name}", config, "--run", "nbdinfo --size $ENGINE_URI", cwd=moved,
-        env={"PATH": "/usr/bin:/usr/sbin", "ENGINE_URI": unix_uri(box.run_dir / "disks" / "a.sock")})
+        env={"PATH": f"{os.path.dirname(nbdkit)}:/usr/bin:/usr/sbin",
+             "ENGINE_URI": unix_uri(box.run_dir / "disks" / "a.sock")})
 
     (moved / PLUGIN.name).unlink()
     assert PLUGIN.name in run(moved / FAIRDISK.name, "serve", config, check=False).stderr

@@ -9,6 +9,7 @@ import os
 import resource
 import select
 import time
+from socket import AF_UNIX, socket as Socket
 
 import nbd
 import pytest
@@ -144,7 +145,9 @@ def test_a_bad_http_client_harms_only_itself(box, socket, nuisance, warm_up):
     daemon = box.serve(docker={"enable": True, "socket": str(box.run_dir / "docker.sock")})
 
     def docker_is_answered():
-        with nuisances.dial(box.run_dir / "docker.sock") as docker:
+        with Socket(AF_UNIX) as docker:
+            docker.connect(str(box.run_dir / "docker.sock"))  # waits for room in the backlog
+            docker.settimeout(30)
             docker.sendall(b"POST /VolumeDriver.List HTTP/1.1\r\n\r\n")
             assert docker.recv(12) == b"HTTP/1.1 200"
 
