@@ -67,6 +67,7 @@ void Dispatcher::remove(NodeId node) {
   set_terms(node, {});
   const bool was_active = tenants_.tree.is_active(node);
   tenants_.tree.remove(node);
+  holding_.end_all();  // or the next disk with this id would wait out what held this one
   if (was_active) reconfigured();
 }
 
@@ -96,6 +97,7 @@ void Dispatcher::grow() {
 // The node's parent or terms. An idle node bears on the others only if its debt goes with it, or if it
 // had the last terms that weights were bent for.
 void Dispatcher::changed(NodeId node) {
+  holding_.end_all();  // a disk that has gone idle may still be closed under the old terms
   const bool dropped_debt = debts_.changed(node);
   if (!tenants_.tree.is_active(node) && !dropped_debt && !levels_.has_left_weights_bent()) return;
   tenants_.tree.straighten();

@@ -101,6 +101,27 @@ def test_held_requests_are_released_dropped_or_left_for_the_next_daemon(box):
     box.connect(daemon.uri("b")).pwrite(b"x" * 512, 0)
 
 
+@pytest.mark.parametrize("changes, disk", [
+    ([["set", "g", "limit_bps=0"]], "a"),
+    ([["disk", "remove", "a", "--yes"], ["disk", "create", "b", "--size", "16MiB"]], "b"),
+], ids=["lifted", "replaced"])
+def test_a_cap_that_held_a_disk_before_it_went_idle_does_not_outlive_a_change(box, changes, disk):
+    daemon = box.serve({"a": {**SIZE, "group": "g"}}, groups={"g": {"limit_bps": 1}})
+    held = box.connect(daemon.uri("a"))
+    for index in range(3):
+        held.aio_pwrite(b"x" * 64 * KIB, index * MIB)
+    wait_until(lambda: held.poll(0) < 2 and node(daemon, "a")["queued_requests"] >= 2, "held writes")
+    held = None  # hangs up
+    wait_until(lambda: node(daemon, "a")["connections"] == 0, "the client to go")
+    time.sleep(1)  # many periods, after which the disk counts as idle
+
+    for change in changes:
+        command(daemon, *change)
+    client = box.connect(daemon.uri(disk))
+    client.aio_pwrite(b"x" * 512, 0)
+    wait_until(lambda: client.poll(0) < 2 and client.aio_in_flight() == 0, "the write to end", timeout=10)
+
+
 def test_reserves_that_do_not_fit_are_refused_everywhere(box):
     disks = {"a": {**SIZE, "group": "g", "reserve": "30%"}, "b": {**SIZE, "reserve": "50%"}}
     daemon = box.serve(disks, groups={"g": {}})
