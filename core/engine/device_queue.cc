@@ -10,6 +10,10 @@ namespace {
 
 using control::Op;
 
+// An idle device gets this many pieces at once, and wakes and works while we submit the rest. Otherwise a
+// client's whole queue moves as one batch, and client, engine and device only take turns.
+constexpr std::size_t kHeadStart = 4;
+
 const char* verb(Op op) {
   switch (op) {
     case Op::read: return "read";
@@ -60,9 +64,11 @@ void DeviceQueue::cancel(Operation& operation) {
 }
 
 void DeviceQueue::issue() {
+  const bool was_idle = at_device() == 0;
   while (!spare_.empty()) {
     const std::optional<control::Piece> piece = link_.next();
     if (!piece) break;
+    if (was_idle && at_device() == kHeadStart) ring_.enter(control::Duration::zero());
     Transfer& transfer = *spare_.back();
     spare_.pop_back();
     transfer.piece = *piece;
