@@ -6,7 +6,7 @@ elseif(NOT CMAKE_CXX_COMPILER_ID STREQUAL Clang)
 elseif(FAIRDISK_SANITIZER STREQUAL asan)
   # The check of virtual pointers needs a pipe, and tests leave the daemon without a descriptor to spare.
   set(sanitize -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
-  set(busy engine_test fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
+  set(busy engine_test fairdisk_admin fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
 elseif(FAIRDISK_SANITIZER STREQUAL tsan)
   set(sanitize -fsanitize=thread)
   set(busy engine_test)

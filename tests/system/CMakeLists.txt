@@ -8,3 +8,6 @@ foreach(file IN LISTS files)
   fairdisk_run(${name} COMMAND ${FAIRDISK_PYTHON} -B -m pytest -q -rs -p no:cacheprovider ${file}
     PROPERTIES LABELS system ENVIRONMENT FAIRDISK_BUILD_DIR=${PROJECT_BINARY_DIR})
 endforeach()
+
+# The longest start first, so that a run does not end with one of them alone.
+set_tests_properties(system_data system_limits system_live system_profile system_volumes PROPERTIES COST 100)
