@@ -55,18 +55,24 @@ def run_trial(service: Service, load: Load, directory: Path, warm_up: float, sec
         reports = _reports(fio, load)
         begun = next(r for r in reports if all(tenant.requests > 0 for tenant in r))
         pids = [] if service.pid is None else family(service.pid)
-        first = _later(reports, begun, warm_up)
+        first = later_report(reports, begun, warm_up)
         start, cpu_before = time.monotonic(), cpu_seconds(pids)
-        last = _later(reports, first, seconds)
+        last = later_report(reports, first, seconds)
         end, cpu_after = time.monotonic(), cpu_seconds(pids)
     cpu = sum(after - cpu_before[pid] for pid, after in cpu_after.items())
     return sample_between(first, last, cpu / (end - start) if pids else None)
 
 
-def _later(reports: Iterator[list[Totals]], since: list[Totals], seconds: float) -> list[Totals]:
-    """The report nearest to that much later, or else the first in which something has been done."""
-    due = since[0].seconds + seconds - REPORT_MS / 2000
-    return next(r for r in reports if r[0].seconds >= due and r[0].requests > since[0].requests)
+def later_report(reports: Iterator[list[Totals]], since: list[Totals], seconds: float) -> list[Totals]:
+    """The report nearest to that much later, or else the first in which something has been done.
+
+    The time must pass by our clock too. Reports queue up while we wait for a core, and two that are read
+    together have no CPU time between them.
+    """
+    least = seconds - REPORT_MS / 2000
+    fio_due, own_due = since[0].seconds + least, time.monotonic() + least
+    timely = (r for r in reports if r[0].seconds >= fio_due and time.monotonic() >= own_due)
+    return next(r for r in timely if r[0].requests > since[0].requests)
 
 
 def _command(service: Service, load: Load) -> list[str]:

@@ -1,10 +1,12 @@
 """The benchmark's wiring and arithmetic. Nothing here judges speed."""
 
+import itertools
 import json
 import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -19,7 +21,7 @@ from suite.loads import LOADS  # noqa: E402
 from suite.report import goal_table, load_table  # noqa: E402
 from suite.results import Summary, ratio, summarise, verdicts  # noqa: E402
 from suite.servers import all_servers  # noqa: E402
-from suite.trial import Sample, Totals, sample_between  # noqa: E402
+from suite.trial import Sample, Totals, later_report, sample_between  # noqa: E402
 
 
 def bench(box, *options):
@@ -105,6 +107,13 @@ def test_only_what_lies_between_two_reports_counts():
     first = [Totals(100, 1, 90_000), Totals(50, 0.5, 90_000)]
     last = [Totals(1100, 3, 190_000), Totals(3050, 2.5, 790_000)]
     assert sample_between(first, last, cores=0.5) == Sample(iops=2000, latency_us=200, cpu_us=250)
+
+
+def test_reports_that_have_queued_up_do_not_shorten_a_trial():
+    queued = ([Totals(100 * n, n / 10, 0)] for n in itertools.count(1))
+    began = time.monotonic()
+    later_report(queued, next(queued), 0.2)
+    assert time.monotonic() - began >= 0.15
 
 
 def test_rounds_are_summarised_by_median_and_range():
