@@ -1,5 +1,6 @@
 """A failing device: the right client gets the right error, the daemon stays in reach, and it all ends."""
 
+import contextlib
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -212,7 +213,8 @@ def test_a_failed_removal_is_taken_back_once_the_device_is_well(box, modeldisk, 
     daemon = serve(box, modeldisk)
 
     def disks_in_labels():
-        return [len(read_label(modeldisk.path, copy)["disks"]) for copy in (0, 1)]
+        with contextlib.suppress(json.JSONDecodeError):  # a label that is being mended may read torn
+            return [len(read_label(modeldisk.path, copy)["disks"]) for copy in (0, 1)]
 
     modeldisk.command(f"fault {EIO} ops=write,flush delay=2")  # one label is durable by then
     assert manage(box, "disk", "remove", "a", "--yes", check=False).returncode == 1
