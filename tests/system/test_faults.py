@@ -158,8 +158,10 @@ def test_a_stall_only_delays_and_leaves_the_daemon_in_reach(box):
     for own, modeldisk, daemon, path in sites:
         reader, writer, flusher = (connect(own, daemon, path, name) for name in "aab")
         modeldisk.command("hold 1")
-        waiting += [threads.submit(reader.read, 0, 4096), threads.submit(writer.write, 0, PAGE),
-                    threads.submit(flusher.flush), threads.submit(manage, own, "set", "a", "weight=7")]
+        waiting += [threads.submit(reader.read, 0, 4096), threads.submit(writer.write, 0, PAGE)]
+        # modeldisk is on FUSE, where a write behind a stalled flush holds up status: see docs/promises.md.
+        wait_until(lambda: disk_status(daemon, "a")["in_flight_requests"] >= 2, "both to reach the device")
+        waiting += [threads.submit(flusher.flush), threads.submit(manage, own, "set", "a", "weight=7")]
     for own, modeldisk, daemon, path in sites:
         wait_until(lambda: daemon.status()["faults"]["stalls"] == 1, "the stall to be noticed")
         assert len(listed(own)["disks"]) == 2
@@ -171,6 +173,7 @@ def test_a_stall_only_delays_and_leaves_the_daemon_in_reach(box):
     for request in waiting:
         request.result(30)
     for _, _, daemon, _ in sites:
+        wait_until(lambda: "answers again" in daemon.log(), "the end of the stall to be logged")
         assert daemon.log().count("has answered nothing") == daemon.log().count("answers again") == 1
         assert disk_status(daemon, "a")["total"]["errors"] == 0
 
