@@ -247,7 +247,7 @@ def test_a_disk_that_left_the_config_is_removed_only_once_it_is_detached(box):
     daemon.restart()
     assert "is attached" in refusal(daemon, "disk", "remove", "a", "--yes")
     ask(daemon, "detach", "a")
-    assert size_of(device) == 0
+    wait_until(lambda: size_of(device) == 0, "the device to go")
     ask(daemon, "disk", "remove", "a", "--yes")
 
 
@@ -280,7 +280,7 @@ def test_a_device_never_writes_to_a_new_disk_of_its_name(box):
     assert run("dd", "if=/dev/urandom", f"of={device}", "count=1", "oflag=direct", check=False).returncode
     assert box.connect(daemon.uri("a")).pread(512, 0) == bytes(512)
     assert "may be lost" in refusal(daemon, "detach", "a")
-    assert size_of(device) == 0
+    wait_until(lambda: size_of(device) == 0, "the device to go")
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])
