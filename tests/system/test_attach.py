@@ -35,9 +35,13 @@ def size_of(device):
     return int(sysfs(device, "size")) * 512
 
 
+def wait_until_gone(device):
+    wait_until(lambda: size_of(device) == 0, "the device to go")
+
+
 def release_by_hand(device):
     run(*(["nbd-client", "-d"] if device.name.startswith("nbd") else ["losetup", "--detach"]), device)
-    wait_until(lambda: size_of(device) == 0, "the device to go")
+    wait_until_gone(device)
 
 
 def shown_device(daemon, name):
@@ -247,7 +251,7 @@ def test_a_disk_that_left_the_config_is_removed_only_once_it_is_detached(box):
     daemon.restart()
     assert "is attached" in refusal(daemon, "disk", "remove", "a", "--yes")
     ask(daemon, "detach", "a")
-    wait_until(lambda: size_of(device) == 0, "the device to go")
+    assert size_of(device) == 0
     ask(daemon, "disk", "remove", "a", "--yes")
 
 
@@ -280,7 +284,7 @@ def test_a_device_never_writes_to_a_new_disk_of_its_name(box):
     assert run("dd", "if=/dev/urandom", f"of={device}", "count=1", "oflag=direct", check=False).returncode
     assert box.connect(daemon.uri("a")).pread(512, 0) == bytes(512)
     assert "may be lost" in refusal(daemon, "detach", "a")
-    wait_until(lambda: size_of(device) == 0, "the device to go")
+    wait_until_gone(device)
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])
