@@ -44,6 +44,7 @@ DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, s
       abilities_{device.sector_size, device.trim_mode.has_value(), device.zero_mode.has_value()},
       transfers_(kMaxPieces),
       stalls_(device.path.native(), stalls) {
+  if (device.writes_block) ring.offload_writes(device.fd);
   for (Transfer& transfer : transfers_) {
     transfer.queue = this;
     spare_.push_back(&transfer);

@@ -21,7 +21,9 @@ constexpr unsigned kRingEntries = 512;
 class RingTarget final : public Target {
  public:
   RingTarget(store::DeviceTraits device, store::Extents writable)
-      : device_(std::move(device)), writable_(std::move(writable)) {}
+      : device_(std::move(device)), writable_(std::move(writable)) {
+    if (device_.writes_block) ring_.offload_writes(device_.fd);
+  }
 
   ~RingTarget() override {
     try {

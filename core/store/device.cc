@@ -3,8 +3,10 @@
 #include <fcntl.h>
 #include <fmt/core.h>
 #include <linux/fs.h>
+#include <linux/magic.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 
 #include <algorithm>
 
@@ -30,6 +32,7 @@ class SystemDevice final : public Device {
     struct statx status {};
     if (::statx(fd_.get(), "", AT_EMPTY_PATH, STATX_TYPE | STATX_DIOALIGN, &status) != 0) fail("examine");
     traits_.is_block = S_ISBLK(status.stx_mode);
+    traits_.writes_block = !traits_.is_block && is_on_fuse();
     if (!set_direct(true)) return;
 
     const std::uint32_t sector_size = traits_.is_block ? block_sector_size() : file_sector_size(status);
@@ -86,6 +89,13 @@ class SystemDevice final : public Device {
   }
 
   bool set_direct(bool direct) { return ::fcntl(fd_.get(), F_SETFL, direct ? O_DIRECT : 0) == 0; }
+
+  // io_uring takes a FUSE file, which can be polled, for one that will not block. But a write waits for the
+  // inode's lock, which a flush or trim holds until it is answered.
+  bool is_on_fuse() const {
+    struct statfs status {};
+    return ::fstatfs(fd_.get(), &status) == 0 && status.f_type == FUSE_SUPER_MAGIC;
+  }
 
   std::uint32_t block_sector_size() const {
     int size = 0;

@@ -20,6 +20,7 @@ struct DeviceTraits {
   bool is_block = false;
   bool direct = false;              // opened O_DIRECT; if not, the page cache hides the device's speed
   std::uint32_t sector_size = 512;  // offsets, lengths and buffers must be multiples of this
+  bool writes_block = false;        // io_uring would wait in a write, without Ring::offload_writes
 
   // Modes for fallocate(2) on whole sectors. Both keep a file's space allocated. Without a trim mode,
   // a trim does nothing. Without a zero mode, or when it fails with EOPNOTSUPP, zeros must be written.

@@ -48,6 +48,7 @@ void check_enter(int result) {
 struct Ring::Queues {
   io_uring ring{};
   std::deque<io_uring_sqe> backlog;  // what did not fit the submission queue, in order
+  int offloaded = -1;
 
   template <typename Prepare, typename... Args>
   io_uring_sqe& add(Handler* handler, Prepare prepare, Args... args) {
@@ -79,6 +80,8 @@ Ring::Ring(unsigned entries) : queues_(std::make_unique<Queues>()) {
 
 Ring::~Ring() { io_uring_queue_exit(&queues_->ring); }
 
+void Ring::offload_writes(int fd) { queues_->offloaded = fd; }
+
 void Ring::read(Handler& handler, int fd, std::span<std::byte> into, std::uint64_t offset) {
   queues_->add(&handler, io_uring_prep_read, fd, into.data(), static_cast<unsigned>(into.size()), offset);
 }
@@ -88,6 +91,7 @@ void Ring::write(Handler& handler, int fd, std::span<const std::byte> from, std:
   io_uring_sqe& entry = queues_->add(&handler, io_uring_prep_write, fd, from.data(),
                                      static_cast<unsigned>(from.size()), offset);
   entry.rw_flags = durable ? RWF_DSYNC : 0;
+  if (fd == queues_->offloaded) entry.flags |= IOSQE_ASYNC;
 }
 
 void Ring::fallocate(Handler& handler, int fd, int mode, std::uint64_t offset, std::uint64_t length) {

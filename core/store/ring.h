@@ -30,6 +30,10 @@ class Ring {
   Ring& operator=(const Ring&) = delete;
   ~Ring();
 
+  // Writes to this one descriptor go through the kernel's worker threads, and so never block enter(). Reads
+  // do not: the workers shuffle them, which defeats a hard disk's read-ahead.
+  void offload_writes(int fd);
+
   void read(Handler& handler, int fd, std::span<std::byte> into, std::uint64_t offset);
   void write(Handler& handler, int fd, std::span<const std::byte> from, std::uint64_t offset, bool durable);
   void fallocate(Handler& handler, int fd, int mode, std::uint64_t offset, std::uint64_t length);

@@ -158,10 +158,8 @@ def test_a_stall_only_delays_and_leaves_the_daemon_in_reach(box):
     for own, modeldisk, daemon, path in sites:
         reader, writer, flusher = (connect(own, daemon, path, name) for name in "aab")
         modeldisk.command("hold 1")
-        waiting += [threads.submit(reader.read, 0, 4096), threads.submit(writer.write, 0, PAGE)]
-        # modeldisk is on FUSE, where a write behind a stalled flush holds up status: see docs/promises.md.
-        wait_until(lambda: disk_status(daemon, "a")["in_flight_requests"] >= 2, "both to reach the device")
-        waiting += [threads.submit(flusher.flush), threads.submit(manage, own, "set", "a", "weight=7")]
+        waiting += [threads.submit(reader.read, 0, 4096), threads.submit(writer.write, 0, PAGE),
+                    threads.submit(flusher.flush), threads.submit(manage, own, "set", "a", "weight=7")]
     for own, modeldisk, daemon, path in sites:
         wait_until(lambda: daemon.status()["faults"]["stalls"] == 1, "the stall to be noticed")
         assert len(listed(own)["disks"]) == 2
@@ -176,6 +174,25 @@ def test_a_stall_only_delays_and_leaves_the_daemon_in_reach(box):
         wait_until(lambda: "answers again" in daemon.log(), "the end of the stall to be logged")
         assert daemon.log().count("has answered nothing") == daemon.log().count("answers again") == 1
         assert disk_status(daemon, "a")["total"]["errors"] == 0
+
+
+def test_a_write_behind_a_stalled_flush_does_not_block_the_issue_thread(box, modeldisk):
+    """On FUSE a write waits for the inode's lock, which a flush holds."""
+    daemon = serve(box, modeldisk)
+    flusher, writer, reader = (connect(box, daemon, "nbdkit", "a") for _ in range(3))
+    writer.write(0, PAGE)
+    flushes = modeldisk.counter("flushes")
+    modeldisk.command("hold 1")
+    threads = ThreadPoolExecutor(3)
+    flush = threads.submit(flusher.flush)
+    wait_until(lambda: modeldisk.counter("flushes") > flushes, "the flush to reach the device")
+    write, read = threads.submit(writer.write, 4096, PAGE), threads.submit(reader.read, 0, 4096)
+    wait_until(lambda: disk_status(daemon, "a")["in_flight_requests"] == 3, "all three to be issued")
+
+    modeldisk.command("hold 0")
+    flush.result(30)
+    write.result(30)
+    assert read.result(30) == reader.read(4096, 4096) == PAGE
 
 
 def test_sigterm_gives_up_on_a_stalled_device_and_the_next_engine_carries_on(box, modeldisk):
