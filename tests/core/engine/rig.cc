@@ -150,7 +150,8 @@ DiskStatistics Rig::statistics(const std::string& disk) {
 }
 
 std::unique_ptr<channel::Client> Rig::connect(const std::string& disk, Fd own_client) {
-  const UnixListener listener(directory_ / "engine.sock", SOCK_SEQPACKET);
+  // A socket of its own, or an earlier client that was dropped and dials again could be taken for this one.
+  const UnixListener listener(directory_ / (std::to_string(connections_++) + ".sock"), SOCK_SEQPACKET);
   const channel::ClientOptions options{
       .engine_socket = listener.path(), .disk = disk, .slots = kSlots, .window = kSlots, .reconnect = 1s};
   auto client = std::async(std::launch::async, [&] { return std::make_unique<channel::Client>(options); });

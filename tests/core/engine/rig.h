@@ -74,6 +74,7 @@ class Rig {
   std::optional<store::Pool> pool_;
   std::optional<Engine> engine_;
   int flush_fd_ = -1;
+  std::atomic<int> connections_ = 0;
 };
 
 // Lets a write go on that Rig::catch_next has caught.
