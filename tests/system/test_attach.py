@@ -35,13 +35,25 @@ def size_of(device):
     return int(sysfs(device, "size")) * 512
 
 
-def wait_until_gone(device):
-    wait_until(lambda: size_of(device) == 0, "the device to go")
+def binding_of(device):
+    """What tells this use of a device from the next, or None if it is free."""
+    with contextlib.suppress(OSError):  # ENODEV while it is being released
+        return sysfs(device, "diskseq") if sysfs(device, "loop/dio") else sysfs(device, "backend")
+
+
+@contextlib.contextmanager
+def releasing(*devices):
+    """The block must release these. An empty device is no sign of that: another test may take it at once."""
+    before = {device: binding_of(device) for device in devices}
+    assert all(before.values())
+    yield
+    assert [device for device in devices if binding_of(device) == before[device]] == []
 
 
 def release_by_hand(device):
+    before = binding_of(device)
     run(*(["nbd-client", "-d"] if device.name.startswith("nbd") else ["losetup", "--detach"]), device)
-    wait_until_gone(device)
+    wait_until(lambda: binding_of(device) != before, "the device to go")
 
 
 def shown_device(daemon, name):
@@ -94,8 +106,9 @@ def test_a_disk_has_one_device_until_it_is_detached(box):
     assert str(device) in ask(daemon, "disk", "list").stdout
     assert str(device) in ask(daemon, "status").stdout
 
-    ask(daemon, "detach", "a")
-    assert size_of(device) == 0 and shown_device(daemon, "a") is None
+    with releasing(device):
+        ask(daemon, "detach", "a")
+    assert shown_device(daemon, "a") is None
     ask(daemon, "detach", "a")
 
 
@@ -250,8 +263,8 @@ def test_a_disk_that_left_the_config_is_removed_only_once_it_is_detached(box):
     box.config({"b": {"size": "32MiB"}})
     daemon.restart()
     assert "is attached" in refusal(daemon, "disk", "remove", "a", "--yes")
-    ask(daemon, "detach", "a")
-    assert size_of(device) == 0
+    with releasing(device):
+        ask(daemon, "detach", "a")
     ask(daemon, "disk", "remove", "a", "--yes")
 
 
@@ -283,8 +296,8 @@ def test_a_device_never_writes_to_a_new_disk_of_its_name(box):
     assert f"{device} belongs to a disk a that this pool does not have" in daemon.log()
     assert run("dd", "if=/dev/urandom", f"of={device}", "count=1", "oflag=direct", check=False).returncode
     assert box.connect(daemon.uri("a")).pread(512, 0) == bytes(512)
-    assert "may be lost" in refusal(daemon, "detach", "a")
-    wait_until_gone(device)
+    with releasing(device):
+        assert "may be lost" in refusal(daemon, "detach", "a")
 
 
 @pytest.mark.parametrize("command", ["attach", "detach"])
@@ -310,11 +323,11 @@ def test_stop_changes_nothing_while_a_device_is_mounted_and_then_leaves_nothing(
 
     run("umount", target)
     client = box.connect(daemon.uri("a"))
-    ask(daemon, "stop")
+    with releasing(idle, busy):
+        ask(daemon, "stop")
     with open(daemon.run_dir / "lock", "w") as lock:
         fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     assert daemon.process.wait(5) == 0
-    assert size_of(idle) == size_of(busy) == 0
     assert str(box.dir) not in Path("/proc/mounts").read_text()
     assert not list(daemon.run_dir.rglob("*.sock"))
     with pytest.raises(nbd.Error):
