@@ -1,11 +1,11 @@
 #!/bin/bash
 # memory.sh FAIRDISK, in a guest with little memory: buffered writes of several times that memory go to disks of
-# the same host, by every path at once, while their servers are killed. Nothing may hang, and no server be killed for memory.
+# the same host, by every path at once, and then again while their servers are killed. Nothing may hang, and no
+# server be killed for memory.
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 
-memory_mib=$(awk '$1 == "MemTotal:" {print int($2 / 1024)}' /proc/meminfo)
-each_mib=$memory_mib
+each_mib=$(awk '$1 == "MemTotal:" {print int($2 / 1024)}' /proc/meminfo)
 paths=(nbdkit fuse direct)
 
 # serve SERVER POOL [LINE]...: in a run directory of the server's name
@@ -48,31 +48,59 @@ set_up() {
 
 has_written() { (($(stat -c %s "$1/data") > $2 << 20)); }
 
+stalls() { awk '/^allocstall_/ {sum += $2} END {print sum}' /proc/vmstat; }
+
+# write_file FILE MIB: again and again, until finish_writers
 # With all its page cache dirty, Linux may kill a process for want of a kernel stack, whatever the device.
 write_file() {
-  until choom -n 1000 -- dd if=/dev/zero of="$1" bs=1M count="$each_mib" conv=fsync,notrunc status=none; do
-    (($? == 128 + 9))
+  while true; do
+    if choom -n 1000 -- dd if=/dev/zero of="$1" bs=1M count="$2" conv=fsync,notrunc status=none; then
+      [[ ! -e enough ]] || break
+    else
+      (($? == 128 + 9))
+    fi
   done
 }
 
-write_and_kill() {
-  local path writer writers=()
-  # By default a fifth of memory at most is dirty, and the rest can be freed without asking the servers.
-  echo 90 >/proc/sys/vm/dirty_ratio
-  echo 80 >/proc/sys/vm/dirty_background_ratio
+# start_writers DIRTY_PERCENT MIB: sets `writers`
+start_writers() {
+  local path
+  echo "$1" >/proc/sys/vm/dirty_ratio
+  echo $(($1 - 10)) >/proc/sys/vm/dirty_background_ratio
   echo 8192 >/proc/sys/vm/min_free_kbytes # leaves room for kernel stacks
+  rm -f enough "${paths[@]/%//data}"
+  writers=()
   for path in "${paths[@]}"; do
-    write_file "$path/data" &
+    write_file "$path/data" "$2" &
     writers+=($!)
   done
-  eventually has_written nbdkit $((each_mib / 2))
-  kill_front_end nbdkit
-  kill_fairdisk
-  start_fairdisk direct.toml
+}
+
+finish_writers() {
+  local writer
+  : >enough
   for writer in "${writers[@]}"; do wait "$writer"; done
-  grep -E '^(allocstall_|nr_vmscan_immediate)' /proc/vmstat | paste -s
-  (($(awk '/^allocstall_/ {sum += $2} END {print sum}' /proc/vmstat) > 0)) # or memory was never short
   if dmesg | grep -E 'I/O error|Killed process.*(fairdisk|nbdkit)|blocked for more than'; then return 1; fi
+}
+
+# By default a fifth of memory at most is dirty, and the rest can be freed without asking the servers.
+write_with_all_memory_dirty() {
+  local before
+  before=$(stalls)
+  start_writers 90 "$each_mib"
+  finish_writers
+  (($(stalls) > before)) # or memory was never short
+}
+
+# A server that starts needs memory that can be freed without it, so here only half may be dirty.
+write_and_kill() {
+  start_writers 50 $((each_mib * 2 / 3))
+  eventually has_written direct $((each_mib / 8))
+  kill_fairdisk
+  kill_front_end nbdkit
+  sleep 10 # for the dead server's disk to take what dirty memory it can
+  start_fairdisk direct.toml
+  finish_writers
 }
 
 # PF_MEMALLOC_NOIO and PF_LOCAL_THROTTLE are what PR_SET_IO_FLUSHER sets.
@@ -91,6 +119,6 @@ all_are_flushers() {
 
 step idle_costs_little
 step set_up
+step write_with_all_memory_dirty
 step write_and_kill
 step all_are_flushers
-echo "wrote $((each_mib * ${#paths[@]})) MiB with $memory_mib MiB of memory"
