@@ -7,7 +7,7 @@
 #include "cli/attachments.h"
 #include "cli/json_text.h"
 #include "cli/status_json.h"
-#include "core/config/encoding.h"
+#include "core/base/text.h"
 #include "core/config/wording.h"
 
 namespace fairdisk::cli {
@@ -27,18 +27,9 @@ std::string text_of(std::string_view key, const json::value& value) {
   throw UsageError(fmt::format("{} must be a string, a number, true, false or null", config::quote(key)));
 }
 
-// A body that comes from a file is as its editor saved it.
-std::string body_of(const Request& request) {
-  try {
-    return config::decode_text(request.body, "body");
-  } catch (const UsageError&) {
-    return request.body;  // which is no JSON either
-  }
-}
-
 Keys keys_in(const Request& request) {
-  json::error_code error;
-  const json::value body = json::parse(body_of(request), error);
+  boost::system::error_code error;
+  const json::value body = json::parse(without_bom(request.body), error);
   if (error || !body.is_object()) {
     throw UsageError(R"(the request is not a JSON object in UTF-8, such as {"weight": 200})");
   }

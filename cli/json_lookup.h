@@ -8,7 +8,7 @@
 namespace fairdisk::cli {
 
 inline const boost::json::value* field_at(const boost::json::value& in, std::string_view pointer) {
-  boost::json::error_code missing;
+  boost::system::error_code missing;
   return in.find_pointer(pointer, missing);
 }
 

@@ -33,7 +33,7 @@ std::string text_of(const json::value& value, std::string_view key) {
 
 // Podman's List has no body at all.
 Call parse(const admin::Request& request) {
-  json::error_code error;
+  boost::system::error_code error;
   json::value body = request.body.empty() ? json::value() : json::parse(request.body, error);
   if (body.is_null() && !error) body.emplace_object();
   if (!body.is_object()) throw UsageError("the request is not a JSON object");

@@ -4,7 +4,7 @@
 
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
-#include <charconv>
+#include <boost/url/pct_string_view.hpp>
 #include <optional>
 
 #include "core/base/error.h"
@@ -21,18 +21,10 @@ std::string list_keys(const Map& map) {
   return list;
 }
 
-// A stray % stands for itself.
 std::string decode_segment(std::string_view segment) {
-  std::string text;
-  while (!segment.empty()) {
-    unsigned char byte = 0;
-    const char* digits = segment.data() + 1;
-    const bool escaped = segment.size() >= 3 && segment.front() == '%' &&
-                         std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2;
-    text += escaped ? static_cast<char>(byte) : segment.front();
-    segment.remove_prefix(escaped ? 3 : 1);
-  }
-  return text;
+  const auto encoded = boost::urls::make_pct_string_view(segment);
+  if (!encoded) throw UsageError("the path has a % that is not followed by two hexadecimal digits; write %25");
+  return encoded->decode();
 }
 
 std::string_view take_segment(std::string_view& path) {
@@ -62,7 +54,7 @@ std::optional<Request> match(std::string_view pattern, const Request& request) {
 }  // namespace
 
 std::string as_utf8(std::string_view text) {
-  json::error_code error;
+  boost::system::error_code error;
   json::parse(json::serialize(json::string_view(text)), error);
   if (!error) return std::string(text);
   std::string ascii;
@@ -83,7 +75,7 @@ Response error_response(const std::exception& error) {
 }
 
 std::string error_message(const Response& response) {
-  json::error_code error;
+  boost::system::error_code error;
   const json::value body = json::parse(response.body, error);
   const json::value* message = body.find_pointer("/error", error);
   if (message != nullptr && message->is_string()) return std::string(message->get_string());
@@ -104,25 +96,21 @@ void Routes::add(std::string method, std::string path, Handler handler) {
   paths_[std::move(path)][std::move(method)] = std::move(handler);
 }
 
-void Routes::dispatch(const Request& request, const Reply& reply) const {
+void Routes::dispatch(const Request& request, const Reply& reply) const try {
   for (const auto& [pattern, methods] : paths_) {
     const std::optional<Request> matched = match(pattern, request);
     if (!matched) continue;
 
     const auto method = methods.find(request.method);
-    if (method == methods.end()) {
-      const std::string allowed = list_keys(methods);
-      Response refusal = error_response(405, fmt::format("{} takes only {}", pattern, allowed));
-      refusal.allow = allowed;
-      return reply(std::move(refusal));
-    }
-    try {
-      return method->second(*matched, reply);
-    } catch (const std::exception& error) {
-      return reply(error_response(error));
-    }
+    if (method != methods.end()) return method->second(*matched, reply);
+    const std::string allowed = list_keys(methods);
+    Response refusal = error_response(405, fmt::format("{} takes only {}", pattern, allowed));
+    refusal.allow = allowed;
+    return reply(std::move(refusal));
   }
   reply(error_response(404, "no such path; there is " + list_keys(paths_)));
+} catch (const std::exception& error) {
+  reply(error_response(error));
 }
 
 }  // namespace fairdisk::admin

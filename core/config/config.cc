@@ -6,7 +6,6 @@
 #include <ranges>
 #include <set>
 
-#include "core/config/encoding.h"
 #include "core/config/imports.h"
 #include "core/config/keys.h"
 #include "core/config/limits.h"
@@ -195,7 +194,7 @@ Config load(const std::filesystem::path& file) { return parse(read_small_file(fi
 Config parse(std::string_view bytes, const std::filesystem::path& file) {
   Config config;
   config.source.file = file.string();
-  read_keys(parse_document(decode_text(bytes, config.source.file), config.source.file), config);
+  read_keys(parse_document(bytes, config.source.file), config);
   if (!config.source.lines.contains("nbd.reconnect")) config.nbd.reconnect = config.reconnect;
   check_device(config);
   check_tree(config);

@@ -4,7 +4,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <cctype>
+#include <sstream>
 
 #include "core/base/error.h"
 #include "core/base/text.h"
@@ -61,13 +61,14 @@ std::string_view line_of(std::string_view text, std::uint32_t number) {
   for (; number > 1 && text.find('\n') != std::string_view::npos; --number) {
     text.remove_prefix(text.find('\n') + 1);
   }
-  return text.substr(0, text.find('\n'));
+  return trim_blanks(text.substr(0, text.find('\n')));
 }
 
 // The parser says what it expected. This guesses at what the writer did.
 std::string_view remedy_for(std::string_view line, std::string_view complaint) {
   const auto has = [&](std::string_view part) { return line.find(part) != std::string_view::npos; };
   if (complaint.find("redefine") != std::string_view::npos) return "write each key and table only once";
+  if (has("\r")) return "save the file with LF or CRLF line ends";
   if (has("\u201c") || has("\u201d") || has("\u2018") || has("\u2019")) {
     return "replace the curly quotes with straight ones";
   }
@@ -112,6 +113,13 @@ void check_key_lengths(std::string_view text, std::string_view file) {
   }
 }
 
+// With strings in double quotes, on one line.
+std::string spelled(const toml::node& node) {
+  std::ostringstream text;
+  text << toml::toml_formatter(node, toml::format_flags::allow_unicode_strings);
+  return text.str();
+}
+
 }  // namespace
 
 Node::Table parse_document(std::string_view text, std::string_view file) {
@@ -119,31 +127,21 @@ Node::Table parse_document(std::string_view text, std::string_view file) {
   try {
     return convert(toml::parse(text), 1);
   } catch (const toml::parse_error& error) {
+    if (error.description().find("utf-8") != std::string_view::npos) {
+      throw UsageError(fmt::format("{}: this is not UTF-8 text; save the file as UTF-8", file));
+    }
     const std::uint32_t number = error.source().begin.line;
-    const std::string_view line = line_of(text, number);
+    const std::string_view line = line_of(without_bom(text), number);
     throw UsageError(fmt::format("{}:{}: cannot read {}; {} ({})", file, number, quote(line, '`'),
                                  remedy_for(line, error.description()), printable(error.description())));
   }
 }
 
-std::string toml_string(std::string_view text) {
-  std::string result = "\"";
-  for (const char c : text) {
-    if (static_cast<unsigned char>(c) < ' ' || c == '\x7f') {
-      result += fmt::format("\\u{:04x}", static_cast<int>(c));
-      continue;
-    }
-    if (c == '"' || c == '\\') result += '\\';
-    result += c;
-  }
-  return result + '"';
-}
+std::string toml_string(std::string_view text) { return spelled(toml::value<std::string>(text)); }
 
 std::string toml_key(std::string_view name) {
-  const auto bare = [](unsigned char c) {
-    return c < 0x80 && (std::isalnum(c) != 0 || c == '_' || c == '-');
-  };
-  return !name.empty() && std::ranges::all_of(name, bare) ? std::string(name) : toml_string(name);
+  const std::string line = spelled(toml::table{{name, 0}});
+  return line.substr(0, line.rfind(" = "));
 }
 
 }  // namespace fairdisk::config

@@ -21,7 +21,7 @@ struct Node {
   std::optional<std::string> unquoted;  // the text, if it is not from a file and so has no sure type
 };
 
-// Bad syntax is a UsageError that names `file` and the line.
+// Bad syntax is a UsageError that names `file` and the line. So is text that is not UTF-8, without the line.
 Node::Table parse_document(std::string_view text, std::string_view file);
 
 // Spelled for a TOML file.

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "core/base/text.h"
 #include "core/config/wording.h"
 
 namespace fairdisk::config {
@@ -88,6 +89,7 @@ std::string pattern_for(std::string name) {
 }  // namespace
 
 std::vector<HwdbEntry> parse_hwdb(std::string_view text) {
+  text = without_bom(text);
   std::vector<HwdbEntry> entries;
   for (std::uint32_t number = 1; !text.empty(); ++number) {
     const std::string_view whole = text.substr(0, text.find('\n'));

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "core/base/text.h"
-#include "core/config/encoding.h"
 #include "core/config/hwdb.h"
 #include "core/config/small_file.h"
 
@@ -81,9 +80,7 @@ void import_hwdb(Config& config, const Hwdb& hwdb) {
   const std::string key = hwdb.file ? "hwdb.file" : "hwdb.text";
   std::string place;
   try {
-    const std::string text = hwdb.file
-                                 ? decode_text(read_small_file(*hwdb.file, "hwdb file"), hwdb.file->native())
-                                 : hwdb.text.value_or("");
+    const std::string text = hwdb.file ? read_small_file(*hwdb.file, "hwdb file") : hwdb.text.value_or("");
     if (hwdb.file) place = printable(hwdb.file->native()) + ": ";
     const HwdbSolution solution =
         hwdb_solution(entry_for(hwdb, parse_hwdb(text), config.device), hwdb.solution.value_or(""));

@@ -6,7 +6,6 @@
 #include <variant>
 #include <vector>
 
-#include "core/config/encoding.h"
 #include "core/config/reader.h"
 #include "core/config/small_file.h"
 
@@ -36,8 +35,7 @@ void keep_keys_of_paths(Node::Table& table, const std::string& prefix) {
 Config load_paths_only(const std::filesystem::path& file) {
   Config config;
   config.source.file = file.string();
-  Node::Table document =
-      parse_document(decode_text(read_small_file(file, "config"), file.native()), file.native());
+  Node::Table document = parse_document(read_small_file(file, "config"), file.native());
   keep_keys_of_paths(document, "");
   read_keys(document, config);
   if (config.device.path.empty())

@@ -16,6 +16,13 @@ namespace {
 // Room for more disks than a pool's label holds. A larger file is most likely the pool itself.
 constexpr std::uint64_t kLargestFile = 4 * kMiB;
 
+// UTF-16 and UTF-32 are full of zero bytes, as is a pool.
+std::string as_text(std::string bytes, const std::filesystem::path& file, std::string_view kind) {
+  if (bytes.find('\0') == std::string::npos) return bytes;
+  throw UsageError(
+      fmt::format("{}: this is not UTF-8 text; if it is the {}, save the file as UTF-8", file.string(), kind));
+}
+
 }  // namespace
 
 std::string read_small_file(const std::filesystem::path& file, std::string_view kind) {
@@ -29,7 +36,7 @@ std::string read_small_file(const std::filesystem::path& file, std::string_view 
   std::array<char, 16 * kKiB> chunk{};
   while (bytes.size() <= kLargestFile) {
     const ssize_t count = ::read(fd.get(), chunk.data(), chunk.size());
-    if (count == 0) return bytes;
+    if (count == 0) return as_text(std::move(bytes), file, kind);
     if (count < 0 && errno != EINTR) throw unreadable();
     if (count > 0) bytes.append(chunk.data(), count);
   }

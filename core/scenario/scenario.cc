@@ -6,7 +6,6 @@
 #include <fstream>
 
 #include "core/base/text.h"
-#include "core/config/encoding.h"
 #include "core/config/imports.h"
 #include "core/config/keys.h"
 #include "core/config/reader.h"
@@ -170,7 +169,7 @@ Scenario parse(std::string_view bytes, const std::filesystem::path& file) {
   Scenario scenario;
   config::Source& source = scenario.config.source;
   source.file = file.string();
-  const Node document{.value = config::parse_document(config::decode_text(bytes, source.file), source.file)};
+  const Node document{.value = config::parse_document(bytes, source.file)};
   Fields top(document, "", source);
   scenario.title = top.text("title").value_or(file.stem().string());
   scenario.duration = top.span("duration", kShortestRun, kLongestRun).value_or(30s);

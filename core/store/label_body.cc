@@ -106,7 +106,7 @@ std::string encode_body(const Label& label) {
 }
 
 Label decode_body(std::string_view text) {
-  json::error_code error;
+  boost::system::error_code error;
   const json::value body = json::parse(text, error);
   if (error) throw Error("the text is not JSON in UTF-8");
   try {

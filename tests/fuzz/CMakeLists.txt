@@ -17,7 +17,6 @@ function(fairdisk_fuzzer name library)
 endfunction()
 
 fairdisk_fuzzer(channel fairdisk_channel)
-fairdisk_fuzzer(encoding fairdisk_config)
 fairdisk_fuzzer(kernel_strings fairdisk_config)
 fairdisk_fuzzer(label fairdisk_store)
 fairdisk_fuzzer(nbd fairdisk_nbd_protocol)

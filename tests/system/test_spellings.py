@@ -1,5 +1,6 @@
 """A value means the same however it is spelled and saved, on each of the ways in."""
 
+import itertools
 import json
 import tomllib
 
@@ -15,7 +16,7 @@ SPELLINGS = [
     (8 * MIB, 30.0, 200),
     (" 8\u00a0Mi\r", "30%\r", "200\r"),
 ]
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"]
+ENCODINGS = ["utf-8", "utf-8-sig"]
 
 
 def assert_all_alike(daemon):
@@ -34,6 +35,25 @@ def test_in_a_file(box, encoding):
     assert tomllib.loads(fairdisk("check", saved).stdout) == tomllib.loads(clean)
 
 
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_a_file_in_another_encoding_is_refused_with_the_remedy(box, encoding):
+    saved = box.config()
+    saved.write_text("# caf\u00e9\n" + saved.read_text(), encoding=encoding)
+    result = fairdisk("check", saved, check=False)
+    assert result.returncode == 2 and "save the file as UTF-8" in result.stderr
+
+
+def test_an_hwdb_file_is_read_as_a_config_is(box):
+    def check(encoding, newline):
+        entry = ("block:*:name:Drive:*\n IOCOST_SOLUTIONS=naive\n IOCOST_MODEL_NAIVE=rbps=123456789\n"
+                 " IOCOST_QOS_NAIVE=rlat=500\n")
+        (box.dir / "drive.hwdb").write_text("# a drive\n" + entry, encoding=encoding, newline=newline)
+        return fairdisk("check", box.config(hwdb="drive.hwdb", model=None), check=False)
+
+    assert tomllib.loads(check("utf-8-sig", "\r\n").stdout)["model"]["rbps"] == 123456789
+    assert "save the file as UTF-8" in check("utf-16", "\n").stderr
+
+
 def test_on_the_command_line(box):
     daemon = box.serve({})
     for i, (size, limit, weight) in enumerate(SPELLINGS):
@@ -46,7 +66,7 @@ def test_on_the_command_line(box):
 
 def test_over_http(box):
     daemon = box.serve({})
-    for i, ((size, limit, weight), encoding) in enumerate(zip(SPELLINGS, ENCODINGS, strict=True)):
+    for i, ((size, limit, weight), encoding) in enumerate(zip(SPELLINGS, itertools.cycle(ENCODINGS))):
         keys = {"name": f"d{i}", "size": size, "limit": limit, "weight": weight}
         body = json.dumps(keys, indent=1, ensure_ascii=False).replace("\n", "\r\n").encode(encoding)
         status, answer = ask_over(daemon.run_dir / "admin.sock", "POST", "/disks", body)
