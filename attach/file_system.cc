@@ -11,7 +11,7 @@ namespace {
 
 // If something else is mounted on top, the path leads to that.
 bool is_reachable(const Mount& mount, dev_t device) {
-  struct stat status {};
+  struct stat status{};
   return ::stat(mount.target.c_str(), &status) == 0 && status.st_dev == device;
 }
 

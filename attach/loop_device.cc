@@ -34,7 +34,7 @@ std::optional<fs::path> configure_free_device(const Fd& control, const loop_conf
 
 // The loop driver goes by the size that the kernel has cached, and this brings that up to date.
 std::uint64_t fresh_size(const fs::path& file) {
-  struct statx status {};
+  struct statx status{};
   if (::statx(AT_FDCWD, file.c_str(), AT_STATX_FORCE_SYNC, STATX_SIZE, &status) != 0) {
     throw SystemError("cannot find the size of " + file.native());
   }

@@ -1,5 +1,5 @@
-// A record is one line: "DISK-UUID DEVICE IDENTITY LOSSES". Later versions must still read it, and the first
-// release wrote no LOSSES. Nothing is synced, since no device survives the machine.
+// A record is one line: "DISK-UUID DEVICE IDENTITY LOSSES". Nothing is synced, since no device survives the
+// machine.
 #include "attach/records.h"
 
 #include <sys/stat.h>
@@ -18,8 +18,7 @@ std::optional<Record> Records::find(const std::string& name) const {
   std::string uuid, path, identity;
   std::uint32_t losses = 0;
   std::ifstream file(directory_ / name);
-  if (!(file >> uuid >> path >> identity)) return std::nullopt;
-  file >> losses;
+  if (!(file >> uuid >> path >> identity >> losses)) return std::nullopt;
   const std::optional<Uuid> disk = Uuid::parse(uuid);
   const Device device(path, identity);
   if (!disk || !device.exists()) return std::nullopt;

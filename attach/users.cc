@@ -25,7 +25,7 @@ std::vector<fs::path> entries_of(const fs::path& directory) {
 
 // Goes by cached attributes: a file may lie on a server that does not answer.
 bool is_device(const fs::path& file, dev_t number) {
-  struct statx status {};
+  struct statx status{};
   return ::statx(AT_FDCWD, file.c_str(), AT_STATX_DONT_SYNC, STATX_TYPE, &status) == 0 &&
          S_ISBLK(status.stx_mode) && makedev(status.stx_rdev_major, status.stx_rdev_minor) == number;
 }
@@ -47,7 +47,7 @@ std::optional<std::string> process_with(dev_t number) {
 }  // namespace
 
 dev_t number_of(const fs::path& device) {
-  struct stat status {};
+  struct stat status{};
   if (::stat(device.c_str(), &status) != 0) throw SystemError("cannot find " + device.native());
   return status.st_rdev;
 }

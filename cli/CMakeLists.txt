@@ -3,7 +3,7 @@ fairdisk_library(cli
           reception.cc reconcile.cc run_lock.cc serve.cc status.cc status_json.cc status_table.cc
           plot_file.cc simulate.cc tune.cc writer_gate.cc
           admin_routes.cc live_settings.cc manage.cc manager.cc merge.cc observers.cc nbd_sockets.cc reloading.cc
-          attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc volume_driver.cc
+          attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc takeover.cc volume_driver.cc
           cgroups.cc freezer.cc
           completions.cc reference.cc unit_generator.cc
           metrics/exporter.cc metrics/exposition.cc metrics/group_ledger.cc metrics/metrics_text.cc

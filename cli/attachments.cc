@@ -150,8 +150,7 @@ std::map<fs::path, std::string> Attachments::nbd_devices() {
 
 // The claim ends with the device, whoever releases that.
 void Attachments::claim(const attach::Record& record) {
-  gate_.close_while(
-      record.disk, [device = record.device] { return device.exists(); }, record.losses);
+  gate_.close_while(record.disk, [device = record.device] { return device.exists(); }, record.losses);
 }
 
 void Attachments::detach(const std::string& name) {

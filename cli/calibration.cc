@@ -25,8 +25,8 @@ constexpr DeviceRates kNominalRates{
 
 struct RateKey {
   const char* name;
-  std::optional<double> Model::*given;
-  double DeviceRates::*rate;
+  std::optional<double> Model::* given;
+  double DeviceRates::* rate;
 };
 
 constexpr std::array kRateKeys{

@@ -28,7 +28,7 @@ class Switch {
 
   // A cgroup that is made again under the same name has another.
   std::string inode() const {
-    struct stat status {};
+    struct stat status{};
     if (::fstat(fd_.get(), &status) != 0) fail("examine");
     return std::to_string(status.st_ino);
   }

@@ -4,6 +4,7 @@
 #include "cli/commands.h"
 #include "cli/merge.h"
 #include "cli/pool_setup.h"
+#include "cli/takeover.h"
 #include "core/base/text.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
@@ -39,11 +40,12 @@ void describe_model(const config::Config& config, const store::Label& label) {
 
 }  // namespace
 
-void check(const std::filesystem::path& config_file) {
+void check(const std::filesystem::path& config_file, bool takeover) {
   const config::Config file = config::load(config_file);
   const store::Survey survey = preflight(file);
   const Merged merged = merge(file, survey.label);
   const config::Config& config = merged.config;
+  if (takeover) return check_takeover(config, survey.label);
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
   for (const store::Disk& disk : unserved_disks(config, survey.label)) {

@@ -253,7 +253,9 @@ void add_commands(CLI::App& app, Arguments& arguments) {
       add_command(app, "check", "Validate a config and print it with its defaults, touching nothing",
                   "fairdisk check tenants.toml");
   add_config(checking, arguments);
-  checking.callback([&] { check(arguments.config); });
+  checking.add_flag("--takeover", arguments.takeover,
+                    "Print nothing, but fail if a restart would cut off a client of the running daemon");
+  checking.callback([&] { check(arguments.config, arguments.takeover); });
 
   auto& formatting =
       add_command(app, "init", "Make an empty pool on a config's device", "fairdisk init tenants.toml");

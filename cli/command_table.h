@@ -17,6 +17,7 @@ struct Arguments {
   std::string name;
   bool force = false;
   bool yes = false;
+  bool takeover = false;
   std::map<std::string, std::string> keys;
   std::vector<std::string> assignments;
   bool json = false;

@@ -39,7 +39,7 @@ struct TopOptions {
 };
 
 void serve(const std::filesystem::path& config_file);
-void check(const std::filesystem::path& config_file);
+void check(const std::filesystem::path& config_file, bool takeover);
 void init(const std::filesystem::path& config_file, bool force);
 void inspect(const std::filesystem::path& device_or_config, bool as_json);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);

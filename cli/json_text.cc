@@ -54,4 +54,10 @@ json::value parse_answer(std::string_view text, json::storage_ptr memory) {
   return json::parse(text, std::move(memory), {.allow_invalid_utf8 = true});
 }
 
+std::optional<double> number_at(const json::value& in, std::string_view pointer) {
+  boost::system::error_code absent;
+  const json::value* value = in.find_pointer(pointer, absent);
+  return value == nullptr || value->is_null() ? std::nullopt : std::optional(value->to_number<double>());
+}
+
 }  // namespace fairdisk::cli

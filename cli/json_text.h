@@ -1,6 +1,7 @@
 #pragma once
 
 #include <boost/json/value.hpp>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -15,5 +16,8 @@ boost::json::value parse_answer(std::string_view text, boost::json::storage_ptr 
 inline boost::json::value name_or_null(const std::string& name) {
   return name.empty() ? boost::json::value() : boost::json::value(name);
 }
+
+// A field of such an answer, by JSON pointer. Nothing if it is null or absent, as a group's size is.
+std::optional<double> number_at(const boost::json::value& in, std::string_view pointer);
 
 }  // namespace fairdisk::cli

@@ -70,12 +70,9 @@ void print_table(const json::array& disks) {
   }
 }
 
-// An older daemon gives none.
 void print_warnings(const std::string& answer) {
   const json::value node = parse_answer(answer);
-  if (const json::value* warnings = node.as_object().if_contains("warnings")) {
-    for (const json::value& warning : warnings->as_array()) fmt::print(stderr, "{}\n", cell(warning));
-  }
+  for (const json::value& warning : node.at("warnings").as_array()) fmt::print(stderr, "{}\n", cell(warning));
 }
 
 }  // namespace

@@ -24,7 +24,7 @@ void let_others_through(const fs::path& directory) {
 void warn_if_out_of_reach(const std::string& disk, const Permissions& permissions, const fs::path& run_dir) {
   for (fs::path above = run_dir; above.has_relative_path();) {
     above = above.parent_path();
-    struct stat status {};
+    struct stat status{};
     if (::stat(above.c_str(), &status) != 0 || (status.st_mode & (S_IXGRP | S_IXOTH)) != 0) continue;
     if (status.st_uid == permissions.uid && status.st_uid != ::geteuid()) continue;
     return log::warn("disk {}: other users cannot reach its socket, as {} is private; choose another run_dir",

@@ -32,11 +32,6 @@ bool is_stream_socket(const Fd& fd) {
   return ::getsockopt(fd.get(), SOL_SOCKET, SO_TYPE, &type, &size) == 0 && type == SOCK_STREAM;
 }
 
-// An earlier release's front end cannot say when its connection began, so any loss may have been its own.
-std::uint32_t losses_known_to(const channel::Hello& hello, const store::LossRecord::Entry& record) {
-  return hello.losses.value_or(hello.intent == channel::Intent::resume ? 0 : record.losses.load());
-}
-
 }  // namespace
 
 Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
@@ -105,7 +100,7 @@ void Reception::connect(Caller caller) {
   channel::DiskInfo disk = disks_.at(name->second).info;
   WriterGate::Pass pass = gate_.admit(disk.uuid, caller.hello.intent, caller.hello.client.get());
   disk.writing = pass.writing;
-  disk.losses = pass.losses.value_or(losses_known_to(caller.hello, pool_.losses().of(disk.uuid)));
+  disk.losses = pass.losses.value_or(caller.hello.losses.value_or(pool_.losses().of(disk.uuid).losses));
   engine_.attach(disk.uuid,
                  std::make_unique<channel::Endpoint>(std::move(caller.socket), std::move(caller.hello), disk,
                                                      std::move(pass.read_only), std::move(caller.ticket)));

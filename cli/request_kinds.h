@@ -10,7 +10,7 @@ namespace fairdisk::cli {
 struct RequestKind {
   const char* name;
   control::Op op;
-  engine::Histogram engine::Counters::*latency;  // null if none is kept
+  engine::Histogram engine::Counters::* latency;  // null if none is kept
 };
 
 inline constexpr std::array kRequestKinds{

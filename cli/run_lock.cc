@@ -36,8 +36,8 @@ void make_directory(const fs::path& path) {
   if (::mkdir(path.c_str(), S_IRWXU) == 0) return;
   if (errno != EEXIST) throw unusable("make the run directory", path);
 
-  struct stat link {};
-  struct stat directory {};
+  struct stat link{};
+  struct stat directory{};
   if (::lstat(path.c_str(), &link) != 0 || ::stat(path.c_str(), &directory) != 0 ||
       !S_ISDIR(directory.st_mode)) {
     throw Error(fmt::format("{} is not a directory; choose another run_dir", path.native()));
@@ -50,7 +50,7 @@ void make_directory(const fs::path& path) {
 // A record lock is not inherited, so no front end can hold it, and the kernel can name its holder.
 void take_lock(const Fd& file, const config::RunDir& run_dir) {
   const auto deadline = std::chrono::steady_clock::now() + kLockPatience;
-  struct flock lock {};
+  struct flock lock{};
   lock.l_type = F_WRLCK;
   while (::fcntl(file.get(), F_SETLK, &lock) != 0) {
     if (errno != EAGAIN && errno != EACCES) throw unusable("lock", run_dir.lock());
@@ -88,7 +88,7 @@ Fd claim_run_dir(const config::RunDir& run_dir) {
 
 std::optional<pid_t> run_dir_holder(const config::RunDir& run_dir) {
   const Fd file(::open(run_dir.lock().c_str(), O_RDONLY | O_CLOEXEC | O_NOFOLLOW));
-  struct flock lock {};
+  struct flock lock{};
   lock.l_type = F_WRLCK;
   if (!file || ::fcntl(file.get(), F_GETLK, &lock) != 0 || lock.l_type == F_UNLCK) return std::nullopt;
   return lock.l_pid;

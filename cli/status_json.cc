@@ -203,6 +203,7 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"uptime_seconds", seconds(snapshot.uptime)},
       {"recent_seconds", seconds(snapshot.recent_span)},
       {"policy", config::name_of(config.policy)},
+      {"nbd_server", config.nbd.server == config::NbdServer::direct ? "direct" : "nbdkit"},
       {"model", describe_model(known)},
       {"vrate_percent", 100 * snapshot.vrate},
       {"speed_percent", 100 * snapshot.speed},

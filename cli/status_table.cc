@@ -8,7 +8,6 @@
 #include <vector>
 
 #include "cli/figures.h"
-#include "cli/json_lookup.h"
 #include "cli/json_text.h"
 #include "core/base/text.h"
 
@@ -117,9 +116,9 @@ constexpr Column kLimits[] = {
 std::string terms_of(const json::value& node) {
   std::string terms;
   const auto add = [&terms](const std::string& term) { terms += (terms.empty() ? "" : ", ") + term; };
-  if (const std::string reserve = cell(node, "/reserve_percent", percent); reserve != "-") {
-    add(fmt::format("reserve {} (now {} IOPS or {}/s of reads, {} IOPS or {}/s of writes)", reserve,
-                    cell(node, "/reserve_worth/read_iops", whole),
+  if (!node.at("reserve_worth").is_null()) {
+    add(fmt::format("reserve {} (now {} IOPS or {}/s of reads, {} IOPS or {}/s of writes)",
+                    cell(node, "/reserve_percent", percent), cell(node, "/reserve_worth/read_iops", whole),
                     cell(node, "/reserve_worth/read_bytes_per_second", rough_size),
                     cell(node, "/reserve_worth/write_iops", whole),
                     cell(node, "/reserve_worth/write_bytes_per_second", rough_size)));
@@ -133,10 +132,7 @@ std::string terms_of(const json::value& node) {
     add(fields.at("pausable").as_bool() ? "urgent (a flood pauses " + text(fields.at("cgroup")) + ")"
                                         : "urgent (a flood is paced)");
   }
-  if (const json::value* debt = fields.if_contains("debt_seconds");
-      debt != nullptr && debt->to_number<double>() > 0) {
-    add("debt " + span(debt->to_number<double>()));
-  }
+  if (const double debt = node.at("debt_seconds").to_number<double>(); debt > 0) add("debt " + span(debt));
   return terms;
 }
 
@@ -157,12 +153,12 @@ constexpr Column kFaults[] = {
     {"stalls", "/faults/stalls", whole},
 };
 
-// Nothing for a device that has had none, or from an older daemon.
+// Nothing for a device that has had none.
 std::string list_faults(const json::value& status) {
   std::string line;
   for (const Column& fault : kFaults) {
     const std::string count = cell(status, fault.pointer, fault.show);
-    if (count == "0" || count == "-") continue;
+    if (count == "0") continue;
     line += fmt::format("{}{} {}", line.empty() ? "faults    " : ", ", fault.title, count);
   }
   return line.empty() ? line : line + '\n';
@@ -177,10 +173,8 @@ std::string summary(const json::value& status) {
                        cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
   lines += list_faults(status);
   for (const json::value& disk : status.at("disks").as_array()) {
-    const json::value* device = disk.as_object().if_contains("device");  // an older daemon has none
-    if (device != nullptr && device->is_string()) {
-      lines += fmt::format("attached  {}: {}\n", text(disk.at("name")), text(*device));
-    }
+    if (disk.at("device").is_null()) continue;
+    lines += fmt::format("attached  {}: {}\n", text(disk.at("name")), text(disk.at("device")));
   }
   for (const json::value& disk : status.at("unserved_disks").as_array()) {
     lines += fmt::format("unserved  {}: {}, not in the config\n", text(disk.at("name")),

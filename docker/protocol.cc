@@ -94,16 +94,13 @@ void add_questions(admin::Routes& routes, const Volumes& volumes) {
   const auto add = [&](const char* path, Action action) {
     routes.add("POST", path, handler(std::move(action)));
   };
-  add("/Plugin.Activate", [](const Call&) {
-    return json::object{{"Implements", json::array(1, json::value("VolumeDriver"))}};
-  });
+  add("/Plugin.Activate",
+      [](const Call&) { return json::object{{"Implements", json::array(1, json::value("VolumeDriver"))}}; });
   // In a swarm, each node has volumes of its own.
-  add("/VolumeDriver.Capabilities", [](const Call&) {
-    return json::object{{"Capabilities", json::object{{"Scope", "local"}}}};
-  });
-  add("/VolumeDriver.Get", [&volumes](const Call& call) {
-    return success({{"Volume", to_json(volumes.get(call.name))}});
-  });
+  add("/VolumeDriver.Capabilities",
+      [](const Call&) { return json::object{{"Capabilities", json::object{{"Scope", "local"}}}}; });
+  add("/VolumeDriver.Get",
+      [&volumes](const Call& call) { return success({{"Volume", to_json(volumes.get(call.name))}}); });
   add("/VolumeDriver.Path", [&volumes](const Call& call) {
     return success({{"Mountpoint", volumes.get(call.name).mountpoint.native()}});
   });

@@ -21,7 +21,7 @@ constexpr std::chrono::milliseconds kRestartPause{200};
 
 }  // namespace
 
-fs::path find_front_end() { return find_companion(FAIRDISK_FRONT_END, FAIRDISK_COMMAND_TO_FRONT_END); }
+Companion find_front_end() { return {FAIRDISK_FRONT_END, FAIRDISK_COMMAND_TO_FRONT_END}; }
 
 class Launcher::Impl {
  public:
@@ -92,7 +92,7 @@ class Launcher::Impl {
   }
 
   void launch() {
-    std::unique_ptr<Remote> remote = Remote::launch(find_front_end(), run_dir_, mount_point());
+    std::unique_ptr<Remote> remote = Remote::launch(program_.path(), run_dir_, mount_point());
     remote->tell(order());
     hold(std::move(remote));
   }
@@ -137,6 +137,7 @@ class Launcher::Impl {
     }
   }
 
+  const Companion program_ = find_front_end();
   const config::RunDir run_dir_;
   const std::optional<fs::path> mount_;
   const std::chrono::milliseconds reconnect_;

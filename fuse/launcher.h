@@ -6,13 +6,13 @@
 #include <optional>
 #include <string>
 
+#include "core/base/companion.h"
 #include "core/config/run_dir.h"
 #include "fuse/file.h"
 
 namespace fairdisk::fuse {
 
-// The front end's program. Throws an Error that says what to install: call it before anything is changed.
-std::filesystem::path find_front_end();
+Companion find_front_end();
 
 // The daemon's hold on the FUSE front end: starts it or adopts it, tells it which files there are, and
 // starts it again if it dies. Any thread may call. Calls wait for the front end, usually for microseconds,

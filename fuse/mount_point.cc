@@ -21,13 +21,13 @@ constexpr std::chrono::seconds kUnmountWait{10};
 
 // statfs always asks the server, where stat may answer from a cache.
 bool is_stale(const fs::path& directory) {
-  struct statfs status {};
+  struct statfs status{};
   return ::statfs(directory.c_str(), &status) != 0 && (errno == ENOTCONN || errno == ECONNABORTED);
 }
 
 bool is_fuse_mount(const fs::path& directory) {
-  struct statfs system {};
-  struct statx status {};
+  struct statfs system{};
+  struct statx status{};
   return ::statfs(directory.c_str(), &system) == 0 && system.f_type == FUSE_SUPER_MAGIC &&
          ::statx(AT_FDCWD, directory.c_str(), 0, 0, &status) == 0 &&
          (status.stx_attributes & STATX_ATTR_MOUNT_ROOT) != 0;

@@ -80,42 +80,43 @@ class Launcher::Impl {
  public:
   void open_socket(const Export& disk) {
     if (const auto door = sockets.find(disk.name); door != sockets.end()) {
-      door->second.set_host(host(disk.name, arguments(disk)));
+      door->second.set_host(host(disk.name, disk));
       return door->second.listener().set_permissions(disk.permissions);
     }
     sockets.try_emplace(disk.name, io, disk.name, UnixListener(*disk.socket, SOCK_STREAM, disk.permissions),
-                        host(disk.name, arguments(disk)));
+                        host(disk.name, disk));
   }
 
   void open_port(const Export& disk, const Port& port) {
     const std::string label = disk.name + " on TCP";
-    std::vector<std::string> wanted = arguments(disk, tls_options(port));
+    const std::vector<std::string> options = tls_options(port);
     const auto door = ports.find(disk.name);
     if (door != ports.end() && door->second.listener().address() == port.address) {
-      return door->second.set_host(host(label, std::move(wanted)));
+      return door->second.set_host(host(label, disk, options));
     }
     // Where two disks trade ports, we hear of one of them first.
     std::erase_if(ports, [&](const auto& other) {
       return other.first == disk.name || other.second.listener().address().overlaps(port.address);
     });
-    ports.try_emplace(disk.name, io, label, TcpListener(port.address), host(label, std::move(wanted)));
+    ports.try_emplace(disk.name, io, label, TcpListener(port.address), host(label, disk, options));
   }
 
-  std::vector<std::string> arguments(const Export& disk, std::vector<std::string> options = {}) const {
+  std::vector<std::string> arguments(const Export& disk, std::vector<std::string> options) const {
     options.insert(options.end(),
-                   {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.string(),
+                   {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.path().string(),
                     "name=" + disk.name, "uuid=" + disk.uuid.text(), "engine=" + engine_socket.string(),
                     fmt::format("reconnect_ms={}", reconnect.count()),
                     fmt::format("handshake_s={}", kHandshakeTime.count())});
     return options;
   }
 
-  Host host(const std::string& label, std::vector<std::string> words) {
+  Host host(const std::string& label, const Export& disk, const std::vector<std::string>& options = {}) {
     return {.connections = [this, label] { return servers.count(label); },
             .serve =
-                [this, label, words = std::move(words)](Fd client) {
+                [this, label, disk, options](Fd client) {
                   widen_send_buffer(client.get());
-                  servers.adopt(label, Process(programs.nbdkit, words, {client.get(), client.get()}));
+                  servers.adopt(label, Process(programs.nbdkit, arguments(disk, options),
+                                               {client.get(), client.get()}));
                 },
             .interval = kLaunchInterval};
   }

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "core/base/companion.h"
 #include "core/base/permissions.h"
 #include "core/base/tcp_address.h"
 #include "core/base/uuid.h"
@@ -22,7 +23,7 @@ struct Programs {
   static Programs find();
 
   std::filesystem::path nbdkit;
-  std::filesystem::path plugin;
+  Companion plugin;
 };
 
 // A TCP port, and what a client there must have. With none of the three, no client is let in.

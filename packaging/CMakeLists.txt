@@ -30,7 +30,7 @@ install(FILES completion/fairdisk.bash RENAME fairdisk
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 install(FILES completion/_fairdisk DESTINATION ${CMAKE_INSTALL_DATADIR}/zsh/vendor-completions)
 
-install(FILES ../README.md TYPE DOC)
+install(FILES ../README.md ../CHANGELOG.md TYPE DOC)
 install(FILES prometheus/alerts.yml prometheus/dashboard.json
         DESTINATION ${CMAKE_INSTALL_DATADIR}/fairdisk/prometheus)
 install(DIRECTORY ../docs ../configs ../scenarios TYPE DOC)

@@ -25,4 +25,5 @@ esac
 scripts/packages.sh "${packages[@]}"
 cmake --preset "$preset" -DFAIRDISK_TESTS=ON
 cmake --build --preset "$preset" --parallel "$(nproc)"
+tests/build_release.sh
 ctest --preset "$suite" "${options[@]}" "$@"

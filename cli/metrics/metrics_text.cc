@@ -97,7 +97,7 @@ class NodeMetrics {
     }
   }
 
-  void add_traffic(const char* name, const char* help, std::uint64_t engine::Traffic::*count) {
+  void add_traffic(const char* name, const char* help, std::uint64_t engine::Traffic::* count) {
     begin(name, Type::counter, help);
     for (const Row& row : rows_) {
       for (const RequestKind& kind : kRequestKinds) {

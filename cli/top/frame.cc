@@ -58,7 +58,7 @@ Line identity(const Reading& reading, int width, const Glyphs& glyphs) {
 }
 
 Line device(const Reading& reading, int width, const Glyphs& glyphs) {
-  const auto sum = [&](double Node::*field) {
+  const auto sum = [&](double Node::* field) {
     double all = 0;
     for (const Node& node : reading.nodes) all += node.is_group ? 0 : node.*field;
     return all;

@@ -2,7 +2,6 @@
 
 #include <boost/json/monotonic_resource.hpp>
 
-#include "cli/json_lookup.h"
 #include "cli/json_text.h"
 #include "core/base/text.h"
 
@@ -14,8 +13,8 @@ namespace json = boost::json;
 double number(const json::value& in, std::string_view pointer) { return number_at(in, pointer).value_or(0); }
 
 std::string text(const json::value& in, std::string_view pointer) {
-  const json::value* value = field_at(in, pointer);
-  return value != nullptr && value->is_string() ? printable(value->get_string()) : "";
+  const json::value& value = in.at_pointer(pointer);
+  return value.is_null() ? "" : printable(value.as_string());
 }
 
 Node node_of(const json::value& in, bool is_group) {
@@ -32,7 +31,7 @@ Node node_of(const json::value& in, bool is_group) {
             .write_p99 = number(in, "/recent/write/latency_us/p99"),
             .wait = number(in, "/recent/mean_wait_us"),
             .debt = number(in, "/debt_seconds") * 1e6,
-            .throttled_by = text(in, "/throttled_by")};
+            .throttled_by = is_group ? "" : text(in, "/throttled_by")};
   node.idle = node.iops + node.debt + number(in, "/queued_requests") + number(in, "/in_flight_requests") == 0;
   return node;
 }

@@ -39,7 +39,7 @@ struct Reading {
   std::vector<Node> nodes;  // the disks by name, and then the groups by name
 };
 
-// From the answer to GET /status. What an older daemon does not tell is 0 or empty.
+// From the answer to GET /status.
 Reading parse_reading(std::string_view status_json);
 
 }  // namespace fairdisk::cli::top

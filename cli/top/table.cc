@@ -28,7 +28,7 @@ Span figure(double value, std::string (*show)(double), Style style = Style::plai
   return value > 0 ? Span{show(value), style} : Span{"-", Style::faint};
 }
 
-template <double Node::*kField, std::string (*kShow)(double)>
+template <double Node::* kField, std::string (*kShow)(double)>
 Span field(const Node& node) {
   return figure(node.*kField, kShow);
 }

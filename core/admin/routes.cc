@@ -23,7 +23,8 @@ std::string list_keys(const Map& map) {
 
 std::string decode_segment(std::string_view segment) {
   const auto encoded = boost::urls::make_pct_string_view(segment);
-  if (!encoded) throw UsageError("the path has a % that is not followed by two hexadecimal digits; write %25");
+  if (!encoded)
+    throw UsageError("the path has a % that is not followed by two hexadecimal digits; write %25");
   return encoded->decode();
 }
 

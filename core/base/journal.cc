@@ -10,7 +10,7 @@ namespace fairdisk {
 
 bool stderr_is_journal() {
   const char* stream = std::getenv("JOURNAL_STREAM");
-  struct stat ours {};
+  struct stat ours{};
   return stream != nullptr && ::fstat(STDERR_FILENO, &ours) == 0 &&
          stream == fmt::format("{}:{}", ours.st_dev, ours.st_ino);
 }

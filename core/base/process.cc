@@ -134,14 +134,4 @@ std::optional<fs::path> find_program(const std::string& name) {
   return std::nullopt;
 }
 
-fs::path find_companion(const std::string& name, const fs::path& installed) {
-  const fs::path home = fs::read_symlink("/proc/self/exe").parent_path();
-  const fs::path away = (home / installed).lexically_normal();
-  for (const fs::path& directory : {home, away}) {
-    if (fs::exists(directory / name)) return directory / name;
-  }
-  throw Error(fmt::format("cannot find {} in {} or {}; build or install it with the fairdisk command", name,
-                          home.string(), away.string()));
-}
-
 }  // namespace fairdisk

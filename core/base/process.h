@@ -67,8 +67,4 @@ struct Pipe {
 // Looks in PATH, and then in the system's directories, which a user's PATH often lacks.
 std::optional<std::filesystem::path> find_program(const std::string& name);
 
-// A part of fairdisk, such as a plugin: beside the running command, as in a build, or in `installed`,
-// which is relative to that. Throws Error.
-std::filesystem::path find_companion(const std::string& name, const std::filesystem::path& installed);
-
 }  // namespace fairdisk

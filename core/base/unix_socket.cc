@@ -53,7 +53,7 @@ Fd new_socket(int type, const fs::path& path) {
 }
 
 void require_vacant(const fs::path& path, int type) {
-  struct stat status {};
+  struct stat status{};
   if (::lstat(path.c_str(), &status) != 0) return;
   if (!S_ISSOCK(status.st_mode)) {
     throw Error(
@@ -67,7 +67,7 @@ void require_vacant(const fs::path& path, int type) {
 
 // The old mode must not hold for the new owners, nor the new mode for the old ones.
 bool apply(const Permissions& permissions, const fs::path& path) {
-  struct stat status {};
+  struct stat status{};
   if (::lstat(path.c_str(), &status) != 0) return false;
   if ((status.st_uid != permissions.uid || status.st_gid != permissions.gid) &&
       (::chmod(path.c_str(), 0) != 0 || ::lchown(path.c_str(), permissions.uid, permissions.gid) != 0)) {
@@ -100,7 +100,7 @@ UnixListener::UnixListener(fs::path path, int type, const Permissions& permissio
   const std::string name = fmt::format(".new-{}", ::gettid());
   const fs::path draft = (fits_address(parent / name) ? parent : alias_of(directory)) / name;
   ::unlink(draft.c_str());
-  struct stat status {};
+  struct stat status{};
   if (with_address(::bind, socket_, draft) != 0 || !apply(permissions, draft) ||
       ::listen(socket_.get(), SOMAXCONN) != 0 || ::stat(draft.c_str(), &status) != 0 ||
       ::rename(draft.c_str(), path_.c_str()) != 0) {
@@ -112,7 +112,7 @@ UnixListener::UnixListener(fs::path path, int type, const Permissions& permissio
 }
 
 UnixListener::~UnixListener() {
-  struct stat status {};
+  struct stat status{};
   if (socket_ && ::lstat(path_.c_str(), &status) == 0 && status.st_ino == inode_) ::unlink(path_.c_str());
 }
 

@@ -29,7 +29,7 @@ class Endpoint {
 
   std::uint32_t slots() const { return memory_.slots(); }
   std::uint32_t window() const { return window_; }
-  std::optional<std::uint32_t> losses() const { return losses_; }  // as granted
+  std::uint32_t losses() const { return losses_; }  // as granted
 
   // Refusing what would change the disk is left to the caller.
   bool may_write() const { return granted_ && !(read_only_ && read_only_->load()); }
@@ -77,7 +77,7 @@ class Endpoint {
   SharedMemory memory_;
   std::vector<bool> taken_;
   std::uint32_t window_;
-  std::optional<std::uint32_t> losses_;
+  std::uint32_t losses_;
   bool granted_;
   std::shared_ptr<const std::atomic<bool>> read_only_;
   std::shared_ptr<const void> ticket_;

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <sys/mman.h>
 
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cstring>
@@ -19,11 +20,12 @@ namespace {
 constexpr std::uint32_t kMagic = 0x6b736466;  // "fdsk"
 
 // Front ends outlive an upgrade of the engine. So in every version a hello starts with the magic and the
-// version, and a refusal looks the same.
+// version, and a refusal looks the same. An upgrade goes by this number alone, so raise it also when other
+// state that outlives an engine changes its form: orders to the FUSE front end, or records of devices.
 constexpr std::uint32_t kVersion = 2;
 
-// Each packet is one of these, and then text: a disk's name, or the reason for a refusal. After a join or a
-// grant it is a count of losses, in decimal, if there is one: earlier releases ignore it there.
+// Each packet is one of these, and then text: a disk's name, or the reason for a refusal. After a grant, and
+// after each join that follows one, it is a count of losses, in decimal.
 struct HelloHead {
   std::uint32_t magic = kMagic;
   std::uint32_t version = kVersion;
@@ -64,16 +66,15 @@ bool send(int socket, const Head& head, std::string_view text, int passed = -1) 
   return send_packet(socket, message.bytes().first(sizeof(Head) + length), passed);
 }
 
-std::string text_of(std::optional<std::uint32_t> losses) { return losses ? std::to_string(*losses) : ""; }
-
 std::optional<std::uint32_t> losses_in(std::string_view text) {
   std::uint32_t losses = 0;
   if (std::from_chars(text.begin(), text.end(), losses).ec != std::errc()) return std::nullopt;
   return losses;
 }
 
-bool is_valid(const HelloHead& head) {
+bool is_valid(const HelloHead& head, std::string_view text) {
   if (head.kind == Hello::Kind::list) return true;
+  if (head.intent == Intent::resume && (head.kind != Hello::Kind::join || !losses_in(text))) return false;
   return (head.kind == Hello::Kind::open || head.kind == Hello::Kind::join) && head.window >= 1 &&
          head.window <= head.slots && head.slots <= kMaxSlots && head.intent <= Intent::read;
 }
@@ -102,10 +103,10 @@ std::optional<Hello> receive_hello(int socket) {
         fmt::format("the front end speaks channel version {} and the engine {}; restart the older one",
                     head.version, kVersion));
   }
-  if (packet->size < sizeof(head) || head.magic != kMagic || !is_valid(head)) {
+  const std::string_view text(message.text.data(), std::max(packet->size, sizeof(head)) - sizeof(head));
+  if (packet->size < sizeof(head) || head.magic != kMagic || !is_valid(head, text)) {
     throw Error("malformed hello: this socket is for fairdisk's own front ends");
   }
-  const std::string_view text(message.text.data(), packet->size - sizeof(head));
   const bool joins = head.kind == Hello::Kind::join;
   return Hello{.kind = head.kind,
                .intent = head.intent,
@@ -137,7 +138,7 @@ void send_grant(int socket, const DiskInfo& disk, int memory) {
                         .uuid = disk.uuid,
                         .sector_size = disk.sector_size,
                         .writing = disk.writing};
-  send(socket, head, text_of(disk.losses), memory);
+  send(socket, head, std::to_string(disk.losses), memory);
 }
 
 bool send_hello(int socket, const Hello& hello) {
@@ -146,8 +147,7 @@ bool send_hello(int socket, const Hello& hello) {
                        .slots = hello.slots,
                        .window = hello.window,
                        .uuid = hello.uuid};
-  return send(socket, head, hello.kind == Hello::Kind::join ? text_of(hello.losses) : hello.name,
-              hello.client.get());
+  return send(socket, head, hello.losses ? std::to_string(*hello.losses) : hello.name, hello.client.get());
 }
 
 std::optional<Answer> receive_answer(int socket) {
@@ -163,7 +163,9 @@ std::optional<Answer> receive_answer(int socket) {
   if (!packet->passed)
     throw Error("cannot receive the engine's shared memory; raise the limit on open files");
   if (head.kind == AnswerHead::Kind::list) return Answer{.names = read_names(packet->passed, head.size)};
-  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing, losses_in(text)},
+  const std::optional<std::uint32_t> losses = losses_in(text);
+  if (!losses) throw Error("the answer is not a fairdisk engine's");
+  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing, *losses},
                 .memory = std::move(packet->passed)};
 }
 

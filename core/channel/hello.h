@@ -53,8 +53,8 @@ struct DiskInfo {
   Writing writing = Writing::granted;  // on this channel
 
   // How often the disk may have lost writes when the connection began. If that count has moved on, its
-  // flushes fail. Earlier releases neither tell nor return it.
-  std::optional<std::uint32_t> losses;
+  // flushes fail.
+  std::uint32_t losses = 0;
 };
 
 // The engine's side. None of these blocks, and a front end that has gone is no error to the senders.

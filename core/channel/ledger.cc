@@ -73,7 +73,7 @@ void Ledger::unlock_surplus() {
 
 // Only another's lock counts as a refusal: a file system that has no locks must not fail tenants' IO.
 bool Ledger::lock(short type, std::uint32_t unit) const {
-  struct flock range {};
+  struct flock range{};
   range.l_type = type;
   range.l_start = unit;
   range.l_len = 1;

@@ -64,7 +64,7 @@ std::string escape(std::string_view raw) {
   return result;
 }
 
-std::vector<double> coordinates(const Panel& panel, double Point::*which) {
+std::vector<double> coordinates(const Panel& panel, double Point::* which) {
   std::vector<double> values;
   for (const Line& line : panel.lines) {
     for (const Point& point : line.points) values.push_back(point.*which);

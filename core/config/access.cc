@@ -27,7 +27,7 @@ std::optional<unsigned> whole_number(std::string_view text, int base) {
 
 // A number needs no entry: a container's users often have none on the host.
 template <typename Entry, typename Lookup>
-Account find_account(std::string_view text, std::string_view kind, Lookup lookup, id_t Entry::*id) {
+Account find_account(std::string_view text, std::string_view kind, Lookup lookup, id_t Entry::* id) {
   const std::string name(text);
   constexpr auto kLeaveUnchanged = static_cast<id_t>(-1);  // to chown()
   if (const auto number = whole_number(text, 10); number && number != kLeaveUnchanged) return {name, *number};

@@ -26,6 +26,6 @@ Node::Table parse_document(std::string_view text, std::string_view file);
 
 // Spelled for a TOML file.
 std::string toml_string(std::string_view text);
-std::string toml_key(std::string_view name);
+std::string toml_key(std::string_view name);  // a disk's or a group's
 
 }  // namespace fairdisk::config

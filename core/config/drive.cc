@@ -20,7 +20,7 @@ std::string attribute(const std::filesystem::path& file) {
 }  // namespace
 
 Drive drive_under(const std::filesystem::path& path, const std::filesystem::path& sysfs) {
-  struct stat status {};
+  struct stat status{};
   if (::stat(path.c_str(), &status) != 0 && ::stat(path.parent_path().c_str(), &status) != 0) return {};
   const dev_t device = S_ISBLK(status.st_mode) ? status.st_rdev : status.st_dev;
   const std::string number = fmt::format("{}:{}", major(device), minor(device));

@@ -19,8 +19,8 @@ constexpr std::uint64_t kLargestFile = 4 * kMiB;
 // UTF-16 and UTF-32 are full of zero bytes, as is a pool.
 std::string as_text(std::string bytes, const std::filesystem::path& file, std::string_view kind) {
   if (bytes.find('\0') == std::string::npos) return bytes;
-  throw UsageError(
-      fmt::format("{}: this is not UTF-8 text; if it is the {}, save the file as UTF-8", file.string(), kind));
+  throw UsageError(fmt::format("{}: this is not UTF-8 text; if it is the {}, save the file as UTF-8",
+                               file.string(), kind));
 }
 
 }  // namespace

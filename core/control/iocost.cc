@@ -236,7 +236,7 @@ Bytes IoCost::piece_limit(const Account& account) const {
   return device_.direction(account.disk->queue.front().op).piece;
 }
 
-NodeId IoCost::hold(Duration Traffic::*reason, Instant until) {
+NodeId IoCost::hold(Duration Traffic::* reason, Instant until) {
   held_for_ = reason;
   wake_time_ = until;
   return kNobody;

@@ -53,7 +53,7 @@ class IoCost final : public Policy {
   }
   void line_up(Account& account);
   Bytes piece_limit(const Account& account) const;
-  NodeId hold(Duration Traffic::*reason, Instant until);
+  NodeId hold(Duration Traffic::* reason, Instant until);
 
   // With nobody to protect, vrate could only cost throughput; unless the user has set a ceiling.
   bool is_throttling() const { return lone_ == kNobody || device_.max_vrate; }
@@ -95,7 +95,7 @@ class IoCost final : public Policy {
   NodeId spared_ = kRoot;
 
   Traffic traffic_;
-  Duration Traffic::*held_for_ = nullptr;
+  Duration Traffic::* held_for_ = nullptr;
   Instant wake_time_ = kNever;
   Instant last_progress_;
 };

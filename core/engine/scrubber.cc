@@ -24,8 +24,7 @@ Scrubber::Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device
     : pool_(pool),
       device_(device),
       now_(now),
-      persister_(
-          "persisting", [this] { persist(); }, when_persisted) {
+      persister_("persisting", [this] { persist(); }, when_persisted) {
   background_.disk = payer;
   background_.op = control::Op::write;
   background_.length = control::Bytes(store::kGranule);

@@ -17,7 +17,7 @@ constexpr double kLargestCount = 1e9;
 
 struct RateKey {
   const char* name;
-  double DeviceRates::*rate;
+  double DeviceRates::* rate;
   bool needed = true;
 };
 

@@ -139,8 +139,7 @@ class Profiler {
     refine(target_, random, plan(kDeepestSmall), result.random);
 
     // What the device has cached would be written at the expense of the reads.
-    run_trial(
-        target_, [] { return Access{Op::flush}; }, 1, {}, target_.now());
+    run_trial(target_, [] { return Access{Op::flush}; }, 1, {}, target_.now());
     return result;
   }
 

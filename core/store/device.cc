@@ -29,7 +29,7 @@ constexpr std::uint64_t kZeroingStep = 32 * kMiB;
 class SystemDevice final : public Device {
  public:
   SystemDevice(const std::filesystem::path& path, Fd fd) : fd_(std::move(fd)), traits_{path, fd_.get()} {
-    struct statx status {};
+    struct statx status{};
     if (::statx(fd_.get(), "", AT_EMPTY_PATH, STATX_TYPE | STATX_DIOALIGN, &status) != 0) fail("examine");
     traits_.is_block = S_ISBLK(status.stx_mode);
     traits_.writes_block = !traits_.is_block && is_on_fuse();
@@ -53,7 +53,7 @@ class SystemDevice final : public Device {
       if (::ioctl(fd_.get(), BLKGETSIZE64, &bytes) != 0) fail("get the size of");
       return bytes;
     }
-    struct statx status {};
+    struct statx status{};
     if (::statx(fd_.get(), "", AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_SIZE, &status) != 0) {
       fail("get the size of");
     }
@@ -93,7 +93,7 @@ class SystemDevice final : public Device {
   // io_uring takes a FUSE file, which can be polled, for one that will not block. But a write waits for the
   // inode's lock, which a flush or trim holds until it is answered.
   bool is_on_fuse() const {
-    struct statfs status {};
+    struct statfs status{};
     return ::fstatfs(fd_.get(), &status) == 0 && status.f_type == FUSE_SUPER_MAGIC;
   }
 

@@ -28,7 +28,7 @@ constexpr mode_t kPrivate = 0600;                    // the file holds every ten
 
 // Looks before opening: a FIFO would block, and a character device might act.
 struct stat examine(const fs::path& path) {
-  struct stat status {};
+  struct stat status{};
   if (::stat(path.c_str(), &status) != 0) fail("open", path);
   if (!S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode)) {
     throw UsageError(
@@ -68,8 +68,8 @@ fs::path directory_of(const fs::path& path) { return path.has_parent_path() ? pa
 bool is_in_dev(const fs::path& directory) {
   std::error_code ignored;
   const fs::path real = fs::canonical(directory, ignored);
-  struct stat here {};
-  struct stat dev {};
+  struct stat here{};
+  struct stat dev{};
   return (real == "/dev" || real.native().starts_with("/dev/")) && ::stat(real.c_str(), &here) == 0 &&
          ::stat("/dev", &dev) == 0 && here.st_dev == dev.st_dev;
 }
@@ -134,7 +134,7 @@ std::string lock_holder(const fs::path& path) { return holder_of(examine(path));
 
 void check_creatable(const fs::path& path, std::uint64_t size) {
   const fs::path directory = directory_of(path);
-  struct statvfs space {};
+  struct statvfs space{};
   if (::statvfs(directory.c_str(), &space) != 0) fail(fmt::format("create {} in", path.native()), directory);
   if (is_in_dev(directory)) {
     throw Error(

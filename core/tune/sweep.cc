@@ -42,7 +42,7 @@ double latency_of(const Outcome& outcome) {
   return nanoseconds(outcome.latency > Duration() ? outcome.latency : Duration::max());
 }
 
-double least_latency(std::span<const Step> steps, Outcome Step::*trial) {
+double least_latency(std::span<const Step> steps, Outcome Step::* trial) {
   double least = latency_of(steps.front().*trial);
   for (const Step& step : steps) least = std::min(least, latency_of(step.*trial));
   return least;

@@ -29,7 +29,7 @@ std::shared_ptr<Node> Directory::find(fuse_ino_t inode) const {
 }
 
 std::optional<struct stat> Directory::attributes(fuse_ino_t inode) const {
-  struct stat status {};
+  struct stat status{};
   status.st_ino = inode;
   status.st_atime = status.st_mtime = status.st_ctime = mounted_;
   status.st_blksize = channel::kBufferAlignment;
@@ -67,7 +67,7 @@ void Directory::list(fuse_req_t call, std::size_t size, off_t after) const {
   std::vector<char> buffer(size);
   std::size_t used = 0;
   const auto add = [&](const char* name, mode_t type, fuse_ino_t inode, fuse_ino_t offset) {
-    struct stat status {};
+    struct stat status{};
     status.st_ino = inode;
     status.st_mode = type;
     const std::size_t length = ::fuse_add_direntry(call, buffer.data() + used, size - used, name, &status,

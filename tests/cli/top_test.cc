@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "cli/status_json.h"
 #include "cli/top/frame.h"
 #include "cli/top/table.h"
 
@@ -136,17 +137,29 @@ TEST_CASE("without an answer the old figures fade, until there are new ones") {
   CHECK(text_of(view)[2].empty());
 }
 
+// What a daemon tells that has disks of these names, and has done nothing else.
+engine::Snapshot snapshot_of(std::initializer_list<const char*> disks) {
+  engine::Snapshot snapshot;
+  snapshot.recent_span = std::chrono::seconds(2);
+  for (const char* name : disks) snapshot.disks.emplace_back().name = name;
+  return snapshot;
+}
+
+Reading reading_of(const engine::Snapshot& snapshot) {
+  return parse_reading(status_json({}, {.path = "/a\x1b"}, store::new_label(kGiB), snapshot));
+}
+
 TEST_CASE("a device's faults stand above the table") {
-  const Reading reading = parse_reading(
-      R"({"faults": {"errors": 3, "failed_flushes": 1, "stalls": 2}, "groups": [], "disks": []})");
-  CHECK(text_of(View(reading, {80, 24}, kAscii))[2] ==
+  engine::Snapshot snapshot = snapshot_of({});
+  snapshot.faults = {.errors = 3, .failed_flushes = 1, .stalls = 2};
+  CHECK(text_of(View(reading_of(snapshot), {80, 24}, kAscii))[2] ==
         "device faults: errors 3, failed flushes 1, stalls 2; see the log");
 }
 
-TEST_CASE("an older daemon's status is read, and a disk whose requests all wait is not idle") {
-  const Reading reading = parse_reading(R"({"pool": {"path": "/a\u001b"}, "groups": [], "disks": [
-      {"name": "stuck", "group": null, "queued_requests": 3, "recent": {"iops": 0, "mean_wait_us": null}},
-      {"name": "spare", "group": null}]})");
+TEST_CASE("a disk whose requests all wait is not idle, and a path cannot steer the terminal") {
+  engine::Snapshot snapshot = snapshot_of({"stuck", "unused"});
+  snapshot.disks.front().queued = 3;
+  const Reading reading = reading_of(snapshot);
   CHECK(reading.device == "/a\\x1b");
   CHECK_FALSE(reading.nodes.at(0).idle);
   CHECK(reading.nodes.at(1).idle);

@@ -54,8 +54,7 @@ TEST_CASE_FIXTURE(OwnConnection, "the daemon's own connection passes a claim, bu
 TEST_CASE_FIXTURE(OwnConnection, "only a device's connections inherit its count of losses") {
   bool claimed = true;
   gate.set_rules(disk, false, true);
-  gate.close_while(
-      disk, [&] { return claimed; }, 7);
+  gate.close_while(disk, [&] { return claimed; }, 7);
   CHECK(own_pass().losses == 7);
   CHECK_FALSE(gate.admit(disk, Intent::write).losses);
   claimed = false;

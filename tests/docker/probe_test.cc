@@ -43,15 +43,13 @@ TEST_CASE_FIXTURE(Image, "data without a signature is not blank") {
   CHECK(kind() == unknown);
 }
 
-TEST_CASE_FIXTURE(Image, "ext4 is unfinished until it has its superblock" *
-                             doctest::skip(!find_program("mkfs.ext4"))) {
+TEST_CASE_FIXTURE(Image, "ext4 is unfinished until it has its superblock") {
   format("ext4");
   write(kKiB, std::string(kKiB, '\0'));
   CHECK(kind() == unfinished);
 }
 
-TEST_CASE_FIXTURE(Image, "XFS is unfinished while its superblock says so" *
-                             doctest::skip(!find_program("mkfs.xfs"))) {
+TEST_CASE_FIXTURE(Image, "XFS is unfinished while its superblock says so") {
   format("xfs");
   write(126, "\1");
   CHECK(kind() == unfinished);

@@ -106,7 +106,11 @@ def ask_over(path, method, target, body=None):
     connection = http.client.HTTPConnection("localhost")
     with socket.socket(socket.AF_UNIX) as connection.sock:
         connection.sock.settimeout(60)
-        connection.sock.connect(str(path))
+        place = os.open(path, os.O_PATH)  # since the path may be too long for a socket's address
+        try:
+            connection.sock.connect(f"/proc/self/fd/{place}")
+        finally:
+            os.close(place)
         connection.request(method, target, json.dumps(body) if isinstance(body, (dict, list)) else body)
         response = connection.getresponse()
         return response.status, json.load(response)
@@ -174,11 +178,12 @@ class Daemon:
         return fairdisk(*words, "--run-dir", self.run_dir, **options)
 
     def status(self):
-        return json.loads(self.command("status", "--json").stdout)
+        return ask_over(self.run_dir / "admin.sock", "GET", "/status")[1]
 
     def _ready(self):
         assert self.process.poll() is None, f"serve exited with {self.process.returncode}:\n{self.log()}"
-        return fairdisk("status", "--run-dir", self.run_dir, check=False).returncode == 0
+        with contextlib.suppress(FileNotFoundError, ConnectionError):
+            return self.status()
 
 
 class Sandbox(contextlib.ExitStack):

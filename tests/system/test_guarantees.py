@@ -4,6 +4,7 @@ Cgroups here are directories of plain files. tests/guest/swap.sh has a real one.
 """
 
 import json
+import os
 import signal
 import time
 
@@ -227,11 +228,18 @@ def test_the_next_start_thaws_if_the_guardian_died_too(box, tenant):
     guardian, = (Descendant(box, pid) for pid in children(tenant.daemon.pid))
     guardian.signal(signal.SIGSTOP)
     tenant.flood()
-    tenant.await_new_freeze()
+
+    def caught_in_a_spell():
+        tenant.daemon.process.send_signal(signal.SIGCONT)
+        tenant.await_new_freeze()
+        tenant.daemon.process.send_signal(signal.SIGSTOP)
+        os.waitpid(tenant.daemon.pid, os.WUNTRACED)
+        return tenant.frozen()
+
+    wait_until(caught_in_a_spell, "the daemon to stand still in a spell")
     tenant.daemon.kill()
     guardian.signal(signal.SIGKILL)
-    if not tenant.frozen():
-        pytest.skip("the spell ended before the kill")
+    assert guardian.ends() and tenant.frozen()
     box.config({"idle": SIZE})
     tenant.daemon.start()
     assert not tenant.frozen()

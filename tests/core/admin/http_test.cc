@@ -61,7 +61,8 @@ TEST_CASE_FIXTURE(Server, "a request reaches its handler whatever its query, and
 
 TEST_CASE_FIXTURE(Server, "a parameter is one whole segment, decoded") {
   CHECK(ask({"GET", "/things/a%2Fb%20c+%25?d"}).body == "a/b c+%");
-  for (const char* path : {"/things/a%zz", "/things/a%4", "/things/%"}) CHECK(ask({"GET", path}).status == 400);
+  for (const char* path : {"/things/a%zz", "/things/a%4", "/things/%"})
+    CHECK(ask({"GET", path}).status == 400);
   for (const char* path : {"/things", "/things/", "/things/a/", "/things/a/b", "/things/../echo"}) {
     CHECK(ask({"GET", path}).status == 404);
   }

@@ -32,7 +32,7 @@ TEST_CASE("an event is a line on stderr, with its level") {
 TEST_CASE("the journal gets a priority and no time, but another stream does not inherit that") {
   const auto warn = [] { log::warn("slow"); };
   const std::string journal = stderr_of([&] {
-    struct stat stream {};
+    struct stat stream{};
     ::fstat(STDERR_FILENO, &stream);
     ::setenv("JOURNAL_STREAM", fmt::format("{}:{}", stream.st_dev, stream.st_ino).c_str(), 1);
     warn();

@@ -143,6 +143,9 @@ TEST_CASE_FIXTURE(SocketPair, "a bad hello is refused with a reason") {
   SUBCASE("too many slots") {
     send_hello(front.get(), {.kind = Hello::Kind::open, .slots = kMaxSlots + 1, .window = 1});
   }
+  SUBCASE("a front end that resumes, and cannot say what its disk had lost before") {
+    send_hello(front.get(), {.kind = Hello::Kind::join, .intent = Intent::resume, .slots = 1, .window = 1});
+  }
   SUBCASE("no slots") { send_hello(front.get(), {.kind = Hello::Kind::join}); }
   SUBCASE("another protocol") { send_packet(front.get(), std::as_bytes(std::span("GET / HTTP/1.1"))); }
   SUBCASE("another version") {

@@ -22,7 +22,7 @@ TEST_CASE("moving buffers onto huge pages keeps their data, and takes no memory 
     pages.note_transfer(slot, length);
   };
   const auto allocated = [&] {
-    struct stat status {};
+    struct stat status{};
     REQUIRE(::fstat(file.get(), &status) == 0);
     return static_cast<std::uint64_t>(status.st_blocks) * 512;
   };

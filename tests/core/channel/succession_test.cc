@@ -11,8 +11,7 @@ namespace {
 
 struct Clients {
   int write(Succession::Writer& writer, bool there) {
-    return disk.run(
-        writer, [=] { return there; }, [] { return 0; });
+    return disk.run(writer, [=] { return there; }, [] { return 0; });
   }
 
   Succession disk;
@@ -48,10 +47,7 @@ TEST_CASE_FIXTURE(Clients, "a later client waits for the writes under way, and t
     landed.get_future().wait();
     return EIO;
   };
-  auto slow = std::async(std::launch::async, [&] {
-    return disk.run(
-        old, [] { return true; }, slow_write);
-  });
+  auto slow = std::async(std::launch::async, [&] { return disk.run(old, [] { return true; }, slow_write); });
   begun.get_future().wait();
 
   Succession::Writer later = disk.join();

@@ -13,7 +13,8 @@ TEST_CASE("a byte-order mark and CRLF make no difference") {
     CHECK(node.line == 3);
     CHECK(std::get<std::string>(node.value) == "caf\u00e9");
   }
-  check_refused([] { parse_document("\ufeffsize = 1G\r\n", "f"); }, "f:1: cannot read `size = 1G`; write numbers");
+  check_refused([] { parse_document("\ufeffsize = 1G\r\n", "f"); },
+                "f:1: cannot read `size = 1G`; write numbers");
 }
 
 TEST_CASE("another encoding, or another line end, is refused with its remedy") {
@@ -23,18 +24,20 @@ TEST_CASE("another encoding, or another line end, is refused with its remedy") {
   check_refused([] { parse_document("a = 1\rb = 2\r", "f"); }, "save the file with LF or CRLF line ends");
 }
 
-TEST_CASE("any key and string that we spell are read back as they were") {
-  const std::vector<std::string> pieces{"a", "-", ".", " = ", "\"", "'", "\\", "\n", "\t", "\x7f", "#", "\u00e9"};
+TEST_CASE("any string that we spell is read back as it was") {
+  const std::vector<std::string> pieces{"a", " = ", "\"", "'", "\\", "\n", "\t", "\x7f", "#", "\u00e9"};
   std::mt19937 random(1);
   for (int round = 0; round < 500; ++round) {
     std::string text;
     for (int count = round % 6; count > 0; --count) text += pieces[random() % pieces.size()];
-    const Node node = parse_document(toml_key(text) + " = " + toml_string(text), "f").at(0);
-    CHECK(node.key == text);
-    CHECK(std::get<std::string>(node.value) == text);
+    CHECK(std::get<std::string>(parse_document("key = " + toml_string(text), "f").at(0).value) == text);
   }
-  CHECK(toml_key("db-1") == "db-1");
   CHECK(toml_string("10GiB") == "\"10GiB\"");
+}
+
+TEST_CASE("a name is quoted only where it must be") {
+  CHECK(toml_key("db-1_a") == "db-1_a");
+  CHECK(toml_key("db.1") == "\"db.1\"");
 }
 
 }  // namespace

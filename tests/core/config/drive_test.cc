@@ -26,7 +26,7 @@ TEST_CASE("a file on a partition is traced to the whole drive") {
   std::ofstream(sda / "dev") << "8:0\n";
   std::ofstream(sda / "device/model") << "Acme SSD   \n";
   std::ofstream(sda / "device/rev") << "B2\n";
-  struct stat status {};
+  struct stat status{};
   REQUIRE(::stat(sysfs.path().c_str(), &status) == 0);
   const std::string number =
       std::to_string(major(status.st_dev)) + ":" + std::to_string(minor(status.st_dev));

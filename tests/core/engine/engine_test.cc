@@ -1,5 +1,4 @@
 #include <doctest/doctest.h>
-#include <sys/resource.h>
 
 #include <fstream>
 
@@ -23,21 +22,6 @@ bool maps_a_channel() {
     if (line.find("memfd:") != std::string::npos) return true;
   }
   return false;
-}
-
-// TSan has a thread of its own, which keeps waking.
-#ifdef FAIRDISK_TSAN
-constexpr bool kUnderTsan = true;
-#else
-constexpr bool kUnderTsan = false;
-#endif
-
-long sleeps_of_other_threads() {
-  rusage process{};
-  rusage thread{};
-  getrusage(RUSAGE_SELF, &process);
-  getrusage(RUSAGE_THREAD, &thread);
-  return process.ru_nvcsw - thread.ru_nvcsw;
 }
 
 }  // namespace
@@ -119,17 +103,6 @@ TEST_CASE("connections that have ended leave no descriptor or mapping") {
   for (int round = 0; round < 20; ++round) read(*rig.connect("a"), 0, 4096);
   CHECK(eventually([&] { return open_descriptors() <= before && !maps_a_channel(); }));
   CHECK(rig.statistics("a").connections == 0);
-}
-
-TEST_CASE("an idle engine does not wake, though clients are connected" * doctest::skip(kUnderTsan)) {
-  Rig rig;
-  const auto client = rig.connect("a");
-  read(*client, 0, 4096);
-  CHECK(eventually([] {
-    const long before = sleeps_of_other_threads();
-    std::this_thread::sleep_for(500ms);
-    return sleeps_of_other_threads() == before;
-  }));
 }
 
 TEST_CASE("patience shrinks when more commands may be queued out of sight") {

@@ -101,8 +101,7 @@ bool still_waits(const std::future<int>& call) { return call.wait_for(150ms) == 
 control::Tuning tuning_for(double iops) {
   const double bps = iops * 64 * kKiB;
   return {.model = control::linear_model({bps, iops, iops, bps, iops, iops, iops, iops}),
-          .qos = {.min_vrate = 1, .max_vrate = 1},
-          .bound_in_flight = false};
+          .qos = {.min_vrate = 1, .max_vrate = 1}};
 }
 
 Rig::Rig(const RigOptions& options) : options_(options) {
@@ -161,7 +160,10 @@ std::unique_ptr<channel::Client> Rig::connect(const std::string& disk, Fd own_cl
   REQUIRE(eventually([&] { return static_cast<bool>(socket = listener.accept()); }));
   REQUIRE(eventually([&] { return (hello = channel::receive_hello(socket.get())).has_value(); }));
   hello->client = std::move(own_client);
-  const channel::DiskInfo info{uuid(disk), kDiskSize, store::kMaxSectorSize};
+  const channel::DiskInfo info{.uuid = uuid(disk),
+                               .size = kDiskSize,
+                               .sector_size = store::kMaxSectorSize,
+                               .losses = pool_->losses().of(uuid(disk)).losses};
   engine_->attach(info.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), info));
   return client.get();
 }

@@ -53,23 +53,18 @@ TEST_CASE("a client that vanishes with writes waiting in the hub leaves nothing,
   rig.engine().change_disk(rig.uuid("a"), {.terms = {.iops = {.total = 0.01}}});
   const Readers neighbour(rig, "b");
   Doomed doomed(rig);
+  // The cap lets one through. While its grant crosses from the hub, it would pass for one that waits.
+  REQUIRE(doomed.front_end->write(filled(4096, 1), 0, false) == 0);
   std::vector<std::future<int>> writes;
   for (std::uint64_t page = 0; page < 8; ++page) {
     writes.push_back(write_later(*doomed.front_end, filled(4096, 1), page * 4096));
   }
-  REQUIRE(eventually([&] {
-    const DiskStatistics disk = rig.statistics("a");
-    return disk.queued + disk.total.requests() == writes.size();
-  }));
-  const std::uint64_t waiting = rig.statistics("a").queued;
-  REQUIRE(waiting > 0);
+  REQUIRE(eventually([&] { return rig.statistics("a").queued == writes.size(); }));
   CHECK_THROWS_AS(rig.engine().remove_disk(rig.uuid("a")), Busy);
 
   doomed.own_client.reset();
   rig.engine().remove_disk(rig.uuid("a"));
-  std::uint64_t dropped = 0;
-  for (std::future<int>& write : writes) dropped += write.get() == ESHUTDOWN ? 1 : 0;
-  CHECK(dropped == waiting);
+  for (std::future<int>& write : writes) CHECK(write.get() == ESHUTDOWN);
 
   rig.engine().add_disk(rig.uuid("a"), {});  // with the same node in the dispatcher
   CHECK(rig.connect("a")->write(filled(4096, 2), 0, true) == 0);

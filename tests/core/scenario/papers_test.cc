@@ -59,7 +59,7 @@ TEST_CASE("Zygaria, figure 4: sessions come and go, and none bursts to catch up"
 
 TEST_CASE(
     "Zygaria, figure 6: media streams keep their rate beside bursts, where without control they do not") {
-  const auto least_in_6s = [](const Result& result, std::size_t disk, double Figures::*figure) {
+  const auto least_in_6s = [](const Result& result, std::size_t disk, double Figures::* figure) {
     double least = 1e9;
     for (std::size_t i = 3; i + 2 < result.samples.size(); ++i) {
       const auto of = [&](std::size_t step) { return result.samples[i + step].disks[disk].*figure; };

@@ -80,10 +80,10 @@ TEST_CASE("fairio shares a stripe's disk time by weight, at nearly the throughpu
 
 TEST_CASE("fairio shares a stripe's disk time between cheap and dear requests") {
   constexpr Load kRandom{.size = kib(64), .depth = 96};
-  constexpr Load kStream{.size = kib(64), .depth = 96, .streams = 1};
+  constexpr Load kSequential{.size = kib(64), .depth = 96, .streams = 1};
   constexpr Load kSmall{.depth = 96};
   constexpr Load kLarge{.size = kib(256), .depth = 96};
-  for (const auto& [a, b] : {std::pair(kRandom, kStream), {kSmall, kLarge}}) {
+  for (const auto& [a, b] : {std::pair(kRandom, kSequential), {kSmall, kLarge}}) {
     const Outcome outcome =
         contest(under(PolicyKind::fairio, on(Stripe{})), kFairioWeights, {a, b, a, b}, 60s);
     CHECK(worst(outcome, kFairioWeights, &DiskOutcome::use).points < 3);

@@ -43,7 +43,7 @@ struct Place {
   }
 
   std::uint64_t allocated() const {
-    struct stat status {};
+    struct stat status{};
     REQUIRE(::stat(spec.path.c_str(), &status) == 0);
     return status.st_blocks * 512;
   }

@@ -1,0 +1,69 @@
+// The daemon may be of an earlier release. So this relies only on documented fields of its status, and on the
+// start of a hello, which no version changes.
+#include "cli/takeover.h"
+
+#include <fmt/core.h>
+
+#include "cli/ask_daemon.h"
+#include "cli/by_name.h"
+#include "cli/json_text.h"
+#include "core/base/error.h"
+#include "core/channel/client.h"
+
+namespace fairdisk::cli {
+namespace {
+
+// An engine takes only front ends of its own channel version.
+bool speaks_our_channel(const config::RunDir& run_dir) try {
+  return channel::list_disks(run_dir.engine_socket()).has_value();
+} catch (const Error&) {
+  return false;
+}
+
+class Takeover {
+ public:
+  Takeover(const config::Config& config, const store::Label& label, const boost::json::object& status)
+      : disks_(config.disks),
+        same_pool_(status.at("pool").at("uuid").as_string() == label.uuid.text()),
+        same_channel_(speaks_our_channel(config.run_dir)),
+        direct_(config.nbd.server == config::NbdServer::direct) {
+    // The file may have been edited since the daemon started.
+    if (const auto* server = status.if_contains("nbd_server")) direct_ = *server == "direct";
+  }
+
+  // Why a client of the disk would be cut off; empty if none would.
+  std::string_view obstacle(const boost::json::value& disk) const {
+    const int devices = disk.at("device").is_null() ? 0 : 1;
+    const int connections = disk.at("connections").to_number<int>();
+    if (connections + devices == 0) return "";
+    if (!same_pool_) return "the config names another pool";
+    if (!same_channel_) return "its front ends speak another channel version";
+    if (connections <= devices) return "";  // a device keeps its disk, and is connected again
+    if (!disks_.contains(disk.at("name").as_string())) return "the config no longer has it";
+    return direct_ ? "clients of the direct server go with the engine" : "";
+  }
+
+ private:
+  ByName<config::Disk> disks_;
+  bool same_pool_;
+  bool same_channel_;
+  bool direct_;
+};
+
+}  // namespace
+
+void check_takeover(const config::Config& config, const store::Label& label) {
+  const boost::json::value status = parse_answer(ask_daemon(config.run_dir, {"GET", "/status"}));
+  const Takeover takeover(config, label, status.as_object());
+  std::string obstacles;
+  for (const boost::json::value& disk : status.at("disks").as_array()) {
+    const std::string_view obstacle = takeover.obstacle(disk);
+    if (obstacle.empty()) continue;
+    obstacles += fmt::format("\ndisk {}: {}", std::string_view(disk.at("name").as_string()), obstacle);
+  }
+  if (obstacles.empty()) return;
+  throw Error("a restart would cut off clients; first end those of these disks, or mend the config:" +
+              obstacles);
+}
+
+}  // namespace fairdisk::cli
