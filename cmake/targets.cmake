@@ -14,9 +14,10 @@ function(fairdisk_run name)
 endfunction()
 
 # fairdisk_test(NAME SOURCES ... LINK ...) makes the doctest program NAME_test, and the CTest test NAME.
+# No case of it can be skipped.
 function(fairdisk_test name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LINK")
   add_executable(${name}_test ${arg_SOURCES})
   target_link_libraries(${name}_test PRIVATE fairdisk_test_main ${arg_LINK})
-  fairdisk_run(${name} COMMAND ${name}_test)
+  fairdisk_run(${name} COMMAND ${name}_test --no-skip)
 endfunction()

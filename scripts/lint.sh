@@ -42,7 +42,7 @@ done
 tidy() {
   # shellcheck disable=SC2016  # the inner shell expands these
   printf '%s\0' "${@:2}" | xargs -0 -n 1 -P "$(nproc)" sh -c \
-    'out=$(clang-tidy-16 -p "$0" --quiet "$1" 2>&1) || { printf "%s\n" "$out"; exit 1; }' "$1"
+    'out=$(clang-tidy-19 -p "$0" --quiet "$1" 2>&1) || { printf "%s\n" "$out"; exit 1; }' "$1"
 }
 
 tidy_files() {
@@ -64,7 +64,7 @@ tidy_libraries() {
   tidy build-asan "${units[@]}" && return $status
 }
 
-format() { clang-format-16 --dry-run --Werror "$@"; }
+format() { clang-format-19 --dry-run --Werror "$@"; }
 shell() { shellcheck --external-sources "$@"; }
 flake8() { /usr/bin/python3 -m flake8 "$@"; }
 mypy() { /usr/bin/python3 -m mypy --strict "$@"; }

@@ -1,21 +1,23 @@
 #!/bin/bash
-# packages.sh [--list] SET...: install the Debian 12 packages of these sets that are missing, or list them all.
+# packages.sh SET...: install the packages of these sets that are missing.
 # This is the one place that names packages. With nothing missing, it needs neither root nor a network.
 set -euo pipefail
 
+# Of A|B, either will do, and the first that apt has is installed. Debian 12's own Boost is too old to have
+# these libraries. Clang has a version because formatting and findings differ between versions.
 declare -A sets=(
-  [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost1.81-dev libboost-json1.81-dev
-           libcli11-dev libfmt-dev libtomlplusplus-dev liburing-dev nbdkit-plugin-dev
-           libfuse3-dev libmount-dev libncurses-dev libnl-genl-3-dev libbenchmark-dev libsystemd-dev
-           lowdown dpkg-dev file"
+  [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost-json-dev|libboost-json1.81-dev
+           libboost-url-dev|libboost-url1.81-dev libcli11-dev libfmt-dev libtomlplusplus-dev liburing-dev
+           nbdkit-plugin-dev libfuse3-dev libmount-dev libncurses-dev libnl-genl-3-dev libbenchmark-dev
+           libsystemd-dev lowdown dpkg-dev file"
   [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
-  [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps e2fsprogs xfsprogs
-          prometheus python3-yaml tmux curl lintian man-db systemd"
+  [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps git
+          prometheus promtool|prometheus python3-yaml tmux curl lintian man-db systemd"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
-  [sanitize]="clang-16 libclang-rt-16-dev llvm-16"
-  [lint]="clang-format-16 clang-tidy-16 shellcheck flake8 mypy"
+  [sanitize]="clang-19 libclang-rt-19-dev llvm-19"
+  [lint]="clang-format-19 clang-tidy-19 shellcheck flake8 mypy"
 )
 
 fail() {
@@ -23,19 +25,23 @@ fail() {
   exit "$1"
 }
 
-usage() { fail 2 "usage: packages.sh [--list] SET...; the sets are: ${!sets[*]}"; }
+usage() { fail 2 "usage: packages.sh SET...; the sets are: ${!sets[*]}"; }
 
-installed() { dpkg-query -W -f '${db:Status-Status}\n' "$1" 2>/dev/null | grep -qx installed; }
+# These two take the choices for one package.
+installed() { grep -qx installed <(dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null); }
+
+first_available() {
+  local package
+  for package in "$@"; do
+    grep -q 'Candidate: [^(]' <(LC_ALL=C apt-cache policy "$package") && break
+  done
+  echo "$package"
+}
 
 as_root() { if ((EUID == 0)); then "$@"; else sudo "$@"; fi; }
 
 apt_get() { as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 "$@"; }
 
-list=false
-if [[ ${1-} == --list ]]; then
-  list=true
-  shift
-fi
 (($# > 0)) || usage
 names=
 for set in "$@"; do
@@ -44,29 +50,30 @@ for set in "$@"; do
 done
 mapfile -t wanted < <(xargs -n 1 <<<"$names" | sort -u)
 
-if $list; then
-  printf '%s\n' "${wanted[@]}"
-  exit
-fi
-if ! command -v dpkg-query >/dev/null; then
-  echo "This is not Debian, so nothing is installed. The equivalents of these are needed: ${wanted[*]}" >&2
+if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
+  echo "There is no apt, so nothing is installed, and CMake will name each library that is missing." >&2
+  echo "On Debian, all that is needed comes from: ${wanted[*]%|*}" >&2
   exit
 fi
 
 missing=()
 for package in "${wanted[@]}"; do
-  installed "$package" || missing+=("$package")
+  IFS='|' read -ra choices <<<"$package"
+  installed "${choices[@]}" || missing+=("$package")
 done
 ((${#missing[@]} > 0)) || exit 0
 
-if ((EUID != 0)) && ! command -v sudo >/dev/null; then
-  fail 1 "there is no sudo; as root, run: apt-get install ${missing[*]}"
-fi
+can_install() { ((EUID == 0)) || command -v sudo >/dev/null; }
+! can_install || apt_get update || echo "apt-get update failed; trying with the package lists that are here" >&2
+for index in "${!missing[@]}"; do
+  IFS='|' read -ra choices <<<"${missing[index]}"
+  ((${#choices[@]} == 1)) || missing[index]=$(first_available "${choices[@]}")
+done
+can_install || fail 1 "there is no sudo; as root, run: apt-get install ${missing[*]}"
 echo "Installing ${missing[*]}" >&2
-apt_get update || echo "apt-get update failed; trying with the package lists that are here" >&2
 
-# Boost 1.81's headers displace those of 1.74, which is the user's decision. busybox-static does all that
-# busybox does.
+# One Boost's headers displace another's, which is the user's decision. busybox-static does all that busybox
+# does.
 displaced=$(apt_get install --simulate --no-install-recommends "${missing[@]}" |
   awk '$1 == "Remv" && $2 != "busybox" { printf " %s", $2 }')
 [[ -z $displaced ]] || fail 1 "that would remove$displaced; to allow it, run: apt-get install ${missing[*]}"

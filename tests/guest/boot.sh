@@ -10,7 +10,7 @@
 #   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
 #   -s SCRIPT   runs SCRIPT, boots systemd, runs the command as a service, and shuts down in order
 # The kernel and packages are downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can
-# run here.
+# run here; in CI that is a failure.
 set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
@@ -21,6 +21,7 @@ kernel=$cache/guest-kernel-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
 
 skip() {
   echo "cannot run a guest: $1" >&2
+  [[ -z ${CI-} ]] || exit 1
   exit 77
 }
 

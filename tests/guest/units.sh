@@ -1,5 +1,5 @@
 #!/bin/bash
-# units.sh BUILD_DIR: the Debian package under systemd, over two boots with one device.
+# units.sh BUILD_DIR: the Debian package under systemd, upgraded from the latest release, over two boots with one device.
 set -euo pipefail
 here=$(dirname "$(readlink -f "$0")")
 scratch=$(mktemp -d --tmpdir=/var/tmp fairdisk-units.XXXXXX)
@@ -8,8 +8,14 @@ trap 'rm -rf "$scratch"' EXIT
 # systemd would give a unit that hangs 90 s.
 longest_shutdown=80
 
-cpack --config "$1/CPackConfig.cmake" -B "$scratch" -D CPACK_DEBIAN_PACKAGE_SHLIBDEPS=OFF \
-  -D CPACK_DEBIAN_FILE_NAME=fairdisk.deb >/dev/null
+# package BUILD_DIR NAME
+package() {
+  cpack --config "$1/CPackConfig.cmake" -B "$scratch" -D CPACK_DEBIAN_PACKAGE_SHLIBDEPS=OFF \
+    -D CPACK_DEBIAN_COMPRESSION_TYPE=zstd -D CPACK_DEBIAN_FILE_NAME="$2.deb" >/dev/null
+}
+
+package "$1" fairdisk
+package "$here/../../build-release/latest" release
 truncate -s 1G "$scratch/device"
 
 # boot BEFORE_SYSTEMD STAGE

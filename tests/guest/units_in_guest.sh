@@ -7,7 +7,7 @@ trap 'echo "failed at line $LINENO: $BASH_COMMAND"; tail "$work"/*.log; journalc
 
 # The host's list of packages takes too long to read.
 forget_packages() { mount -t tmpfs none /var/lib/dpkg && mkdir /var/lib/dpkg/{info,updates}; }
-install_package() { dpkg --install --force-depends "$package" &>dpkg.log; }
+install_package() { dpkg --install --force-depends "${1:-$package}" &>dpkg.log; }
 
 write_config() {
   mkdir -p /etc/fairdisk /srv/db
@@ -39,10 +39,9 @@ is_in_use() { findmnt /srv/db >/dev/null && grep -q "^$(realpath /dev/fairdisk/s
 pattern() { seq 4000000; }
 
 set_up() {
-  install_package
+  install_package "${package%/*}/release.deb"
   write_config
   systemctl daemon-reload
-  systemd-analyze verify --man=no "${units[@]/%/.service}"
   systemctl enable --quiet --now "${units[@]}"
   mkfs.ext4 -q /dev/fairdisk/db-1
   mkswap -q /dev/fairdisk/swap
@@ -52,7 +51,19 @@ set_up() {
   is_in_use
 }
 
+a_broken_config_holds_the_upgrade_up() {
+  local before
+  before=$(engine)
+  echo 'wieght = 1' >>/etc/fairdisk/fairdisk.toml
+  install_package
+  grep -q 'did you mean "weight"' dpkg.log
+  grep -q 'To finish the upgrade' dpkg.log
+  [[ $(engine) == "$before" ]]
+  write_config
+}
+
 reload_applies_the_file() {
+  systemd-analyze verify --man=no "${units[@]/%/.service}"
   sed -i '/^\[disks.db-1\]/a weight = 321' /etc/fairdisk/fairdisk.toml
   systemctl reload fairdisk
   fairdisk status | grep -q 'db-1.* 321 '
@@ -91,10 +102,10 @@ leave_dirty_data() {
 
 first_boot() {
   step set_up
-  step reload_applies_the_file
-  step survives systemctl restart fairdisk
-  step survives systemctl kill --kill-whom=main --signal=KILL fairdisk
+  step a_broken_config_holds_the_upgrade_up
   step survives install_package
+  step reload_applies_the_file
+  step survives systemctl kill --kill-whom=main --signal=KILL fairdisk
   step leave_dirty_data
 }
 
