@@ -39,3 +39,6 @@ if(missing)
   list(JOIN missing "\n  " lines)
   message(FATAL_ERROR "Install the development files of these libraries:\n  ${lines}")
 endif()
+
+# These are feature macros, which C++ has anyway, and which would rule out the precompiled header.
+set_target_properties(PkgConfig::ncurses PROPERTIES INTERFACE_COMPILE_OPTIONS "")

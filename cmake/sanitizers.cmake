@@ -6,16 +6,15 @@ elseif(NOT CMAKE_CXX_COMPILER_ID STREQUAL Clang)
 elseif(FAIRDISK_SANITIZER STREQUAL asan)
   # The check of virtual pointers needs a pipe, and tests leave the daemon without a descriptor to spare.
   set(sanitize -fsanitize=address,undefined -fno-sanitize=vptr -fno-sanitize-recover=all)
-  set(busy engine_test fairdisk_admin fairdisk_control fairdisk_sim fairdisk_store modeldisk sim_test store_test)
 elseif(FAIRDISK_SANITIZER STREQUAL tsan)
   set(sanitize -fsanitize=thread)
-  set(busy engine_test)
 else()
   message(FATAL_ERROR "FAIRDISK_SANITIZER is \"${FAIRDISK_SANITIZER}\"; it can be asan or tsan")
 endif()
 
 add_compile_options(${sanitize} -gline-tables-only -fno-omit-frame-pointer)
 add_compile_options(-Wno-shadow)  # in a joined unit, names would shadow those of other files
+add_compile_options(-Wno-deprecated-declarations)  # Clang finds some inside libstdc++ 12
 add_compile_definitions(_GLIBCXX_ASSERTIONS)
 add_link_options(${sanitize})
 
@@ -23,9 +22,6 @@ if(FAIRDISK_FUZZ)
   add_compile_options(-O1 -fsanitize=fuzzer-no-link)
   return()
 endif()
-
-# Optimising takes most of the build's time, so it is kept for the busy targets, where the tests spend theirs.
-add_compile_options("$<$<IN_LIST:$<TARGET_PROPERTY:NAME>,${busy}>:-O1>")
 
 # The runtime is a shared library, so that nbdkit can preload it for the plugin.
 execute_process(COMMAND_ERROR_IS_FATAL ANY OUTPUT_STRIP_TRAILING_WHITESPACE OUTPUT_VARIABLE sanitizer_runtime

@@ -1,6 +1,5 @@
 #!/bin/bash
 # lint.sh [FILE...]: check the format and style of these files, or of all. It changes none of them.
-# For named files, clang-tidy takes its flags from $FAIRDISK_BUILD_DIR, or else from build/.
 set -euo pipefail
 
 root=$(dirname "$(dirname "$(readlink -f "$0")")")
@@ -12,11 +11,8 @@ for file in "$@"; do
   fi
   files+=("$(realpath --relative-to="$root" -- "$file")")
 done
-build=$(realpath -m -- "${FAIRDISK_BUILD_DIR:-$root/build}")
 cd "$root"
-tidy=tidy_files
 if ((${#files[@]} == 0)); then
-  tidy=tidy_libraries
   mapfile -d '' files < <(find . \( -path './build*' -o -path ./.git -o -name '*cache*' -type d \) -prune \
     -o -type f -printf '%P\0' | sort -z)
 fi
@@ -38,30 +34,23 @@ for file in "${files[@]}"; do
   esac
 done
 
-# tidy BUILD_DIR SOURCE...: headers are checked through the sources. Each one's findings are printed in one piece.
+# It checks the whole of each unit that one of these sources is in: see cmake/lint.cmake. Headers are checked
+# through the sources.
 tidy() {
-  # shellcheck disable=SC2016  # the inner shell expands these
-  printf '%s\0' "${@:2}" | xargs -0 -n 1 -P "$(nproc)" sh -c \
-    'out=$(clang-tidy-19 -p "$0" --quiet "$1" 2>&1) || { printf "%s\n" "$out"; exit 1; }' "$1"
-}
-
-tidy_files() {
-  [[ -f $build/compile_commands.json ]] || cmake --preset default -B "$build" >/dev/null || return
-  tidy "$build" "$@"
-}
-
-# Most of clang-tidy's time goes to the libraries' headers. The preset asan joins each target's sources into one
-# unit, which reads them once.
-tidy_libraries() {
-  local units source status=0
-  cmake --preset asan >/dev/null || return
-  mapfile -t units < <(sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' build-asan/compile_commands.json)
+  local all source unit units=() status=0
+  cmake --preset lint >/dev/null || return
+  mapfile -t all < <(sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' build-lint/compile_commands.json)
   for source in "$@"; do
-    grep -qF "/$source\"" build-asan/compile_commands.json "${units[@]}" && continue
-    echo "$source is never compiled; add it to a CMakeLists.txt, or remove it" >&2
-    status=1
+    if unit=$(grep -lF "$root/$source\"" "${all[@]}"); then
+      units+=("${unit%%$'\n'*}")
+    else
+      echo "$source is never compiled; add it to a CMakeLists.txt, or remove it" >&2
+      status=1
+    fi
   done
-  tidy build-asan "${units[@]}" && return $status
+  # shellcheck disable=SC2016  # the inner shell expands these, and prints each unit's findings in one piece
+  printf '%s\0' "${units[@]}" | sort -zu | xargs -0 -n 1 -P "$(nproc)" sh -c \
+    'out=$(clang-tidy-19 -p build-lint --quiet "$0" 2>&1) || { printf "%s\n" "$out"; exit 1; }' && return $status
 }
 
 format() { clang-format-19 --dry-run --Werror "$@"; }
@@ -82,7 +71,7 @@ check format "${headers[@]}" "${sources[@]}"
 check shell "${scripts[@]}"
 check flake8 "${python[@]}" "${python_tests[@]}"
 check mypy "${python[@]}"
-check "$tidy" "${sources[@]}"
+check tidy "${sources[@]}"
 
 if ((${#failed[@]} > 0)); then
   echo "lint failed: ${failed[*]}" >&2

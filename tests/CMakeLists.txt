@@ -1,8 +1,3 @@
-# Optimising a test's own code takes longer than running it.
-if(NOT FAIRDISK_SANITIZER)
-  add_compile_options($<$<NOT:$<IN_LIST:$<TARGET_PROPERTY:NAME>,modeldisk>>:-O0>)
-endif()
-
 fairdisk_library(test_main SOURCES main.cc PUBLIC doctest::doctest)
 target_compile_definitions(fairdisk_test_main PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 

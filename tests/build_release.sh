@@ -18,8 +18,14 @@ if [[ ! -d $tree ]]; then
   mv "$tree.partial" "$tree"
 fi
 
-# Its speed does not matter, and unoptimised it builds in a third of the time.
-cmake -S "$tree" -B "$tree/build" -G Ninja -Wno-dev -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS=-w \
+# Its speed does not matter, so it is not optimised. GCC passes over a precompiled header that does not suit.
+headers=$PWD/$tree/standard.h
+if [[ ! -e $headers.gch ]]; then
+  printf '#include <%s>\n' algorithm chrono filesystem fstream functional future map random ranges set >"$headers"
+  c++ -std=c++20 -fPIC -x c++-header "$headers"
+fi
+cmake -S "$tree" -B "$tree/build" -G Ninja -Wno-dev -DCMAKE_BUILD_TYPE=None \
+  -DCMAKE_CXX_FLAGS="-w -include '$headers'" \
   -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON \
   -DFAIRDISK_TESTS=OFF >/dev/null
 cmake --build "$tree/build" --parallel "$(nproc)"

@@ -10,12 +10,12 @@ if [[ ${1-} == [^-]* ]]; then
   shift
 fi
 
-# Most tests wait more than they compute, so one more runs than there are cores.
-preset=$suite packages=(build run test bench) options=(--parallel $(($(nproc) + 1)))
+# Most tests wait more than they compute, so more run than there are cores.
+preset=$suite packages=(build run test bench) options=(--parallel $(($(nproc) + 2)))
 case $suite in
   default) ;;
   guest) preset=default packages+=(guest) options=() ;;
-  asan | tsan) packages+=(sanitize) ;;
+  asan | tsan) packages+=(sanitize) options=(--parallel $(($(nproc) + 1))) ;;
   *)
     echo "$0: there is no suite $suite; usage: run.sh [guest | asan | tsan] [CTEST_OPTION...]" >&2
     exit 2

@@ -8,7 +8,7 @@
 #include <boost/asio/local/stream_protocol.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/steady_timer.hpp>
-#include <boost/beast/core/basic_stream.hpp>
+#include <boost/asio/write.hpp>
 #include <boost/beast/core/flat_buffer.hpp>
 #include <boost/beast/http/parser.hpp>
 #include <boost/beast/http/read.hpp>
@@ -18,6 +18,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <sstream>
 #include <utility>
 
 #include "core/admin/crowd.h"
@@ -34,7 +35,7 @@ namespace beast = boost::beast;
 namespace http = beast::http;
 using beast::error_code;
 using Protocol = asio::local::stream_protocol;
-using Stream = beast::basic_stream<Protocol, asio::io_context::executor_type>;
+using Socket = asio::basic_stream_socket<Protocol, asio::io_context::executor_type>;
 
 constexpr unsigned kHttp11 = 11;
 
@@ -57,6 +58,20 @@ std::chrono::nanoseconds own_cpu_time() {
   timespec time{};
   ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
   return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+}
+
+// Beast's own streams and asynchronous writes would double the time that this file takes to compile.
+template <typename Message>
+std::string bytes_of(Message& message) {
+  std::ostringstream header;
+  header << message.base();
+  return std::move(message.body().insert(0, header.view()));
+}
+
+void send(Socket& socket, std::string message, std::function<void(error_code)> sent) {
+  const auto bytes = std::make_shared<std::string>(std::move(message));
+  asio::async_write(socket, asio::buffer(*bytes),
+                    [bytes, sent = std::move(sent)](error_code error, std::size_t) { sent(error); });
 }
 
 // What the connections to one socket share.
@@ -127,7 +142,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Connection(Fd socket, std::shared_ptr<Site> site)
       : site_(std::move(site)),
         peer_(peer_of(socket.get())),
-        stream_(site_->context.get_executor(), Protocol(), socket.release()),
+        socket_(site_->context.get_executor(), Protocol(), socket.release()),
+        deadline_(site_->context),
         idle_(site_->idle, peer_, [this] { evict(site_->idle, "idle connections"); }),
         held_(site_->held, peer_, [this] { evict(site_->held, "bytes in unfinished bodies and answers"); }) {}
 
@@ -135,19 +151,26 @@ class Connection : public std::enable_shared_from_this<Connection> {
     parser_.emplace().body_limit(site_->limits.body_bytes);
     parser_->header_limit(kLargestHeader);
     await_client(0);
-    http::async_read_header(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, auto) {
-      error ? self->refuse(error) : self->read_body();
-    });
+    read_some();
   }
 
  private:
-  void read_body() {
-    if (parser_->is_done()) return enqueue();
+  // The first part is the header, and the others are of the body.
+  void read_some() {
+    http::async_read_some(
+        socket_, buffer_, *parser_,
+        [self = shared_from_this(), first = !parser_->is_header_done()](error_code error, std::size_t) {
+          if (error) return self->refuse(error);
+          if (self->parser_->is_done()) return self->enqueue();
+          if (first) self->expect_body();
+          self->read_some();
+        });
+  }
+
+  void expect_body() {
     buffer_.reserve(buffer_.max_size());  // or Beast reads 512 bytes at a time
     held_.take(parser_->content_length().value_or(site_->limits.body_bytes));
-    http::async_read(stream_, buffer_, *parser_, [self = shared_from_this()](error_code error, std::size_t) {
-      error ? self->refuse(error) : self->enqueue();
-    });
+    parser_->eager(true);
   }
 
   void refuse(error_code error) {
@@ -180,14 +203,13 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void dispatch() {
     auto& message = parser_->get();
-    if (message.method() == http::verb::get && cannot_be_answered(stream_.socket().native_handle()))
-      return write({});
+    if (message.method() == http::verb::get && cannot_be_answered(socket_.native_handle())) return write({});
     const Request request{.method = std::string(message.method_string()),
                           .target = std::string(message.target()),
                           .body = std::move(message.body()),
                           .peer = peer_};
     site_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
-      asio::post(self->stream_.get_executor(), [self, turn, response = std::move(response)]() mutable {
+      asio::post(self->socket_.get_executor(), [self, turn, response = std::move(response)]() mutable {
         if (turn == self->turn_) self->write(std::move(response));
       });
     });
@@ -196,23 +218,27 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void write(Response response) {
     ++turn_;
     if (weight_ > 0) site_->close_request(peer_, std::exchange(weight_, 0));
-    const auto answer = std::make_shared<http::response<http::string_body>>();
-    answer->result(response.status);
-    answer->keep_alive(parser_->is_done() && parser_->keep_alive());
-    answer->set(http::field::content_type, response.content_type);
-    if (!response.allow.empty()) answer->set(http::field::allow, response.allow);
-    answer->content_length(response.body.size());
-    if (parser_->get().method() != http::verb::head) answer->body() = std::move(response.body);
+    http::response<http::string_body> answer;
+    answer.result(response.status);
+    answer.keep_alive(parser_->is_done() && parser_->keep_alive());
+    answer.set(http::field::content_type, response.content_type);
+    if (!response.allow.empty()) answer.set(http::field::allow, response.allow);
+    answer.content_length(response.body.size());
+    if (parser_->get().method() != http::verb::head) answer.body() = std::move(response.body);
     parser_.reset();
 
-    await_client(answer->body().size());
-    http::async_write(stream_, *answer, [self = shared_from_this(), answer](error_code error, std::size_t) {
-      error || !answer->keep_alive() ? self->close() : self->read();
-    });
+    await_client(answer.body().size());
+    send(socket_, bytes_of(answer),
+         [self = shared_from_this(), more = answer.keep_alive()](error_code error) {
+           error || !more ? self->close() : self->read();
+         });
   }
 
   void await_client(std::uint64_t bytes) {
-    stream_.expires_after(site_->limits.patience);
+    deadline_.expires_after(site_->limits.patience);
+    deadline_.async_wait([self = shared_from_this()](error_code cancelled) {
+      if (!cancelled) self->close();
+    });
     idle_.take();
     held_.take(bytes);
   }
@@ -225,17 +251,20 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void close() {
     leave_seats();
-    stream_.close();
+    error_code ignored;
+    socket_.close(ignored);
   }
 
   void leave_seats() {
+    deadline_.cancel();
     idle_.leave();
     held_.leave();
   }
 
   std::shared_ptr<Site> site_;
   pid_t peer_;
-  Stream stream_;
+  Socket socket_;
+  asio::steady_timer deadline_;
   Crowd::Seat idle_;
   Crowd::Seat held_;
   beast::flat_buffer buffer_{std::size_t{2} * kLargestHeader};
@@ -260,20 +289,19 @@ Response exchange(Fd socket, const Request& request, std::chrono::milliseconds p
   message.prepare_payload();
 
   asio::io_context context(1);
-  Stream stream(context.get_executor(), Protocol(), socket.release());
+  Socket stream(context.get_executor(), Protocol(), socket.release());
   beast::flat_buffer buffer;
   http::response_parser<http::string_body> parser;
   parser.body_limit(kLargestResponse);
 
-  // Only Beast's asynchronous calls have a deadline. A server may refuse a request before it has
-  // read all of it, so the answer is read even if the write failed.
+  // A server may refuse a request before it has read all of it, so the answer is read even if the write
+  // failed.
   error_code failure;
-  stream.expires_after(patience);
-  http::async_write(stream, message, [&](error_code, std::size_t) {
+  send(stream, bytes_of(message), [&](error_code) {
     http::async_read(stream, buffer, parser, [&](error_code error, std::size_t) { failure = error; });
   });
-  context.run();
-  if (failure == beast::error::timeout) throw Error(fmt::format("no answer within {} ms", patience.count()));
+  context.run_for(patience);
+  if (!context.stopped()) throw Error(fmt::format("no answer within {} ms", patience.count()));
   if (failure) throw Error("no answer: " + failure.message());
 
   auto& answer = parser.get();

@@ -52,6 +52,8 @@ fetch_kernel() {
   local package version order module unpacked=$scratch/unpacked
   package=$(apt-cache depends linux-image-amd64 | awk '/Depends: linux-image/ {print $2}') ||
     skip "apt knows no linux-image-amd64; try apt-get update"
+  mkdir -p "$unpacked/usr/lib"
+  ln -s usr/lib "$unpacked/lib" # Debian 12 has its modules under the one, and 13 under the other
   unpack "$unpacked" "$package"
   version=$(ls "$unpacked/lib/modules")
   depmod -b "$unpacked" "$version"
@@ -60,8 +62,8 @@ fetch_kernel() {
   mkdir -p "$kernel.partial/modules"
   cp "$unpacked/boot/vmlinuz-$version" "$kernel.partial/vmlinuz"
   modprobe -C /dev/null -d "$unpacked" -S "$version" --show-depends -a "${modules[@]}" |
-    sed -n 's/^insmod \(.*\.ko\) *$/\1/p' | awk '!seen[$0]++' | nl -nrz -w2 |
-    while read -r order module; do cp "$module" "$kernel.partial/modules/$order.ko"; done
+    sed -n 's/^insmod \(.*\.ko\(\.xz\)\?\) *$/\1/p' | awk '!seen[$0]++' | nl -nrz -w2 |
+    while read -r order module; do xz -dcf "$module" >"$kernel.partial/modules/$order.ko"; done
   mv "$unpacked/lib/modules" "$kernel.partial/all-modules"
   mv "$kernel.partial" "$kernel"
 }
@@ -78,6 +80,8 @@ fetch_packages() {
   mkdir -p "$layer.partial"/usr/{bin,lib,sbin}
   ln -s usr/{bin,lib,sbin} "$layer.partial"  # as on this machine, whose links would hide directories
   unpack "$layer.partial" "${missing[@]}"
+  # The guest would compile these at every start, and slowly.
+  /usr/bin/python3 -m compileall -qq -s "$layer.partial" -p / "$layer.partial/usr/lib/python3" >/dev/null || true
   mv "$layer.partial" "$layer"
 }
 

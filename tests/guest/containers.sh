@@ -98,7 +98,8 @@ use_xfs() {
 compose_example() {
   DB_IMAGE=$(docker import -c 'CMD ["touch", "/var/lib/postgresql/data/ready"]' rootfs.tar)
   export DB_IMAGE DB_PASSWORD=unused COMPOSE_HTTP_TIMEOUT=300 COMPOSE_FILE=$examples/compose.yaml
-  docker-compose up -d
+  docker-compose up --no-start
+  docker start examples_db_1 examples_batch_1 # Compose would share the emulator with the batch job
   eventually test -s /run/fairdisk/volumes/examples_scratch/fs/data/file
   docker kill examples_batch_1 # it would take the whole emulator
   in_volume examples_db test -e /data/ready

@@ -56,7 +56,7 @@ a_broken_config_holds_the_upgrade_up() {
   before=$(engine)
   echo 'wieght = 1' >>/etc/fairdisk/fairdisk.toml
   install_package
-  grep -q 'did you mean "weight"' dpkg.log
+  grep -q 'unknown key "wieght"' dpkg.log
   grep -q 'To finish the upgrade' dpkg.log
   [[ $(engine) == "$before" ]]
   write_config

@@ -10,4 +10,5 @@ foreach(file IN LISTS files)
 endforeach()
 
 # The longest start first, so that a run does not end with one of them alone.
-set_tests_properties(system_data system_limits system_live system_profile system_volumes PROPERTIES COST 100)
+set_tests_properties(system_data system_guarantees system_limits system_live system_profile system_tune
+  system_volumes PROPERTIES COST 100)

@@ -13,7 +13,7 @@ import pytest
 import nuisances
 from harness import MIB, fairdisk, need_fuse, wait_until
 from paths import on_every_path, settings_for
-from processes import channels, children, cpu_seconds, resident_bytes, sanitized
+from processes import channels, children, cpu_seconds, resident_bytes
 
 DISKS = int(os.environ.get("FAIRDISK_GROWTH_DISKS", 1000))
 
@@ -118,8 +118,6 @@ def test_a_thousand_idle_disks_are_soon_ready_and_small(box, path):
     tables = settings_for(box, path)
     started = time.monotonic()
     daemon = serve(box, 1000, "run", **tables)
-    if sanitized(daemon.pid):
-        pytest.skip("a sanitizer takes time and memory")
     ready, work, memory = time.monotonic() - started, cpu_seconds(daemon.pid), family_bytes(daemon)
     for _ in range(2):
         cost(daemon, ["status"], ["reload"])

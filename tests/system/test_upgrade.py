@@ -158,7 +158,7 @@ def test_a_front_end_of_another_version_is_told_so(box, version):
         link.settimeout(30)
         link.connect(str(box.run_dir / "engine.sock"))
         link.send(struct.pack("<II", MAGIC, version))
-        assert link.recv(8192).startswith(REFUSAL + f"the front end speaks channel version {version} ".encode())
+        assert link.recv(8192).startswith(REFUSAL + b"the front end speaks channel version %d " % version)
 
 
 @pytest.mark.parametrize("way", ["nbd", "fuse"])

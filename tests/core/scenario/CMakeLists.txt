@@ -1,3 +1,2 @@
-fairdisk_test(scenario SOURCES papers_test.cc scenario_test.cc LINK fairdisk_scenario)
-set_source_files_properties(papers_test.cc PROPERTIES
-  COMPILE_DEFINITIONS SCENARIOS="${PROJECT_SOURCE_DIR}/scenarios/")
+fairdisk_test(scenario SOURCES scenario_test.cc FIGURES papers_test.cc LINK fairdisk_scenario)
+target_compile_definitions(scenario_test PRIVATE SCENARIOS="${PROJECT_SOURCE_DIR}/scenarios/")
