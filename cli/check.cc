@@ -45,7 +45,10 @@ void check(const std::filesystem::path& config_file, bool takeover) {
   const store::Survey survey = preflight(file);
   const Merged merged = merge(file, survey.label);
   const config::Config& config = merged.config;
-  if (takeover) return check_takeover(config, survey.label);
+  if (takeover) {
+    check_programs(config);
+    return check_takeover(config, survey.label);
+  }
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
   for (const store::Disk& disk : unserved_disks(config, survey.label)) {

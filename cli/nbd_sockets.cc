@@ -2,8 +2,6 @@
 
 #include <sys/stat.h>
 
-#include <algorithm>
-
 #include "core/base/log.h"
 #include "core/config/host_check.h"
 
@@ -37,13 +35,6 @@ bool is_private(const Permissions& permissions) {
 }
 
 }  // namespace
-
-void NbdSockets::check_programs(const config::Config& config) {
-  const auto has_port = [](const config::Disk& disk) { return disk.access.tcp.has_value(); };
-  if (config.nbd.server == config::NbdServer::nbdkit || std::ranges::any_of(config.disks, has_port)) {
-    nbd::Programs::find();
-  }
-}
 
 NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine,
                        WriterGate& gate)
@@ -89,7 +80,7 @@ void NbdSockets::disk_gone(const ServedDisk& disk) {
 
 nbd::Launcher& NbdSockets::launcher() {
   if (!launcher_)
-    launcher_.emplace(loop_.context(), nbd::Programs::find(), run_dir_.engine_socket(), reconnect_);
+    launcher_.emplace(loop_.context(), nbd::Programs::find(plugin_), run_dir_.engine_socket(), reconnect_);
   return *launcher_;
 }
 

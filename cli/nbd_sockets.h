@@ -14,9 +14,6 @@ namespace fairdisk::cli {
 // hear of a disk after the Reception.
 class NbdSockets final : public DiskObserver {
  public:
-  // Throws an Error that says what to install, if the config needs nbdkit and that is missing.
-  static void check_programs(const config::Config& config);
-
   NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine, WriterGate& gate);
 
   void check_settings(const config::Disk& disk) override;
@@ -30,7 +27,8 @@ class NbdSockets final : public DiskObserver {
   config::RunDir run_dir_;
   std::chrono::milliseconds reconnect_;
   std::optional<nbd::direct::Server> direct_;  // has the Unix sockets, if it is there
-  std::optional<nbd::Launcher> launcher_;      // from when nbdkit is first needed
+  Companion plugin_ = nbd::find_plugin();
+  std::optional<nbd::Launcher> launcher_;  // from when nbdkit is first needed
 };
 
 }  // namespace fairdisk::cli

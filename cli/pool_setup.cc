@@ -6,6 +6,8 @@
 #include "cli/calibration.h"
 #include "cli/merge.h"
 #include "core/config/host_check.h"
+#include "fuse/launcher.h"
+#include "nbd/launcher.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -36,6 +38,14 @@ store::Survey preflight(const config::Config& config) {
   merge(config, survey.label);       // tries the disks
   tuning_for(config, survey.label);  // tries the plugin
   return survey;
+}
+
+void check_programs(const config::Config& config) {
+  const auto has_port = [](const config::Disk& disk) { return disk.access.tcp.has_value(); };
+  if (config.nbd.server == config::NbdServer::nbdkit || std::ranges::any_of(config.disks, has_port)) {
+    nbd::Programs::find(nbd::find_plugin());
+  }
+  if (config.fuse.mount) fuse::find_front_end().path();
 }
 
 void preflight_new_pool(const config::Config& config) {

@@ -14,7 +14,10 @@ store::PoolSpec pool_spec(const config::Config& config);
 // Touches nothing, and works beside a daemon.
 store::Survey preflight(const config::Config& config);
 
-// The same for a config whose device is to get a new pool, whatever it holds now.
+// Throws if a program that the config needs is missing.
+void check_programs(const config::Config& config);
+
+// The same as preflight() for a config whose device is to get a new pool, whatever it holds now.
 void preflight_new_pool(const config::Config& config);
 
 // The disks that the pool keeps although the config does not name them.

@@ -132,8 +132,7 @@ void serve(const std::filesystem::path& config_file) {
   stay_out_of_reclaim();
   const config::Config config = config::load(config_file);
   preflight(config);
-  NbdSockets::check_programs(config);
-  if (config.fuse.mount) fuse::find_front_end().path();  // which throws if it is missing
+  check_programs(config);
 
   // Nothing has been changed up to here.
   const Fd lock = claim_run_dir(config.run_dir);

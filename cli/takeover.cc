@@ -7,15 +7,20 @@
 #include "cli/ask_daemon.h"
 #include "cli/by_name.h"
 #include "cli/json_text.h"
+#include "cli/run_lock.h"
 #include "core/base/error.h"
 #include "core/channel/client.h"
 
 namespace fairdisk::cli {
 namespace {
 
-// An engine takes only front ends of its own channel version.
-bool speaks_our_channel(const config::RunDir& run_dir) try {
-  return channel::list_disks(run_dir.engine_socket()).has_value();
+// A restart takes less, but not for certain.
+constexpr std::chrono::seconds kLeastReconnect{5};
+
+// An engine takes only front ends of its own channel version. Those of 56e018e, the one release whose status
+// has no faults, have our version's number without its count of losses.
+bool speaks_our_channel(const config::RunDir& run_dir, const boost::json::object& status) try {
+  return status.contains("faults") && channel::list_disks(run_dir.engine_socket()).has_value();
 } catch (const Error&) {
   return false;
 }
@@ -25,7 +30,8 @@ class Takeover {
   Takeover(const config::Config& config, const store::Label& label, const boost::json::object& status)
       : disks_(config.disks),
         same_pool_(status.at("pool").at("uuid").as_string() == label.uuid.text()),
-        same_channel_(speaks_our_channel(config.run_dir)),
+        same_channel_(speaks_our_channel(config.run_dir, status)),
+        patient_(config.nbd.reconnect >= kLeastReconnect),
         direct_(config.nbd.server == config::NbdServer::direct) {
     // The file may have been edited since the daemon started.
     if (const auto* server = status.if_contains("nbd_server")) direct_ = *server == "direct";
@@ -38,21 +44,28 @@ class Takeover {
     if (connections + devices == 0) return "";
     if (!same_pool_) return "the config names another pool";
     if (!same_channel_) return "its front ends speak another channel version";
+    if (!patient_) return "reconnect is too short for its clients to wait";
     if (connections <= devices) return "";  // a device keeps its disk, and is connected again
     if (!disks_.contains(disk.at("name").as_string())) return "the config no longer has it";
-    return direct_ ? "clients of the direct server go with the engine" : "";
+    return direct_ ? "clients of the direct server go with the engine, and it may have some" : "";
   }
 
  private:
   ByName<config::Disk> disks_;
   bool same_pool_;
   bool same_channel_;
+  bool patient_;
   bool direct_;
 };
 
 }  // namespace
 
 void check_takeover(const config::Config& config, const store::Label& label) {
+  if (!run_dir_holder(config.run_dir)) {
+    throw Error(fmt::format(
+        "no daemon runs at {}; if run_dir has changed, put it back, or end all clients and restart",
+        config.run_dir.path().native()));
+  }
   const boost::json::value status = parse_answer(ask_daemon(config.run_dir, {"GET", "/status"}));
   const Takeover takeover(config, label, status.as_object());
   std::string obstacles;

@@ -17,13 +17,15 @@ class io_context;
 
 namespace fairdisk::nbd {
 
+Companion find_plugin();
+
 // The nbdkit to run, and our plugin for it.
 struct Programs {
   // Throws an Error that says what to install. Call it before anything is changed.
-  static Programs find();
+  static Programs find(const Companion& plugin);
 
   std::filesystem::path nbdkit;
-  Companion plugin;
+  const Companion& plugin;
 };
 
 // A TCP port, and what a client there must have. With none of the three, no client is let in.

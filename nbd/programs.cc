@@ -4,12 +4,13 @@
 
 namespace fairdisk::nbd {
 
-Programs Programs::find() {
+Companion find_plugin() { return {FAIRDISK_PLUGIN, FAIRDISK_COMMAND_TO_PLUGIN}; }
+
+Programs Programs::find(const Companion& plugin) {
   const std::optional<std::filesystem::path> nbdkit = find_program("nbdkit");
   if (!nbdkit) throw Error("cannot find nbdkit in PATH; install it (on Debian: apt-get install nbdkit)");
-  Companion plugin(FAIRDISK_PLUGIN, FAIRDISK_COMMAND_TO_PLUGIN);
   plugin.path();  // which throws if it is missing
-  return {*nbdkit, std::move(plugin)};
+  return {*nbdkit, plugin};
 }
 
 }  // namespace fairdisk::nbd

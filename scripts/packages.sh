@@ -79,7 +79,8 @@ displaced=$(apt_get install --simulate --no-install-recommends "${missing[@]}" |
 [[ -z $displaced ]] || fail 1 "that would remove$displaced; to allow it, run: apt-get install ${missing[*]}"
 
 # The tests want Prometheus's programs, and not the service that its package would start on every interface.
-if [[ " ${missing[*]} " == *" prometheus "* ]] && command -v systemctl >/dev/null; then
+if [[ " ${missing[*]} " == *" prometheus "* ]] && command -v systemctl >/dev/null &&
+  [[ ! -e /etc/systemd/system/prometheus.service ]]; then
   as_root systemctl --quiet mask prometheus.service
   trap 'as_root systemctl --quiet unmask prometheus.service; as_root systemctl --quiet disable prometheus.service' EXIT
 fi

@@ -7,6 +7,7 @@ cd "$(dirname "$(readlink -f "$0")")/.."
 release=018345f87186
 tree=build-release/$release
 
+[[ $(readlink build-release/latest) != "$release/build" ]] || exit 0
 if ! git cat-file -e "$release^{commit}" 2>/dev/null; then
   echo "The git history lacks the release $release, so the upgrade tests will be skipped." >&2
   exit

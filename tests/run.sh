@@ -25,5 +25,5 @@ esac
 scripts/packages.sh "${packages[@]}"
 cmake --preset "$preset" -DFAIRDISK_TESTS=ON
 cmake --build --preset "$preset" --parallel "$(nproc)"
-tests/build_release.sh
+tests/build_release.sh || echo "The latest release does not build, so the upgrade tests will be skipped." >&2
 ctest --preset "$suite" "${options[@]}" "$@"

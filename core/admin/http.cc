@@ -236,8 +236,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void await_client(std::uint64_t bytes) {
     deadline_.expires_after(site_->limits.patience);
-    deadline_.async_wait([self = shared_from_this()](error_code cancelled) {
-      if (!cancelled) self->close();
+    deadline_.async_wait([self = shared_from_this()](error_code) {
+      if (self->deadline_.expiry() <= std::chrono::steady_clock::now()) self->close();
     });
     idle_.take();
     held_.take(bytes);
@@ -256,7 +256,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void leave_seats() {
-    deadline_.cancel();
+    deadline_.expires_at(asio::steady_timer::time_point::max());  // also for a handler that is queued already
     idle_.leave();
     held_.leave();
   }

@@ -71,6 +71,8 @@ fetch_kernel() {
 # Sets `layer` to a directory that holds whatever this machine lacks of the packages and their dependencies.
 fetch_packages() {
   local plan missing
+  # From Debian 13 on, the command has a package of its own.
+  if [[ " ${packages[*]} " == *" docker.io "* ]] && apt-cache show docker-cli &>/dev/null; then packages+=(docker-cli); fi
   plan=$(apt-get install --simulate --no-install-recommends "${packages[@]}") ||
     skip "apt cannot provide ${packages[*]}; try apt-get update"
   mapfile -t missing < <(awk '$1 == "Inst" && $3 !~ /^\[/ {print $2}' <<<"$plan" | sort)

@@ -97,7 +97,7 @@ use_xfs() {
 # The database is a stand-in, which leaves a file.
 compose_example() {
   DB_IMAGE=$(docker import -c 'CMD ["touch", "/var/lib/postgresql/data/ready"]' rootfs.tar)
-  export DB_IMAGE DB_PASSWORD=unused COMPOSE_HTTP_TIMEOUT=300 COMPOSE_FILE=$examples/compose.yaml
+  export DB_IMAGE DB_PASSWORD=unused COMPOSE_HTTP_TIMEOUT=300 COMPOSE_COMPATIBILITY=true COMPOSE_FILE=$examples/compose.yaml
   docker-compose up --no-start
   docker start examples_db_1 examples_batch_1 # Compose would share the emulator with the batch job
   eventually test -s /run/fairdisk/volumes/examples_scratch/fs/data/file

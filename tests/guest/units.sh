@@ -14,6 +14,7 @@ package() {
     -D CPACK_DEBIAN_COMPRESSION_TYPE=zstd -D CPACK_DEBIAN_FILE_NAME="$2.deb" >/dev/null
 }
 
+if [[ ! -d $here/../../build-release/latest && -z ${CI-} ]]; then exit 77; fi
 package "$1" fairdisk
 package "$here/../../build-release/latest" release
 truncate -s 1G "$scratch/device"

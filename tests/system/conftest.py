@@ -8,6 +8,7 @@ import harness  # noqa: E402  (its assertions are rewritten only if it is import
 
 # In CI, a test that is skipped fails, unless it is listed here with the very reason that it gives.
 EXPECTED_SKIPS = {
+    "test_the_whole_queue_of_writes_reaches_the_engine": "needs Linux 6.2",
     "test_clients_that_read_nothing_hold_bounded_memory_and_others_still_move_the_largest_requests":
         "a sanitizer takes memory",
     "test_a_cut_while_a_profile_is_stored_leaves_a_whole_pool":

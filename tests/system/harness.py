@@ -178,7 +178,9 @@ class Daemon:
         return fairdisk(*words, "--run-dir", self.run_dir, **options)
 
     def status(self):
-        return ask_over(self.run_dir / "admin.sock", "GET", "/status")[1]
+        code, status = ask_over(self.run_dir / "admin.sock", "GET", "/status")
+        assert code == 200, status
+        return status
 
     def _ready(self):
         assert self.process.poll() is None, f"serve exited with {self.process.returncode}:\n{self.log()}"

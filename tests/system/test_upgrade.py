@@ -123,6 +123,8 @@ def test_a_config_that_would_cut_off_a_client_holds_the_upgrade_up(box):
     assert "disk a: the config no longer has it" in obstacle(daemon)
     box.config(device={"path": "other.img", "size": "256MiB"})
     assert "disk a: the config names another pool" in obstacle(daemon)
+    box.config(reconnect=0)
+    assert "disk a: reconnect is too short" in obstacle(daemon)
     box.config(run_dir="elsewhere")
     assert "no daemon runs" in obstacle(daemon)
     daemon.config.write_text(box.config().read_text(), encoding="utf-16")
