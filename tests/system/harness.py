@@ -105,12 +105,12 @@ def ask_over(path, method, target, body=None):
     """HTTP on a Unix socket: the status, and the answer, which must be JSON."""
     connection = http.client.HTTPConnection("localhost")
     with socket.socket(socket.AF_UNIX) as connection.sock:
-        connection.sock.settimeout(60)
         place = os.open(path, os.O_PATH)  # since the path may be too long for a socket's address
         try:
             connection.sock.connect(f"/proc/self/fd/{place}")
         finally:
             os.close(place)
+        connection.sock.settimeout(60)  # any sooner, and a full backlog would fail the connect, not delay it
         connection.request(method, target, json.dumps(body) if isinstance(body, (dict, list)) else body)
         response = connection.getresponse()
         return response.status, json.load(response)

@@ -40,8 +40,8 @@ def dial(address):
         return connection
     kind = socket.SOCK_SEQPACKET if address.endswith("engine.sock") else socket.SOCK_STREAM
     connection = socket.socket(socket.AF_UNIX, kind)
+    connection.connect(address)  # waits for room in the backlog
     connection.settimeout(30)
-    connection.connect(address)
     return connection
 
 

@@ -26,8 +26,8 @@ class RawClient:
 
     def __init__(self, path):
         self.socket = socket.socket(socket.AF_UNIX)
-        self.socket.settimeout(30)
         self.socket.connect(str(path))
+        self.socket.settimeout(30)
         with self.socket.makefile("rb") as stream:
             assert stream.read(18).startswith(b"NBDMAGIC")
             fixed_newstyle_no_zeroes, export_name = 3, 1
