@@ -55,6 +55,11 @@ ssize_t write_log(void* relay, const char* text, std::size_t size) {
   const std::string_view line(text, size);
   if (line.find("raw_send_socket: Assertion") != std::string_view::npos) std::_Exit(EXIT_SUCCESS);
   static_cast<const Relay*>(relay)->pass_on(line);
+  // After these nbdkit has given the client up. But 1.42 closes only one of its two descriptors for the
+  // socket, and goes on reading the other, so the client would wait for ever.
+  for (const std::string_view fatal : {"'magic' field is incorrect", "too large to skip"}) {
+    if (line.find(fatal) != std::string_view::npos) std::_Exit(EXIT_SUCCESS);
+  }
   return static_cast<ssize_t>(size);
 }
 
