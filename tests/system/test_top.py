@@ -22,6 +22,7 @@ class Terminal:
         self.tmux("-f", "/dev/null", "new-session", "-d", "-x", 100, "-y", 20, "dash", "-i", env=environment)
         box.callback(self.tmux, "kill-server")
         self._tty = self.tmux("display-message", "-p", "#{pane_tty}").strip()
+        wait_until(lambda: self.text().strip(), "the prompt")  # tmux sets the modes only after it has forked
         self._modes = self._stty()
 
     def tmux(self, *arguments, **options):
