@@ -1,8 +1,12 @@
 #include "attach/device.h"
 
 #include <fmt/core.h>
+#include <sys/utsname.h>
 
+#include <cstring>
 #include <optional>
+#include <set>
+#include <sstream>
 
 #include "attach/loop_device.h"
 #include "attach/patience.h"
@@ -32,13 +36,15 @@ bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
 
 }  // namespace
 
-Device Device::over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk) {
-  const std::string label = fmt::format("fairdisk:{}:{}", disk, Uuid::random().text());
+// The udev rule reads the disk's name from the label. The UUID tells this device from the disk's next.
+Device Device::over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk,
+                        const std::string& tag) {
+  const std::string label = fmt::format("fairdisk:{}:{}:{}", disk, Uuid::random().text(), tag);
   return {nbd_device::create(link, size, label), label};
 }
 
-Device Device::over_file(const fs::path& file, bool read_only) {
-  const fs::path path = loop_device::create(file, read_only);
+Device Device::over_file(const fs::path& file, bool read_only, const std::string& tag) {
+  const fs::path path = loop_device::create(file, read_only, tag);
   return {path, loop_device::identity(path).value_or("")};
 }
 
@@ -94,7 +100,7 @@ void Device::flush_and_release(const std::stop_token& stop) const {
   }
   disconnect();
   held.reset();
-  await_end();
+  await_end(stop);
   if (failure) {
     throw Error(
         fmt::format("{} is released, but its last writes may be lost: {}; see the daemon's log, and "
@@ -118,10 +124,48 @@ void Device::release() const {
 
 void Device::disconnect() const { (is_nbd() ? nbd_device::release : loop_device::release)(path_); }
 
-void Device::await_end() const {
-  if (!eventually([this] { return !exists(); })) {
-    log::warn("something has just opened {}; it goes once that has closed it", path_.native());
+// Linux puts the release off while anybody has the device open, as udev does after each change.
+void Device::await_end(const std::stop_token& stop) const {
+  constexpr std::chrono::seconds kPatience{30};
+  eventually([&] { return !exists() || stop.stop_requested(); }, kPatience);
+  if (exists()) {
+    throw Error(fmt::format("{} is {}, and goes only once that has ended", path_.native(),
+                            opener_of(path_).value_or("still open")));
   }
+  // A loop device loses its attributes a moment before its size. It may also have found its next user by now.
+  eventually([this] { return size() == 0 || attribute(path_, is_nbd() ? "pid" : "loop/dio"); });
+}
+
+std::vector<TaggedDevice> tagged_devices(const std::optional<fs::path>& files) {
+  std::set<fs::path> directories;
+  for (const Mount& mount : own_mounts()) {
+    if (mount.type == "fuse.fairdisk" && mount.target == files.value_or(mount.target))
+      directories.insert(mount.target);
+  }
+  std::vector<TaggedDevice> found;
+  for (const fs::path& entry : fs::directory_iterator("/sys/block")) {
+    const fs::path path = "/dev" / entry.filename();
+    if (const auto label = nbd_device::identity(path); label && label->starts_with("fairdisk:")) {
+      std::istringstream fields(*label);
+      std::string skipped, disk, tag;
+      std::getline(std::getline(std::getline(std::getline(fields, skipped, ':'), disk, ':'), skipped, ':'),
+                   tag);
+      found.push_back({{path, *label}, disk, tag});
+    } else if (const fs::path file = attribute(path, "loop/backing_file").value_or("");
+               directories.contains(file.parent_path())) {
+      found.push_back(
+          {{path, loop_device::identity(path).value_or("")}, file.filename(), loop_device::tag(path)});
+    }
+  }
+  return found;
+}
+
+// Linux 5.15 brought diskseq, and nbd's backend a little earlier.
+void check_kernel() {
+  utsname system{};
+  ::uname(&system);
+  if (::strverscmp(system.release, "5.15") >= 0) return;
+  throw Error(fmt::format("this is Linux {}, and fairdisk needs 5.15 or newer", system.release));
 }
 
 }  // namespace fairdisk::attach

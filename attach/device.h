@@ -2,8 +2,10 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <stop_token>
 #include <string>
+#include <vector>
 
 #include "attach/nbd_device.h"
 #include "core/base/fd.h"
@@ -17,8 +19,10 @@ namespace fairdisk::attach {
 // killed, would keep the pool locked against the next engine, and so would wait for ever.
 class Device {
  public:
-  static Device over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk);
-  static Device over_file(const std::filesystem::path& file, bool read_only);
+  // The kernel keeps the `tag`, of up to 63 characters, with the device.
+  static Device over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk,
+                         const std::string& tag);
+  static Device over_file(const std::filesystem::path& file, bool read_only, const std::string& tag);
   Device(std::filesystem::path path, std::string identity);
 
   const std::filesystem::path& path() const { return path_; }
@@ -46,13 +50,28 @@ class Device {
   // For a device that nobody has been told of.
   void release() const;
 
+  // Fails its IO, whoever uses it. It goes once they have let go.
+  void disconnect() const;
+
  private:
   Fd seize() const;
-  void disconnect() const;
-  void await_end() const;
+  void await_end(const std::stop_token& stop = {}) const;
 
   std::filesystem::path path_;
   std::string identity_;
 };
+
+struct TaggedDevice {
+  Device device;
+  std::string disk;
+  std::string tag;
+};
+
+// As the kernel has them, whichever daemon made them. With `files`, loop devices count only on files in
+// there.
+std::vector<TaggedDevice> tagged_devices(const std::optional<std::filesystem::path>& files);
+
+// Throws Error if the kernel is too old to tell one use of a device from the next.
+void check_kernel();
 
 }  // namespace fairdisk::attach

@@ -1,6 +1,7 @@
 #include "attach/file_system.h"
 
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 
 #include "attach/users.h"
 #include "core/base/log.h"
@@ -34,6 +35,20 @@ void grow_file_system(const std::filesystem::path& device, const std::stop_token
         "{} has grown, but what is on it has not: that is no writable ext4 or XFS mount that we can see",
         device.native());
   }
+}
+
+std::optional<Fullness> fullness_of(const std::filesystem::path& device, const std::vector<Mount>& mounts) {
+  struct stat node{};
+  if (::stat(device.c_str(), &node) != 0) return std::nullopt;
+  for (const Mount& mount : mounts) {
+    struct statvfs space{};
+    if (mount.device != node.st_rdev || (mount.type != "ext4" && mount.type != "xfs") ||
+        !is_reachable(mount, node.st_rdev) || ::statvfs(mount.target.c_str(), &space) != 0) {
+      continue;
+    }
+    return Fullness{(space.f_blocks - space.f_bfree) * space.f_frsize, space.f_bavail * space.f_frsize};
+  }
+  return std::nullopt;
 }
 
 }  // namespace fairdisk::attach

@@ -43,7 +43,7 @@ std::uint64_t fresh_size(const fs::path& file) {
 
 }  // namespace
 
-fs::path create(const fs::path& file, bool read_only) {
+fs::path create(const fs::path& file, bool read_only, const std::string& tag) {
   const Fd control = open_file("/dev/loop-control", O_RDWR);
   const Fd backing = open_file(file, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT);
   fresh_size(file);
@@ -52,6 +52,7 @@ fs::path create(const fs::path& file, bool read_only) {
   config.fd = static_cast<std::uint32_t>(backing.get());
   config.block_size = kBlockSize;
   config.info.lo_flags = LO_FLAGS_DIRECT_IO | (read_only ? LO_FLAGS_READ_ONLY : 0);
+  tag.copy(reinterpret_cast<char*>(config.info.lo_file_name), LO_NAME_SIZE - 1);
   std::optional<fs::path> device;
   if (!eventually([&] { return (device = configure_free_device(control, config)).has_value(); })) {
     throw Error("other programs take every free loop device first; try again");
@@ -64,6 +65,12 @@ fs::path create(const fs::path& file, bool read_only) {
                             file.native()));
   }
   return *device;
+}
+
+std::string tag(const fs::path& device) {
+  loop_info64 info{};
+  ::ioctl(Fd(::open(device.c_str(), O_RDONLY | O_CLOEXEC)).get(), LOOP_GET_STATUS64, &info);
+  return reinterpret_cast<const char*>(info.lo_file_name);
 }
 
 std::optional<std::string> identity(const fs::path& device) {

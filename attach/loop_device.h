@@ -9,7 +9,10 @@
 namespace fairdisk::attach::loop_device {
 
 // Puts a free device on the file, with direct IO.
-std::filesystem::path create(const std::filesystem::path& file, bool read_only);
+std::filesystem::path create(const std::filesystem::path& file, bool read_only, const std::string& tag);
+
+// Empty if it cannot be read. The backing file is asked for its attributes.
+std::string tag(const std::filesystem::path& device);
 
 // Differs for each time that any device is set up, and is nothing while this one is not. The path of
 // the backing file would not do: it changes when the file's mount is replaced after a crash.

@@ -11,6 +11,7 @@
 #include "attach/netlink.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
+#include "core/base/tool.h"
 
 namespace fairdisk::attach::nbd_device {
 namespace {
@@ -84,7 +85,13 @@ void set_resend(const fs::path& device, std::chrono::milliseconds period) {
 
 }  // namespace
 
-bool available() { return genl_ctrl_resolve(netlink::open().get(), NBD_GENL_FAMILY_NAME) >= 0; }
+std::optional<std::string> load_driver() try {
+  const auto is_loaded = [] { return genl_ctrl_resolve(netlink::open().get(), NBD_GENL_FAMILY_NAME) >= 0; };
+  if (!is_loaded()) run_tool(find_tool("modprobe", "kmod"), {"nbd"}, {});
+  return is_loaded() ? std::nullopt : std::optional("it does not answer after `modprobe nbd`");
+} catch (const Error& error) {
+  return error.what();
+}
 
 // One connection and no timeout: only then does the driver wait for a request for however long it takes.
 // With a timeout, or a second connection, it drops the socket under a throttled disk or a restarting engine.

@@ -22,8 +22,8 @@ struct NbdLink {
 
 namespace fairdisk::attach::nbd_device {
 
-// Whether the kernel has the driver. Asking loads its module.
-bool available();
+// Loads the driver, if need be. Returns why that failed, or nothing.
+std::optional<std::string> load_driver();
 
 // Gives the connection to a free device. `label` shows in /sys/block/nbdN/backend.
 std::filesystem::path create(const NbdLink& link, std::uint64_t size, const std::string& label);

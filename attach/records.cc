@@ -2,10 +2,13 @@
 // machine.
 #include "attach/records.h"
 
+#include <fmt/core.h>
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <boost/crc.hpp>
 #include <fstream>
+#include <sstream>
 
 #include "core/base/error.h"
 
@@ -34,6 +37,28 @@ std::vector<std::string> Records::names() const {
 std::optional<Device> Records::device_of(const std::string& name, const Uuid& disk) const {
   const std::optional<Record> record = find(name);
   return record && record->disk == disk ? std::optional(record->device) : std::nullopt;
+}
+
+std::string Records::owner() const {
+  const std::string place = fs::weakly_canonical(directory_);
+  boost::crc_32_type digest;
+  digest.process_bytes(place.data(), place.size());
+  return fmt::format("{:08x}", digest.checksum());
+}
+
+std::string Records::tag_for(const Uuid& disk, std::uint32_t losses) const {
+  return fmt::format("{}:{}:{}", owner(), disk.text(), losses);
+}
+
+void Records::recover(const std::optional<fs::path>& files) {
+  for (const TaggedDevice& found : tagged_devices(files)) {
+    std::istringstream fields(found.tag);
+    std::string daemon, uuid;
+    std::uint32_t losses = 0;
+    std::getline(std::getline(fields, daemon, ':'), uuid, ':') >> losses;
+    const std::optional<Uuid> disk = Uuid::parse(uuid);
+    if (disk && daemon == owner() && !find(found.disk)) keep(found.disk, {*disk, found.device, losses});
+  }
 }
 
 // Readers take a record that is half written for none.

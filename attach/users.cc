@@ -44,7 +44,26 @@ std::optional<std::string> process_with(dev_t number) {
   return std::nullopt;
 }
 
+template <typename Matches>
+std::optional<fs::path> claimed_device(const Matches& matches) {
+  for (const fs::path& entry : entries_of("/sys/block")) {
+    const fs::path device = "/dev" / entry.filename();
+    if (matches(device) && !open_exclusively(device)) return device;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
+
+std::optional<fs::path> claimed_nbd_device_of(pid_t client) {
+  return claimed_device(
+      [client](const fs::path& device) { return attribute(device, "pid") == std::to_string(client); });
+}
+
+std::optional<fs::path> claimed_loop_device_on(const fs::path& file) {
+  return claimed_device(
+      [&file](const fs::path& device) { return attribute(device, "loop/backing_file") == file.native(); });
+}
 
 dev_t number_of(const fs::path& device) {
   struct stat status{};

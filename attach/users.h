@@ -24,4 +24,9 @@ Fd open_exclusively(const std::filesystem::path& device);
 // What keeps the device open without an exclusive claim: "open in process 12 (fio)".
 std::optional<std::string> opener_of(const std::filesystem::path& device);
 
+// Block devices that others have made of a disk, and that are mounted or otherwise claimed: nbd-client's, for
+// the process that made the connection, and loop devices on a file.
+std::optional<std::filesystem::path> claimed_nbd_device_of(pid_t client);
+std::optional<std::filesystem::path> claimed_loop_device_on(const std::filesystem::path& file);
+
 }  // namespace fairdisk::attach

@@ -1,7 +1,7 @@
 fairdisk_library(cli
   SOURCES ask_daemon.cc calibration.cc check.cc figures.cc init.cc inspect.cc json_text.cc pool_setup.cc profile.cc
           reception.cc reconcile.cc run_lock.cc serve.cc status.cc status_json.cc status_table.cc
-          plot_file.cc simulate.cc tune.cc writer_gate.cc
+          plot_file.cc simulate.cc tune.cc admissions.cc erasure.cc known_pools.cc usage.cc
           admin_routes.cc live_settings.cc manage.cc manager.cc merge.cc observers.cc nbd_sockets.cc reloading.cc
           attach.cc attachments.cc full_stop.cc held_disks.cc stop.cc takeover.cc volume_driver.cc
           cgroups.cc freezer.cc

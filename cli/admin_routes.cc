@@ -2,12 +2,9 @@
 
 #include <fmt/core.h>
 
-#include <boost/json/parse.hpp>
-
-#include "cli/attachments.h"
 #include "cli/json_text.h"
 #include "cli/status_json.h"
-#include "core/base/text.h"
+#include "core/config/set_key.h"
 #include "core/config/wording.h"
 
 namespace fairdisk::cli {
@@ -16,6 +13,9 @@ namespace {
 namespace json = boost::json;
 using admin::Request;
 using admin::Response;
+
+// How long the status waits for the pool to take up new space.
+constexpr std::chrono::seconds kGrowthPatience{1};
 
 std::string text_of(std::string_view key, const json::value& value) {
   if (value.is_string()) return std::string(value.get_string());
@@ -27,15 +27,25 @@ std::string text_of(std::string_view key, const json::value& value) {
   throw UsageError(fmt::format("{} must be a string, a number, true, false or null", config::quote(key)));
 }
 
-Keys keys_in(const Request& request) {
-  boost::system::error_code error;
-  const json::value body = json::parse(without_bom(request.body), error);
-  if (error || !body.is_object()) {
-    throw UsageError(R"(the request is not a JSON object in UTF-8, such as {"weight": 200})");
-  }
+Keys keys_in(const json::object& body) {
   Keys keys;
-  for (const auto& entry : body.get_object()) keys.emplace(entry.key(), text_of(entry.key(), entry.value()));
+  for (const auto& [key, value] : body) {
+    const bool bytes = key == "size" && value.is_int64();  // a program has not forgotten the unit
+    keys.emplace(key, text_of(key, value) + (bytes ? "B" : ""));
+  }
   return keys;
+}
+
+Edit edit_in(const Request& request) {
+  json::object body = object_in(request.body);
+  Edit edit;
+  if (const json::value* reset = body.if_contains("reset")) {
+    if (!reset->is_array()) throw UsageError(R"("reset" must be a list of keys, such as ["weight"])");
+    for (const json::value& key : reset->get_array()) edit.reset.push_back(text_of("reset", key));
+    body.erase("reset");
+  }
+  edit.keys = keys_in(body);
+  return edit;
 }
 
 const std::string& name_in(const Request& request) { return request.parameters.at("name"); }
@@ -45,105 +55,158 @@ json::array warnings_on(const std::string& name, const control::Terms& terms) {
   return json::array(warnings.begin(), warnings.end());
 }
 
-json::object describe_disk(const Manager::State& state, const store::Disk& stored) {
+json::object as_object(const Keys& keys) {
+  json::object object;
+  for (const auto& [key, value] : keys) object[key] = value;
+  return object;
+}
+
+std::optional<Usage::Leases> leases_of(const Daemon& daemon) try {
+  daemon.admissions.review_all();
+  return daemon.engine.leases();
+} catch (const Unresponsive&) {
+  return std::nullopt;
+}
+
+json::object describe_disk(const Manager::State& state, Usage& usage, const store::Disk& stored) {
   const auto served = state.disks.find(stored.name);
-  json::object disk{{"name", stored.name}, {"uuid", stored.uuid.text()}, {"size_bytes", stored.size},
-                    {"served", false},     {"in_config", false},         {"group", nullptr},
-                    {"weight", nullptr},   {"socket", nullptr},          {"live", json::object()}};
-  for (const auto& [key, value] : live_keys(stored.settings)) disk["live"].as_object()[key] = value;
-  disk["device"] = name_or_null(attached_device(state.config.run_dir, stored.name, stored.uuid).value_or(""));
+  json::object disk{{"name", stored.name},       {"uuid", stored.uuid.text()},
+                    {"size_bytes", stored.size}, {"served", false},
+                    {"in_config", false},        {"group", nullptr},
+                    {"weight", nullptr},         {"live", as_object(live_keys(stored.settings))}};
+  usage.describe(stored.name, stored.uuid, disk);
   disk["warnings"] = json::array();
+  if (state.unfit.contains(stored.name))
+    disk["warnings"] = json::array{json::value(state.unfit.at(stored.name))};
   if (served == state.disks.end()) return disk;
   disk["served"] = true;
   disk["in_config"] = served->second.in_file;
   disk["group"] = name_or_null(served->second.settings.group);
   disk["weight"] = served->second.settings.weight;
   disk["warnings"] = warnings_on(stored.name, served->second.settings.terms);
-  disk["socket"] = state.config.run_dir.disk_socket(stored.name).native();
   return disk;
 }
 
-Response list_disks(const Manager& manager) {
-  const auto state = manager.state();
+Response list_disks(const Daemon& daemon, const Request& /*request*/) {
+  const auto state = daemon.manager.state();
+  Usage usage(*state, leases_of(daemon));
   std::map<std::string_view, const store::Disk*> by_name;
   for (const store::Disk& stored : state->label.disks) by_name.emplace(stored.name, &stored);
   json::array disks;
-  for (const auto& [name, stored] : by_name) disks.push_back(describe_disk(*state, *stored));
+  for (const auto& [name, stored] : by_name) disks.push_back(describe_disk(*state, usage, *stored));
   return {.body = json_text(json::object{{"disks", std::move(disks)}})};
 }
 
-Response show_disk(const Manager& manager, const std::string& name, unsigned status = 200) {
-  const auto state = manager.state();
+Response one_disk(const Daemon& daemon, const std::string& name, unsigned status = 200) {
+  const auto state = daemon.manager.state();
   const store::Disk* stored = state->label.find(name);
   if (stored == nullptr) throw no_such_disk(name);
-  return {.status = status, .body = json_text(describe_disk(*state, *stored))};
+  Usage usage(*state, leases_of(daemon));
+  json::object disk = describe_disk(*state, usage, *stored);
+  const auto served = state->disks.find(name);
+  disk["settings"] =
+      as_object(served == state->disks.end() ? Keys() : config::keys_of(served->second.settings));
+  return {.status = status, .body = json_text(disk)};
 }
 
-Response create_disk(Manager& manager, const Request& request) {
-  Keys keys = keys_in(request);
+Response show_disk(const Daemon& daemon, const Request& request) {
+  return one_disk(daemon, name_in(request));
+}
+
+Response create_disk(const Daemon& daemon, const Request& request) {
+  Keys keys = keys_in(object_in(request.body));
   const auto name = keys.extract("name");
   if (!name) throw UsageError(R"(the new disk needs a "name", as in {"name": "db", "size": "10GiB"})");
-  manager.create_disk(name.mapped(), keys);
-  return show_disk(manager, name.mapped(), 201);
+  daemon.manager.create_disk(name.mapped(), keys);
+  return one_disk(daemon, name.mapped(), 201);
 }
 
-Response change_disk(Manager& manager, const Request& request) {
-  manager.change_disk(name_in(request), keys_in(request));
-  return show_disk(manager, name_in(request));
+// Asking for the size that a disk has gives another try to a file system that failed to follow.
+Response change_disk(const Daemon& daemon, const Request& request) {
+  const Edit edit = edit_in(request);
+  const std::optional<ServedDisk> before = daemon.manager.find(name_in(request));
+  daemon.manager.change_disk(name_in(request), edit);
+  if (before && edit.keys.contains("size") &&
+      daemon.manager.disk(name_in(request)).settings.size == before->settings.size) {
+    daemon.attachments.grow(*before);
+  }
+  return show_disk(daemon, request);
 }
 
-Response remove_disk(Manager& manager, const Request& request) {
-  manager.remove_disk(name_in(request));
+Response rename_disk(const Daemon& daemon, const Request& request) {
+  const Keys keys = keys_in(object_in(request.body));
+  if (keys.size() != 1 || !keys.contains("name"))
+    throw UsageError(R"(give the new name alone, as in {"name": "db"})");
+  daemon.manager.rename_disk(name_in(request), keys.at("name"));
+  return one_disk(daemon, keys.at("name"));
+}
+
+Response remove_disk(const Daemon& daemon, const Request& request) {
+  daemon.manager.remove_disk(name_in(request));
   return {.body = json_text(json::object{{"removed", name_in(request)}})};
 }
 
-Response change_group(Manager& manager, const Request& request) {
-  manager.change_group(name_in(request), keys_in(request));
-  const auto state = manager.state();
+Response change_group(const Daemon& daemon, const Request& request) {
+  daemon.manager.change_group(name_in(request), edit_in(request));
+  const auto state = daemon.manager.state();
   const config::Group& group =
       *std::ranges::find(state->config.groups, name_in(request), &config::Group::name);
   return {.body = json_text(json::object{{"name", group.name},
                                          {"parent", name_or_null(group.parent)},
                                          {"weight", group.weight},
+                                         {"settings", as_object(config::keys_of(group))},
                                          {"warnings", warnings_on(group.name, group.terms)}})};
 }
 
-Response reload(Manager& manager, const Request& /*request*/) {
-  json::array remarks;
-  for (const std::string& remark : manager.reload()) remarks.emplace_back(remark);
-  return {.body = json_text(json::object{{"remarks", std::move(remarks)}})};
+Response reload(const Daemon& daemon, const Request& request) {
+  const std::vector<std::string> remarks =
+      daemon.manager.reload(is_set(object_in(request.body)["force"], "force"));
+  return {.body = json_text(json::object{{"remarks", json::array(remarks.begin(), remarks.end())}})};
 }
 
-// Waits for the management thread only in the rare case that the pool has space to take up.
-admin::Handler status(Manager& manager, const store::DeviceTraits& device, engine::Engine& engine) {
-  const auto describe = [&] {
-    const auto state = manager.state();
-    return Response{.body = status_json(state->config, device, state->label, engine.snapshot())};
-  };
-  const admin::Handler after_growing = manager.handler([&manager, describe](const Request&) {
-    manager.grow_pool();
-    return describe();
+Response describe_status(const Daemon& daemon) {
+  const auto state = daemon.manager.state();
+  const PoolCondition pool{daemon.pool.device(), daemon.pool.unerased_bytes(), daemon.pool.file().fault()};
+  try {
+    return {.body = status_json(*state, pool, daemon.engine.snapshot(), {*state, leases_of(daemon)})};
+  } catch (const Unresponsive&) {
+    engine::Snapshot nothing;
+    nothing.stalled = true;
+    return {.body = status_json(*state, pool, nothing, {*state, std::nullopt})};
+  }
+}
+
+// Waits for the management thread only in the rare case that the pool has space to take up, and not for long.
+void status(const Daemon& daemon, const admin::Reply& reply) {
+  if (!daemon.manager.device_has_grown()) return reply(describe_status(daemon));
+  daemon.loop.after(kGrowthPatience, [daemon, reply] { reply(describe_status(daemon)); });
+  daemon.manager.post([daemon, reply] {
+    daemon.manager.grow_pool();
+    reply(describe_status(daemon));
   });
-  return [&manager, describe, after_growing](const Request& request, const admin::Reply& reply) {
-    manager.device_has_grown() ? after_growing(request, reply) : reply(describe());
-  };
 }
 
 }  // namespace
 
-admin::Routes admin_routes(Manager& manager, const store::DeviceTraits& device, engine::Engine& engine) {
-  const auto managed = [&manager](Response (*change)(Manager&, const Request&)) {
-    return manager.handler([&manager, change](const Request& request) { return change(manager, request); });
+admin::Routes admin_routes(const Daemon& daemon) {
+  using Answer = Response (*)(const Daemon&, const Request&);
+  const auto at_once = [&daemon](Answer answer) {
+    return [daemon, answer](const Request& request, const admin::Reply& reply) {
+      reply(answer(daemon, request));
+    };
+  };
+  const auto managed = [&daemon](Answer change) {
+    return daemon.manager.handler(
+        [daemon, change](const Request& request) { return change(daemon, request); });
   };
   admin::Routes routes;
-  routes.add("GET", "/status", status(manager, device, engine));
-  routes.add("GET", "/disks",
-             [&manager](const Request&, const admin::Reply& reply) { reply(list_disks(manager)); });
-  routes.add("GET", "/disks/{name}", [&manager](const Request& request, const admin::Reply& reply) {
-    reply(show_disk(manager, name_in(request)));
-  });
+  routes.add("GET", "/status",
+             [daemon](const Request&, const admin::Reply& reply) { status(daemon, reply); });
+  routes.add("GET", "/disks", at_once(list_disks));
+  routes.add("GET", "/disks/{name}", at_once(show_disk));
   routes.add("POST", "/disks", managed(create_disk));
   routes.add("PATCH", "/disks/{name}", managed(change_disk));
+  routes.add("POST", "/disks/{name}/rename", managed(rename_disk));
   routes.add("DELETE", "/disks/{name}", managed(remove_disk));
   routes.add("PATCH", "/groups/{name}", managed(change_group));
   routes.add("POST", "/reload", managed(reload));

@@ -1,11 +1,22 @@
 #pragma once
 
+#include "cli/admissions.h"
+#include "cli/attachments.h"
 #include "cli/manager.h"
 #include "core/admin/routes.h"
 
 namespace fairdisk::cli {
 
-// Status and live management, as docs/api.md describes them. The routes refer to the arguments.
-admin::Routes admin_routes(Manager& manager, const store::DeviceTraits& device, engine::Engine& engine);
+struct Daemon {
+  admin::Loop& loop;
+  Manager& manager;
+  store::Pool& pool;
+  engine::Engine& engine;
+  Admissions& admissions;
+  Attachments& attachments;
+};
+
+// Status and live management, as docs/api.md describes them. The routes refer to the daemon's parts.
+admin::Routes admin_routes(const Daemon& daemon);
 
 }  // namespace fairdisk::cli

@@ -3,6 +3,7 @@
 #include "cli/ask_daemon.h"
 #include "cli/commands.h"
 #include "cli/json_text.h"
+#include "core/base/error.h"
 #include "core/config/values.h"
 
 namespace fairdisk::cli {
@@ -22,6 +23,16 @@ void attach_disk(const config::RunDir& run_dir, const std::string& name) {
 
 void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait) {
   post(run_dir, name, "detach", wait);
+}
+
+void release_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed) {
+  config::check_name(name);
+  if (!confirmed) {
+    throw UsageError(fmt::format(
+        "the holder of disk \"{}\" would lose the writes that it has cached; add --force if you mean that",
+        name));
+  }
+  post(run_dir, name, "release");
 }
 
 }  // namespace fairdisk::cli

@@ -9,6 +9,7 @@
 #include "core/control/cost_model.h"
 #include "core/plugin/cost_plugin.h"
 #include "core/profile/space.h"
+#include "core/store/identity.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -38,6 +39,7 @@ constexpr std::array kRateKeys{
     RateKey{"wrandiops", &Model::wrandiops, &DeviceRates::wrandiops},
     RateKey{"flushiops", &Model::flushiops, &DeviceRates::flushiops},
     RateKey{"trimiops", &Model::trimiops, &DeviceRates::trimiops},
+    RateKey{"zerobps", &Model::zerobps, &DeviceRates::zerobps},
 };
 
 ModelKind kind_of(const profile::Profile& measured) {
@@ -110,7 +112,9 @@ profile::Profile profile_pool(store::Pool& pool, profile::Effort effort) {
   const auto target = profile::open_target(pool.device(), profile::spare_extents(label));
   const profile::Profile measured =
       profile::measure(*target, label, effort, [](std::string_view step) { log::info("step {}", step); });
-  pool.apply({.profile = profile::encode(measured)});
+  store::Settings stored = profile::encode(measured);
+  stored[kMeasuredDevice] = store::device_identity(pool.device().path);
+  pool.apply({.profile = stored});
 
   const DeviceRates& rates = measured.rates;
   log::info("stored the profile: reads {}/s and {:.0f} random IOPS, writes {}/s and {:.0f}; model {}",

@@ -10,6 +10,9 @@
 
 namespace fairdisk::cli {
 
+// Among a stored profile's keys: see store::device_identity().
+inline constexpr const char* kMeasuredDevice = "device";
+
 struct Calibration {
   enum class Source : std::uint8_t { config, profile, fallback };
 

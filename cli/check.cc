@@ -6,6 +6,7 @@
 #include "cli/pool_setup.h"
 #include "cli/takeover.h"
 #include "core/base/text.h"
+#include "core/config/host_check.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
 
@@ -43,18 +44,21 @@ void describe_model(const config::Config& config, const store::Label& label) {
 void check(const std::filesystem::path& config_file, bool takeover) {
   const config::Config file = config::load(config_file);
   const store::Survey survey = preflight(file);
-  const Merged merged = merge(file, survey.label);
-  const config::Config& config = merged.config;
+  Merged merged = merge(file, survey.label);
+  config::Config& config = merged.config;
   if (takeover) {
+    withhold_if_still_unfit(config, unfit_disks(config, survey.label));
     check_programs(config);
     return check_takeover(config, survey.label);
   }
+  for (const config::Disk& disk : file.disks) config::check_on_host(file, disk);
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
   for (const store::Disk& disk : unserved_disks(config, survey.label)) {
     fmt::print(stderr, "disk {} ({}) is not in the config; it will be kept, unserved\n", printable(disk.name),
                config::format_size(disk.size));
   }
+  if (merged.withholding) fmt::print(stderr, "{}\n", *merged.withholding);
   for (const std::string& remark : merged.remarks) fmt::print(stderr, "{}\n", printable(remark));
   for (const std::string& difference : merged.differences) fmt::print(stderr, "{}\n", printable(difference));
   describe_model(config, survey.label);

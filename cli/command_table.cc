@@ -38,7 +38,7 @@ void add_run_dir(CLI::App& command, Arguments& arguments) {
 
 void add_wait(CLI::App& command, Arguments& arguments) {
   command
-      .add_option("--wait", arguments.wait, "Keep trying for this long while a device is in use, such as 30s")
+      .add_option("--wait", arguments.wait, "Keep trying for this long while a disk is in use, such as 30s")
       ->type_name("DURATION");
 }
 
@@ -134,7 +134,7 @@ CLI::App& add_disk_command(CLI::App& parent, Arguments& arguments, const char* n
 }
 
 void add_disk_commands(CLI::App& app, Arguments& arguments) {
-  auto& disk = add_command(app, "disk", "Create, resize, remove or list disks while they are served",
+  auto& disk = add_command(app, "disk", "Create, change, remove or list disks while they are served",
                            "fairdisk disk create db --size 10GiB");
   disk.require_subcommand(1);
   add_run_dir(disk, arguments);
@@ -152,8 +152,20 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
 
   auto& resizing = add_disk_command(disk, arguments, "resize", "Grow a disk; none can shrink",
                                     "fairdisk disk resize db --size 20GiB");
-  add_key(resizing, arguments, "size", "The new size, such as 20GiB")->type_name("SIZE")->required();
+  add_key(resizing, arguments, "size", "The new size, such as 20GiB, or what to add, such as +5GiB")
+      ->type_name("SIZE")
+      ->required();
   resizing.callback([&] { resize_disk(arguments.daemon(), arguments.name, arguments.keys.at("size")); });
+
+  auto& renaming = add_disk_command(disk, arguments, "rename", "Rename a disk that is not in use",
+                                    "fairdisk disk rename db postgres");
+  renaming.add_option("NEW", arguments.new_name, "Its new name")->required();
+  renaming.callback([&] { rename_disk(arguments.daemon(), arguments.name, arguments.new_name); });
+
+  auto& releasing = add_disk_command(disk, arguments, "release", "Cut off whoever holds a disk, for good",
+                                     "fairdisk disk release db --force");
+  releasing.add_flag("--force", arguments.force, "Confirm that the holder's cached writes are to be lost");
+  releasing.callback([&] { release_disk(arguments.daemon(), arguments.name, arguments.force); });
 
   auto& removing = add_disk_command(disk, arguments, "remove", "Destroy a disk that is not in use",
                                     "fairdisk disk remove db --yes");
@@ -171,15 +183,20 @@ void add_set_and_reload(CLI::App& app, Arguments& arguments) {
                               "fairdisk set db weight=200 group=workload");
   setting.add_option("NAME", arguments.name, "The disk or group")->required();
   setting.add_option("SETTING", arguments.assignments, "A key of the config; no value means its default")
-      ->type_name("KEY=VALUE")
-      ->required();
+      ->type_name("KEY=VALUE");
+  setting
+      .add_option("--reset", arguments.reset,
+                  "Drop the live change of each such key, so that the file's value holds")
+      ->type_name("KEY");
   add_run_dir(setting, arguments);
-  setting.callback([&] { set_keys(arguments.daemon(), arguments.name, arguments.assignments); });
+  setting.callback(
+      [&] { set_keys(arguments.daemon(), arguments.name, arguments.assignments, arguments.reset); });
 
   auto& reloading =
       add_command(app, "reload", "Have the daemon read its config file again", "fairdisk reload");
   add_run_dir(reloading, arguments);
-  reloading.callback([&] { reload(arguments.daemon()); });
+  reloading.add_flag("--force", arguments.force, "Make new disks even though others have left the file");
+  reloading.callback([&] { reload(arguments.daemon(), arguments.force); });
 }
 
 void add_attach_and_stop(CLI::App& app, Arguments& arguments) {
@@ -196,7 +213,17 @@ void add_attach_and_stop(CLI::App& app, Arguments& arguments) {
       app, "stop", "Unmount volumes, detach disks, and end the front ends and the daemon", "fairdisk stop");
   add_run_dir(stopping, arguments);
   add_wait(stopping, arguments);
-  stopping.callback([&] { stop(arguments.daemon(), config::parse_duration(arguments.wait)); });
+  stopping.add_flag("--force", arguments.force,
+                    "Cut off clients that hold a disk; their cached writes are lost");
+  stopping
+      .add_option("--force-after", arguments.force_after,
+                  "Do that after this long, except to a client that is mounted")
+      ->type_name("DURATION");
+  stopping.callback([&] {
+    StopOptions options{config::parse_duration(arguments.wait), arguments.force};
+    if (arguments.force_after) options.force_after = config::parse_duration(*arguments.force_after);
+    stop(arguments.daemon(), options);
+  });
 }
 
 Syntax syntax_of(const CLI::App& command) {
@@ -258,7 +285,8 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   checking.callback([&] { check(arguments.config, arguments.takeover); });
 
   auto& formatting =
-      add_command(app, "init", "Make an empty pool on a config's device", "fairdisk init tenants.toml");
+      add_command(app, "init", "Make an empty pool on a config's device, or accept another that is there",
+                  "fairdisk init tenants.toml");
   add_config(formatting, arguments);
   formatting.add_flag("--force", arguments.force, "Destroy whatever the device holds, an earlier pool too");
   formatting.callback([&] { init(arguments.config, arguments.force); });

@@ -15,14 +15,17 @@ struct Arguments {
   std::string config;
   std::string run_dir;
   std::string name;
+  std::string new_name;
   bool force = false;
   bool yes = false;
   bool takeover = false;
   std::map<std::string, std::string> keys;
   std::vector<std::string> assignments;
+  std::vector<std::string> reset;
   bool json = false;
   std::string format = "toml";
   std::string wait = "0";
+  std::optional<std::string> force_after;
   ProfileOptions profile;
   TuneOptions tune;
   SimulateOptions simulate;

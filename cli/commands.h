@@ -33,6 +33,12 @@ struct SimulateOptions {
   bool json = false;
 };
 
+struct StopOptions {
+  std::chrono::nanoseconds wait{};
+  bool force = false;
+  std::optional<std::chrono::nanoseconds> force_after;  // but not for a mount
+};
+
 struct TopOptions {
   std::string interval = "1s";
   std::optional<std::uint32_t> count;  // of plain frames
@@ -47,7 +53,8 @@ void tune_device(const std::filesystem::path& config_file, const TuneOptions& op
 void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);
 void attach_disk(const config::RunDir& run_dir, const std::string& name);
 void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait);
-void stop(const config::RunDir& run_dir, std::chrono::nanoseconds wait);
+void release_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
+void stop(const config::RunDir& run_dir, const StopOptions& options);
 void status(const config::RunDir& run_dir, bool as_json);
 void show_top(const config::RunDir& run_dir, const TopOptions& options);
 

@@ -16,8 +16,8 @@ class DiskObserver {
  public:
   virtual ~DiskObserver() = default;
 
-  // The engine has begun to serve the disk, or its size or settings have changed. The change stands
-  // even if this throws; whoever asked for it is told what did not follow.
+  // The engine has begun to serve the disk, or its size or settings have changed. If this throws,
+  // the change is taken back, unless it has grown or removed a disk.
   virtual void disk_served(const ServedDisk& disk) = 0;
 
   // A disk is to be made with these settings, or changed to them. Throw to refuse, and change nothing here.

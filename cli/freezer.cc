@@ -50,6 +50,7 @@ void Freezer::disk_served(const ServedDisk& disk) {
   if (!disk.settings.terms.urgent || !disk.settings.cgroup) return disk_gone(disk);
   const std::lock_guard held(mutex_);
   cgroups_[disk.uuid] = *disk.settings.cgroup;
+  announced_.insert(*disk.settings.cgroup);
   bell_->ring();
 }
 
@@ -61,12 +62,14 @@ void Freezer::disk_gone(const ServedDisk& disk) {
 void Freezer::run() {
   for (;;) {
     Cgroups wanted;
+    std::set<fs::path> announced;
     {
       const std::lock_guard held(mutex_);
       if (stopping_) break;
       for (const auto& [uuid, cgroup] : cgroups_) wanted[cgroup].insert(uuid);
+      announced.swap(announced_);
     }
-    follow(wanted);
+    follow(wanted, announced);
     Instant next = control::kNever;
     for (auto& [cgroup, tenant] : tenants_) next = std::min(next, tend(cgroup, tenant));
     wait_for(*bell_, next);
@@ -74,11 +77,11 @@ void Freezer::run() {
   tenants_.clear();
 }
 
-// A tenant whose disks have changed starts afresh.
-void Freezer::follow(const Cgroups& wanted) {
+// A tenant whose disks have changed starts afresh. So does one whose disk the engine may have taken up anew.
+void Freezer::follow(const Cgroups& wanted, const std::set<fs::path>& announced) {
   for (auto entry = tenants_.begin(); entry != tenants_.end();) {
     auto& [cgroup, tenant] = *entry;
-    if (wanted.contains(cgroup) && wanted.at(cgroup) == tenant.disks) {
+    if (wanted.contains(cgroup) && wanted.at(cgroup) == tenant.disks && !announced.contains(cgroup)) {
       ++entry;
     } else {
       set_usable(tenant, false);

@@ -42,7 +42,7 @@ class Freezer final : public DiskObserver {
   };
 
   void run();
-  void follow(const Cgroups& wanted);
+  void follow(const Cgroups& wanted, const std::set<std::filesystem::path>& announced);
   control::Instant tend(const std::filesystem::path& cgroup, Tenant& tenant);  // returns when to do so again
   void set_usable(Tenant& tenant, bool usable);
   void post_guardian();
@@ -53,6 +53,7 @@ class Freezer final : public DiskObserver {
 
   std::mutex mutex_;  // for these two
   std::map<Uuid, std::filesystem::path> cgroups_;
+  std::set<std::filesystem::path> announced_;  // since the thread last looked
   bool stopping_ = false;
 
   // The thread's.

@@ -1,9 +1,14 @@
 #include "cli/full_stop.h"
 
+#include <fmt/core.h>
 #include <poll.h>
 #include <sys/socket.h>
 
+#include "attach/users.h"
+#include "cli/admissions.h"
+#include "cli/json_text.h"
 #include "cli/manager.h"
+#include "core/base/log.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/hello.h"
 #include "fuse/launcher.h"
@@ -30,40 +35,98 @@ void dismiss(const Fd& socket) {
   channel::refuse(socket.get(), "`fairdisk stop` has stopped the daemon");
 }
 
+Force force_in(const admin::Request& request) {
+  const boost::json::value force = object_in(request.body)["force"];
+  if (force == "unmounted") return Force::unmounted;
+  return is_set(force, "force") ? Force::all : Force::none;
+}
+
 }  // namespace
 
-FullStop::FullStop(Manager& manager, Attachments& attachments, fuse::Launcher& fuse, admin::Loop& loop,
-                   std::function<void()> unmount_volumes)
-    : manager_(manager),
+FullStop::FullStop(engine::Engine& engine, const Manager& manager, Admissions& admissions,
+                   Attachments& attachments, fuse::Launcher& fuse, admin::Loop& loop, Steps steps)
+    : engine_(engine),
+      manager_(manager),
+      admissions_(admissions),
       attachments_(attachments),
       fuse_(fuse),
       loop_(loop),
-      unmount_volumes_(std::move(unmount_volumes)) {
+      steps_(std::move(steps)) {
   thread_.start();
 }
 
 void FullStop::add_route(admin::Routes& routes) {
-  routes.add("POST", "/stop", [this](const admin::Request&, const admin::Reply& reply) {
-    thread_.post([this, reply] { unmount(reply); });
+  routes.add("POST", "/stop", [this](const admin::Request& request, const admin::Reply& reply) {
+    thread_.post([this, force = force_in(request), request, reply] {
+      request.abandoned() ? reply({}) : run(force, reply);
+    });
   });
 }
 
-void FullStop::unmount(const admin::Reply& reply) try {
-  attachments_.check_all_free();
-  unmount_volumes_();
-  manager_.post([this, reply] { finish(reply); });
-} catch (const std::exception& error) {
-  reply(admin::error_response(error));
+void FullStop::check_holders(Force force) {
+  if (force == Force::all) return;
+  fuse_.settle();
+  admissions_.review_all();
+  const std::map<Uuid, engine::LeaseState> leases = engine_.leases();
+  const auto state = manager_.state();
+  for (const auto& [name, disk] : state->disks) {
+    if (!leases.contains(disk.uuid)) continue;
+    if (force == Force::none) {
+      engine_.check_unheld(disk.uuid,
+                           [](const Holder& holder) { return holder.kind != Holder::Kind::device; });
+      continue;
+    }
+    for (const Holder& holder : leases.at(disk.uuid).holders) {
+      std::optional<std::filesystem::path> device;
+      if (holder.kind == Holder::Kind::process) device = attach::claimed_nbd_device_of(holder.pid);
+      if (holder.kind == Holder::Kind::file)
+        device = attach::claimed_loop_device_on(fuse_.directory().value_or("") / name);
+      if (device)
+        throw Busy(fmt::format("disk {} is mounted or otherwise in use as {}; end that first", name,
+                               device->native()));
+    }
+  }
 }
 
-void FullStop::finish(const admin::Reply& reply) try {
+// Holders are asked about again, since detaching can take long.
+void FullStop::prepare(Force force) try {
+  attachments_.check_all_free();
+  check_holders(force);
+  steps_.unmount_volumes();
   attachments_.shut_down();
-  fuse_.stop();
-  done_ = true;
-  reply({.body = "{}"});
-  loop_.call([this] { loop_.stop(); });  // behind the answer
-} catch (const std::exception& error) {
-  reply(admin::error_response(error));
+  check_holders(force);
+} catch (...) {
+  attachments_.reopen();
+  throw;
+}
+
+void FullStop::run(Force force, const admin::Reply& reply) {
+  try {
+    prepare(force);
+    fuse_.stop();
+    done_ = true;
+    steps_.stop_engine();
+    reply({.body = "{}"});
+  } catch (const std::exception& error) {
+    reply(admin::error_response(error));
+  }
+  if (done_) loop_.call([this] { loop_.stop(); });  // behind the answer
+}
+
+bool writer_waits(const config::RunDir& run_dir) {
+  const UnixListener listener(run_dir.engine_socket(), SOCK_SEQPACKET);
+  const auto deadline = std::chrono::steady_clock::now() + kQuiet;
+  while (std::chrono::steady_clock::now() < deadline && speaks_soon(listener.fd())) {
+    try {
+      const Fd socket = listener.accept();
+      if (!socket || !speaks_soon(socket.get())) continue;
+      const std::optional<channel::Hello> hello = channel::receive_hello(socket.get());
+      if (hello && hello->token && hello->intent == channel::Intent::resume) return true;
+    } catch (const Error& error) {
+      log::debug("{}", error.what());  // no engine of ours would serve that one
+    }
+  }
+  return false;
 }
 
 void dismiss_front_ends(const config::RunDir& run_dir) {

@@ -9,8 +9,7 @@ namespace fairdisk::cli {
 class FuseFiles final : public DiskObserver {
  public:
   explicit FuseFiles(const config::Config& config)
-      : launcher_(config.run_dir, config.fuse.mount,
-                  std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {}
+      : launcher_(config.run_dir, config.fuse.mount, config.client_patience()) {}
 
   fuse::Launcher& launcher() { return launcher_; }
 

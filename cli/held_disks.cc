@@ -15,7 +15,9 @@ bool hold(config::Config& wanted, const store::Disk& stored, const attach::Devic
     return true;
   }
   if (!listed->access.read_only || device.read_only()) return false;
-  listed->access.read_only = listed->access.shared = false;  // which leaves the device the only new writer
+  listed->access.read_only = false;
+  listed->access.shared =
+      std::min(listed->access.shared, config::Sharing::read);  // the device is the only writer
   return true;
 }
 

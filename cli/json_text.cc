@@ -7,6 +7,9 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/error.h"
+#include "core/base/text.h"
+
 namespace fairdisk::cli {
 namespace {
 
@@ -52,6 +55,33 @@ std::string json_text(const json::value& value) {
 
 json::value parse_answer(std::string_view text, json::storage_ptr memory) {
   return json::parse(text, std::move(memory), {.allow_invalid_utf8 = true});
+}
+
+boost::json::object object_in(std::string_view body) {
+  if (body.empty()) return {};
+  boost::system::error_code error;
+  const boost::json::value value = boost::json::parse(without_bom(body), error);
+  if (error || !value.is_object()) {
+    throw UsageError(R"(the request is not a JSON object in UTF-8, such as {"weight": 200})");
+  }
+  return value.get_object();
+}
+
+bool is_set(const boost::json::value& flag, std::string_view key) {
+  if (!flag.is_null() && !flag.is_bool()) throw UsageError(fmt::format("\"{}\" must be true or false", key));
+  return flag == true;
+}
+
+std::string text_at(const boost::json::value& in, std::string_view pointer) {
+  boost::system::error_code absent;
+  const boost::json::value* field = in.find_pointer(pointer, absent);
+  if (field == nullptr || field->is_null()) return "";
+  if (field->is_string()) return printable(field->get_string());
+  if (!field->is_array()) return boost::json::serialize(*field);
+  std::string list;
+  for (const boost::json::value& item : field->get_array())
+    list += (list.empty() ? "" : ", ") + text_at(item, "");
+  return list;
 }
 
 std::optional<double> number_at(const json::value& in, std::string_view pointer) {

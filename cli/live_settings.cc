@@ -3,11 +3,13 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <climits>
 #include <string_view>
 #include <vector>
 
 #include "cli/merge.h"
 #include "core/config/keys.h"
+#include "core/config/limits.h"
 #include "core/config/set_key.h"
 #include "core/config/values.h"
 #include "core/config/wording.h"
@@ -47,16 +49,50 @@ void check_group_exists(const Config& file, const std::string& name) {
 
 // Returns a node that has only these keys.
 template <typename Node>
-Node record(Settings& settings, const Keys& in_file, const Keys& keys) {
-  if (keys.empty()) throw UsageError("there is nothing to change; give a key and a value, as in weight=200");
+Node record(Settings& settings, const Keys& in_file, const Edit& edit) {
+  if (edit.keys.empty() && edit.reset.empty())
+    throw UsageError("there is nothing to change; give a key and a value, as in weight=200");
   Node node;
-  for (const auto& [key, value] : keys) {
+  for (const std::string& key : edit.reset) {
+    config::set_key(node, key, "");  // refuses one that is unknown
+    if (edit.keys.contains(key))
+      throw UsageError(config::quote(key) + " is both set and reset; leave one out");
+    for (const std::string& entry : {key, file_said(key), inherited(key)}) settings.erase(entry);
+  }
+  for (const auto& [key, value] : edit.keys) {
+    if (value.size() > (value.starts_with('/') ? PATH_MAX : config::kLongestValue)) {
+      throw UsageError(
+          fmt::format("the value of {} is too long; the limit is {} characters, or {} for a path",
+                      config::quote(key), config::kLongestValue, PATH_MAX));
+    }
     config::set_key(node, key, value);
     settings[key] = value;
+    settings.erase(inherited(key));
     settings.erase(file_said(key));
     if (in_file.contains(key)) settings[file_said(key)] = in_file.at(key);
   }
   return node;
+}
+
+void check_name_is_free(const store::Label& label, const Config& file, const std::string& name) {
+  config::check_name(name);
+  if (label.find(name) == nullptr && find(file.groups, name) == nullptr) return;
+  throw UsageError(fmt::format("there is a {} \"{}\" already; choose another name",
+                               label.find(name) != nullptr ? "disk" : "group", name));
+}
+
+// So that the file, which still lists it, does not have it made anew.
+void mark_removed(store::Label& label, const Config& file, const std::string& disk) {
+  if (const config::Disk* listed = find(file.disks, disk))
+    label.groups[kRemoved][disk] = table_text(file, *listed);
+}
+
+// A size such as "+100M" is what the disk is to gain.
+std::string size_after(std::uint64_t size, const std::string& text) {
+  if (!text.starts_with('+')) return text;
+  config::Disk gain;
+  config::set_key(gain, "size", text.substr(1));
+  return config::format_size(size + gain.size);
 }
 
 UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"); }
@@ -73,40 +109,57 @@ std::string table_text(const Config& file, const config::Disk& disk) {
 }
 
 void record_creation(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
-  config::check_name(disk);
-  if (label.find(disk) != nullptr || find(file.groups, disk) != nullptr) {
-    throw UsageError(fmt::format("there is a {} \"{}\" already; choose another name",
-                                 label.find(disk) != nullptr ? "disk" : "group", disk));
-  }
+  check_name_is_free(label, file, disk);
   if (!keys.contains("size")) throw needs_size();
   label.disks.push_back({.uuid = Uuid::random(), .name = disk, .settings = {{kCreatedLive, "true"}}});
-  record_disk_keys(label, file, disk, keys);
+  record_disk_edit(label, file, disk, {keys});
 }
 
-void record_disk_keys(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
-  Settings& settings = label.find(label.find(disk)->uuid)->settings;
-  const auto given = record<config::Disk>(settings, written(file, find(file.disks, disk)), keys);
-  if (keys.contains("size") && given.size == 0) throw needs_size();
+void record_disk_edit(store::Label& label, const Config& file, const std::string& disk, const Edit& edit) {
+  store::Disk& stored = *label.find(label.find(disk)->uuid);
+  Edit exact = edit;
+  const bool sized = edit.keys.contains("size");
+  if (sized) exact.keys["size"] = size_after(stored.size, edit.keys.at("size"));
+  const auto given = record<config::Disk>(stored.settings, written(file, find(file.disks, disk)), exact);
+  if (sized && given.size == 0) throw needs_size();
   check_group_exists(file, given.group);
 }
 
-void record_group_keys(store::Label& label, const Config& file, const std::string& group, const Keys& keys) {
+void record_group_edit(store::Label& label, const Config& file, const std::string& group, const Edit& edit) {
   std::vector<config::Group> groups = merge(file, label).config.groups;
-  const auto given =
-      record<config::Group>(label.groups[group], written(file, find(file.groups, group)), keys);
+  const config::Group& listed = *find(file.groups, group);
+  const auto given = record<config::Group>(label.groups[group], written(file, &listed), edit);
   check_group_exists(file, given.parent);
 
   config::Group& moved = *std::ranges::find(groups, group, &config::Group::name);
-  moved.parent = given.parent;
+  moved.parent = std::ranges::count(edit.reset, "parent") > 0 ? listed.parent : given.parent;
   if (on_circles(groups).contains(&moved)) {
     throw UsageError(fmt::format("group \"{}\" cannot be inside itself; choose another parent", group));
   }
 }
 
+// A disk of the file's goes on as one that was created live, with the same keys, until the file has the new
+// name.
+void record_renaming(store::Label& label, const Config& file, const std::string& disk,
+                     const std::string& name) {
+  check_name_is_free(label, file, name);
+  store::Disk& stored = *label.find(label.find(disk)->uuid);
+  stored.name = name;
+  const config::Disk* listed = find(file.disks, disk);
+  if (listed == nullptr) return;
+  const Keys values = config::keys_of(*listed);
+  for (const auto& [key, shown] : written(file, listed)) {
+    if (values.contains(key) && stored.settings.emplace(key, values.at(key)).second)
+      stored.settings[inherited(key)] = "true";
+    stored.settings.erase(file_said(key));
+  }
+  stored.settings[kCreatedLive] = "true";
+  mark_removed(label, file, disk);
+}
+
 void record_removal(store::Label& label, const Config& file, const std::string& disk) {
   std::erase_if(label.disks, [&](const store::Disk& each) { return each.name == disk; });
-  if (const config::Disk* listed = find(file.disks, disk))
-    label.groups[kRemoved][disk] = table_text(file, *listed);
+  mark_removed(label, file, disk);
 }
 
 Keys live_keys(const Settings& settings) {

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <CLI/CLI.hpp>
+#include <csignal>
 #include <cstdio>
 #include <string>
 
@@ -12,6 +13,7 @@
 #include "core/base/error.h"
 #include "core/base/journal.h"
 #include "core/base/log.h"
+#include "core/config/wording.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -19,13 +21,36 @@ namespace {
 constexpr int kFailed = 1;
 constexpr int kWrongUsage = 2;
 
+// What other tools call our commands.
+constexpr std::pair<std::string_view, std::string_view> kSynonyms[] = {
+    {"ls", "list"},    {"rm", "remove"},   {"delete", "remove"}, {"mv", "rename"},
+    {"add", "create"}, {"grow", "resize"}, {"start", "serve"}};
+
+// Empty unless a word stands where one of these commands should.
+std::string hint_among_commands(const CLI::App& level) {
+  std::vector<std::string_view> known;
+  for (const CLI::App* command : level.get_subcommands({})) {
+    if (!command->get_group().empty()) known.push_back(command->get_name());
+  }
+  const std::vector<std::string> words = level.remaining();
+  if (known.empty() || words.empty() || words.front().starts_with('-')) return "";
+  std::string_view meant = words.front();
+  for (const auto& [theirs, ours] : kSynonyms) {
+    if (meant == theirs) meant = ours;
+  }
+  return fmt::format("unknown command {}; {}", config::quote(words.front()), config::suggest(meant, known));
+}
+
 int complain(const CLI::App& app, const CLI::ParseError& error) {
   std::string command = "fairdisk";
-  for (const CLI::App* level = &app; !level->get_subcommands().empty();) {
+  const CLI::App* level = &app;
+  while (!level->get_subcommands().empty()) {
     level = level->get_subcommands().front();
     command += " " + level->get_name();
   }
-  print_error(fmt::format("{}; see `{} --help`", error.what(), command));
+  const std::string hint = hint_among_commands(*level);
+  print_error(fmt::format("{}{} see `{} --help`", hint.empty() ? error.what() : hint,
+                          hint.ends_with('?') ? "" : ";", command));
   return kWrongUsage;
 }
 
@@ -39,6 +64,7 @@ void occupy_standard_streams() {
 
 int run(int argc, char** argv) {
   occupy_standard_streams();
+  std::signal(SIGCHLD, SIG_DFL);  // if it is ignored, no child's exit status can be had
   CLI::App app("Cuts one device into virtual disks, and shares its time among them by weight.", "fairdisk");
   app.set_version_flag("--version", "fairdisk " FAIRDISK_VERSION, "Print the version and exit");
   app.require_subcommand(0, 1);

@@ -3,10 +3,12 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <array>
 #include <boost/json/serialize.hpp>
 
 #include "cli/ask_daemon.h"
 #include "cli/json_text.h"
+#include "cli/usage_text.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/config/values.h"
@@ -41,38 +43,53 @@ json::array fetch_disks(const config::RunDir& run_dir) {
   return parse_answer(ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
 }
 
-std::string cell(const json::value& value) {
-  if (value.is_null()) return "-";
-  return value.is_string() ? printable(value.get_string()) : json::serialize(value);
-}
-
 const char* origin_of(const json::value& disk) {
   if (!disk.at("served").as_bool()) return "unserved";
   return disk.at("in_config").as_bool() ? "config" : "live";
 }
 
-void print_table(const json::array& disks) {
-  std::size_t name_width = std::string_view("NAME").size();
-  std::size_t group_width = std::string_view("GROUP").size();
-  for (const json::value& disk : disks) {
-    name_width = std::max(name_width, cell(disk.at("name")).size());
-    group_width = std::max(group_width, cell(disk.at("group")).size());
-  }
-  const auto row = [&](std::string_view name, std::string_view size, std::string_view weight,
-                       std::string_view group, std::string_view origin, std::string_view device) {
-    fmt::print("{:<{}}  {:>10}  {:>6}  {:<{}}  {:<8}  {}\n", name, name_width, size, weight, group,
-               group_width, origin, device);
+// A socket is named only where it is not at the usual path.
+std::string remarks_on(const json::value& disk) {
+  std::string remarks;
+  const auto add = [&remarks](const char* start, const std::string& what) {
+    if (!what.empty()) remarks += (remarks.empty() ? "" : "; ") + (start + what);
   };
-  row("NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE");
+  add("open to ", openness_text(disk));
+  if (const std::string socket = text_at(disk, "/socket"); !socket.ends_with(".sock")) add("socket ", socket);
+  if (!disk.at("served").as_bool()) add("", text_at(disk, "/warnings"));
+  return remarks;
+}
+
+void print_table(const json::array& disks) {
+  using Cells = std::array<std::string, 8>;
+  std::vector<Cells> rows{{"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "HOLDER", "NOTES"}};
   for (const json::value& disk : disks) {
-    row(cell(disk.at("name")), config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
-        cell(disk.at("weight")), cell(disk.at("group")), origin_of(disk), cell(disk.at("device")));
+    rows.push_back({text_at(disk, "/name"),
+                    config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
+                    text_at(disk, "/weight"), text_at(disk, "/group"), origin_of(disk), device_text(disk),
+                    text_at(disk, "/holder"), remarks_on(disk)});
+    std::ranges::replace(rows.back(), "", "-");
+  }
+  const auto width = [&rows](std::size_t column) {
+    return std::ranges::max(rows, {}, [column](const Cells& row) { return row[column].size(); })[column]
+        .size();
+  };
+  const std::array widths{width(0), width(3), width(5), width(6)};
+  for (const Cells& row : rows) {
+    fmt::print("{:<{}}  {:>10}  {:>6}  {:<{}}  {:<8}  {:<{}}  {:<{}}  {}\n", row[0], widths[0], row[1],
+               row[2], row[3], widths[1], row[4], row[5], widths[2], row[6], widths[3], row[7]);
   }
 }
 
-void print_warnings(const std::string& answer) {
+void print_lines(const json::value& lines) {
+  for (const json::value& line : lines.as_array()) fmt::print(stderr, "{}\n", text_at(line, ""));
+}
+
+// As they would be typed. No value means that the key is not set.
+void print_settings(const std::string& answer, const std::vector<std::string>& keys) {
   const json::value node = parse_answer(answer);
-  for (const json::value& warning : node.at("warnings").as_array()) fmt::print(stderr, "{}\n", cell(warning));
+  for (const std::string& key : keys) fmt::print("{}={}\n", key, text_at(node, "/settings/" + key));
+  print_lines(node.at("warnings"));
 }
 
 }  // namespace
@@ -84,11 +101,17 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
   std::vector<std::string> all = assignments;
   for (const auto& [key, value] : keys) all.push_back(fmt::format("{}={}", key, value));
   all.push_back("name=" + name);
-  print_warnings(ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}));
+  print_settings(ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}), {});
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
   ask_daemon(run_dir, {"PATCH", path_of("disks", name), json::serialize(json::object{{"size", size}})});
+}
+
+void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {
+  config::check_name(new_name);
+  ask_daemon(run_dir,
+             {"POST", path_of("disks", name) + "/rename", json::serialize(json::object{{"name", new_name}})});
 }
 
 void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed) {
@@ -104,22 +127,27 @@ void list_disks(const config::RunDir& run_dir, bool as_json) {
 }
 
 void set_keys(const config::RunDir& run_dir, const std::string& name,
-              const std::vector<std::string>& assignments) {
-  const std::string body = json::serialize(parse_assignments(assignments));
+              const std::vector<std::string>& assignments, const std::vector<std::string>& reset) {
+  json::object edit = parse_assignments(assignments);
+  std::vector<std::string> keys;
+  for (const auto& entry : edit) keys.emplace_back(entry.key());
+  keys.insert(keys.end(), reset.begin(), reset.end());
+  if (!reset.empty()) edit["reset"] = json::array(reset.begin(), reset.end());
+  const std::string body = json::serialize(edit);
   try {
-    return print_warnings(ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}));
+    return print_settings(ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}), keys);
   } catch (const NotFound&) {
     const auto named = [&](const json::value& disk) { return disk.at("name").as_string() == name; };
     if (std::ranges::none_of(fetch_disks(run_dir), named)) {
       throw NotFound(fmt::format("there is no disk or group \"{}\"; see `fairdisk status`", name));
     }
   }
-  print_warnings(ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}));
+  print_settings(ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}), keys);
 }
 
-void reload(const config::RunDir& run_dir) {
-  const json::value answer = parse_answer(ask_daemon(run_dir, {"POST", "/reload"}));
-  for (const json::value& remark : answer.at("remarks").as_array()) fmt::print(stderr, "{}\n", cell(remark));
+void reload(const config::RunDir& run_dir, bool force) {
+  print_lines(parse_answer(ask_daemon(run_dir, {"POST", "/reload", force ? R"({"force": true})" : ""}))
+                  .at("remarks"));
 }
 
 }  // namespace fairdisk::cli

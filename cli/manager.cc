@@ -10,16 +10,16 @@
 
 #include "cli/calibration.h"
 #include "cli/held_disks.h"
+#include "cli/pool_setup.h"
 #include "cli/reconcile.h"
 #include "cli/reloading.h"
 #include "core/base/log.h"
+#include "core/config/host_check.h"
 #include "core/config/wording.h"
+#include "core/store/device_file.h"
 
 namespace fairdisk::cli {
 namespace {
-
-// The daemon has 5 s in all to exit, and the engine may need 3.5 of them.
-constexpr std::chrono::seconds kStopPatience{1};
 
 // Between attempts to take a failed change off the device. A crash before that succeeds may find it made.
 constexpr std::chrono::milliseconds kMendingPause{500};
@@ -42,9 +42,66 @@ std::vector<const ServedDisk*> news_between(const Manager::State& before, const 
   return news;
 }
 
-void log_keys(const std::string& subject, const Keys& keys) {
+std::vector<ServedDisk> missing_from(const config::Config& wanted, const Manager::State& state) {
+  std::vector<ServedDisk> missing;
+  const ByName staying(wanted.disks);
+  for (const auto& [name, disk] : state.disks) {
+    if (!staying.contains(name)) missing.push_back(disk);
+  }
+  return missing;
+}
+
+config::Disk without_limits(config::Disk disk) {
+  disk.terms = {.reserve = disk.terms.reserve, .urgent = disk.terms.urgent};
+  return disk;
+}
+
+// What both allow.
+engine::Rules stricter_of(const engine::Rules& one, const engine::Rules& other) {
+  return {one.read_only || other.read_only, one.others_read && other.others_read,
+          one.others_write && other.others_write};
+}
+
+// Nothing can shrink, and no disk comes back from its removal.
+bool can_go_back(const store::Label& before, const store::Label& after) {
+  if (after.granules != before.granules) return false;
+  std::map<Uuid, std::uint64_t> sizes;
+  for (const store::Disk& disk : after.disks) sizes.emplace(disk.uuid, disk.size);
+  return std::ranges::all_of(before.disks,
+                             [&](const store::Disk& disk) { return sizes[disk.uuid] == disk.size; });
+}
+
+store::Change way_back(const store::Label& before, const store::Label& after) {
+  store::Change change{.groups = before.groups};
+  for (const store::Disk& disk : before.disks) {
+    change.renamed.emplace(disk.uuid, disk.name);
+    change.disks.push_back({disk.name, disk.size, disk.settings});
+  }
+  for (const store::Disk& disk : after.disks) {
+    if (!change.renamed.contains(disk.uuid)) change.removed.push_back(disk.uuid);
+  }
+  return change;
+}
+
+std::map<std::string, std::set<std::string>> key_sharers(const std::vector<config::Disk>& disks) {
+  std::map<std::string, std::set<std::string>> by_secret;
+  for (const config::Disk& disk : disks) {
+    for (const std::string& secret : config::secrets_of(disk.access)) by_secret[secret].insert(disk.name);
+  }
+  std::map<std::string, std::set<std::string>> sharers;
+  for (const auto& [secret, names] : by_secret) {
+    for (const std::string& name : names) {
+      sharers[name].insert(names.begin(), names.end());
+      sharers[name].erase(name);
+    }
+  }
+  return sharers;
+}
+
+void log_edit(const std::string& subject, const Edit& edit) {
   std::string text;
-  for (const auto& [key, value] : keys) text += fmt::format(" {}={}", key, value);
+  for (const auto& [key, value] : edit.keys) text += fmt::format(" {}={}", key, value);
+  for (const std::string& key : edit.reset) text += " reset " + key;
   log::info("{}:{}", subject, text);
 }
 
@@ -62,10 +119,15 @@ Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine,
       state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
   held_ = attached_disks(file_.run_dir);
+  unfit_ = unfit_disks(wanted.config, pool_.label());
   adopt(file_, wanted);
+  if (wanted.withholding) log::error("{}", *wanted.withholding);
+  for (const auto& [name, why] : unfit_) log::error("disk {} is not served: {}", name, why);
   for (const std::string& name : held_) {
     log::warn("disk {0} is attached, so it stays {1} until `fairdisk detach {0}`, whatever the config says",
-              name, has(wanted.config.disks, name) ? "writable" : "served, with default settings,");
+              name,
+              has(wanted.config.disks, name) && !unfit_.contains(name) ? "writable"
+                                                                       : "served, with default settings,");
   }
   for (const std::string& remark : wanted.remarks) log::warn("{}", remark);
   for (const std::string& difference : wanted.differences) log::info("{}", difference);
@@ -85,8 +147,14 @@ void Manager::observe(DiskObserver& observer, Thread thread) {
   }
 }
 
-bool Manager::stop() {
-  if (tasks_.stop(kStopPatience)) return true;
+void Manager::start() {
+  tasks_.start();
+  erasure_.wake();
+}
+
+bool Manager::stop(std::chrono::milliseconds patience) {
+  erasure_.stop();
+  if (tasks_.stop(patience)) return true;
   log::error("a change is still under way; stopping without it");
   return false;
 }
@@ -104,7 +172,12 @@ std::optional<ServedDisk> Manager::find(const std::string& name) const {
 
 ServedDisk Manager::disk(const std::string& name) const {
   if (std::optional<ServedDisk> served = find(name)) return std::move(*served);
-  if (state()->label.find(name) == nullptr) throw no_such_disk(name);
+  const auto now = state();
+  if (now->label.find(name) == nullptr) throw no_such_disk(name);
+  if (now->unfit.contains(name)) {
+    throw NotFound(
+        fmt::format("disk \"{}\" is not served: {}; then run `fairdisk reload`", name, now->unfit.at(name)));
+  }
   throw NotFound(
       fmt::format("disk \"{}\" is not served; add it to the config and run `fairdisk reload`", name));
 }
@@ -117,12 +190,15 @@ store::Settings Manager::notes(const std::string& name) const {
 
 admin::Handler Manager::handler(std::function<admin::Response(const admin::Request&)> answer) {
   return [this, answer = std::move(answer)](const admin::Request& request, const admin::Reply& reply) {
-    post([answer, request, reply] {
+    post([this, answer, request, reply] {
+      if (request.abandoned()) return reply(admin::error_response(Error("the client has left")));
+      followup_ = std::make_shared<Followup>(reply);
       try {
-        reply(answer(request));
+        followup_->answer(answer(request));
       } catch (const std::exception& error) {
-        reply(admin::error_response(error));
+        followup_->answer(admin::error_response(error));
       }
+      followup_.reset();
     });
   };
 }
@@ -132,45 +208,71 @@ void Manager::create_disk(const std::string& name, const Keys& keys, const store
   record_creation(label, file_, name, keys);
   replace_notes(label.disks.back().settings, notes);
   adopt_change(name, label);
-  log_keys("created disk " + name, keys);
+  log_edit("created disk " + name, {keys});
 }
 
-void Manager::change_disk(const std::string& name, const Keys& keys) {
-  const config::Disk before = disk(name).settings;
+void Manager::change_disk(const std::string& name, const Edit& edit) {
+  if (!unfit_.contains(name)) disk(name);
   if (held_.contains(name) && !has(merge(file_, pool_.label()).config.disks, name)) {
     throw UsageError(fmt::format("disk {} is not in the config; add it and run `fairdisk reload`", name));
   }
   store::Label label = label_to_edit();
-  record_disk_keys(label, file_, name, keys);
+  record_disk_edit(label, file_, name, edit);
   adopt_change(name, label);
-  if (disk(name).settings != before) return log_keys("changed disk " + name, keys);
-
-  // Asking again for what is set already gives another try to an observer that failed to follow.
-  const ServedDisk unchanged = disk(name);
-  observers_.announce({&unchanged}, {});
+  log_edit("changed disk " + name, edit);
 }
 
-void Manager::change_group(const std::string& name, const Keys& keys) {
+void Manager::change_group(const std::string& name, const Edit& edit) {
   if (!has(file_.groups, name)) {
     throw NotFound(fmt::format("there is no group {}; see `fairdisk status`", config::quote(name)));
   }
   store::Label label = label_to_edit();
-  record_group_keys(label, file_, name, keys);
+  record_group_edit(label, file_, name, edit);
   adopt_change(name, label);
-  log_keys("changed group " + name, keys);
+  log_edit("changed group " + name, edit);
+}
+
+void Manager::rename_disk(const std::string& name, const std::string& new_name) {
+  store::Label label = label_to_edit();
+  leave_unserved(name);
+  const Uuid uuid = label.find(name)->uuid;
+  record_renaming(label, file_, name, new_name);
+  Merged wanted = merge(file_, label);
+  wanted.change.renamed = {{uuid, new_name}};
+  adopt(file_, wanted);
+  log::info("renamed disk {} to {}", name, new_name);
 }
 
 void Manager::remove_disk(const std::string& name) {
   store::Label label = label_to_edit();
-  if (label.find(name) == nullptr) throw no_such_disk(name);
+  leave_unserved(name);
   const Uuid uuid = label.find(name)->uuid;
-  // adopt() would not ask about this one.
-  if (!find(name) || held_.contains(name)) observers_.ask_leave({}, {ServedDisk{uuid, {.name = name}}});
   record_removal(label, file_, name);
   Merged wanted = merge(file_, label);
-  wanted.change.removed = uuid;
+  wanted.change.removed = {uuid};
   adopt(file_, wanted);
   log::info("removed disk {}", name);
+}
+
+// adopt() would not ask the observers about a disk that is unserved, or served only for its device.
+void Manager::leave_unserved(const std::string& name) {
+  const auto now = state();
+  const store::Disk* stored = now->stored.find(name);
+  if (stored == nullptr) throw no_such_disk(name);
+  if (!find(name) || held_.contains(name))
+    observers_.ask_leave({}, {ServedDisk{stored->uuid, {.name = name}}});
+}
+
+void Manager::lift_limits(const std::string& name, bool lifted) {
+  if (lifted) {
+    lifted_.insert(name);
+  } else {
+    lifted_.erase(name);
+  }
+  if (const std::optional<ServedDisk> served = find(name)) {
+    engine_.change_disk(served->uuid,
+                        placement_of(lifted ? without_limits(served->settings) : served->settings));
+  }
 }
 
 void Manager::set_notes(const std::string& name, const store::Settings& notes) {
@@ -183,21 +285,31 @@ void Manager::set_notes(const std::string& name, const store::Settings& notes) {
   publish(now->config);
 }
 
-std::vector<std::string> Manager::reload() {
+std::vector<std::string> Manager::reload(bool force) {
   const config::Config file = config::load(file_.source.file);
-  const store::Label label = label_to_edit();
+  store::Label label = label_to_edit();
   check_reloadable(file_, file);
-  Merged wanted = merge(file, label);
+  const bool growing = pool_.device().can_grow() && file.device.size > pool_.device_size();
+  if (growing) {
+    store::check_room(file.device.path, *file.device.size - pool_.device_size());
+    store::grow_label(label, *file.device.size);
+  }
+  Merged wanted = force ? merge_by_force(file, label) : merge(file, label);
+  if (wanted.withholding) throw UsageError(*wanted.withholding);
   if (needs_profile(wanted.config, label)) {
     throw file.source.mistake("model",
                               "rates are missing, and measuring them needs a restart; give all six, or "
                               "restart the daemon");
   }
+  if (growing) wanted.change.size = *file.device.size;
   adopt(file, wanted, needs_retuning(file_, file) ? std::optional(tuning_for(file, label)) : std::nullopt);
 
   for (const store::Disk& stored : label.disks) {
     if (find(stored.name)) continue;
-    wanted.remarks.push_back(fmt::format("disk {} is not in the config; it is kept, unserved", stored.name));
+    wanted.remarks.push_back(
+        unfit_.contains(stored.name)
+            ? fmt::format("disk {} is not served: {}", stored.name, unfit_.at(stored.name))
+            : fmt::format("disk {} is not in the config; it is kept, unserved", stored.name));
   }
   for (const std::string& remark : wanted.remarks) log::warn("{}", remark);
   log::info("reloaded {}", file_.source.file);
@@ -248,51 +360,99 @@ void Manager::adopt_change(const std::string& name, const store::Label& label) {
 
 void Manager::adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning) {
   const auto before = state();
+  std::map<std::string, std::string> unfit = withhold_if_still_unfit(wanted.config, unfit_);
   std::set<std::string> held = hold_for_devices(wanted.config, pool_.label(), held_);
-  std::vector<ServedDisk> going;
-  const ByName staying(wanted.config.disks);
-  for (const auto& [name, disk] : before->disks) {
-    if (!staying.contains(name)) going.push_back(disk);
-  }
-  ask_leave(*before, wanted.config, going);
-  withdraw_and_store(going, wanted.change);
+  const std::vector<ServedDisk> going = ask_leave(*before, wanted.config);
+  withdraw_and_store(*before, wanted.config, going, wanted.change);
 
-  file_ = file;
-  held_ = std::move(held);
-  reconcile(wanted.config, pool_.label(), engine_);
+  const config::Config last_file = std::exchange(file_, config::Config(file));
+  held_.swap(held);
+  unfit_.swap(unfit);
+  tell_engine(wanted.config);
+  try {
+    announce(wanted.config, going);
+  } catch (const Error& error) {
+    if (!can_go_back(before->label, pool_.label())) {
+      throw Error(fmt::format(
+          "the change is made, but has not taken full effect: {}; put that right, and restart the daemon",
+          error.what()));
+    }
+    held_.swap(held);
+    unfit_.swap(unfit);
+    take_back(*before, last_file);
+    throw Error(fmt::format("{}; nothing was changed", error.what()));
+  }
   if (tuning) engine_.retune(*tuning);
-  publish(wanted.config);
-  const auto after = state();
-  observers_.announce(news_between(*before, *after), going);
 }
 
-void Manager::ask_leave(const State& before, const config::Config& wanted,
-                        const std::vector<ServedDisk>& going) {
+// Returns the disks that are to go.
+std::vector<ServedDisk> Manager::ask_leave(const State& before, const config::Config& wanted) {
+  std::vector<ServedDisk> going = missing_from(wanted, before);
   std::vector<const config::Disk*> changing;
   for (const config::Disk& disk : wanted.disks) {
     if (is_news(before, disk)) changing.push_back(&disk);
   }
   observers_.ask_leave(changing, going);
   for (const ServedDisk& disk : going) engine_.check_unused(disk.uuid);
+  return going;
 }
 
-// A client may have come since we asked, and the device may fail.
-void Manager::withdraw_and_store(const std::vector<ServedDisk>& going, const store::Change& change) {
-  std::size_t withdrawn = 0;
+// A client may have come since we asked, and the device may fail. So what can be refused is done first, and
+// nobody gains a right that we might have to take away again.
+void Manager::withdraw_and_store(const State& before, const config::Config& wanted,
+                                 const std::vector<ServedDisk>& going, const store::Change& change) {
+  std::vector<const ServedDisk*> withdrawn;
   try {
-    for (; withdrawn < going.size(); ++withdrawn) engine_.remove_disk(going[withdrawn].uuid);
+    for (const config::Disk& disk : wanted.disks) {
+      const auto served = before.disks.find(disk.name);
+      if (served == before.disks.end()) continue;
+      const engine::Rules rules = rules_of(served->second.settings);
+      if (rules != rules_of(disk)) engine_.set_rules(served->second.uuid, stricter_of(rules, rules_of(disk)));
+    }
+    for (const ServedDisk& disk : going) {
+      engine_.remove_disk(disk.uuid);
+      withdrawn.push_back(&disk);
+    }
     store(change);
   } catch (const Error&) {
-    for (const ServedDisk& disk : going | std::views::take(withdrawn)) {
-      engine_.add_disk(disk.uuid, placement_of(disk.settings));
-    }
+    tell_engine(before.config);
+    observers_.announce(withdrawn, {});
     throw;
   }
+}
+
+void Manager::announce(const config::Config& config, const std::vector<ServedDisk>& gone) {
+  const auto before = state();
+  publish(config);
+  const auto after = state();
+  observers_.announce(news_between(*before, *after), gone);
+}
+
+void Manager::take_back(const State& before, const config::Config& file) try {
+  const auto now = state();
+  const std::vector<ServedDisk> going = missing_from(before.config, *now);
+  withdraw_and_store(*now, before.config, going, way_back(before.label, pool_.label()));
+  file_ = file;
+  tell_engine(before.config);
+  announce(before.config, going);
+} catch (const std::exception& error) {
+  throw Error(
+      fmt::format("the change has failed, and could not be taken back in full: {}; put that right, and "
+                  "restart the daemon",
+                  error.what()));
+}
+
+void Manager::tell_engine(config::Config config) {
+  for (config::Disk& disk : config.disks) {
+    if (lifted_.contains(disk.name)) disk = without_limits(disk);
+  }
+  reconcile(config, pool_.label(), engine_);
 }
 
 void Manager::store(const store::Change& change) {
   try {
     pool_.apply(change);
+    if (!change.removed.empty()) erasure_.wake();
   } catch (const SystemError& error) {
     log::error("a change was not made: {}", error.what());
     keep_mending();
@@ -311,7 +471,9 @@ void Manager::keep_mending() {
 }
 
 void Manager::publish(config::Config config) {
-  auto next = std::shared_ptr<State>(new State{.config = std::move(config), .label = pool_.label()});
+  auto next =
+      std::shared_ptr<State>(new State{.config = std::move(config), .label = pool_.label(), .unfit = unfit_});
+  next->key_sharers = key_sharers(next->config.disks);
   const ByName listed(file_.disks);
   for (const config::Disk& disk : next->config.disks) {
     next->disks.emplace(disk.name,

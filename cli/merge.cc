@@ -9,6 +9,7 @@
 
 #include "cli/by_name.h"
 #include "cli/live_settings.h"
+#include "core/config/limits.h"
 #include "core/config/set_key.h"
 
 namespace fairdisk::cli {
@@ -22,10 +23,15 @@ std::string value_of(const Settings& settings, const std::string& key) {
   return found == settings.end() ? "" : found->second;
 }
 
+bool has_limit(const control::Terms& terms) {
+  return terms.limit || terms.iops != control::Cap() || terms.bps != control::Cap();
+}
+
 class Merger {
  public:
-  Merger(const Config& file, const store::Label& label)
-      : file_(file),
+  Merger(const Config& file, const store::Label& label, bool forced)
+      : forced_(forced),
+        file_(file),
         label_(label),
         listed_groups_(file.groups),
         listed_disks_(file.disks),
@@ -36,12 +42,17 @@ class Merger {
   Merged run(const std::string& changed) && {
     merge_groups();
     result_.config.disks.clear();
+    for (const store::Disk& stored : label_.disks) {
+      if (has_left(stored) && !stored.settings.contains(kUnlisted)) departed_.push_back(&stored);
+    }
     for (const config::Disk& listed : file_.disks) merge_listed_disk(listed);
     for (const store::Disk& stored : label_.disks) {
       if (!stored.settings.contains(kCreatedLive) || listed_disks_.contains(stored.name)) continue;
       result_.differences.push_back(fmt::format("disk {} was created live", stored.name));
       merge_disk({.name = stored.name, .size = stored.size}, nullptr, stored.settings);
     }
+    settle_departures();
+    keep_limits();
     std::erase_if(groups_, [](const auto& entry) { return entry.second.empty(); });
     result_.change.groups = std::move(groups_);
     config::check_tree(result_.config);
@@ -54,6 +65,72 @@ class Merger {
   Settings stored_for(const std::string& group) const {
     const auto found = label_.groups.find(group);
     return found == label_.groups.end() ? Settings() : found->second;
+  }
+
+  bool has_left(const store::Disk& stored) const {
+    return !stored.settings.contains(kCreatedLive) && !listed_disks_.contains(stored.name);
+  }
+
+  // A disk that has left while none came was not renamed. The pool remembers that, so later ones are not held
+  // up.
+  void settle_departures() {
+    if (result_.withholding) return;
+    for (const store::Disk* stored : departed_) {
+      Settings settings = stored->settings;
+      settings[kUnlisted] = "true";
+      result_.change.disks.push_back({stored->name, stored->size, std::move(settings)});
+    }
+  }
+
+  void withhold(const std::string& name) {
+    if (result_.withholding) return;
+    result_.withholding = fmt::format(
+        "disk {0} has left the config and {1} is new in it, so {1} is not made; to keep the data under the "
+        "new name, run "
+        "`fairdisk disk rename {0} {1}`, and for an empty disk, `fairdisk reload --force`",
+        departed_.front()->name, name);
+  }
+
+  // The file does not name the disks that were put into a group live, so nobody thinks of them when a group
+  // is renamed. If there is a limit above such a disk, the pool keeps what the groups up to the top were
+  // like.
+  void keep_limits() {
+    const ByName groups(result_.config.groups);
+    std::set<std::string> seen;
+    for (const store::DiskSpec& disk : result_.change.disks) {
+      const std::string start = value_of(disk.settings.value(), "group");
+      if (!seen.insert(start).second) continue;
+      std::vector<const config::Group*> above;
+      for (const auto* group = groups.find(start);
+           group != nullptr && above.size() <= config::kDeepestNesting; group = groups.find(group->parent)) {
+        above.push_back(group);
+      }
+      if (std::ranges::none_of(above, has_limit, &config::Group::terms)) continue;
+      for (const config::Group* group : above) {
+        for (const auto& [key, value] : config::keys_of(*group))
+          groups_[group->name][std::string(kKept) + key] = value;
+      }
+    }
+  }
+
+  // Whether there is such a group. One that has left the file comes back, if the pool has kept it. It has no
+  // reserve, since its successor may need that.
+  bool provide_group(const std::string& name) {
+    if (listed_groups_.contains(name) || revived_.contains(name)) return true;
+    Settings kept = stored_for(name);
+    std::erase_if(kept, [](const auto& entry) { return !entry.first.starts_with(kKept); });
+    if (kept.empty() || listed_disks_.contains(name) || stored_disks_.contains(name)) return false;
+    config::Group group{.name = name};
+    for (const auto& [key, value] : kept) config::set_key(group, key.substr(kKept.size()), value);
+    group.terms.reserve.reset();
+    revived_.insert(name);
+    if (!provide_group(group.parent)) group.parent.clear();
+    result_.config.groups.push_back(std::move(group));
+    result_.remarks.push_back(
+        fmt::format("group {} has left the file, and is kept for the limit on its disks; move each with "
+                    "`fairdisk set DISK group=NAME`",
+                    name));
+    return true;
   }
 
   void lapse(const std::string& name, Settings& settings, const std::string& key, std::string_view reason) {
@@ -72,7 +149,8 @@ class Merger {
     for (const auto& [key, value] : live) {
       if (value_of(in_file, key) != value_of(settings, file_said(key))) {
         lapse(name, settings, key, "the file has changed that key since");
-      } else if (key == link && !value.empty() && !listed_groups_.contains(value)) {
+      } else if (key == link && !value.empty() &&
+                 !(key == "group" ? provide_group(value) : listed_groups_.contains(value))) {
         lapse(name, settings, key, "that group has left the file");
       }
     }
@@ -95,6 +173,7 @@ class Merger {
   void merge_groups() {
     for (const config::Group& group : file_.groups) {
       Settings& settings = groups_[group.name] = stored_for(group.name);
+      std::erase_if(settings, [](const auto& entry) { return entry.first.starts_with(kKept); });
       lapse_overruled(group.name, settings, &group, "parent");
     }
     while (break_circle()) {
@@ -122,8 +201,13 @@ class Merger {
   void merge_listed_disk(const config::Disk& listed) {
     const store::Disk* stored = stored_disks_.find(listed.name);
     if (stored == nullptr && stays_removed(listed)) return;
+    if (stored == nullptr && !departed_.empty() && !forced_) return withhold(listed.name);
     Settings settings = stored != nullptr ? stored->settings : Settings();
     settings.erase(kCreatedLive);
+    settings.erase(kUnlisted);
+    for (const auto& [key, value] : live_keys(settings)) {
+      if (settings.erase(inherited(key)) > 0) settings.erase(key);
+    }
     merge_disk(listed, &listed, std::move(settings));
   }
 
@@ -144,6 +228,12 @@ class Merger {
   void merge_disk(config::Disk disk, const config::Disk* listed, Settings settings) {
     lapse_overruled(disk.name, settings, listed, "group");
     apply(disk, settings);
+    // However a release let it be spelled, a size that was set live is what the disk has.
+    if (const store::Disk* stored = stored_disks_.find(disk.name);
+        stored != nullptr && settings.contains("size") &&
+        settings.at("size") == std::to_string(stored->size)) {
+      disk.size = stored->size;
+    }
     result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
     result_.config.disks.push_back(std::move(disk));
   }
@@ -172,12 +262,15 @@ class Merger {
     }
   }
 
+  const bool forced_;
   const Config& file_;
   const store::Label& label_;
   const ByName<config::Group> listed_groups_;
   const ByName<config::Disk> listed_disks_;
   const ByName<store::Disk> stored_disks_;
   const Settings removed_;
+  std::vector<const store::Disk*> departed_;  // from the file, for all we know by being renamed
+  std::set<std::string> revived_;
   store::GroupSettings groups_;
   Merged result_;
 };
@@ -185,7 +278,11 @@ class Merger {
 }  // namespace
 
 Merged merge(const Config& file, const store::Label& label, const std::string& changed) {
-  return Merger(file, label).run(changed);
+  return Merger(file, label, false).run(changed);
+}
+
+Merged merge_by_force(const Config& file, const store::Label& label) {
+  return Merger(file, label, true).run({});
 }
 
 // Each climb ends at the top, or at a group that was seen. If that was in the same climb, it is on a circle.

@@ -37,15 +37,11 @@ bool is_private(const Permissions& permissions) {
 }  // namespace
 
 NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine,
-                       WriterGate& gate)
-    : loop_(loop),
-      run_dir_(config.run_dir),
-      reconnect_(std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect)) {
+                       Admissions& admissions)
+    : loop_(loop), run_dir_(config.run_dir), reconnect_(config.client_patience()) {
   if (config.nbd.server != config::NbdServer::direct) return;
-  direct_.emplace(loop.context(), engine, [&gate](const Uuid& disk, int client) {
-    WriterGate::Pass pass = gate.admit(disk, channel::Intent::write, client);
-    return nbd::direct::Server::Leave{std::move(pass.read_only), pass.losses};
-  });
+  direct_.emplace(loop.context(), engine,
+                  [&admissions](const Uuid& disk, int client) { return admissions.admit(disk, client); });
 }
 
 void NbdSockets::check_settings(const config::Disk& disk) {
@@ -66,6 +62,10 @@ void NbdSockets::disk_served(const ServedDisk& disk) {
     let_others_through(run_dir_.disks());
     warn_if_out_of_reach(name, wanted.permissions, run_dir_.path());
   }
+  if (const fs::path alias = run_dir_.short_disk_socket(name, disk.uuid); alias != wanted.socket) {
+    fs::remove(alias);
+    fs::create_symlink(wanted.socket->filename(), alias);
+  }
   if (direct_) {
     direct_->serve({name, disk.uuid, disk.settings.size, *wanted.socket, wanted.permissions});
     wanted.socket.reset();
@@ -76,6 +76,8 @@ void NbdSockets::disk_served(const ServedDisk& disk) {
 void NbdSockets::disk_gone(const ServedDisk& disk) {
   if (direct_) direct_->remove(disk.settings.name);
   if (launcher_) launcher_->remove(disk.settings.name);
+  const fs::path alias = run_dir_.short_disk_socket(disk.settings.name, disk.uuid);
+  if (fs::is_symlink(alias)) fs::remove(alias);
 }
 
 nbd::Launcher& NbdSockets::launcher() {

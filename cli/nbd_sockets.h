@@ -2,8 +2,8 @@
 
 #include <optional>
 
+#include "cli/admissions.h"
 #include "cli/disk_observer.h"
-#include "cli/writer_gate.h"
 #include "core/admin/loop.h"
 #include "nbd/direct/server.h"
 #include "nbd/launcher.h"
@@ -14,7 +14,7 @@ namespace fairdisk::cli {
 // hear of a disk after the Reception.
 class NbdSockets final : public DiskObserver {
  public:
-  NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine, WriterGate& gate);
+  NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine, Admissions& admissions);
 
   void check_settings(const config::Disk& disk) override;
   void disk_served(const ServedDisk& disk) override;

@@ -14,7 +14,7 @@ void Observers::ask_leave(const std::vector<const config::Disk*>& wanted,
                           const std::vector<ServedDisk>& going) {
   for (const Observer& observer : std::views::reverse(observers_)) {
     tell(observer, [&](DiskObserver& part) {
-      if (!going.empty()) part.catch_up();
+      if (!going.empty() || !wanted.empty()) part.catch_up();
       for (const ServedDisk& disk : going) part.check_unused(disk);
       for (const config::Disk* disk : wanted) part.check_settings(*disk);
     });
@@ -28,7 +28,7 @@ void Observers::announce(const std::vector<const ServedDisk*>& served, const std
     try {
       tell(observer, news);
     } catch (const std::exception& error) {
-      troubles += fmt::format("{} disk {}: {}", troubles.empty() ? "" : ";", subject, error.what());
+      troubles += fmt::format("{}disk {}: {}", troubles.empty() ? "" : "; ", subject, error.what());
     }
   };
   const auto catch_up = [](DiskObserver& part) { part.catch_up(); };
@@ -42,10 +42,7 @@ void Observers::announce(const std::vector<const ServedDisk*>& served, const std
       send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
     if (!served.empty()) send(observer, served.back()->settings.name, catch_up);
   }
-  if (!troubles.empty()) {
-    throw Error("the change is made, but has not taken full effect:" + troubles +
-                "; put that right, and restart the daemon");
-  }
+  if (!troubles.empty()) throw Error(troubles);
 }
 
 void Observers::tell(const Observer& observer, const std::function<void(DiskObserver&)>& news) {

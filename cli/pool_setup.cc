@@ -1,11 +1,16 @@
 #include "cli/pool_setup.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 
 #include "cli/by_name.h"
 #include "cli/calibration.h"
+#include "cli/known_pools.h"
 #include "cli/merge.h"
+#include "core/base/log.h"
 #include "core/config/host_check.h"
+#include "core/store/identity.h"
 #include "fuse/launcher.h"
 #include "nbd/launcher.h"
 
@@ -23,6 +28,42 @@ auto at_device(const config::Config& config, Inspect inspect) {
   }
 }
 
+void check_lasting(const config::Config& config) {
+  if (config.device.ephemeral || !store::is_in_memory(config.device.path)) return;
+  throw config.source.mistake("device.path", config.device.path.native() +
+                                                 " is in memory, and would be gone after a reboot; choose a "
+                                                 "path on a drive, or set device.ephemeral = true");
+}
+
+void check_known(const config::Config& config, const store::Survey& survey) {
+  using Found = store::Survey::Found;
+  const std::optional<Uuid> known = known_pool(config);
+  if (!known || config.device.uuid) return;
+  const std::string start = fmt::format("{} served pool {} from {}, which", config.source.file, known->text(),
+                                        config.device.path.native());
+  if (survey.found == Found::kPool && survey.label.uuid != known) {
+    throw Error(fmt::format(
+        "{0} now holds pool {1}; put the right one there, or accept this one with `fairdisk init {2}`", start,
+        survey.label.uuid.text(), config.source.file));
+  }
+  if (survey.found == Found::kPool || config.device.ephemeral) return;
+  throw Error(fmt::format("{} {}; put the pool back, or start afresh with `fairdisk init {}`", start,
+                          survey.found == Found::kNothing ? "is gone" : "is now blank", config.source.file));
+}
+
+// A copy of a pool brings its profile along.
+bool has_foreign_profile(const config::Config& config, const store::Label& label) {
+  const auto device = label.profile.find(kMeasuredDevice);
+  return device != label.profile.end() && device->second != store::device_identity(config.device.path);
+}
+
+std::optional<std::string> lack_of(const config::Disk& disk) try {
+  config::check_on_host(disk);
+  return std::nullopt;
+} catch (const UsageError& error) {
+  return error.what();
+}
+
 }  // namespace
 
 store::PoolSpec pool_spec(const config::Config& config) {
@@ -33,11 +74,51 @@ store::PoolSpec pool_spec(const config::Config& config) {
 }
 
 store::Survey preflight(const config::Config& config) {
-  config::check_on_host(config);
+  check_lasting(config);
   store::Survey survey = at_device(config, [&] { return store::survey_pool(pool_spec(config)); });
+  check_known(config, survey);
+  const ByName stored(survey.label.disks);
+  for (const config::Disk& disk : config.disks) {
+    if (!stored.contains(disk.name)) config::check_on_host(config, disk);
+  }
+  if (has_foreign_profile(config, survey.label)) survey.label.profile.clear();
   merge(config, survey.label);       // tries the disks
   tuning_for(config, survey.label);  // tries the plugin
   return survey;
+}
+
+std::unique_ptr<store::Pool> open_pool_of(const config::Config& config) {
+  std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
+  store::Label label = pool->label();
+  remember_pool(config, label.uuid);
+  if (has_foreign_profile(config, label)) {
+    log::info("the pool's profile is that of another device, and is dropped");
+    label.profile.clear();
+  }
+  if (!label.profile.empty())
+    label.profile.emplace(kMeasuredDevice, store::device_identity(config.device.path));
+  pool->apply({.profile = label.profile});
+  return pool;
+}
+
+std::map<std::string, std::string> unfit_disks(const config::Config& config, const store::Label& label) {
+  const ByName stored(label.disks);
+  std::map<std::string, std::string> unfit;
+  for (const config::Disk& disk : config.disks) {
+    if (const auto lack = lack_of(disk); lack && stored.contains(disk.name)) unfit.emplace(disk.name, *lack);
+  }
+  return unfit;
+}
+
+std::map<std::string, std::string> withhold_if_still_unfit(config::Config& config,
+                                                           const std::map<std::string, std::string>& unfit) {
+  std::map<std::string, std::string> still;
+  for (const config::Disk& disk : config.disks) {
+    if (!unfit.contains(disk.name)) continue;
+    if (const auto lack = lack_of(disk)) still.emplace(disk.name, *lack);
+  }
+  std::erase_if(config.disks, [&](const config::Disk& disk) { return still.contains(disk.name); });
+  return still;
 }
 
 void check_programs(const config::Config& config) {
@@ -52,6 +133,7 @@ void preflight_new_pool(const config::Config& config) {
   if (config.device.uuid) {
     throw config.source.mistake("device.uuid", "no pool is made while this is set; take it out first");
   }
+  check_lasting(config);
   const store::Label empty = at_device(config, [&] {
     if (!std::filesystem::exists(config.device.path)) return store::survey_pool(pool_spec(config)).label;
     return store::new_label(store::peek_at_device(config.device.path)->size());

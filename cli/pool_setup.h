@@ -1,6 +1,9 @@
 // What a config asks of its pool.
 #pragma once
 
+#include <map>
+#include <memory>
+#include <string>
 #include <vector>
 
 #include "core/config/config.h"
@@ -13,6 +16,17 @@ store::PoolSpec pool_spec(const config::Config& config);
 // Throws whatever would keep the config from being served, short of a lock that someone holds.
 // Touches nothing, and works beside a daemon.
 store::Survey preflight(const config::Config& config);
+
+// Opens the pool of a config that has passed preflight(), or makes it. The config remembers it from then on.
+std::unique_ptr<store::Pool> open_pool_of(const config::Config& config);
+
+// Disks of the pool whose user, group or key the host lacks, each with the reason. They are left unserved, so
+// that they stop no other.
+std::map<std::string, std::string> unfit_disks(const config::Config& config, const store::Label& label);
+
+// Tries such disks again. Takes those that still fail out of the config, and returns them.
+std::map<std::string, std::string> withhold_if_still_unfit(config::Config& config,
+                                                           const std::map<std::string, std::string>& unfit);
 
 // Throws if a program that the config needs is missing.
 void check_programs(const config::Config& config);

@@ -51,8 +51,8 @@ void profile_device(const std::filesystem::path& config_file, const ProfileOptio
   const config::Config config = config::load(config_file);
   const store::Survey survey = preflight(config);
   const auto effort = options.thorough ? profile::Effort::thorough : profile::Effort::quick;
-  const profile::Profile found = options.stored ? stored_profile(config, survey.label)
-                                                : profile_pool(*store::open_pool(pool_spec(config)), effort);
+  const profile::Profile found =
+      options.stored ? stored_profile(config, survey.label) : profile_pool(*open_pool_of(config), effort);
 
   const Calibration measured = calibrate({}, found);
   fmt::print("{}", options.format == ProfileFormat::toml

@@ -35,14 +35,17 @@ bool is_stream_socket(const Fd& fd) {
 }  // namespace
 
 Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine,
-                     store::Pool& pool)
-    : loop_(loop), engine_(engine), pool_(pool), listener_(std::move(socket), SOCK_SEQPACKET) {
+                     store::Pool& pool, Admissions& admissions)
+    : loop_(loop),
+      engine_(engine),
+      pool_(pool),
+      admissions_(admissions),
+      listener_(std::move(socket), SOCK_SEQPACKET) {
   loop_.on_connections(listener_.fd(), [this](Fd accepted) { await_hello(std::move(accepted)); });
 }
 
 void Reception::disk_served(const ServedDisk& disk) {
   const config::Disk& settings = disk.settings;
-  gate_.set_rules(disk.uuid, settings.access.read_only, settings.access.shared);
   Disk& known = disks_.try_emplace(settings.name, Disk{.pace = kNewChannels}).first->second;
   known.info = {disk.uuid, settings.size, pool_.device().sector_size};
   names_[disk.uuid] = settings.name;
@@ -52,7 +55,6 @@ void Reception::disk_served(const ServedDisk& disk) {
 void Reception::disk_gone(const ServedDisk& disk) {
   disks_.erase(disk.settings.name);
   names_.erase(disk.uuid);
-  gate_.forget(disk.uuid);
   channel::Ledger::remove(listener_.path(), disk.uuid);
 }
 
@@ -98,12 +100,20 @@ void Reception::connect(Caller caller) {
   const auto name = names_.find(caller.hello.uuid);
   if (name == names_.end() || hung_up(caller.socket.get())) return;
   channel::DiskInfo disk = disks_.at(name->second).info;
-  WriterGate::Pass pass = gate_.admit(disk.uuid, caller.hello.intent, caller.hello.client.get());
-  disk.writing = pass.writing;
-  disk.losses = pass.losses.value_or(caller.hello.losses.value_or(pool_.losses().of(disk.uuid).losses));
-  engine_.attach(disk.uuid,
+  engine::Admission admission;
+  try {
+    admission = admissions_.admit(disk.uuid, caller.socket.get(), caller.hello);
+  } catch (const Unresponsive& error) {
+    return shortage_.report("new connections wait: {}", error.what());
+  } catch (const Error& error) {
+    disks_.at(name->second).faults.report("disk {}: refused a client: {}", name->second, error.what());
+    return channel::refuse(caller.socket.get(), error.what());
+  }
+  disk.writing = admission.writing;
+  disk.token = admission.token;
+  engine_.attach(disk.uuid, admission,
                  std::make_unique<channel::Endpoint>(std::move(caller.socket), std::move(caller.hello), disk,
-                                                     std::move(pass.read_only), std::move(caller.ticket)));
+                                                     std::move(caller.ticket)));
 }
 
 std::vector<std::string> Reception::names() const {

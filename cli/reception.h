@@ -5,8 +5,8 @@
 #include <memory>
 #include <string>
 
+#include "cli/admissions.h"
 #include "cli/disk_observer.h"
-#include "cli/writer_gate.h"
 #include "core/admin/loop.h"
 #include "core/base/fault_log.h"
 #include "core/base/pace.h"
@@ -20,14 +20,13 @@ namespace fairdisk::cli {
 // loop's thread, and the loop must not run again once it is gone.
 class Reception final : public DiskObserver {
  public:
-  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine, store::Pool& pool);
+  Reception(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine, store::Pool& pool,
+            Admissions& admissions);
   Reception(const Reception&) = delete;
   Reception& operator=(const Reception&) = delete;
 
   void disk_served(const ServedDisk& disk) override;
   void disk_gone(const ServedDisk& disk) override;
-
-  WriterGate& gate() { return gate_; }  // for any thread
 
  private:
   struct Disk {
@@ -54,7 +53,7 @@ class Reception final : public DiskObserver {
   admin::Loop& loop_;
   engine::Engine& engine_;
   store::Pool& pool_;
-  WriterGate gate_;
+  Admissions& admissions_;
   UnixListener listener_;
   std::map<std::string, Disk> disks_;
   std::map<Uuid, std::string> names_;

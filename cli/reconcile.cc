@@ -1,6 +1,7 @@
 #include "cli/reconcile.h"
 
 #include "cli/by_name.h"
+#include "core/base/log.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -32,10 +33,11 @@ void place_disks(const config::Config& config, const store::Label& label, const 
     const store::Disk& stored = in_pool.at(disk.name);
     const engine::DiskStatistics* served = in_engine.find(disk.name);
     if (served == nullptr) {
-      engine.add_disk(stored.uuid, placement_of(disk));
+      engine.add_disk(stored.uuid, placement_of(disk), rules_of(disk));
       continue;
     }
     if (has_moved(*served, placement_of(disk))) engine.change_disk(stored.uuid, placement_of(disk));
+    if (served->rules != rules_of(disk)) engine.set_rules(stored.uuid, rules_of(disk));
     if (stored.size > served->size) engine.grow_disk(stored.uuid);
   }
 }
@@ -51,12 +53,29 @@ void drop_groups(const config::Config& config, const engine::Snapshot& before, e
   for (const std::string& group : dropped) engine.remove_group(group);
 }
 
+// A change that is stored must reach the engine, however long the device hangs.
+engine::Snapshot await_snapshot(engine::Engine& engine) {
+  for (;;) {
+    try {
+      return engine.snapshot();
+    } catch (const Unresponsive& error) {
+      log::debug("a change waits: {}", error.what());
+    }
+  }
+}
+
 }  // namespace
+
+engine::Rules rules_of(const config::Disk& disk) {
+  return {.read_only = disk.access.read_only,
+          .others_read = disk.access.shared >= config::Sharing::read,
+          .others_write = disk.access.shared == config::Sharing::write};
+}
 
 engine::Placement placement_of(const config::Disk& disk) { return {disk.group, disk.weight, disk.terms}; }
 
 void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine) {
-  const engine::Snapshot before = engine.snapshot();
+  const engine::Snapshot before = await_snapshot(engine);
   place_groups(config, before, engine);
   place_disks(config, label, before, engine);
   drop_groups(config, before, engine);

@@ -7,6 +7,7 @@
 namespace fairdisk::cli {
 
 engine::Placement placement_of(const config::Disk& disk);
+engine::Rules rules_of(const config::Disk& disk);
 
 // Makes a running engine match a config's groups and disks, with their terms and sizes. The label is that
 // of the engine's pool, which has the config's disks. The engine must serve no others.

@@ -3,11 +3,14 @@
 #include <sys/resource.h>
 #include <sys/socket.h>
 
+#include <atomic>
 #include <csignal>
 #include <cstdlib>
 #include <cstring>
 
+#include "attach/device.h"
 #include "cli/admin_routes.h"
+#include "cli/admissions.h"
 #include "cli/attachments.h"
 #include "cli/calibration.h"
 #include "cli/commands.h"
@@ -31,6 +34,12 @@
 namespace fairdisk::cli {
 namespace {
 
+// After a signal the daemon has 5 s in all to exit, and the engine may need 3.5 of them.
+constexpr std::chrono::milliseconds kSignalPatience{350};
+
+// `fairdisk stop` lets a change that is under way come to its end.
+constexpr std::chrono::seconds kStopPatience{10};
+
 // Each disk takes a descriptor and each connection a few, while the soft limit is often 1024.
 void raise_descriptor_limit() {
   rlimit limit{};
@@ -52,21 +61,29 @@ void set_signals_for_startup() {
 
 void reload_or_log(Manager& manager) {
   try {
-    manager.reload();
+    manager.reload(false);
   } catch (const Error& error) {
     log::error("reload: {}", error.what());
   }
 }
 
 void set_signals_for_serving(admin::Loop& loop, Manager& manager) {
-  loop.on_signals({SIGHUP}, [&manager](int) { manager.post([&manager] { reload_or_log(manager); }); });
+  // One reload that has yet to read the file does for any number of signals.
+  loop.on_signals({SIGHUP}, [&manager, waiting = std::make_shared<std::atomic<bool>>()](int) {
+    if (waiting->exchange(true)) return;
+    manager.post([&manager, waiting] {
+      *waiting = false;
+      reload_or_log(manager);
+    });
+  });
   loop.on_signals({SIGTERM, SIGINT}, [&loop](int number) {
     log::info("stopping on SIG{}", ::sigabbrev_np(number));
     loop.stop();
   });
 }
 
-void warn_about(const config::Config& config, const store::Pool& pool) {
+void warn_about(const Manager::State& state, const store::Pool& pool) {
+  const config::Config& config = state.config;
   if (!pool.device().direct) {
     log::warn(
         "{} does not support O_DIRECT, so IO goes through the page cache. Data is as safe, but control times "
@@ -75,9 +92,17 @@ void warn_about(const config::Config& config, const store::Pool& pool) {
         config.device.path.native());
   }
   for (const store::Disk& disk : unserved_disks(config, pool.label())) {
+    if (state.unfit.contains(disk.name)) continue;
     log::warn("disk {} ({}) is not in the config; it is kept, unserved", disk.name,
               config::format_size(disk.size));
   }
+}
+
+void stop_engine(Manager& manager, engine::Engine& engine, store::Pool& pool) {
+  const bool idle = manager.stop(kStopPatience);
+  if (engine.stop() && idle && pool.mend()) return;
+  throw Error(
+      "the daemon is ending, but its last flush has failed or hangs, so writes may be lost; see its log");
 }
 
 // The parts and their sockets exist for as long as this runs. The admin socket comes last, so that it means
@@ -86,26 +111,30 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
                           engine::Engine& engine, Manager& manager) {
   const store::DeviceTraits& device = pool.device();
   const config::RunDir& run_dir = config.run_dir;
-  admin::Routes routes = admin_routes(manager, device, engine);
-  Exporter exporter(loop, manager, engine);
-  exporter.add_route(routes);
-
+  Admissions admissions(engine);
   Freezer freezer(engine, run_dir.frozen());
   manager.observe(freezer, Manager::Thread::management);
-  Reception reception(loop, run_dir.engine_socket(), engine, pool);
+  Reception reception(loop, run_dir.engine_socket(), engine, pool, admissions);
   manager.observe(reception, Manager::Thread::loop);
-  NbdSockets nbd_sockets(loop, config, engine, reception.gate());
+  NbdSockets nbd_sockets(loop, config, engine, admissions);
   manager.observe(nbd_sockets, Manager::Thread::loop);
   FuseFiles fuse_files(config);
   manager.observe(fuse_files, Manager::Thread::management);
   fuse_files.launcher().start();
-  Attachments attachments(manager, reception.gate(), fuse_files.launcher(), pool.losses());
-  attachments.add_routes(routes);
+  Attachments attachments(manager, engine, admissions, fuse_files.launcher(), pool.losses());
   std::optional<VolumeDriver> volumes;
-  if (config.docker.enable) volumes.emplace(loop, manager, attachments);
-  FullStop full_stop(manager, attachments, fuse_files.launcher(), loop, [&volumes] {
-    if (volumes) volumes->unmount_all();
-  });
+  if (config.docker.enable) volumes.emplace(loop, manager, attachments, pool.losses());
+  FullStop full_stop(engine, manager, admissions, attachments, fuse_files.launcher(), loop,
+                     {.unmount_volumes =
+                          [&] {
+                            if (volumes) volumes->unmount_all();
+                          },
+                      .stop_engine = [&] { stop_engine(manager, engine, pool); }});
+  Exporter exporter(loop, manager, engine, pool);
+
+  admin::Routes routes = admin_routes({loop, manager, pool, engine, admissions, attachments});
+  exporter.add_route(routes);
+  attachments.add_routes(routes);
   full_stop.add_route(routes);
 
   const UnixListener admin_socket(run_dir.admin_socket(), SOCK_STREAM);
@@ -117,10 +146,11 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   manager.start();
   announce_readiness();
   loop.run();
-  attachments.interrupt();
-  if (manager.stop()) return full_stop.done();
-  engine.stop();
-  std::_Exit(EXIT_FAILURE);  // the management thread is still using the parts
+  const bool devices_idle = attachments.stop(kSignalPatience) && full_stop.stop(kSignalPatience);
+  const bool manager_idle = manager.stop(2 * kSignalPatience);
+  if (devices_idle && manager_idle) return full_stop.done();
+  // A thread is still using the parts. Whatever it makes of a device, the next daemon finds.
+  std::_Exit(engine.stop() && manager_idle ? EXIT_SUCCESS : EXIT_FAILURE);
 }
 
 }  // namespace
@@ -131,13 +161,15 @@ void serve(const std::filesystem::path& config_file) {
   return_large_blocks_to_the_system();
   stay_out_of_reclaim();
   const config::Config config = config::load(config_file);
+  attach::check_kernel();
   preflight(config);
   check_programs(config);
 
   // Nothing has been changed up to here.
   const Fd lock = claim_run_dir(config.run_dir);
   thaw_recorded(config.run_dir.frozen());
-  const std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
+  attach::Records(config.run_dir.attached()).recover(config.fuse.mount.value_or(config.run_dir.files()));
+  const std::unique_ptr<store::Pool> pool = open_pool_of(config);
   // New disks come afterwards, which leaves the measurements more room.
   if (needs_profile(merge(config, pool->label()).config, pool->label()))
     profile_pool(*pool, profile::Effort::quick);
@@ -145,13 +177,14 @@ void serve(const std::filesystem::path& config_file) {
   admin::Loop loop;
   engine::Engine engine(*pool, config.policy, tuning_for(config, pool->label()), config.engine.threads);
   Manager manager(config, *pool, engine, loop);
-  warn_about(manager.state()->config, *pool);
+  warn_about(*manager.state(), *pool);
   set_signals_for_serving(loop, manager);
   const bool full_stop = accept_until_stopped(loop, config, *pool, engine, manager);
 
-  if (!engine.stop()) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
-  if (!pool->mend()) throw Error("cannot take back a failed change; the next start may find it made");
+  const bool flushed = engine.stop();
   if (full_stop) dismiss_front_ends(config.run_dir);
+  if (!flushed) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
+  if (!pool->mend()) throw Error("cannot take back a failed change; the next start may find it made");
   log::info("stopped");
 }
 

@@ -1,15 +1,17 @@
 #include "cli/status_json.h"
 
+#include <fmt/core.h>
+
 #include <chrono>
 #include <cmath>
 #include <map>
 
-#include "cli/attachments.h"
 #include "cli/calibration.h"
 #include "cli/figures.h"
 #include "cli/json_text.h"
 #include "cli/pool_setup.h"
 #include "cli/request_kinds.h"
+#include "core/base/log.h"
 #include "core/config/keys.h"
 
 namespace fairdisk::cli {
@@ -126,48 +128,57 @@ json::array describe_groups(const engine::Snapshot& snapshot, const control::Dev
 }
 
 json::array describe_disks(const engine::Snapshot& snapshot, const config::Config& config,
-                           const control::DeviceRates& rates) {
-  const config::RunDir& run_dir = config.run_dir;
+                           const control::DeviceRates& rates, Usage& usage) {
   std::map<std::string_view, std::string> cgroups;
   for (const config::Disk& disk : config.disks) {
     if (disk.cgroup) cgroups[disk.name] = disk.cgroup->native();
   }
   json::array disks;
   for (const engine::DiskStatistics& disk : snapshot.disks) {
-    const auto device = attached_device(run_dir, disk.name, disk.uuid);
     json::object identity{
         {"name", disk.name},
         {"group", name_or_null(disk.parent)},
         {"uuid", disk.uuid.text()},
         {"size_bytes", disk.size},
-        {"socket", run_dir.disk_socket(disk.name).native()},
-        {"device", name_or_null(device.value_or(""))},
         {"urgent", disk.terms.urgent},
         {"cgroup", name_or_null(cgroups[disk.name])},
         {"pausable", disk.terms.pausable},
         {"throttled_by", name_or_null(disk.throttled_by ? name_of(*disk.throttled_by) : "")}};
+    usage.describe(disk.name, disk.uuid, identity);
     disks.push_back(describe_node(with_terms(std::move(identity), disk, rates, snapshot.speed), disk,
                                   snapshot.recent_span));
   }
   return disks;
 }
 
-json::array describe_unserved(const std::vector<store::Disk>& unserved) {
+json::array describe_unserved(const Manager::State& state) {
   json::array disks;
-  for (const store::Disk& disk : unserved) {
-    disks.push_back(json::object{{"name", disk.name}, {"uuid", disk.uuid.text()}, {"size_bytes", disk.size}});
+  for (const store::Disk& disk : unserved_disks(state.config, state.label)) {
+    const std::string reason =
+        state.unfit.contains(disk.name) ? state.unfit.at(disk.name) : "not in the config";
+    disks.push_back(json::object{
+        {"name", disk.name}, {"uuid", disk.uuid.text()}, {"size_bytes", disk.size}, {"reason", reason}});
   }
   return disks;
 }
 
-json::object describe_pool(const store::DeviceTraits& device, const store::Label& label) {
+std::string problem_of(const PoolCondition& pool, const engine::Snapshot& snapshot) {
+  if (pool.file_fault != nullptr) return fmt::format("its file {}, so every flush fails", pool.file_fault);
+  return snapshot.stalled ? "the device hangs" : "";
+}
+
+json::object describe_pool(const PoolCondition& pool, const store::Label& label,
+                           const engine::Snapshot& snapshot) {
+  const store::DeviceTraits& device = pool.device;
   return {{"path", device.path.native()},
           {"uuid", label.uuid.text()},
           {"size_bytes", label.granules * store::kGranule},
           {"capacity_bytes", label.capacity()},
           {"free_bytes", label.free_bytes()},
           {"sector_bytes", device.sector_size},
-          {"direct_io", device.direct}};
+          {"direct_io", device.direct},
+          {"unerased_bytes", pool.unerased_bytes},
+          {"problem", name_or_null(problem_of(pool, snapshot))}};
 }
 
 json::object describe_faults(const engine::Faults& faults) {
@@ -195,8 +206,10 @@ json::object describe_model(const Calibration& known) {
 
 }  // namespace
 
-std::string status_json(const config::Config& config, const store::DeviceTraits& device,
-                        const store::Label& label, const engine::Snapshot& snapshot) {
+std::string status_json(const Manager::State& state, const PoolCondition& pool,
+                        const engine::Snapshot& snapshot, Usage usage) {
+  const config::Config& config = state.config;
+  const store::Label& label = state.label;
   const Calibration known = calibrate(config, profile::decode(label.profile));
   return json_text(json::object{
       {"version", FAIRDISK_VERSION},
@@ -209,11 +222,12 @@ std::string status_json(const config::Config& config, const store::DeviceTraits&
       {"speed_percent", 100 * snapshot.speed},
       {"load_percent", 100 * snapshot.load.count()},
       {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
-      {"pool", describe_pool(device, label)},
+      {"pool", describe_pool(pool, label, snapshot)},
       {"faults", describe_faults(snapshot.faults)},
       {"groups", describe_groups(snapshot, known.rates)},
-      {"disks", describe_disks(snapshot, config, known.rates)},
-      {"unserved_disks", describe_unserved(unserved_disks(config, label))},
+      {"disks", describe_disks(snapshot, config, known.rates, usage)},
+      {"unserved_disks", describe_unserved(state)},
+      {"dropped_log_lines", log::dropped_lines()},
   });
 }
 

@@ -2,15 +2,20 @@
 
 #include <string>
 
-#include "core/config/config.h"
+#include "cli/usage.h"
 #include "core/engine/statistics.h"
 #include "core/store/device.h"
-#include "core/store/label.h"
 
 namespace fairdisk::cli {
 
+struct PoolCondition {
+  store::DeviceTraits device;
+  std::uint64_t unerased_bytes = 0;
+  const char* file_fault = nullptr;  // see store::FileWatch
+};
+
 // The answer to GET /status, as docs/api.md describes it. Fields may be added, and never changed.
-std::string status_json(const config::Config& config, const store::DeviceTraits& device,
-                        const store::Label& label, const engine::Snapshot& snapshot);
+std::string status_json(const Manager::State& state, const PoolCondition& pool,
+                        const engine::Snapshot& snapshot, Usage usage);
 
 }  // namespace fairdisk::cli

@@ -9,6 +9,7 @@
 
 #include "cli/figures.h"
 #include "cli/json_text.h"
+#include "cli/usage_text.h"
 #include "core/base/text.h"
 
 namespace fairdisk::cli {
@@ -164,6 +165,22 @@ std::string list_faults(const json::value& status) {
   return line.empty() ? line : line + '\n';
 }
 
+std::string list_use(const json::value& disk) {
+  std::string lines;
+  const auto add = [&](const char* title, const std::string& what) {
+    if (!what.empty()) lines += fmt::format("{:<10}{}: {}\n", title, text(disk.at("name")), what);
+  };
+  std::string device = device_text(disk);
+  if (number_at(disk, "/file_system/used_percent")) {
+    device += fmt::format(", {} full, {} free", cell(disk, "/file_system/used_percent", percent),
+                          cell(disk, "/file_system/available_bytes", rough_size));
+  }
+  add("attached", device);
+  if (device.empty()) add("held", text_at(disk, "/holder"));
+  add("open", openness_text(disk));
+  return lines;
+}
+
 std::string summary(const json::value& status) {
   const json::value& pool = status.at("pool");
   std::string lines = fmt::format(
@@ -171,14 +188,16 @@ std::string summary(const json::value& status) {
       cell(pool, "/free_bytes", rough_size), pool.at("direct_io").as_bool() ? "direct IO" : "no direct IO");
   lines += fmt::format("control   {}, vrate {}, device speed {}\n", text(status.at("policy")),
                        cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
+  if (!text_at(pool, "/problem").empty()) lines += fmt::format("PROBLEM   {}\n", text_at(pool, "/problem"));
   lines += list_faults(status);
-  for (const json::value& disk : status.at("disks").as_array()) {
-    if (disk.at("device").is_null()) continue;
-    lines += fmt::format("attached  {}: {}\n", text(disk.at("name")), text(disk.at("device")));
-  }
+  if (number_at(pool, "/unerased_bytes") > 0.0)
+    lines += fmt::format("erasing   {} of freed space\n", cell(pool, "/unerased_bytes", rough_size));
+  if (number_at(status, "/dropped_log_lines") > 0.0)
+    lines += fmt::format("log       {} lines dropped\n", cell(status, "/dropped_log_lines", whole));
+  for (const json::value& disk : status.at("disks").as_array()) lines += list_use(disk);
   for (const json::value& disk : status.at("unserved_disks").as_array()) {
-    lines += fmt::format("unserved  {}: {}, not in the config\n", text(disk.at("name")),
-                         cell(disk, "/size_bytes", rough_size));
+    lines += fmt::format("unserved  {}: {}, {}\n", text(disk.at("name")),
+                         cell(disk, "/size_bytes", rough_size), text_at(disk, "/reason"));
   }
   return lines + list_terms(status.at("groups"), "/") + list_terms(status.at("disks"), "");
 }

@@ -31,7 +31,7 @@ class Takeover {
       : disks_(config.disks),
         same_pool_(status.at("pool").at("uuid").as_string() == label.uuid.text()),
         same_channel_(speaks_our_channel(config.run_dir, status)),
-        patient_(config.nbd.reconnect >= kLeastReconnect),
+        patient_(config.client_patience() >= kLeastReconnect),
         direct_(config.nbd.server == config::NbdServer::direct) {
     // The file may have been edited since the daemon started.
     if (const auto* server = status.if_contains("nbd_server")) direct_ = *server == "direct";
@@ -46,7 +46,11 @@ class Takeover {
     if (!same_channel_) return "its front ends speak another channel version";
     if (!patient_) return "reconnect is too short for its clients to wait";
     if (connections <= devices) return "";  // a device keeps its disk, and is connected again
-    if (!disks_.contains(disk.at("name").as_string())) return "the config no longer has it";
+    if (!disks_.contains(disk.at("name").as_string()))
+      return "the config no longer has it, or the host lacks its user or key";
+    const bool written = number_at(disk, "/total/write/requests") > 0.0;
+    if (written && disks_.at(disk.at("name").as_string()).access.read_only)
+      return "the config makes it read_only";
     return direct_ ? "clients of the direct server go with the engine, and it may have some" : "";
   }
 
@@ -67,6 +71,11 @@ void check_takeover(const config::Config& config, const store::Label& label) {
         config.run_dir.path().native()));
   }
   const boost::json::value status = parse_answer(ask_daemon(config.run_dir, {"GET", "/status"}));
+  if (const auto* problem = status.at("pool").as_object().if_contains("problem");
+      problem != nullptr && problem->is_string()) {
+    throw Error(
+        fmt::format("the pool is not fit for a restart: {}", std::string_view(problem->get_string())));
+  }
   const Takeover takeover(config, label, status.as_object());
   std::string obstacles;
   for (const boost::json::value& disk : status.at("disks").as_array()) {

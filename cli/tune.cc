@@ -23,7 +23,7 @@ std::optional<control::Duration> step_of(const TuneOptions& options) {
 }
 
 tune::Findings sweep_pool(const config::Config& config, std::optional<control::Duration> step) {
-  const std::unique_ptr<store::Pool> pool = store::open_pool(pool_spec(config));
+  const std::unique_ptr<store::Pool> pool = open_pool_of(config);
   if (needs_profile(config, pool->label())) profile_pool(*pool, profile::Effort::quick);
 
   log::info("tuning {}; no disk's data is touched", config.device.path.native());

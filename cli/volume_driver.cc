@@ -6,18 +6,23 @@
 #include <utility>
 
 #include "core/admin/errand.h"
+#include "core/base/log.h"
 #include "core/config/keys.h"
 #include "core/config/set_key.h"
 #include "docker/driver.h"
+#include "docker/notes.h"
 
 namespace fairdisk::cli {
 namespace {
 
+// Between attempts to store a note on a device that fails.
+constexpr std::chrono::seconds kNotingPause{2};
+
 // Who else may reach a disk, and whom it may freeze, is for the host's administrator to say. Every other key
-// is a volume option.
-constexpr std::array<std::string_view, 10> kHostKeys{
-    "owner",   "access_group",     "mode",         "read_only", "shared", "tcp",
-    "tls_psk", "tls_certificates", "insecure_tcp", "cgroup"};
+// is a volume option, and "fs" is one that the driver has of its own.
+constexpr std::array<std::string_view, 11> kHostKeys{
+    "fs",  "owner",   "access_group",     "mode",         "read_only", "shared",
+    "tcp", "tls_psk", "tls_certificates", "insecure_tcp", "cgroup"};
 
 std::optional<std::string> shown(config::Disk& disk, std::string_view key) {
   const config::Section section = config::section_of(disk);
@@ -28,7 +33,13 @@ std::optional<std::string> shown(config::Disk& disk, std::string_view key) {
 
 class VolumeDriver::Disks final : public docker::Disks {
  public:
-  Disks(Manager& manager, Attachments& attachments) : manager_(manager), attachments_(attachments) {}
+  Disks(Manager& manager, Attachments& attachments, store::LossRecord& losses)
+      : manager_(manager), attachments_(attachments), losses_(losses) {
+    losses_.on_failed_flush([this] { note_losses_soon(); });
+    manager_.post([this] { note_losses_or_retry(); });
+  }
+
+  ~Disks() override { losses_.on_failed_flush(nullptr); }
 
   void give_up() { stopped_ = true; }
 
@@ -66,35 +77,72 @@ class VolumeDriver::Disks final : public docker::Disks {
   }
 
   void note(const std::string& name, const docker::Settings& notes) override {
-    manage([=, this] {
-      store::Settings all = notes;
-      all.merge(manager_.notes(name));
-      manager_.set_notes(name, all);
-    });
+    manage([=, this] { add_notes(name, notes); });
   }
 
   void remove(const std::string& name) override {
     manage([=, this] { manager_.remove_disk(name); });
   }
 
+  std::shared_ptr<void> lift_limits(const std::string& name) override {
+    manage([=, this] { manager_.lift_limits(name, true); });
+    return {nullptr, [name, this](void*) {
+              try {
+                manage([=, this] { manager_.lift_limits(name, false); });
+              } catch (const Error& error) {
+                log::debug("{}", error.what());  // the daemon is stopping
+              }
+            }};
+  }
+
   Device attach(const std::string& name) override {
-    return manage([=, this] { return attachments_.lend(name); });
+    Device device = attachments_.lend(name);
+    manage([this] { note_losses(); });
+    return device;
   }
 
   bool attached(const std::string& name) const override { return attachments_.find(name).has_value(); }
 
-  void detach(const std::string& name) override try {
-    manage([=, this] { attachments_.detach(name); });
-  } catch (const NotFound&) {
+  void detach(const std::string& name) override try { attachments_.detach(name); } catch (const NotFound&) {
     return;  // neither a disk nor a device is left
   }
 
  private:
+  void add_notes(const std::string& name, store::Settings notes) {
+    notes.merge(manager_.notes(name));
+    manager_.set_notes(name, notes);
+  }
+
+  // The count of a disk's losses does not outlast a reboot, so the pool is told that a check is due.
+  void note_losses() {
+    const auto state = manager_.state();
+    for (const store::Disk& disk : state->label.disks) {
+      const std::uint32_t losses = losses_.of(disk.uuid).losses;
+      if (losses == losses_.noted_losses(disk.uuid)) continue;
+      add_notes(disk.name, {{docker::notes::kCheck, docker::notes::kDue}});
+      losses_.noted_losses(disk.uuid) = losses;
+    }
+  }
+
+  void note_losses_or_retry() try {
+    noting_ = false;
+    note_losses();
+  } catch (const Error&) {
+    note_losses_soon();
+  }
+
+  void note_losses_soon() {
+    if (!noting_.exchange(true)) manager_.post([this] { note_losses_or_retry(); }, kNotingPause);
+  }
+
   docker::Disk describe(const ServedDisk& disk) const {
+    const config::Access& access = disk.settings.access;
     return {.name = disk.settings.name,
             .size = disk.settings.size,
             .in_config = disk.in_file,
-            .read_only = disk.settings.access.read_only,
+            .read_only = access.read_only,
+            .has_other_users = access.owner || access.group || access.tcp,
+            .fs = disk.settings.fs ? std::string(config::name_of(*disk.settings.fs)) : "",
             .notes = manager_.notes(disk.settings.name)};
   }
 
@@ -107,11 +155,14 @@ class VolumeDriver::Disks final : public docker::Disks {
 
   Manager& manager_;
   Attachments& attachments_;
+  store::LossRecord& losses_;
+  std::atomic<bool> noting_ = false;
   std::atomic<bool> stopped_ = false;
 };
 
-VolumeDriver::VolumeDriver(admin::Loop& loop, Manager& manager, Attachments& attachments)
-    : disks_(std::make_unique<Disks>(manager, attachments)) {
+VolumeDriver::VolumeDriver(admin::Loop& loop, Manager& manager, Attachments& attachments,
+                           store::LossRecord& losses)
+    : disks_(std::make_unique<Disks>(manager, attachments, losses)) {
   const auto state = manager.state();
   driver_ = std::make_unique<docker::Driver>(loop, *disks_, state->config.docker.socket,
                                              state->config.run_dir.volumes());

@@ -3,6 +3,7 @@
 #include <sys/types.h>
 
 #include <cstdint>
+#include <functional>
 #include <string>
 
 namespace fairdisk::docker {
@@ -12,6 +13,7 @@ struct Caller {
   pid_t pid = 0;
   std::uint64_t started = 0;  // in ticks since boot, which tells it from a later process with the same pid
   std::string program;
+  std::function<bool()> hung_up = [] { return false; };  // only while its request is open
 
   static Caller of(pid_t pid);
   bool gone() const;

@@ -17,7 +17,9 @@ struct Disk {
   std::uint64_t size = 0;
   bool in_config = false;
   bool read_only = false;
-  Settings notes;  // the driver's own, which the pool keeps with the disk
+  bool has_other_users = false;  // its settings open it to some, as to a VM
+  std::string fs;                // what its settings ask for, if anything
+  Settings notes;                // the driver's own, which the pool keeps with the disk
 };
 
 // What the driver needs of the daemon. Any thread may call. Failures throw.
@@ -37,6 +39,9 @@ class Disks {
   virtual void create(const std::string& name, const Settings& settings, const Settings& notes) = 0;
   virtual void note(const std::string& name, const Settings& notes) = 0;  // keeps the others
   virtual void remove(const std::string& name) = 0;
+
+  // Lifts the disk's limits for as long as the result is held.
+  virtual std::shared_ptr<void> lift_limits(const std::string& name) = 0;
 
   // Nobody can detach the disk while this is held, so the path cannot come to mean another disk.
   using Device = std::shared_ptr<const std::filesystem::path>;

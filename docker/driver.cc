@@ -20,7 +20,9 @@ Driver::Driver(admin::Loop& loop, Disks& disks, const std::filesystem::path& soc
                const std::filesystem::path& directory)
     : mounts_(disks, file_systems_, directory), volumes_(disks, mounts_), listener_(listen_at(socket)) {
   for (const std::string& name : mounts_.names()) lanes_.post(name, [this, name] { mounts_.release(name); });
-  admin::serve_http(loop, listener_.fd(), plugin_routes(volumes_, lanes_));
+  admin::serve_http(loop, listener_.fd(), plugin_routes(volumes_, lanes_, [&loop](auto pause, auto work) {
+                      loop.after(pause, std::move(work));
+                    }));
 }
 
 }  // namespace fairdisk::docker

@@ -3,10 +3,10 @@
 #include <filesystem>
 #include <stop_token>
 
+#include "core/admin/lanes.h"
 #include "core/admin/loop.h"
 #include "core/base/unix_socket.h"
 #include "docker/host_file_systems.h"
-#include "docker/lanes.h"
 #include "docker/volumes.h"
 
 namespace fairdisk::docker {
@@ -28,7 +28,7 @@ class Driver {
   HostFileSystems file_systems_{stop_.get_token()};
   Mounts mounts_;
   Volumes volumes_;
-  Lanes lanes_;
+  admin::Lanes lanes_;
   UnixListener listener_;
 };
 

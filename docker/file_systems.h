@@ -2,8 +2,11 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <set>
 #include <string>
+
+#include "attach/file_system.h"
 
 namespace fairdisk::docker {
 
@@ -24,6 +27,12 @@ struct Contents {
   std::string detail;  // a file system's type, or else words for a message
 };
 
+struct MountOptions {
+  std::string type;
+  bool read_only = false;
+  std::string owner;  // "UID:GID", for a data directory that has to be made
+};
+
 // What the driver needs root for. Any thread may call. Failures throw.
 class FileSystems {
  public:
@@ -34,12 +43,14 @@ class FileSystems {
   // These wait for the disk's own IO, which may be throttled.
   virtual Contents probe(const Path& device) = 0;
   virtual void format(const Path& device, const std::string& type) = 0;
-  virtual void mount(const Path& device, const std::string& type, const Path& target, bool read_only) = 0;
+  virtual void check(const Path& device, const std::string& type) = 0;  // and repair what is safe to
+  virtual void mount(const Path& device, const Path& target, const MountOptions& options) = 0;
   virtual void grow(const Path& device) = 0;  // once it is mounted
   virtual void unmount(const Path& target) = 0;
 
   // These do not.
   virtual std::set<Path> mount_points() const = 0;
+  virtual std::optional<attach::Fullness> fullness(const Path& target) const = 0;
   virtual bool in_container(const Path& target) const = 0;  // its data is bound somewhere, in any namespace
 };
 

@@ -12,6 +12,7 @@
 
 #include "core/base/error.h"
 #include "core/base/mapping.h"
+#include "core/base/text.h"
 #include "core/store/blank.h"
 
 namespace fairdisk::docker {
@@ -30,15 +31,30 @@ bool is_unfinished_xfs(std::span<const std::byte> head) {
          head[kXfsInProgress] != std::byte{0};
 }
 
-// A link there would hand the container a directory of the host.
-void provide_data_directory(const fs::path& target) {
-  const fs::path data = target / kDataDirectory;
-  ::umask(0);
-  if (::mkdir(data.c_str(), kDataMode) != 0 && errno != EEXIST) {
-    throw SystemError(fmt::format("cannot make /{} in its file system", kDataDirectory));
+// Files that someone has put into the root would be out of the container's sight, as if they were lost.
+void check_nothing_is_hidden(const fs::path& target) {
+  for (const fs::path& entry : fs::directory_iterator(target)) {
+    if (entry.filename() == "lost+found") continue;
+    throw Error(fmt::format(
+        "its file system has files, such as /{0}, but containers get only /{1}; attach and mount the disk, "
+        "and move them there",
+        printable(entry.filename().native()), kDataDirectory));
   }
-  if (!fs::is_directory(fs::symlink_status(data))) {
+}
+
+// A link there would hand the container a directory of the host.
+void provide_data_directory(const fs::path& target, const std::string& owner) {
+  const fs::path data = target / kDataDirectory;
+  if (fs::is_directory(fs::symlink_status(data))) return;
+  if (fs::exists(fs::symlink_status(data))) {
     throw Error(fmt::format("/{} in its file system is not a directory; rename that", kDataDirectory));
+  }
+  check_nothing_is_hidden(target);
+  ::umask(0);
+  const auto uid = static_cast<uid_t>(std::stoul(owner));
+  const auto gid = static_cast<gid_t>(std::stoul(owner.substr(owner.find(':') + 1)));
+  if (::mkdir(data.c_str(), kDataMode) != 0 || ::lchown(data.c_str(), uid, gid) != 0) {
+    throw SystemError(fmt::format("cannot make /{} in its file system", kDataDirectory));
   }
 }
 
@@ -50,14 +66,20 @@ void unmount(const fs::path& target) {
   ::rmdir(target.c_str());
 }
 
-void mount(const fs::path& device, const std::string& type, const fs::path& target, bool read_only) {
+// Freed blocks are trimmed. A copy of an XFS has the UUID of its original. A read-only copy of a file system
+// that was in use has a journal that cannot be replayed.
+void mount(const fs::path& device, const fs::path& target, const MountOptions& wanted) {
   fs::create_directory(target);
-  const unsigned long flags = MS_NODEV | (read_only ? MS_RDONLY : 0);
-  if (::mount(device.c_str(), target.c_str(), type.c_str(), flags, nullptr) != 0) {
-    throw SystemError(fmt::format("cannot mount {} as {} (dmesg may say why)", device.native(), type));
+  const auto attempt = [&](const std::string& options) {
+    return ::mount(device.c_str(), target.c_str(), wanted.type.c_str(),
+                   MS_NODEV | (wanted.read_only ? MS_RDONLY : 0),
+                   (wanted.type == "xfs" ? "nouuid," + options : options).c_str()) == 0;
+  };
+  if (!(wanted.read_only ? attempt("ro") || (errno == EROFS && attempt("norecovery")) : attempt("discard"))) {
+    throw SystemError(fmt::format("cannot mount {} as {} (dmesg may say why)", device.native(), wanted.type));
   }
   try {
-    provide_data_directory(target);
+    provide_data_directory(target, wanted.owner);
   } catch (...) {
     unmount(target);
     throw;
@@ -91,8 +113,8 @@ void run_helper(const std::vector<std::string>& words) {
   if (words.size() == 2 && words[0] == "probe") {
     const Contents contents = probe_device(words[1]);
     fmt::print("{}{}", static_cast<int>(contents.kind), contents.detail);
-  } else if (words.size() == 5 && words[0] == "mount") {
-    mount(words[1], words[2], words[3], words[4] == "ro");
+  } else if (words.size() == 6 && words[0] == "mount") {
+    mount(words[1], words[3], {words[2], words[4] == "ro", words[5]});
   } else if (words.size() == 2 && words[0] == "unmount") {
     unmount(words[1]);
   } else {

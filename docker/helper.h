@@ -3,7 +3,7 @@
 // engine that could answer. It runs its own program again for these steps:
 //
 //   fairdisk volume-helper probe DEVICE               prints a Contents: its kind as a digit, and its detail
-//   fairdisk volume-helper mount DEVICE TYPE TARGET ro|rw
+//   fairdisk volume-helper mount DEVICE TYPE TARGET ro|rw UID:GID
 //   fairdisk volume-helper unmount TARGET
 #pragma once
 

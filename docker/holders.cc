@@ -47,7 +47,9 @@ void Holders::save(const fs::path& file) const {
   fs::rename(draft, file);
 }
 
-void Holders::add(const std::string& id, const Caller& caller) { holders_.push_back({id, caller}); }
+void Holders::add(const std::string& id, const Caller& caller) {
+  holders_.push_back({id, {caller.pid, caller.started, caller.program}});
+}
 
 void Holders::remove(const std::string& id) {
   const auto latest =

@@ -57,8 +57,17 @@ void HostFileSystems::format(const Path& device, const std::string& type) {
   run_tool(find_tool("mkfs." + type, format.package), arguments, stop_);
 }
 
-void HostFileSystems::mount(const Path& device, const std::string& type, const Path& target, bool read_only) {
-  run_helper({"mount", device, type, target, read_only ? "ro" : "rw"});
+// Status 1 and 2 of e2fsck say that it has repaired something. xfs_repair could drop data, and so only looks.
+void HostFileSystems::check(const Path& device, const std::string& type) {
+  if (type == "xfs") {
+    run_tool(find_tool("xfs_repair", "xfsprogs"), {"-n", device}, stop_);
+  } else {
+    run_tool(find_tool("e2fsck", "e2fsprogs"), {"-f", "-p", device}, stop_, 2);
+  }
+}
+
+void HostFileSystems::mount(const Path& device, const Path& target, const MountOptions& options) {
+  run_helper({"mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner});
 }
 
 void HostFileSystems::grow(const Path& device) { attach::grow_file_system(device, stop_); }
@@ -69,6 +78,12 @@ std::set<fs::path> HostFileSystems::mount_points() const {
   std::set<Path> targets;
   for (const attach::Mount& mount : attach::own_mounts()) targets.insert(mount.target);
   return targets;
+}
+
+std::optional<attach::Fullness> HostFileSystems::fullness(const Path& target) const {
+  const std::vector<attach::Mount> mounts = attach::own_mounts();
+  const auto ours = std::ranges::find(mounts, target, &attach::Mount::target);
+  return ours == mounts.end() ? std::nullopt : attach::fullness_of(ours->source, {*ours});
 }
 
 // Other namespaces also have copies of our own mount, but those are of the file system's root.

@@ -17,11 +17,13 @@ class HostFileSystems final : public FileSystems {
 
   Contents probe(const Path& device) override;
   void format(const Path& device, const std::string& type) override;
-  void mount(const Path& device, const std::string& type, const Path& target, bool read_only) override;
+  void check(const Path& device, const std::string& type) override;
+  void mount(const Path& device, const Path& target, const MountOptions& options) override;
   void grow(const Path& device) override;
   void unmount(const Path& target) override;
 
   std::set<Path> mount_points() const override;
+  std::optional<attach::Fullness> fullness(const Path& target) const override;
   bool in_container(const Path& target) const override;
 
  private:

@@ -37,8 +37,9 @@ Mounts::Mounts(Disks& disks, FileSystems& file_systems, const fs::path& director
 fs::path Mounts::hold(const Disk& disk, const std::string& id, const Caller& caller) {
   try {
     if (!is_mounted(disk.name)) set_up(disk);
-    // Podman gives up after 5 s and exits. Nobody would ever unmount this.
-    if (caller.gone()) throw Error(fmt::format("{} did not wait for the mount", caller.program));
+    // Podman gives up after 5 s, and Docker after two minutes. Nobody would ever unmount this.
+    if (caller.gone() || caller.hung_up())
+      throw Error(fmt::format("{} did not wait for the mount", caller.program));
     Holders holders = Holders::load(record(disk.name));
     holders.add(id, caller);
     holders.save(record(disk.name));
@@ -114,16 +115,36 @@ void Mounts::set_up(const Disk& disk) {
   fs::create_directory(directory_ / disk.name);
   fs::remove(record(disk.name));
   const Disks::Device device = disks_.attach(disk.name);
-  file_systems_.mount(*device, provide_file_system(disk, *device), target(disk.name), disk.read_only);
+  const auto unlimited = disks_.lift_limits(disk.name);  // this work is ours, and not the tenant's
+  const auto id = [&disk](const char* key) { return disk.notes.contains(key) ? disk.notes.at(key) : "0"; };
+  const MountOptions options{provide_file_system(disk, *device), disk.read_only,
+                             id(notes::kUid) + ':' + id(notes::kGid)};
+  if (!disk.read_only) check(disk.name, *device, options);
+  file_systems_.mount(*device, target(disk.name), options);
   if (!disk.read_only) fill(disk.name, *device);
 }
 
-// The disk may have grown while it was not mounted. A volume that cannot follow is still of use.
+void Mounts::check(const std::string& name, const fs::path& device, const MountOptions& options) {
+  if (notes::get(disks_.find(name).value(), notes::kCheck) != notes::kDue) return;
+  try {
+    if (options.type == "xfs") {  // only the kernel replays its log
+      file_systems_.mount(device, target(name), options);
+      file_systems_.unmount(target(name));
+    }
+    file_systems_.check(device, options.type);
+  } catch (const Error& error) {
+    throw Error(fmt::format(
+        "it may have lost writes, and has not passed its check; `fairdisk attach {}` gives a device on which "
+        "to run fsck: {}",
+        name, error.what()));
+  }
+  disks_.note(name, {{notes::kCheck, notes::kDone}});
+  log::info("volume {} may have lost writes, and has passed its check", name);
+}
+
+// The disk may have grown, or have been given a smaller image. A volume that cannot follow is still of use.
 void Mounts::fill(const std::string& name, const fs::path& device) try {
-  const Disk disk = disks_.find(name).value();
-  if (notes::get(disk, notes::kFilled) == std::to_string(disk.size)) return;
   file_systems_.grow(device);
-  disks_.note(name, {{notes::kFilled, std::to_string(disk.size)}});
 } catch (const Error& error) {
   log::warn("volume {} may be smaller than its disk: {}", name, error.what());
 }
@@ -144,6 +165,9 @@ std::string Mounts::provide_file_system(const Disk& disk, const fs::path& device
   if (formatting == notes::kDone) refuse_to_format(disk, "it had a file system, which may be damaged");
   const bool our_remains = kind == unfinished && formatting == notes::kBegun;
   if (kind != blank && !our_remains) refuse_to_format(disk, "it holds " + detail);
+  if (disk.has_other_users && notes::get(disk, notes::kOrigin) != notes::kVolume) {
+    refuse_to_format(disk, "it has an owner, an access_group or a TCP port, and may be meant for them");
+  }
   if (disk.read_only) {
     throw Error(
         fmt::format("it is read_only, and has no file system; to have one made, run "
@@ -154,11 +178,11 @@ std::string Mounts::provide_file_system(const Disk& disk, const fs::path& device
 }
 
 std::string Mounts::format(const Disk& disk, const fs::path& device) {
-  std::string type = notes::get(disk, notes::kType);
+  std::string type = disk.fs.empty() ? notes::get(disk, notes::kType) : disk.fs;
   if (type.empty()) type = kDefaultFormat;
   disks_.note(disk.name, {{notes::kType, type}, {notes::kFormatting, notes::kBegun}});
   file_systems_.format(device, type);
-  disks_.note(disk.name, {{notes::kFormatting, notes::kDone}, {notes::kFilled, std::to_string(disk.size)}});
+  disks_.note(disk.name, {{notes::kFormatting, notes::kDone}});
   log::info("formatted volume {} with {}", disk.name, type);
   return type;
 }

@@ -39,6 +39,9 @@ class Mounts {
 
   // For each one that is mounted, the directory for containers.
   std::map<std::string, std::filesystem::path> mounted() const;
+  std::optional<attach::Fullness> fullness(const std::string& name) const {
+    return file_systems_.fullness(target(name));
+  }
 
  private:
   std::filesystem::path target(const std::string& name) const { return directory_ / name / "fs"; }
@@ -48,6 +51,7 @@ class Mounts {
   void set_up(const Disk& disk);
   std::string provide_file_system(const Disk& disk, const std::filesystem::path& device);
   std::string format(const Disk& disk, const std::filesystem::path& device);
+  void check(const std::string& name, const std::filesystem::path& device, const MountOptions& options);
   void fill(const std::string& name, const std::filesystem::path& device);
   void forget(const std::string& name);
 

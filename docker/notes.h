@@ -16,7 +16,11 @@ inline constexpr const char* kFormatting = "mkfs";
 inline constexpr const char* kBegun = "begun";  // on a disk that was blank
 inline constexpr const char* kDone = "done";    // by us or by someone else: never again
 
-inline constexpr const char* kFilled = "fs_bytes";  // the size for which it was made, or last grown
+inline constexpr const char* kUid = "uid";  // of the data directory, when that is made
+inline constexpr const char* kGid = "gid";
+
+inline constexpr const char* kCheck = "fsck";
+inline constexpr const char* kDue = "due";  // the disk may have lost writes since it was last checked
 
 // Empty if there is no such note.
 inline std::string get(const Disk& disk, const char* key) {

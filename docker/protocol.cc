@@ -15,6 +15,9 @@ namespace json = boost::json;
 
 constexpr const char* kContentType = "application/vnd.docker.plugins.v1.2+json";
 
+// Podman waits 5 s.
+constexpr std::chrono::seconds kUnmountPatience{3};
+
 // All that any request can say. Go sends null for what is empty.
 struct Call {
   std::string name;
@@ -42,6 +45,7 @@ Call parse(const admin::Request& request) {
   Call call{.name = text_of(fields["Name"], "Name"),
             .id = text_of(fields["ID"], "ID"),
             .caller = Caller::of(request.peer)};
+  call.caller.hung_up = request.abandoned;
   if (const json::value& options = fields["Opts"]; !options.is_null()) {
     if (!options.is_object()) throw UsageError("\"Opts\" must be an object");
     for (const auto& option : options.get_object()) {
@@ -67,7 +71,7 @@ admin::Response perform(const Action& action, const Call& call) {
 }
 
 // Without lanes, it answers at once.
-admin::Handler handler(Action action, Lanes* lanes = nullptr) {
+admin::Handler handler(Action action, admin::Lanes* lanes = nullptr) {
   return [action = std::move(action), lanes](const admin::Request& request, const admin::Reply& reply) {
     try {
       const Call call = parse(request);
@@ -111,7 +115,7 @@ void add_questions(admin::Routes& routes, const Volumes& volumes) {
   });
 }
 
-void add_changes(admin::Routes& routes, Volumes& volumes, Lanes& lanes) {
+void add_changes(admin::Routes& routes, Volumes& volumes, admin::Lanes& lanes, const After& after) {
   const auto add = [&](const char* path, Action action) {
     routes.add("POST", path, handler(std::move(action), &lanes));
   };
@@ -120,24 +124,39 @@ void add_changes(admin::Routes& routes, Volumes& volumes, Lanes& lanes) {
     return success();
   });
   add("/VolumeDriver.Remove", [&volumes](const Call& call) {
+    if (call.caller.hung_up()) throw Error("nobody waits for the removal any more");
     volumes.remove(call.name);
     return success();
   });
   add("/VolumeDriver.Mount", [&volumes](const Call& call) {
     return success({{"Mountpoint", volumes.mount(call.name, call.id, call.caller).native()}});
   });
-  add("/VolumeDriver.Unmount", [&volumes](const Call& call) {
-    volumes.unmount(call.name, call.id);
-    return success();
-  });
+
+  // Writing back a throttled container's data can take long. An engine that has given up on the answer would
+  // count the volume as mounted, and hand its path to the next container.
+  const admin::Handler unmount = handler(
+      [&volumes](const Call& call) {
+        volumes.unmount(call.name, call.id);
+        return success();
+      },
+      &lanes);
+  routes.add("POST", "/VolumeDriver.Unmount",
+             [unmount, after](const admin::Request& request, const admin::Reply& reply) {
+               const auto waiting = std::make_shared<admin::Reply>(reply);
+               unmount(request, [waiting](admin::Response response) { (*waiting)(std::move(response)); });
+               after(kUnmountPatience, [unanswered = std::weak_ptr(waiting)] {
+                 if (const auto early = unanswered.lock())
+                   (*early)({.body = json::serialize(success()), .content_type = kContentType});
+               });
+             });
 }
 
 }  // namespace
 
-admin::Routes plugin_routes(Volumes& volumes, Lanes& lanes) {
+admin::Routes plugin_routes(Volumes& volumes, admin::Lanes& lanes, const After& after) {
   admin::Routes routes;
   add_questions(routes, volumes);
-  add_changes(routes, volumes, lanes);
+  add_changes(routes, volumes, lanes, after);
   return routes;
 }
 

@@ -28,7 +28,7 @@ class Volumes {
   // Succeeds for a disk that exists, unless an option contradicts it.
   void create(const std::string& name, const Settings& options);
 
-  // Deletes only a disk that create() made and that the config does not name. Others are kept.
+  // Deletes only a disk that create() made and that the config does not name. Others are refused.
   void remove(const std::string& name);
 
   std::filesystem::path mount(const std::string& name, const std::string& id, const Caller& caller);
@@ -38,6 +38,7 @@ class Volumes {
   Disk disk(const std::string& name) const;
   void check_known(const Settings& options) const;
   void confirm(const Disk& disk, const Settings& settings, const std::string& type);
+  void confirm_owner(const Disk& disk, const Settings& owner);
 
   Disks& disks_;
   Mounts& mounts_;

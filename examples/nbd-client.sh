@@ -19,7 +19,7 @@ trap clean_up EXIT
 connect() {
   fairdisk disk create "$1" --size 64MiB --weight "$2"
   disks+=("$1")
-  devices+=("$(nbd-client -unix "$sockets/$1.sock" -N "$1" -b 4096 | grep -o '/dev/nbd[0-9]*')")
+  devices+=("$(nbd-client -unix "$sockets/$1.sock" -N "$1" -b 4096 -t 86400 | grep -o '/dev/nbd[0-9]*')")
 }
 
 modprobe nbd

@@ -7,7 +7,6 @@ fairdisk_library(fuse
   SOURCES control.cc launcher.cc mount_point.cc remote.cc
   PUBLIC fairdisk_base fairdisk_config)
 target_compile_definitions(fairdisk_fuse PRIVATE
-  FAIRDISK_FRONT_END="fairdisk-fuse"
   FAIRDISK_COMMAND_TO_FRONT_END="${command_to_front_end}")
 
 add_executable(fairdisk-fuse

@@ -8,6 +8,8 @@
 
 namespace fairdisk::fuse {
 
+inline constexpr const char* kProgram = "fairdisk-fuse";
+
 // A disk, as the mount shows it.
 struct File {
   std::string name;

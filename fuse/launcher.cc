@@ -21,7 +21,7 @@ constexpr std::chrono::milliseconds kRestartPause{200};
 
 }  // namespace
 
-Companion find_front_end() { return {FAIRDISK_FRONT_END, FAIRDISK_COMMAND_TO_FRONT_END}; }
+Companion find_front_end() { return {kProgram, FAIRDISK_COMMAND_TO_FRONT_END}; }
 
 class Launcher::Impl {
  public:
@@ -55,6 +55,17 @@ class Launcher::Impl {
     if (adopt()) return;
     clear_stale_mount(run_dir_.files());
     if (mount_) launch();
+  }
+
+  void set_reconnect(std::chrono::milliseconds reconnect) {
+    const std::lock_guard lock(mutex_);
+    reconnect_ = reconnect;
+    if (remote_) remote_->tell(order());
+  }
+
+  std::optional<fs::path> directory() {
+    const std::lock_guard lock(mutex_);
+    return remote_ ? std::optional(remote_->directory()) : std::nullopt;
   }
 
   fs::path mount() {
@@ -140,9 +151,9 @@ class Launcher::Impl {
   const Companion program_ = find_front_end();
   const config::RunDir run_dir_;
   const std::optional<fs::path> mount_;
-  const std::chrono::milliseconds reconnect_;
 
   std::mutex mutex_;
+  std::chrono::milliseconds reconnect_;
   std::condition_variable changed_;
   std::map<std::string, File> files_;
   std::shared_ptr<Remote> remote_;  // shared with the keeper, which watches it without the lock
@@ -169,6 +180,10 @@ void Launcher::hide(const std::string& name) {
 void Launcher::settle() { impl_->settle(); }
 
 void Launcher::start() { impl_->start(); }
+
+void Launcher::set_reconnect(std::chrono::milliseconds reconnect) { impl_->set_reconnect(reconnect); }
+
+std::optional<fs::path> Launcher::directory() const { return impl_->directory(); }
 
 fs::path Launcher::mount() { return impl_->mount(); }
 

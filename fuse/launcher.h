@@ -38,6 +38,9 @@ class Launcher {
 
   // The directory of the files. Without fuse.mount, the first call mounts RUN_DIR/files. Throws Error.
   std::filesystem::path mount();
+  std::optional<std::filesystem::path> directory() const;  // if it is mounted
+
+  void set_reconnect(std::chrono::milliseconds reconnect);  // for files that are opened from now on
 
   // close() returns before the front end hears of it. After this call, a file that was closed no longer
   // holds its channel: call it before asking the engine whether a disk is in use.

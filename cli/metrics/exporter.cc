@@ -2,8 +2,10 @@
 
 #include <fmt/core.h>
 
+#include "attach/records.h"
 #include "cli/metrics/exposition.h"
 #include "cli/metrics/metrics_text.h"
+#include "cli/usage.h"
 #include "core/admin/http.h"
 #include "core/base/log.h"
 #include "core/base/tcp_listener.h"
@@ -25,8 +27,8 @@ TcpListener listen_on(const TcpAddress& address) {
 
 }  // namespace
 
-Exporter::Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& engine)
-    : manager_(manager), engine_(engine) {
+Exporter::Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& engine, const store::Pool& pool)
+    : manager_(manager), engine_(engine), pool_(pool) {
   const std::optional<TcpAddress> address = manager.state()->config.metrics.tcp;
   if (!address) return;
   admin::Routes routes;
@@ -44,7 +46,15 @@ void Exporter::add_route(admin::Routes& routes) {
 admin::Response Exporter::scrape() {
   engine::Snapshot snapshot = engine_.snapshot();
   ledger_.settle(snapshot);
-  return {.body = metrics_text(snapshot, manager_.state()->label, started_), .content_type = kExpositionType};
+  const auto state = manager_.state();
+  HostFigures host{.unerased_bytes = pool_.unerased_bytes(), .dropped_log_lines = log::dropped_lines()};
+  Usage usage(*state, std::nullopt);
+  for (const std::string& name : attach::Records(state->config.run_dir.attached()).names()) {
+    if (!state->disks.contains(name)) continue;
+    if (const auto fullness = usage.fullness(name, state->disks.at(name).uuid))
+      host.file_systems.emplace(name, *fullness);
+  }
+  return {.body = metrics_text(snapshot, state->label, started_, host), .content_type = kExpositionType};
 }
 
 const admin::Response& Exporter::recent_scrape() {

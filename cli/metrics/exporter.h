@@ -13,7 +13,7 @@ namespace fairdisk::cli {
 class Exporter {
  public:
   // If the config has metrics.tcp, listens there, for that route alone. Throws Error if it cannot.
-  Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& engine);
+  Exporter(admin::Loop& loop, const Manager& manager, engine::Engine& engine, const store::Pool& pool);
   Exporter(const Exporter&) = delete;
   Exporter& operator=(const Exporter&) = delete;
 
@@ -27,6 +27,7 @@ class Exporter {
 
   const Manager& manager_;
   engine::Engine& engine_;
+  const store::Pool& pool_;
   const std::chrono::system_clock::time_point started_ = std::chrono::system_clock::now();
   GroupLedger ledger_;
   admin::Response recent_;

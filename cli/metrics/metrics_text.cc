@@ -171,6 +171,15 @@ void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks
   NodeMetrics(out, "disk", disks).add_all();
 }
 
+void add_file_systems(Exposition& out, const std::map<std::string, attach::Fullness>& file_systems) {
+  out.begin("fairdisk_disk_fs_used_bytes", Type::gauge,
+            "What is in use of the file system that is mounted on it.");
+  for (const auto& [disk, fullness] : file_systems) out.add(label("disk", disk), number(fullness.used_bytes));
+  out.begin("fairdisk_disk_fs_available_bytes", Type::gauge, "What is left of that file system.");
+  for (const auto& [disk, fullness] : file_systems)
+    out.add(label("disk", disk), number(fullness.available_bytes));
+}
+
 void add_groups(Exposition& out, const std::vector<Node>& groups) {
   out.begin("fairdisk_group_info", Type::gauge, "A group, with its parent.");
   for (const Node& group : groups)
@@ -181,7 +190,7 @@ void add_groups(Exposition& out, const std::vector<Node>& groups) {
 }  // namespace
 
 std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& pool,
-                         std::chrono::system_clock::time_point started) {
+                         std::chrono::system_clock::time_point started, const HostFigures& host) {
   Exposition out;
   const auto gauge = [&out](const char* name, const char* help, double value, std::string_view labels = {}) {
     out.begin(name, Type::gauge, help);
@@ -197,8 +206,13 @@ std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& p
   gauge("fairdisk_device_speed_ratio", "The device's speed as last seen; 1 is the model's.", snapshot.speed);
   gauge("fairdisk_pool_capacity_bytes", "What disks can have in all.", number(pool.capacity()));
   gauge("fairdisk_pool_free_bytes", "What is left for new or growing disks.", number(pool.free_bytes()));
+  gauge("fairdisk_pool_unerased_bytes", "What removed disks have left, and is still to be erased.",
+        number(host.unerased_bytes));
+  out.begin("fairdisk_log_dropped_lines_total", Type::counter, "Lines for which the log had no room.");
+  out.add({}, number(host.dropped_log_lines));
   add_faults(out, snapshot.faults);
   add_disks(out, snapshot.disks);
+  add_file_systems(out, host.file_systems);
   add_groups(out, snapshot.groups);
   return out.take();
 }

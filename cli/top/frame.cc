@@ -74,6 +74,7 @@ Line device(const Reading& reading, int width, const Glyphs& glyphs) {
 
 // Empty while the device has been sound.
 Line faults(const Reading& reading) {
+  if (!reading.problem.empty()) return {{"pool: " + reading.problem, Style::red}};
   if (reading.errors + reading.failed_flushes + reading.stalls == 0) return {};
   return {{fmt::format("device faults: errors {:.0f}, failed flushes {:.0f}, stalls {:.0f}; see the log",
                        reading.errors, reading.failed_flushes, reading.stalls),

@@ -3,7 +3,6 @@
 #include <boost/json/monotonic_resource.hpp>
 
 #include "cli/json_text.h"
-#include "core/base/text.h"
 
 namespace fairdisk::cli::top {
 namespace {
@@ -12,14 +11,9 @@ namespace json = boost::json;
 
 double number(const json::value& in, std::string_view pointer) { return number_at(in, pointer).value_or(0); }
 
-std::string text(const json::value& in, std::string_view pointer) {
-  const json::value& value = in.at_pointer(pointer);
-  return value.is_null() ? "" : printable(value.as_string());
-}
-
 Node node_of(const json::value& in, bool is_group) {
-  Node node{.name = text(in, "/name"),
-            .parent = text(in, is_group ? "/parent" : "/group"),
+  Node node{.name = text_at(in, "/name"),
+            .parent = text_at(in, is_group ? "/parent" : "/group"),
             .is_group = is_group,
             .weight = number(in, "/weight"),
             .due = number(in, "/share_due_percent"),
@@ -31,7 +25,8 @@ Node node_of(const json::value& in, bool is_group) {
             .write_p99 = number(in, "/recent/write/latency_us/p99"),
             .wait = number(in, "/recent/mean_wait_us"),
             .debt = number(in, "/debt_seconds") * 1e6,
-            .throttled_by = is_group ? "" : text(in, "/throttled_by")};
+            .full = number(in, "/file_system/used_percent"),
+            .throttled_by = is_group ? "" : text_at(in, "/throttled_by")};
   node.idle = node.iops + node.debt + number(in, "/queued_requests") + number(in, "/in_flight_requests") == 0;
   return node;
 }
@@ -42,8 +37,9 @@ Reading parse_reading(std::string_view status_json) {
   json::monotonic_resource memory;
   const json::value status = parse_answer(status_json, &memory);
 
-  Reading reading{.device = text(status, "/pool/path"),
-                  .policy = text(status, "/policy"),
+  Reading reading{.device = text_at(status, "/pool/path"),
+                  .policy = text_at(status, "/policy"),
+                  .problem = text_at(status, "/pool/problem"),
                   .uptime_seconds = number(status, "/uptime_seconds"),
                   .load = number(status, "/load_percent"),
                   .vrate = number(status, "/vrate_percent"),

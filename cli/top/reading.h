@@ -23,12 +23,14 @@ struct Node {
   double write_p99 = 0;
   double wait = 0;
   double debt = 0;
+  double full = 0;  // of its file system, if one is mounted
   std::string throttled_by;
 };
 
 struct Reading {
   std::string device;
   std::string policy;
+  std::string problem;  // of the pool
   double uptime_seconds = 0;
   double load = 0;  // these three in percent
   double vrate = 0;

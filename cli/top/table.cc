@@ -24,6 +24,8 @@ constexpr std::array kFullBars{1.0, 5.0, 25.0, 100.0};
 constexpr int kDenseDetail = 4;
 constexpr int kFullDetail = 7;
 
+constexpr double kNearlyFull = 90;  // percent
+
 Span figure(double value, std::string (*show)(double), Style style = Style::plain) {
   return value > 0 ? Span{show(value), style} : Span{"-", Style::faint};
 }
@@ -37,6 +39,10 @@ Span weight(const Node& node) { return {fmt::format("{}", node.weight)}; }
 Span bytes(const Node& node) { return figure(node.read_bps + node.write_bps, rough_size); }
 Span worse_p99(const Node& node) { return figure(std::max(node.read_p99, node.write_p99), rough_time); }
 Span debt(const Node& node) { return figure(node.debt, rough_time, Style::magenta); }
+
+Span fullness(const Node& node) {
+  return figure(node.full, rough_percent, node.full >= kNearlyFull ? Style::red : Style::plain);
+}
 
 Span holdup(const Node& node) {
   const std::string& cause = node.throttled_by;
@@ -52,7 +58,9 @@ struct Column {
   int least_detail;
   int most_detail = kFullDetail;
 
-  bool shown_at(int detail) const { return least_detail <= detail && detail <= most_detail; }
+  bool shown_at(int detail, bool mounts) const {
+    return least_detail <= detail && detail <= most_detail && (mounts || cell != fullness);
+  }
 };
 
 constexpr Column kColumns[] = {
@@ -69,6 +77,7 @@ constexpr Column kColumns[] = {
     {"W-P99", 6, field<&Node::write_p99, rough_time>, 7},
     {"WAIT", 6, field<&Node::wait, rough_time>, 4},
     {"DEBT", 6, debt, 4},
+    {"FULL", 4, fullness, 1},
     {"HELD BY", 7, holdup, 0},
 };
 
@@ -93,7 +102,9 @@ Table::Table(std::span<const Row> rows, int width, const Glyphs& glyphs)
   double largest = 0;
   for (const Row& row : rows) {
     longest = std::max(longest, width_of(row.branches) + width_of(row.label));
-    if (row.node != nullptr) largest = std::max({largest, row.node->due, row.node->used});
+    if (row.node == nullptr) continue;
+    largest = std::max({largest, row.node->due, row.node->used});
+    mounts_ |= row.node->full > 0;
   }
   full_bar_ =
       largest > 0 ? *std::lower_bound(kFullBars.begin(), kFullBars.end() - 1, largest) : kFullBars.back();
@@ -108,14 +119,14 @@ int Table::gap() const { return detail_ > kDenseDetail ? 2 : 1; }
 
 int Table::width_of_figures() const {
   int width = 0;
-  for (const Column& column : kColumns) width += column.shown_at(detail_) ? gap() + column.width : 0;
+  for (const Column& column : kColumns) width += column.shown_at(detail_, mounts_) ? gap() + column.width : 0;
   return width;
 }
 
 Line Table::heading() const {
   std::string text = fmt::format("{:<{}}", "NAME", name_width_);
   for (const Column& column : kColumns) {
-    if (!column.shown_at(detail_)) continue;
+    if (!column.shown_at(detail_, mounts_)) continue;
     text += repeated(" ", gap());
     text += column.cell != nullptr ? fmt::format("{:>{}}", column.title, column.width)
                                    : fmt::format("0{:>{}}%", full_bar_, bar_width_ - 2);
@@ -139,7 +150,7 @@ Line Table::line(const Row& row) const {
   Line line = name(row);
   if (row.node == nullptr) return line;
   for (const Column& column : kColumns) {
-    if (!column.shown_at(detail_)) continue;
+    if (!column.shown_at(detail_, mounts_)) continue;
     line.push_back({repeated(" ", gap())});
     if (column.cell == nullptr) {
       append(line, share_bar(row.node->used, row.node->due, full_bar_, bar_width_, glyphs_));

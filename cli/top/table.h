@@ -25,6 +25,7 @@ class Table {
   int gap() const;
 
   const Glyphs& glyphs_;
+  bool mounts_ = false;  // some disk has a file system whose fullness is known
   int detail_ = 0;
   int name_width_ = 0;
   int bar_width_ = 0;

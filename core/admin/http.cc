@@ -204,10 +204,12 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void dispatch() {
     auto& message = parser_->get();
     if (message.method() == http::verb::get && cannot_be_answered(socket_.native_handle())) return write({});
-    const Request request{.method = std::string(message.method_string()),
-                          .target = std::string(message.target()),
-                          .body = std::move(message.body()),
-                          .peer = peer_};
+    const Request request{
+        .method = std::string(message.method_string()),
+        .target = std::string(message.target()),
+        .body = std::move(message.body()),
+        .peer = peer_,
+        .abandoned = [socket = socket_.native_handle()] { return cannot_be_answered(socket); }};
     site_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
       asio::post(self->socket_.get_executor(), [self, turn, response = std::move(response)]() mutable {
         if (turn == self->turn_) self->write(std::move(response));

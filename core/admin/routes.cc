@@ -49,7 +49,8 @@ std::optional<Request> match(std::string_view pattern, const Request& request) {
     }
   }
   if (!pattern.empty() || !path.empty()) return std::nullopt;
-  return Request{request.method, request.target, request.body, std::move(parameters), request.peer};
+  return Request{request.method,        request.target, request.body,
+                 std::move(parameters), request.peer,   request.abandoned};
 }
 
 }  // namespace

@@ -16,6 +16,9 @@ struct Request {
   std::string body;
   std::map<std::string, std::string> parameters;  // from the path, decoded; Routes fills them in
   pid_t peer = 0;  // the process that connected; 0 if it is outside our PID namespace
+
+  // Whether the client has hung up, and so will never hear the answer. For any thread, until that is sent.
+  std::function<bool()> abandoned = [] { return false; };
 };
 
 struct Response {

@@ -30,6 +30,12 @@ class Busy : public Error {
   using Error::Error;
 };
 
+// The engine did not get to a call in time, as when the device blocks an issue thread. Nothing was done.
+class Unresponsive : public Error {
+ public:
+  using Error::Error;
+};
+
 // A system call failed. The message is "WHAT: No such file or directory".
 class SystemError : public Error {
  public:

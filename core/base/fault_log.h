@@ -17,6 +17,8 @@ class FaultLog {
   FaultLog() = default;
   explicit FaultLog(log::Level level) : level_(level) {}
 
+  bool is_due(Clock::time_point now) const { return now >= quiet_until_; }  // for a line that is dear to make
+
   template <typename... Args>
   void report(Clock::time_point now, fmt::format_string<Args...> format, Args&&... args) {
     if (now < quiet_until_) {

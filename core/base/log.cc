@@ -1,13 +1,19 @@
 #include "core/base/log.h"
 
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
 #include <syslog.h>
 #include <unistd.h>
 
 #include <array>
+#include <atomic>
 #include <cerrno>
 #include <cstdlib>
 #include <ctime>
 
+#include "core/base/fd.h"
 #include "core/base/journal.h"
 #include "core/base/text.h"
 
@@ -44,17 +50,47 @@ std::string prefix(Level level) {
                              : fmt::format("{} {}: ", timestamp(), marking.name);
 }
 
-}  // namespace
+// A reader that is merely slow gets this long to make room. One that has had a line dropped gets no time.
+constexpr int kPatienceMs = 100;
+
+std::atomic<std::uint64_t> all_dropped = 0;
+std::atomic<std::uint64_t> untold = 0;  // of those
+
+// Other programs share our standard error, so it cannot be made non-blocking. A pipe is opened anew for that.
+ssize_t write_at_once(std::string_view text) {
+  struct stat stream{};
+  ::fstat(STDERR_FILENO, &stream);
+  if (S_ISSOCK(stream.st_mode))
+    return ::send(STDERR_FILENO, text.data(), text.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+  const Fd own(S_ISFIFO(stream.st_mode) ? ::open("/proc/self/fd/2", O_WRONLY | O_NONBLOCK | O_CLOEXEC) : -1);
+  return ::write(own ? own.get() : STDERR_FILENO, text.data(), text.size());
+}
 
 // One system call for a line, as the front ends write to the same stream.
+bool try_to_write(std::string_view line, int patience_ms) {
+  while (!line.empty()) {
+    pollfd stream{.fd = STDERR_FILENO, .events = POLLOUT};
+    if (TEMP_FAILURE_RETRY(::poll(&stream, 1, patience_ms)) <= 0) return false;
+    const ssize_t written = write_at_once(line);
+    if (written <= 0) return false;
+    line.remove_prefix(written);
+  }
+  return true;
+}
+
+}  // namespace
+
 void write(Level level, std::string_view message) {
   if (level == Level::debug && !debugging()) return;
-  const std::string line = prefix(level) + printable(message) + '\n';
-  for (std::string_view left = line; !left.empty();) {
-    const ssize_t written = TEMP_FAILURE_RETRY(::write(STDERR_FILENO, left.data(), left.size()));
-    if (written <= 0) return;
-    left.remove_prefix(written);
-  }
+  const std::uint64_t missed = untold.exchange(0);
+  std::string lines = prefix(level) + printable(message) + '\n';
+  if (missed > 0)
+    lines.insert(0, fmt::format("{}the log was full, and has lost {} lines\n", prefix(Level::warn), missed));
+  if (try_to_write(lines, missed > 0 ? 0 : kPatienceMs)) return;
+  untold += missed + 1;
+  ++all_dropped;
 }
+
+std::uint64_t dropped_lines() { return all_dropped; }
 
 }  // namespace fairdisk::log

@@ -1,5 +1,5 @@
-// The log: standard error, one line an event. Any thread may write to it, but a write can block, so
-// nothing is logged for each request. Debug lines appear when FAIRDISK_DEBUG=1.
+// The log: standard error, one line an event. Any thread may write to it. Lines for which a pipe, a socket or
+// a terminal has no room are dropped and counted. Debug lines appear when FAIRDISK_DEBUG=1.
 #pragma once
 
 #include <fmt/core.h>
@@ -14,6 +14,8 @@ enum class Level : std::uint8_t { debug, info, warn, error };
 
 // Control characters are escaped, so a name that a user or tenant chose cannot forge a line.
 void write(Level level, std::string_view message);
+
+std::uint64_t dropped_lines();  // by this process
 
 template <typename... Args>
 void debug(fmt::format_string<Args...> format, Args&&... args) {

@@ -43,13 +43,13 @@ std::filesystem::path find_tool(const std::string& name, std::string_view packag
 }
 
 std::string run_tool(const std::filesystem::path& program, const std::vector<std::string>& arguments,
-                     const std::stop_token& stop) {
+                     const std::stop_token& stop, int highest_good_status) {
   const Output out;
   const Output err;
   Process child(program, arguments, {.out = out.fd(), .err = err.fd()});
   for (;;) {
     if (const std::optional<ExitStatus> status = child.wait(kStopCheck)) {
-      if (status->ok()) return out.text();
+      if (status->signal == 0 && status->code <= highest_good_status) return out.text();
       throw Error(fmt::format("{} {}: {}", program.filename().native(), status->text(), err.text()));
     }
     if (stop.stop_requested()) throw Error("fairdisk is stopping; try again when it is back");

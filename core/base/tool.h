@@ -15,6 +15,6 @@ std::filesystem::path find_tool(const std::string& name, std::string_view packag
 // Returns the start of what it printed. Throws an Error with its complaint if it fails, or kills it and
 // throws if `stop` is requested first.
 std::string run_tool(const std::filesystem::path& program, const std::vector<std::string>& arguments,
-                     const std::stop_token& stop);
+                     const std::stop_token& stop, int highest_good_status = 0);
 
 }  // namespace fairdisk

@@ -97,9 +97,9 @@ int Client::trim(std::uint64_t offset, std::uint64_t length, bool fua) {
   return call({.op = Op::trim, .fua = fua, .offset = offset, .length = length});
 }
 
-int Client::zero(std::uint64_t offset, std::uint64_t length, bool fua) {
+int Client::zero(std::uint64_t offset, std::uint64_t length, bool fua, bool no_hole) {
   if (length == 0) return 0;
-  return call({.op = Op::zero, .fua = fua, .offset = offset, .length = length});
+  return call({.op = Op::zero, .fua = fua, .offset = offset, .length = length, .no_hole = no_hole});
 }
 
 int Client::call(const Request& request, const std::byte* from, std::byte* into) {

@@ -62,7 +62,7 @@ class Client {
   int write(std::span<const std::byte> from, std::uint64_t offset, bool fua);
   int flush();
   int trim(std::uint64_t offset, std::uint64_t length, bool fua);
-  int zero(std::uint64_t offset, std::uint64_t length, bool fua);
+  int zero(std::uint64_t offset, std::uint64_t length, bool fua, bool no_hole = false);
 
  private:
   int call(const Request& request, const std::byte* from = nullptr, std::byte* into = nullptr);

@@ -43,7 +43,7 @@ Link Dialer::bind_to(Answer answer) {
   hello_.kind = Hello::Kind::join;
   hello_.name.clear();
   hello_.uuid = answer.disk.uuid;
-  if (!hello_.losses) hello_.losses = answer.disk.losses;
+  if (!hello_.token) hello_.token = answer.disk.token;
   if (hello_.intent == Intent::write) {
     hello_.intent = answer.disk.writing == Writing::granted ? Intent::resume : Intent::read;
   }

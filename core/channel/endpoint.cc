@@ -17,7 +17,8 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
                         .op = static_cast<Op>(op),
                         .fua = (flags & Slot::kFua) != 0,
                         .offset = slot.offset.load(std::memory_order_relaxed),
-                        .length = slot.length.load(std::memory_order_relaxed)};
+                        .length = slot.length.load(std::memory_order_relaxed),
+                        .no_hole = (flags & Slot::kNoHole) != 0};
   if (op > static_cast<std::uint32_t>(Op::zero)) return std::nullopt;
   if (request.op == Op::flush) return Request{.slot = index, .op = Op::flush};
 
@@ -29,15 +30,11 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
 
 }  // namespace
 
-Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
-                   std::shared_ptr<const std::atomic<bool>> read_only, std::shared_ptr<const void> ticket)
+Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> ticket)
     : socket_(std::move(socket)),
       client_(std::move(hello.client)),
       taken_(hello.slots),
       window_(hello.window),
-      losses_(disk.losses),
-      granted_(disk.writing == Writing::granted),
-      read_only_(std::move(read_only)),
       ticket_(std::move(ticket)) {
   const Fd memory = SharedMemory::create(hello.slots);
   memory_ = SharedMemory(memory.get(), hello.slots);

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -23,16 +22,11 @@ namespace fairdisk::channel {
 class Endpoint {
  public:
   // Makes the shared memory and answers an `open` or `join` hello. Requests may wait from then on.
-  // While `read_only` is true, it overrides a grant to write. `ticket` is only kept, for its owner to count.
-  Endpoint(Fd socket, Hello hello, const DiskInfo& disk,
-           std::shared_ptr<const std::atomic<bool>> read_only = {}, std::shared_ptr<const void> ticket = {});
+  // `ticket` is only kept, for its owner to count.
+  Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> ticket = {});
 
   std::uint32_t slots() const { return memory_.slots(); }
   std::uint32_t window() const { return window_; }
-  std::uint32_t losses() const { return losses_; }  // as granted
-
-  // Refusing what would change the disk is left to the caller.
-  bool may_write() const { return granted_ && !(read_only_ && read_only_->load()); }
 
   // A copy of the next request. Its slot is below slots() and is not taken again before it is answered.
   // A flush has no range; any other has a length above 0, at most kMaxTransfer for a read or write, and
@@ -77,9 +71,6 @@ class Endpoint {
   SharedMemory memory_;
   std::vector<bool> taken_;
   std::uint32_t window_;
-  std::uint32_t losses_;
-  bool granted_;
-  std::shared_ptr<const std::atomic<bool>> read_only_;
   std::shared_ptr<const void> ticket_;
   std::uint32_t rings_ = 0;     // since the last request
   std::uint32_t position_ = 0;  // in the ring

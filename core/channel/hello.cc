@@ -25,7 +25,7 @@ constexpr std::uint32_t kMagic = 0x6b736466;  // "fdsk"
 constexpr std::uint32_t kVersion = 2;
 
 // Each packet is one of these, and then text: a disk's name, or the reason for a refusal. After a grant, and
-// after each join that follows one, it is a count of losses, in decimal.
+// after each join that follows one, it is the token, in decimal.
 struct HelloHead {
   std::uint32_t magic = kMagic;
   std::uint32_t version = kVersion;
@@ -66,15 +66,15 @@ bool send(int socket, const Head& head, std::string_view text, int passed = -1) 
   return send_packet(socket, message.bytes().first(sizeof(Head) + length), passed);
 }
 
-std::optional<std::uint32_t> losses_in(std::string_view text) {
-  std::uint32_t losses = 0;
-  if (std::from_chars(text.begin(), text.end(), losses).ec != std::errc()) return std::nullopt;
-  return losses;
+std::optional<std::uint32_t> token_in(std::string_view text) {
+  std::uint32_t token = 0;
+  if (std::from_chars(text.begin(), text.end(), token).ec != std::errc()) return std::nullopt;
+  return token;
 }
 
 bool is_valid(const HelloHead& head, std::string_view text) {
   if (head.kind == Hello::Kind::list) return true;
-  if (head.intent == Intent::resume && (head.kind != Hello::Kind::join || !losses_in(text))) return false;
+  if (head.intent == Intent::resume && (head.kind != Hello::Kind::join || !token_in(text))) return false;
   return (head.kind == Hello::Kind::open || head.kind == Hello::Kind::join) && head.window >= 1 &&
          head.window <= head.slots && head.slots <= kMaxSlots && head.intent <= Intent::read;
 }
@@ -115,7 +115,7 @@ std::optional<Hello> receive_hello(int socket) {
                .slots = head.slots,
                .window = head.window,
                .client = std::move(packet->passed),
-               .losses = joins ? losses_in(text) : std::nullopt};
+               .token = joins ? token_in(text) : std::nullopt};
 }
 
 void refuse(int socket, std::string_view why) {
@@ -138,7 +138,7 @@ void send_grant(int socket, const DiskInfo& disk, int memory) {
                         .uuid = disk.uuid,
                         .sector_size = disk.sector_size,
                         .writing = disk.writing};
-  send(socket, head, std::to_string(disk.losses), memory);
+  send(socket, head, std::to_string(disk.token), memory);
 }
 
 bool send_hello(int socket, const Hello& hello) {
@@ -147,7 +147,7 @@ bool send_hello(int socket, const Hello& hello) {
                        .slots = hello.slots,
                        .window = hello.window,
                        .uuid = hello.uuid};
-  return send(socket, head, hello.losses ? std::to_string(*hello.losses) : hello.name, hello.client.get());
+  return send(socket, head, hello.token ? std::to_string(*hello.token) : hello.name, hello.client.get());
 }
 
 std::optional<Answer> receive_answer(int socket) {
@@ -163,9 +163,9 @@ std::optional<Answer> receive_answer(int socket) {
   if (!packet->passed)
     throw Error("cannot receive the engine's shared memory; raise the limit on open files");
   if (head.kind == AnswerHead::Kind::list) return Answer{.names = read_names(packet->passed, head.size)};
-  const std::optional<std::uint32_t> losses = losses_in(text);
-  if (!losses) throw Error("the answer is not a fairdisk engine's");
-  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing, *losses},
+  const std::optional<std::uint32_t> token = token_in(text);
+  if (!token) throw Error("the answer is not a fairdisk engine's");
+  return Answer{.disk = {head.uuid, head.size, head.sector_size, head.writing, *token},
                 .memory = std::move(packet->passed)};
 }
 

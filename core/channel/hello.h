@@ -26,7 +26,7 @@ enum class Writing : std::uint32_t {
   granted,
   not_asked,
   read_only,  // the disk is set so
-  claimed,    // the disk is attached, and not shared
+  claimed,    // another holds the disk, or has done since this client came
 };
 
 struct Hello {
@@ -43,7 +43,7 @@ struct Hello {
   std::uint32_t slots = 0;   // 1..kMaxSlots
   std::uint32_t window = 0;  // 1..slots: how many requests the front end shows at once. More wait unseen.
   Fd client;                 // the socket of the front end's own client, if it has one to show
-  std::optional<std::uint32_t> losses;  // of a join that resumes a connection: as in its first grant
+  std::optional<std::uint32_t> token;  // of a join that resumes a connection: as in its first grant
 };
 
 struct DiskInfo {
@@ -52,9 +52,8 @@ struct DiskInfo {
   std::uint32_t sector_size = 0;
   Writing writing = Writing::granted;  // on this channel
 
-  // How often the disk may have lost writes when the connection began. If that count has moved on, its
-  // flushes fail.
-  std::uint32_t losses = 0;
+  // Tells a later engine when this connection began: see engine::Admission. The front end only returns it.
+  std::uint32_t token = 0;
 };
 
 // The engine's side. None of these blocks, and a front end that has gone is no error to the senders.

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "core/base/error.h"
 #include "core/base/pace.h"
 
@@ -14,7 +16,6 @@ using Clock = std::chrono::steady_clock;
 
 // What a locked byte stands for. Only whole units are booked, so most connections never lock anything.
 constexpr std::uint64_t kUnit = 16 * kMiB;
-constexpr std::uint32_t kUnits = kMostBufferBytes / kUnit;
 
 // A search that finds no free unit has tried them all, and must not be repeated for every request.
 constexpr std::chrono::milliseconds kFullPause{250};
@@ -27,6 +28,16 @@ fs::path path_of(const fs::path& engine_socket, const Uuid& disk) {
 }
 
 }  // namespace
+
+std::uint64_t most_buffer_bytes(std::uint64_t host_memory) {
+  return round_down(std::clamp(host_memory / 4, 512 * kMiB, 8 * kGiB), kUnit);
+}
+
+std::uint64_t most_buffer_bytes() {
+  static const std::uint64_t most =
+      most_buffer_bytes(static_cast<std::uint64_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE));
+  return most;
+}
 
 void Ledger::create(const fs::path& engine_socket, const Uuid& disk) {
   const fs::path path = path_of(engine_socket, disk);
@@ -47,7 +58,8 @@ bool Ledger::charge(std::uint64_t bytes) {
   const std::uint64_t needed = (bytes_ + bytes) / kUnit;
   if (file_ && units_.size() < needed) {
     if (Clock::now() < full_until_) return false;
-    for (std::uint32_t unit = 0; unit < kUnits && units_.size() < needed; ++unit) {
+    const std::uint64_t units = most_buffer_bytes() / kUnit;
+    for (std::uint32_t unit = 0; unit < units && units_.size() < needed; ++unit) {
       if (!units_.contains(unit) && lock(F_WRLCK, unit)) units_.insert(unit);
     }
     if (units_.size() < needed) {

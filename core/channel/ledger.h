@@ -11,9 +11,11 @@
 
 namespace fairdisk::channel {
 
-// For the buffers of one disk's requests, in all of its front ends together. Four connections with the
-// deepest queue of the largest requests that NBD advises need 6 GiB; a mounted file system needs megabytes.
-inline constexpr std::uint64_t kMostBufferBytes = 8 * kGiB;
+// For the buffers of one disk's requests, in all of its front ends together: a quarter of the host's memory,
+// within bounds. Four connections with the deepest queue of the largest requests that NBD advises need 6 GiB;
+// a mounted file system needs megabytes.
+std::uint64_t most_buffer_bytes(std::uint64_t host_memory);
+std::uint64_t most_buffer_bytes();  // on this host
 
 // What the front ends of one disk use together: memory, and lines of the log.
 //
@@ -27,7 +29,7 @@ class Ledger {
 
   Ledger(const std::filesystem::path& engine_socket, const Uuid& disk);
 
-  // For one thread at a time. False, with nothing charged, if the disk would pass kMostBufferBytes.
+  // For one thread at a time. False, with nothing charged, if the disk would pass most_buffer_bytes().
   [[nodiscard]] bool charge(std::uint64_t bytes);
   void refund(std::uint64_t bytes);
 

@@ -30,6 +30,7 @@ struct Request {
   bool fua = false;
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
+  bool no_hole = false;  // of a zero: the device is to keep the space
 };
 
 // Whether the request's end is one that a disk could have, so that sums on it cannot overflow.

@@ -27,7 +27,7 @@ std::optional<unsigned> whole_number(std::string_view text, int base) {
 
 // A number needs no entry: a container's users often have none on the host.
 template <typename Entry, typename Lookup>
-Account find_account(std::string_view text, std::string_view kind, Lookup lookup, id_t Entry::* id) {
+Account find_account(std::string_view text, Lookup lookup, id_t Entry::* id) {
   const std::string name(text);
   constexpr auto kLeaveUnchanged = static_cast<id_t>(-1);  // to chown()
   if (const auto number = whole_number(text, 10); number && number != kLeaveUnchanged) return {name, *number};
@@ -39,8 +39,7 @@ Account find_account(std::string_view text, std::string_view kind, Lookup lookup
     strings.resize(2 * strings.size());
   }
   if (found != nullptr && name.find('\0') == std::string::npos) return {name, entry.*id};
-  throw UsageError(
-      fmt::format("this host has no {} {}; give one that it has, or a number", kind, quote(text)));
+  return {name, std::nullopt};
 }
 
 std::optional<mode_t> octal_mode(std::string_view text) {
@@ -88,15 +87,19 @@ std::optional<mode_t> symbolic_mode(std::string_view text) {
 
 Permissions Access::permissions() const {
   Permissions result{.mode = mode.value_or(group ? kOwner | kGroup : kOwner)};
-  if (owner) result.uid = owner->id;
-  if (group) result.gid = group->id;
+  if (owner) result.uid = id_of(*owner, "user");
+  if (group) result.gid = id_of(*group, "group");
   return result;
 }
 
-Account find_user(std::string_view text) { return find_account(text, "user", ::getpwnam_r, &passwd::pw_uid); }
+Account find_user(std::string_view text) { return find_account(text, ::getpwnam_r, &passwd::pw_uid); }
 
-Account find_group(std::string_view text) {
-  return find_account(text, "group", ::getgrnam_r, &group::gr_gid);
+Account find_group(std::string_view text) { return find_account(text, ::getgrnam_r, &group::gr_gid); }
+
+id_t id_of(const Account& account, std::string_view kind) {
+  if (account.id) return *account.id;
+  throw UsageError(
+      fmt::format("this host has no {} {}; give one that it has, or a number", kind, quote(account.name)));
 }
 
 mode_t parse_mode(std::string_view text) {

@@ -195,7 +195,6 @@ Config parse(std::string_view bytes, const std::filesystem::path& file) {
   Config config;
   config.source.file = file.string();
   read_keys(parse_document(bytes, config.source.file), config);
-  if (!config.source.lines.contains("nbd.reconnect")) config.nbd.reconnect = config.reconnect;
   check_device(config);
   check_tree(config);
   if (const auto refusal = admit(parties_of(config)))

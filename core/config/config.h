@@ -21,13 +21,14 @@
 
 namespace fairdisk::config {
 
-// Long enough to upgrade the package and restart the engine.
-inline constexpr std::chrono::minutes kDefaultReconnect{2};
+// Longer than this is a slip, such as a wrong unit.
+inline constexpr std::chrono::hours kLongestWait{365 * 24};
 
 struct Device {
   std::filesystem::path path;         // absolute
-  std::optional<std::uint64_t> size;  // only to create a missing file
+  std::optional<std::uint64_t> size;  // to which a file is made, or grown
   std::optional<Uuid> uuid;           // open this pool only, and never create one
+  bool ephemeral = false;             // the pool may be lost at a reboot, and is then made anew
 };
 
 enum class ModelKind : std::uint8_t { linear, caps, plugin };
@@ -35,7 +36,7 @@ enum class ModelKind : std::uint8_t { linear, caps, plugin };
 // Only what the user wrote, in any format. The rest is to be measured.
 struct Model {
   std::optional<ModelKind> kind;  // if not set, whichever was measured, or else linear
-  std::optional<double> rbps, rseqiops, rrandiops, wbps, wseqiops, wrandiops, flushiops, trimiops;
+  std::optional<double> rbps, rseqiops, rrandiops, wbps, wseqiops, wrandiops, flushiops, trimiops, zerobps;
   std::optional<std::filesystem::path> plugin;  // absolute; set if and only if `kind` is plugin
   std::optional<std::string> argument;          // for the plugin
 
@@ -65,7 +66,6 @@ struct Engine {
 
 struct Nbd {
   NbdServer server = NbdServer::nbdkit;
-  control::Duration reconnect = kDefaultReconnect;  // how long a front end waits for a new engine
 };
 
 struct Fuse {
@@ -88,6 +88,8 @@ struct Group {
   control::Terms terms;
 };
 
+enum class FileSystem : std::uint8_t { ext4, xfs };
+
 struct Disk {
   std::string name;
   std::string group;       // empty at the top of the tree
@@ -96,6 +98,7 @@ struct Disk {
   Access access;
   control::Terms terms;
   std::optional<std::filesystem::path> cgroup;  // absolute; its tenant's
+  std::optional<FileSystem> fs;                 // what it gets as a volume
 
   bool operator==(const Disk&) const = default;
 };
@@ -113,8 +116,16 @@ struct Source {
 };
 
 struct Config {
-  RunDir run_dir = RunDir::standard();              // absolute
-  control::Duration reconnect = kDefaultReconnect;  // for every front end that has no setting of its own
+  // A client's front end waits long enough for an upgrade. A device's file system could not survive giving
+  // up.
+  std::chrono::milliseconds client_patience() const { return patience(std::chrono::minutes(2)); }
+  std::chrono::milliseconds device_patience() const { return patience(kLongestWait); }
+  std::chrono::milliseconds patience(control::Duration usual) const {
+    return std::chrono::ceil<std::chrono::milliseconds>(reconnect.value_or(usual));
+  }
+
+  RunDir run_dir = RunDir::standard();         // absolute
+  std::optional<control::Duration> reconnect;  // how long to wait for a new engine
   Device device;
   Model model;
   control::Qos qos;

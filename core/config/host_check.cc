@@ -8,6 +8,7 @@
 #include <sstream>
 
 #include "core/config/small_file.h"
+#include "core/config/wording.h"
 
 namespace fairdisk::config {
 namespace {
@@ -25,12 +26,13 @@ bool may_give_files_away() {
 }
 
 void check_owner(const Account& owner) {
-  if (owner.id == ::geteuid() || may_give_files_away()) return;
+  if (id_of(owner, "user") == ::geteuid() || may_give_files_away()) return;
   throw UsageError("only root can give a socket to another user; run as root, or use access_group");
 }
 
 void check_group(const Account& group) {
-  if (group.id == ::getegid() || ::group_member(group.id) != 0 || may_give_files_away()) return;
+  const gid_t id = id_of(group, "group");
+  if (id == ::getegid() || ::group_member(id) != 0 || may_give_files_away()) return;
   throw UsageError(fmt::format("this user is not in group {}; join it, or run as root", group.name));
 }
 
@@ -40,6 +42,15 @@ std::string read_credentials(const fs::path& file, std::string_view kind) {
   if (fs::is_other(file, ignored))
     throw UsageError(file.native() + " is not a regular file; name one that is");
   return read_small_file(file, kind);
+}
+
+// A group may read it, as Debian's ssl-cert does.
+void check_secret(const fs::path& file) {
+  if ((fs::status(file).permissions() & (fs::perms::others_read | fs::perms::others_write)) ==
+      fs::perms::none)
+    return;
+  throw UsageError(fmt::format(
+      "other users have access to the key in {0}; make a new one, and `chmod 600` it", file.native()));
 }
 
 bool is_key(std::string_view line) {
@@ -69,6 +80,7 @@ void check_keys(const fs::path& file) {
     any = true;
   }
   if (!any) throw UsageError(fmt::format("{} has no keys; add one with psktool", file.native()));
+  check_secret(file);
 }
 
 void check_certificates(const fs::path& directory) {
@@ -76,6 +88,7 @@ void check_certificates(const fs::path& directory) {
     if (read_credentials(directory / name, "certificate").find("-----BEGIN ") != std::string::npos) continue;
     throw UsageError(fmt::format("{} is not in PEM format; convert it", (directory / name).native()));
   }
+  check_secret(directory / "server-key.pem");
 }
 
 template <typename Mistake>
@@ -101,12 +114,23 @@ void check_on_host(const Disk& disk) {
              [](const std::string& key, const char* problem) { return UsageError(key + ": " + problem); });
 }
 
-void check_on_host(const Config& config) {
-  for (const Disk& disk : config.disks) {
-    check_disk(disk, [&](const std::string& key, const char* problem) {
-      return config.source.mistake(key, problem);
-    });
+void check_on_host(const Config& config, const Disk& disk) {
+  check_disk(
+      disk, [&](const std::string& key, const char* problem) { return config.source.mistake(key, problem); });
+}
+
+std::set<std::string> secrets_of(const Access& access) try {
+  if (!access.tcp || access.insecure_tcp) return {};
+  if (access.tls_certificates)
+    return {read_credentials(*access.tls_certificates / "ca-cert.pem", "certificate")};
+  std::set<std::string> keys;
+  std::istringstream lines(read_credentials(access.tls_psk.value(), "key file"));
+  for (std::string line; std::getline(lines, line);) {
+    if (is_key(line)) keys.insert(lower_case(line.substr(line.find(':') + 1)));
   }
+  return keys;
+} catch (const UsageError&) {
+  return {};  // then nobody gets in
 }
 
 }  // namespace fairdisk::config

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <set>
+#include <string>
+
 #include "core/config/config.h"
 
 namespace fairdisk::config {
@@ -8,7 +11,11 @@ namespace fairdisk::config {
 // this user may give its socket away. Throws UsageError.
 void check_on_host(const Disk& disk);
 
-// The same for every disk, with the place of the mistake.
-void check_on_host(const Config& config);
+// The same, with the place of the mistake in the config.
+void check_on_host(const Config& config, const Disk& disk);
+
+// What lets a TCP client in: the keys, or the authority's certificate. Disks that have one in common are open
+// to each other's clients.
+std::set<std::string> secrets_of(const Access& access);
 
 }  // namespace fairdisk::config

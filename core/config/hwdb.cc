@@ -4,6 +4,7 @@
 #include <fnmatch.h>
 
 #include <algorithm>
+#include <array>
 
 #include "core/base/text.h"
 #include "core/config/wording.h"
@@ -43,18 +44,24 @@ bool is_about_iocost(const HwdbEntry& entry) {
                              [](const auto& named) { return named.first.starts_with("IOCOST_"); });
 }
 
-// Entries are written with either word for the firmware.
+// Entries are written with either word for the firmware, or without it.
 bool matches(const std::string& pattern, const Drive& drive) {
-  return std::ranges::any_of(std::initializer_list<std::string_view>{"fwrev", "fwver"}, [&](auto word) {
-    const std::string key = fmt::format("block::name:{}:{}:{}:", drive.name, word, drive.firmware);
-    return ::fnmatch(pattern.c_str(), key.c_str(), 0) == 0;
-  });
+  const std::string model = fmt::format("block::name:{}:", drive.name);
+  const std::array keys{model, model + "fwrev:" + drive.firmware + ":",
+                        model + "fwver:" + drive.firmware + ":"};
+  return std::ranges::any_of(
+      keys, [&](const std::string& key) { return ::fnmatch(pattern.c_str(), key.c_str(), 0) == 0; });
+}
+
+std::string key_for(std::string prefix, std::string_view solution) {
+  for (const char c : solution)
+    prefix += c == '-' ? '_' : static_cast<char>(c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c);
+  return prefix;
 }
 
 template <typename Parse>
-auto read_property(const HwdbEntry& entry, std::string key, std::string_view solution, Parse parse) {
-  for (const char c : solution)
-    key += c == '-' ? '_' : static_cast<char>(c >= 'a' && c <= 'z' ? c - 'a' + 'A' : c);
+auto read_property(const HwdbEntry& entry, const char* prefix, std::string_view solution, Parse parse) {
+  const std::string key = key_for(prefix, solution);
   const auto found = entry.properties.find(key);
   if (found == entry.properties.end()) {
     throw UsageError(fmt::format("the entry has no {}; add it, or choose another hwdb.solution", quote(key)));
@@ -67,6 +74,7 @@ auto read_property(const HwdbEntry& entry, std::string key, std::string_view sol
 }
 
 std::string_view choose(const HwdbEntry& entry, std::string_view name) {
+  if (!name.empty() && entry.properties.contains(key_for("IOCOST_MODEL_", name))) return name;
   const auto listed = entry.properties.find(kSolutions);
   const auto names =
       listed == entry.properties.end() ? std::vector<std::string_view>() : split_words(listed->second.value);

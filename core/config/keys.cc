@@ -15,21 +15,20 @@ namespace {
 using namespace kinds;
 using namespace std::chrono_literals;
 
-// Longer than this is a slip, such as a wrong unit.
-constexpr control::Duration kLongestWait = 365 * 24h;
-
 constexpr const char* kCgroupRoot = "/sys/fs/cgroup";
 
 constexpr Whole kWeight{control::kMinWeight, control::kMaxWeight, "200"};
 
-void check_pool_size(std::uint64_t bytes) {
-  if (bytes >= kMiB) return;
+std::uint64_t pool_size(std::uint64_t bytes) {
+  if (bytes >= kMiB) return bytes;
   throw UsageError(fmt::format("{} bytes is too small for a pool; give a unit, as in \"20GiB\"", bytes));
 }
 
 Choice<ModelKind> model_kinds() {
   return {{{"linear", ModelKind::linear}, {"caps", ModelKind::caps}, {"plugin", ModelKind::plugin}}};
 }
+
+Choice<FileSystem> file_systems() { return {{{"ext4", FileSystem::ext4}, {"xfs", FileSystem::xfs}}}; }
 
 Choice<control::PolicyKind> policies() {
   using enum control::PolicyKind;
@@ -50,6 +49,12 @@ Key key(std::string_view name, std::optional<Field>& field, const Kind& kind,
           [&field] { field.reset(); }, if_unset};
 }
 
+// Another place for a key that is printed elsewhere.
+Key unprinted(Key other) {
+  other.show = [] { return std::nullopt; };
+  return other;
+}
+
 Section with_terms(Section section, control::Terms& terms) {
   for (Key& term : terms_of(terms)) section.keys.push_back(std::move(term));
   return section;
@@ -57,6 +62,7 @@ Section with_terms(Section section, control::Terms& terms) {
 
 }  // namespace
 
+std::string_view name_of(FileSystem type) { return file_systems().word(type); }
 std::string_view name_of(ModelKind kind) { return model_kinds().word(kind); }
 std::string_view name_of(control::PolicyKind policy) { return policies().word(policy); }
 
@@ -73,11 +79,12 @@ std::vector<Section> sections_of(Config& config) {
   return {
     {"", {
       key("run_dir", config.run_dir, RunDirPath{path}, RunDir::standard()),
-      key("reconnect", config.reconnect, wait)}},
+      key("reconnect", config.reconnect, wait, "2min for clients, and no limit for attached devices")}},
     {"device", {
       key("path", config.device.path, path),
-      key("size", config.device.size, Size{check_pool_size}),
-      key("uuid", config.device.uuid, PoolUuid{})}},
+      key("size", config.device.size, Size{pool_size}),
+      key("uuid", config.device.uuid, PoolUuid{}),
+      key("ephemeral", config.device.ephemeral, Flag{})}},
     {"model", {
       key("kind", model.kind, model_kinds(), "as measured, or else linear"),
       key("rbps", model.rbps, BytesPerSecond{}, "measured"),
@@ -88,6 +95,7 @@ std::vector<Section> sections_of(Config& config) {
       key("wrandiops", model.wrandiops, Iops{}, "measured"),
       key("flushiops", model.flushiops, Iops{}, "measured, or else estimated from the other rates"),
       key("trimiops", model.trimiops, Iops{}, "measured, or else estimated from the other rates"),
+      key("zerobps", model.zerobps, BytesPerSecond{}, "measured, if the size of a trim matters"),
       key("plugin", model.plugin, path),
       key("argument", model.argument, Text{}),
       key("linux", config.imports.model, Text{})}},
@@ -112,7 +120,7 @@ std::vector<Section> sections_of(Config& config) {
     {"nbd", {
       key("server", config.nbd.server,
           Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}, {"direct", NbdServer::direct}}}),
-      key("reconnect", config.nbd.reconnect, wait)}},
+      unprinted(key("reconnect", config.reconnect, wait))}},
     {"fuse", {
       key("mount", config.fuse.mount, path)}},
     {"docker", {
@@ -149,17 +157,18 @@ Section section_of(Disk& disk, const std::filesystem::path& base) {
   // clang-format off
   return with_terms({kDisks, {
       key("group", disk.group, GroupName{}),
-      key("size", disk.size, Size{check_disk_size}),
+      key("size", disk.size, Size{disk_size}),
       key("weight", disk.weight, kWeight, control::kDefaultWeight),
-      key("owner", access.owner, AccountName{find_user}),
-      key("access_group", access.group, AccountName{find_group}),
+      key("owner", access.owner, AccountName{find_user, "user"}),
+      key("access_group", access.group, AccountName{find_group, "group"}),
       key("mode", access.mode, Mode{}),
       key("read_only", access.read_only, Flag{}),
-      key("shared", access.shared, Flag{}),
+      key("shared", access.shared, Shared{}),
       key("tcp", access.tcp, Address{}),
       key("tls_psk", access.tls_psk, Path{base}),
       key("tls_certificates", access.tls_certificates, Path{base}),
       key("insecure_tcp", access.insecure_tcp, Flag{}),
+      key("fs", disk.fs, file_systems()),
       key("urgent", disk.terms.urgent, Flag{}),
       key("cgroup", disk.cgroup, Path{kCgroupRoot})}}, disk.terms);
   // clang-format on

@@ -36,6 +36,7 @@ Section section_of(Disk& disk,
                    const std::filesystem::path& base = {});  // without one, paths must be absolute
 
 // As the config spells them.
+std::string_view name_of(FileSystem type);
 std::string_view name_of(ModelKind kind);
 std::string_view name_of(control::PolicyKind policy);
 

@@ -14,6 +14,7 @@
 #include <variant>
 #include <vector>
 
+#include "core/base/sizes.h"
 #include "core/config/config.h"
 #include "core/config/document.h"
 #include "core/config/limits.h"
@@ -44,6 +45,11 @@ inline double number_of(const Node& node, std::string_view wanted) {
   const auto* real = std::get_if<double>(&node.value);
   if (real == nullptr) refuse_type(node, wanted);
   return *real;
+}
+
+inline bool says_max(const Node& node) {
+  const auto* text = std::get_if<std::string>(&node.value);
+  return text != nullptr && lower_case(trim_blanks(*text)) == "max";
 }
 
 inline double within(double number, double least, double most) {
@@ -92,12 +98,17 @@ struct RunDirPath {
 };
 
 struct Size {
-  void (*check)(std::uint64_t bytes);
+  std::uint64_t (*fit)(std::uint64_t bytes);
 
+  // A small number without a unit was hardly meant as bytes.
   std::uint64_t read(const Node& node) const {
-    const std::uint64_t bytes = parse_size(amount_of(node, "a size in quotes, as in \"10GiB\""));
-    check(bytes);
-    return bytes;
+    const std::string text = amount_of(node, "a size in quotes, as in \"10GiB\"");
+    const std::uint64_t bytes = parse_size(text);
+    if (bytes < kMiB && lower_case(text).find_first_of("bkmgtpe") == std::string::npos) {
+      throw UsageError(fmt::format(
+          R"({0} is too small without a unit; give one, as in "{0}MiB", "{0}GiB" or "{0}B")", bytes));
+    }
+    return fit(bytes);
   }
   static std::string show(std::uint64_t bytes) { return toml_string(format_size(bytes)); }
 };
@@ -133,7 +144,9 @@ struct Percent {
 
 struct Iops {
   static double read(const Node& node) {
-    return within(number_of(node, "a number without quotes, as in 8000"), 1, kHighestRate);
+    const auto* text = std::get_if<std::string>(&node.value);
+    return within(text != nullptr ? parse_count(*text) : number_of(node, "a number, as in 8000"), 1,
+                  kHighestRate);
   }
   static std::string show(double rate) { return fmt::format("{}", rate); }
 };
@@ -170,12 +183,12 @@ struct Part {
   }
 };
 
-// As in Docker and QEMU, 0 is no cap.
+// As in Docker and QEMU, 0 is no cap. So is "max", as in Linux's io.max.
 template <typename Rate>
 struct CapOn {
   static double read(const Node& node) {
     const auto* number = std::get_if<std::int64_t>(&node.value);
-    return number != nullptr && *number == 0 ? 0 : Rate::read(node);
+    return (number != nullptr && *number == 0) || says_max(node) ? 0 : Rate::read(node);
   }
   static std::optional<std::string> show(double rate) {
     return rate == 0 ? std::nullopt : std::optional(Rate::show(rate));
@@ -224,10 +237,29 @@ struct Flag {
   static std::string show(bool flag) { return flag ? "true" : "false"; }
 };
 
+struct Shared {
+  static Sharing read(const Node& node) {
+    if (const auto* flag = std::get_if<bool>(&node.value)) return *flag ? Sharing::write : Sharing::none;
+    const auto* text = std::get_if<std::string>(&node.value);
+    if (text == nullptr || lower_case(trim_blanks(*text)) != "read")
+      refuse_type(node, R"(true or false, without quotes, or "read")");
+    return Sharing::read;
+  }
+  static std::string show(Sharing sharing) {
+    return sharing == Sharing::read ? toml_string("read") : Flag::show(sharing == Sharing::write);
+  }
+};
+
 struct AccountName {
   Account (*find)(std::string_view text);
+  std::string_view kind;
 
-  Account read(const Node& node) const { return find(amount_of(node, "a name in quotes, or a number")); }
+  // In a file, a name that the host lacks concerns only its disk: see check_on_host().
+  Account read(const Node& node) const {
+    Account account = find(amount_of(node, "a name in quotes, or a number"));
+    if (node.unquoted) id_of(account, kind);
+    return account;
+  }
   static std::string show(const Account& account) { return toml_string(account.name); }
 };
 

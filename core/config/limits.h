@@ -18,7 +18,11 @@ inline constexpr std::size_t kMostDisks = 20'000;
 inline constexpr std::size_t kMostGroups = 20'000;
 
 // Groups within groups. Real trees have a few levels, and a request is priced through each.
-inline constexpr std::size_t kDeepestNesting = 4096;
+inline constexpr std::size_t kDeepestNesting = 32;
+
+// Of a value that is set live, other than a path. The pool keeps it as it was typed, in room that all disks
+// share.
+inline constexpr std::size_t kLongestValue = 128;
 
 // As in Linux's io.cost.qos.
 inline constexpr double kLowestVratePercent = 1;

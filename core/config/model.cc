@@ -12,7 +12,8 @@ control::DeviceRates Model::rates(control::DeviceRates base) const {
           .wseqiops = wseqiops.value_or(base.wseqiops),
           .wrandiops = wrandiops.value_or(base.wrandiops),
           .flushiops = flushiops.value_or(base.flushiops),
-          .trimiops = trimiops.value_or(base.trimiops)};
+          .trimiops = trimiops.value_or(base.trimiops),
+          .zerobps = zerobps.value_or(base.zerobps)};
 }
 
 }  // namespace fairdisk::config

@@ -105,6 +105,10 @@ class Reader {
 
   std::string remedy_for_unknown(const Node& node, const Section& section, const std::string& table) const {
     const std::vector<std::string_view> known = names_in(section);
+    if (std::holds_alternative<Node::Table>(node.value) && !table.empty() &&
+        std::ranges::count(sections_, node.key, &Section::name) > 0) {
+      return "move the line up, above the first table";
+    }
     if (!closest(node.key, known).empty()) return suggest(node.key, known);
     if (section.name == "model" && node.key == "path") return "did you mean \"plugin\"?";
     if (section.name == "hwdb" && node.key == "path") return "did you mean \"file\"?";

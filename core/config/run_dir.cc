@@ -1,5 +1,6 @@
 #include "core/config/run_dir.h"
 
+#include <sys/un.h>
 #include <unistd.h>
 
 #include <cstdlib>
@@ -23,6 +24,18 @@ RunDir RunDir::standard() {
     return RunDir(session / "fairdisk");
   }
   return RunDir("/tmp/fairdisk-" + std::to_string(::geteuid()));
+}
+
+// No disk's name starts with a dot.
+std::filesystem::path RunDir::short_disk_socket(std::string_view name, const Uuid& disk) const {
+  constexpr std::size_t kDigits = 13;
+  const auto fits = [](const std::filesystem::path& path) {
+    return path.native().size() < sizeof(sockaddr_un::sun_path);
+  };
+  std::filesystem::path full = disk_socket(name);
+  if (fits(full)) return full;
+  std::filesystem::path alias = disks() / ("." + disk.text().substr(0, kDigits));
+  return fits(alias) ? alias : full;
 }
 
 }  // namespace fairdisk::config

@@ -5,6 +5,8 @@
 #include <string_view>
 #include <utility>
 
+#include "core/base/uuid.h"
+
 namespace fairdisk::config {
 
 // Where one daemon keeps its sockets. This only names the paths, and creates nothing.
@@ -31,6 +33,9 @@ class RunDir {
   std::filesystem::path disk_socket(std::string_view name) const {
     return disks() / (std::string(name) + ".sock");
   }
+
+  // Where that is too long for a socket's address, a link to it that is not. Otherwise the same.
+  std::filesystem::path short_disk_socket(std::string_view name, const Uuid& disk) const;
 
  private:
   std::filesystem::path path_;

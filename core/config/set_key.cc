@@ -54,7 +54,22 @@ void set(Item& item, std::string_view name, std::string_view text) {
   }
 }
 
+std::map<std::string, std::string> as_typed(const Section& section) {
+  std::map<std::string, std::string> keys;
+  for (const Key& key : section.keys) {
+    const std::optional<std::string> shown = key.show();
+    if (!shown) continue;
+    keys.emplace(key.name, shown->starts_with('"')
+                               ? std::get<std::string>(parse_document("key = " + *shown, "").at(0).value)
+                               : *shown);
+  }
+  return keys;
+}
+
 }  // namespace
+
+std::map<std::string, std::string> keys_of(Disk disk) { return as_typed(section_of(disk)); }
+std::map<std::string, std::string> keys_of(Group group) { return as_typed(section_of(group)); }
 
 void set_key(Disk& disk, std::string_view key, std::string_view text) { set(disk, key, text); }
 void set_key(Group& group, std::string_view key, std::string_view text) { set(group, key, text); }

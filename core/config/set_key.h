@@ -1,6 +1,8 @@
 // Keys of disks and groups that come as text, from a command line, a request or the pool.
 #pragma once
 
+#include <map>
+#include <string>
 #include <string_view>
 
 #include "core/config/config.h"
@@ -14,5 +16,9 @@ namespace fairdisk::config {
 // Keys are judged one at a time: call check_tree() after the last.
 void set_key(Disk& disk, std::string_view key, std::string_view text);
 void set_key(Group& group, std::string_view key, std::string_view text);
+
+// The reverse: each key that has a value, as text that set_key() takes.
+std::map<std::string, std::string> keys_of(Disk disk);
+std::map<std::string, std::string> keys_of(Group group);
 
 }  // namespace fairdisk::config

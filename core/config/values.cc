@@ -182,6 +182,15 @@ control::Duration parse_duration(std::string_view text) {
   return control::Duration(*nanoseconds);
 }
 
+double parse_count(std::string_view text) {
+  constexpr std::string_view kUnreadable = "is not a number; write it as in 8000 or \"8k\"";
+  const Amount amount = split(text, kUnreadable);
+  if (!amount.unit.empty() && amount.unit != "k" && amount.unit != "m") refuse(text, kUnreadable);
+  const auto count = scale(amount, amount.unit.empty() ? 1 : amount.unit == "k" ? 1000 : 1'000'000);
+  if (!count) refuse(text, kUnreadable);
+  return static_cast<double>(*count);
+}
+
 double parse_percent(std::string_view text) {
   constexpr std::string_view kUnreadable = "is not a percentage; write it as in \"30%\"";
   const Amount amount = split(text, kUnreadable);
@@ -211,16 +220,11 @@ void check_name(std::string_view name) {
   }
 }
 
-void check_disk_size(std::uint64_t bytes) {
+std::uint64_t disk_size(std::uint64_t bytes) {
   if (bytes < kSector) {
     throw UsageError(fmt::format("{} bytes is too small for a disk; give a unit, as in \"10GiB\"", bytes));
   }
-  if (bytes % kSector != 0) {
-    throw UsageError(
-        fmt::format("{} bytes is not a multiple of {}; use \"{}\", or a "
-                    "whole number of KiB, MiB or GiB",
-                    bytes, kSector, format_size(round_up(bytes, kSector))));
-  }
+  return round_up(std::min(bytes, round_down(kLargest, kSector)), kSector);
 }
 
 }  // namespace fairdisk::config

@@ -75,7 +75,10 @@ std::string_view closest(std::string_view word, const std::vector<std::string_vi
       best = candidate;
     }
   }
-  return best;
+  if (!best.empty()) return best;
+  const auto longer = std::ranges::find_if(
+      known, [&](std::string_view candidate) { return candidate.ends_with("_" + typed); });
+  return longer != known.end() ? *longer : best;
 }
 
 std::string suggest(std::string_view word, const std::vector<std::string_view>& known) {

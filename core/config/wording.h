@@ -16,7 +16,7 @@ std::string lower_case(std::string_view text);
 std::string_view trim_blanks(std::string_view text);
 std::vector<std::string_view> split_words(std::string_view text);
 
-// The known word of which `word` is a likely misspelling, or nothing.
+// The known word of which `word` is a likely misspelling or the last part, or nothing.
 std::string_view closest(std::string_view word, const std::vector<std::string_view>& known);
 
 // `did you mean "weight"?`, or else `use "size", "weight" or "group"`.

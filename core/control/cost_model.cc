@@ -15,19 +15,23 @@ class Commands {
  public:
   explicit Commands(const DeviceRates& rates)
       : flush_(kSecond / (rates.flushiops > 0 ? rates.flushiops : rates.wrandiops / kWritesPerCommand)),
-        trim_(rates.trimiops > 0 ? DeviceTime(kSecond / rates.trimiops) : flush_) {}
+        trim_(rates.trimiops > 0 ? DeviceTime(kSecond / rates.trimiops) : flush_),
+        zeroed_byte_(rates.zerobps > 0 ? kSecond / rates.zerobps : 0) {}
 
   DeviceTime fua(const Features& request) const { return request.fua ? flush_ : DeviceTime(); }
 
   DeviceTime cost(const Features& request) const {
     if (request.op == Op::flush) return flush_;
     const std::uint64_t parts = (request.length + kLargestTrim - Bytes(1)) / kLargestTrim;
-    return trim_ * static_cast<double>(std::max<std::uint64_t>(parts, 1)) + fua(request);
+    return std::max(trim_ * static_cast<double>(std::max<std::uint64_t>(parts, 1)),
+                    zeroed_byte_ * static_cast<double>(request.length.count())) +
+           fua(request);
   }
 
  private:
   DeviceTime flush_;
   DeviceTime trim_;
+  DeviceTime zeroed_byte_;
 };
 
 // A model that adds up, or otherwise combines, a cost for the request and a cost for its bytes.

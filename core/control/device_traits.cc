@@ -48,6 +48,15 @@ Bytes piece_within(Duration target, const CostModel& model, Op op) {
   return piece;
 }
 
+// Smaller pieces are worth it only on a device that takes its time by the byte.
+Bytes trim_piece_within(Duration target, const CostModel& model) {
+  const auto cost = [&model](Bytes length) { return model.cost({.op = Op::zero, .length = length}); };
+  const DeviceTime allowed = std::max(DeviceTime(nanoseconds(target) * kPiecePartOfTarget), cost(kPieceUnit));
+  Bytes piece = kPieceUnit;
+  while (piece < kLargestTrim && cost(piece * 2) <= allowed) piece = piece * 2;
+  return piece;
+}
+
 }  // namespace
 
 DeviceTraits::DeviceTraits(const Tuning& tuning)
@@ -61,6 +70,7 @@ DeviceTraits::DeviceTraits(const Tuning& tuning)
   const Duration tighter = std::min(read.latency, write.latency);
   read.piece = piece_within(tighter, *model, Op::read);
   write.piece = piece_within(tighter, *model, Op::write);
+  trim_piece = trim_piece_within(tighter, *model);
 
   const DeviceTime random = model->cost({});
   const DeviceTime sequential = model->cost({.sequential = true});

@@ -22,6 +22,7 @@ struct DeviceTraits {
   std::shared_ptr<const CostModel> model;
   Direction read;
   Direction write;
+  Bytes trim_piece;  // what trims and zeroes are always cut to
   Duration period{};
   bool has_users_target = false;
   std::optional<double> min_vrate;

@@ -28,7 +28,7 @@ struct alignas(64) Disk {
   Piece peek(Bytes limit) {
     Request& request = queue.front();
     const Bytes length =
-        std::min(request.length - request.issued, moves_data(request.op) ? limit : kLargestTrim);
+        std::min(request.length - request.issued, moves_data(request.op) ? limit : request.trim_piece);
     // The tenant did not ask for the cut, so the pieces together cost what the whole does.
     const double part = length == request.length ? 1
                                                  : static_cast<double>(length.count()) /

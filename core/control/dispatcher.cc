@@ -137,6 +137,7 @@ std::uint32_t Dispatcher::fill() const {
 void Dispatcher::price(Request& request) const {
   Features features{.op = request.op, .length = request.length, .sequential = request.sequential};
   request.cost = device_.model->cost(features);
+  request.trim_piece = device_.trim_piece;
   request.fua_cost = {};
   if (request.fua) {
     features.fua = true;

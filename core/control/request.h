@@ -55,6 +55,7 @@ struct Request {
   DeviceTime cost;      // of the whole, FUA aside
   DeviceTime fua_cost;  // each piece pays this again
   Bytes issued;
+  Bytes trim_piece;
   std::uint32_t pieces_in_flight = 0;
   bool sequential = false;
   bool held = false;

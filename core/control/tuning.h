@@ -15,7 +15,8 @@ inline constexpr std::uint32_t kDefaultWeight = 100;
 inline constexpr std::uint32_t kMaxWeight = 10000;
 
 // What the device does at best, under the names of Linux's io.cost.model. IOPS are of 4 KiB. All are
-// positive, but for the last two, where 0 asks for an estimate from the others.
+// positive, but for the last three. There 0 asks for an estimate from the others, or says that the size of a
+// trim or zeroing does not matter.
 struct DeviceRates {
   double rbps = 0;
   double rseqiops = 0;
@@ -25,6 +26,7 @@ struct DeviceRates {
   double wrandiops = 0;
   double flushiops = 0;
   double trimiops = 0;
+  double zerobps = 0;
 };
 
 // The device is saturated when fewer than `percentile` percent of requests finish within `latency`.

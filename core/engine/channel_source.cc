@@ -36,9 +36,8 @@ std::optional<Arrival> ChannelSource::take() {
   }
   return Arrival{
       .slot = request->slot,
-      .command = {translate(request->op), request->fua, request->offset, request->length},
-      .data = endpoint_->buffer(request->slot).data() + request->offset % channel::kBufferAlignment,
-      .may_write = endpoint_->may_write()};
+      .command = {translate(request->op), request->fua, request->offset, request->length, request->no_hole},
+      .data = endpoint_->buffer(request->slot).data() + request->offset % channel::kBufferAlignment};
 }
 
 void ChannelSource::close() {

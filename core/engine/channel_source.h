@@ -16,7 +16,6 @@ class ChannelSource final : public Source, private store::Ring::Handler {
 
   std::uint32_t slots() const override { return endpoint_->slots(); }
   std::uint32_t window() const override { return endpoint_->window(); }
-  std::optional<std::uint32_t> losses_known() const override { return endpoint_->losses(); }
 
   void open(Listener& listener) override;
   std::optional<Arrival> take() override;

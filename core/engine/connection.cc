@@ -1,6 +1,7 @@
 #include "core/engine/connection.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/engine/switchboard.h"
 
@@ -14,17 +15,18 @@ control::Duration patience_for(std::uint32_t unanswered, std::uint32_t window) {
   return control::kPatience * std::min(window, kKernelQueue) / kKernelQueue;
 }
 
-Connection::Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk,
+Connection::Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk, const Admission& admission,
                        std::unique_ptr<Source> source)
     : switchboard_(switchboard),
       disk_(disk),
       source_(std::move(source)),
       sectors_(Mapping::anonymous(std::size_t{source_->slots()} * store::kMaxSectorSize)),
-      losses_known_(source_->losses_known().value_or(disk.record->losses)) {
+      admission_(admission) {
   for (std::size_t slot = 0; slot < source_->slots(); ++slot) {
     jobs_.emplace_back(workshop, *this, sectors_.data() + slot * store::kMaxSectorSize);
   }
   if (!disk.meter) disk.meter = std::make_unique<Meter>();
+  party_ = &disk.lease.join(admission);
   ++disk.connections;
   source_->open(*this);
 }
@@ -52,6 +54,7 @@ void Connection::commands_wait() { switchboard_.heat(*this); }
 void Connection::close() {
   if (closed_) return;
   closed_ = true;
+  disk_.lease.leave(*std::exchange(party_, nullptr), admission_);
   --disk_.connections;
   ++disk_.closing_connections;
   source_->close();

@@ -21,10 +21,21 @@ control::Duration patience_for(std::uint32_t unanswered, std::uint32_t window);
 // A source of commands, bound to a disk.
 class Connection : private Source::Listener {
  public:
-  Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk, std::unique_ptr<Source> source);
+  Connection(Switchboard& switchboard, Workshop& workshop, Disk& disk, const Admission& admission,
+             std::unique_ptr<Source> source);
 
   Disk& disk() const { return disk_; }
   Source& source() const { return *source_; }
+  const Holder& holder() const { return admission_.holder; }
+
+  bool is_writer() const { return admission_.writing == channel::Writing::granted; }
+  bool may_write() const { return is_writer() && !disk_.lease.rules().read_only; }
+
+  // While it is open.
+  bool holds() const { return party_->holds; }
+  bool lease_allows(const Command& command, control::Instant now) {
+    return command.op == control::Op::flush || disk_.lease.allows(*party_, command.modifies(), now);
+  }
 
   void take_commands();
   void answer(std::uint32_t slot, int error);
@@ -32,7 +43,7 @@ class Connection : private Source::Listener {
 
   // A flush has failed since the client connected, to this engine or an earlier one, while the disk had
   // writes to lose.
-  bool may_have_lost_writes() const { return disk_.record->losses != losses_known_; }
+  bool may_have_lost_writes() const { return disk_.record->losses != admission_.losses; }
 
   // Takes no more commands, and abandons those that it has.
   void close();
@@ -50,7 +61,8 @@ class Connection : private Source::Listener {
   std::unique_ptr<Source> source_;
   Mapping sectors_;  // one for each job; untouched, and so free, unless writes are unaligned
   std::deque<Job> jobs_;
-  const std::uint32_t losses_known_;
+  const Admission admission_;
+  Lease::Party* party_ = nullptr;
   std::uint32_t unanswered_ = 0;
   bool closed_ = false;
 };

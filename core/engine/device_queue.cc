@@ -1,5 +1,7 @@
 #include "core/engine/device_queue.h"
 
+#include <linux/falloc.h>
+
 #include <algorithm>
 #include <cerrno>
 #include <system_error>
@@ -41,10 +43,11 @@ DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, s
       link_(link),
       flusher_(flusher),
       now_(now),
-      abilities_{device.sector_size, device.trim_mode.has_value(), device.zero_mode.has_value()},
+      abilities_{device.sector_size, device.trim_mode || device.discards, device.zero_mode.has_value()},
       transfers_(kMaxPieces),
       stalls_(device.path.native(), stalls) {
   if (device.writes_block) ring.offload_writes(device.fd);
+  if (device.discards) discarder_.emplace(ring, device.fd, kMaxPieces);
   for (Transfer& transfer : transfers_) {
     transfer.queue = this;
     spare_.push_back(&transfer);
@@ -97,8 +100,12 @@ void DeviceQueue::send(Transfer& transfer) {
   }
   const store::Location at = operation.target->extents.locate(transfer.position());
   transfer.trip = std::min(at.length, transfer.piece.length.count() - transfer.done);
+  if (operation.op == Op::trim && discarder_) return discarder_->discard(transfer, at.offset, transfer.trip);
   if (!control::moves_data(operation.op)) {
-    const int mode = operation.op == Op::trim ? *device_.trim_mode : *device_.zero_mode;
+    // A block device's usual mode lets it unmap the range.
+    const int zero_mode = operation.no_hole && device_.is_block ? FALLOC_FL_ZERO_RANGE | FALLOC_FL_KEEP_SIZE
+                                                                : device_.zero_mode.value_or(0);
+    const int mode = operation.op == Op::trim ? *device_.trim_mode : zero_mode;
     return ring_.fallocate(transfer, device_.fd, mode, at.offset, transfer.trip);
   }
   const std::span data(operation.data + (transfer.position() - operation.offset.count()), transfer.trip);

@@ -6,6 +6,7 @@
 
 #include "core/base/fault_log.h"
 #include "core/base/mapping.h"
+#include "core/engine/discarder.h"
 #include "core/engine/disk.h"
 #include "core/engine/flusher.h"
 #include "core/engine/link.h"
@@ -26,6 +27,7 @@ struct Operation : Order {
 
   Disk* target = nullptr;
   std::byte* data = nullptr;
+  bool no_hole = false;
   int error = 0;                     // the first errno; ECANCELED if a part was never issued
   std::uint64_t failed_flushes = 0;  // the LossRecord's count when it started
 };
@@ -88,6 +90,7 @@ class DeviceQueue {
   std::uint64_t short_transfers_ = 0;
   FaultLog short_log_{log::Level::warn};
   StallWatch stalls_;
+  std::optional<Discarder> discarder_;  // if the device trims only that way
 };
 
 }  // namespace fairdisk::engine

@@ -9,6 +9,7 @@
 
 #include "core/base/uuid.h"
 #include "core/engine/engine.h"
+#include "core/engine/lease.h"
 #include "core/engine/meter.h"
 #include "core/engine/scrub_map.h"
 #include "core/engine/write_order.h"
@@ -27,6 +28,7 @@ struct Disk {
   const std::atomic<bool>* capped =
       nullptr;  // the catalog's: it, or a group above it, has a cap on IOPS or bytes
 
+  Lease lease;
   WriteOrder writes;
   ScrubMap scrub;
   std::uint64_t claimed_granules = 0;

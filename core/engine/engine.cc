@@ -31,6 +31,9 @@ constexpr auto kRemoveRetry = 2ms;
 // A front end hears that its client has closed a file only after the client has gone on.
 constexpr auto kClosingPatience = 300ms;
 
+// An issue thread's turn takes microseconds, unless the device blocks it.
+constexpr auto kCallPatience = 2s;
+
 store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
   std::optional<store::Disk> stored = pool.disk(uuid);
   if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
@@ -56,6 +59,14 @@ struct Engine::Parts {
     const std::lock_guard lock(placing);
     threads[home_of(uuid)].call(work);
   }
+  std::unique_lock<std::timed_mutex> place_soon();
+  template <typename Work>
+  void soon_at_home(const Uuid& uuid, Work work) {
+    const auto lock = place_soon();
+    threads[home_of(uuid)].call(work, kCallPatience);
+  }
+  template <typename Work>
+  void once_not_busy(const Uuid& uuid, Work work);
   bool try_remove_disk(const Uuid& uuid);
   bool stop();
 
@@ -68,7 +79,7 @@ struct Engine::Parts {
   std::deque<RemoteLink> links;  // the others'
 
   // Held by callers, never by an issue thread, while they rely on which disks and groups there are.
-  std::mutex placing;
+  std::timed_mutex placing;
   std::map<Uuid, std::size_t> homes;
   std::vector<std::size_t> loads;  // each thread's number of disks
 
@@ -80,6 +91,30 @@ std::size_t Engine::Parts::home_of(const Uuid& uuid) const {
   const auto found = homes.find(uuid);
   if (found == homes.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
   return found->second;
+}
+
+// Whoever has the lock may be waiting for a thread that hangs. The wait is on the system's clock, as TSan
+// does not follow the other kind.
+std::unique_lock<std::timed_mutex> Engine::Parts::place_soon() {
+  std::unique_lock lock(placing, std::chrono::system_clock::now() + kCallPatience);
+  if (!lock) throw Unresponsive("the device hangs, and has blocked the engine");
+  return lock;
+}
+
+template <typename Work>
+void Engine::Parts::once_not_busy(const Uuid& uuid, Work work) {
+  control::Instant deadline = std::chrono::steady_clock::now() + kClosingPatience;
+  for (;; std::this_thread::sleep_for(kRemoveRetry)) {
+    const control::Instant asked = std::chrono::steady_clock::now();
+    try {
+      return at_home(uuid, [&](IssueLoop& loop) {
+        deadline = std::max(deadline, loop.lease(uuid).awaited_until());
+        work(loop);
+      });
+    } catch (const Busy&) {
+      if (asked >= deadline) throw;
+    }
+  }
 }
 
 bool Engine::Parts::try_remove_disk(const Uuid& uuid) {
@@ -107,7 +142,7 @@ bool Engine::Parts::stop() {
   const std::string& path = pool.device().path.native();
   if (hung) log::error("{} does not answer; stopping without a last flush", path);
   if (error != 0) log::error("cannot flush {}: {}", path, std::generic_category().message(error));
-  return !hung && error == 0;
+  return !hung && error == 0 && pool.file().fault() == nullptr;
 }
 
 // A thread that a hung device keeps alive keeps the parts, and so the buffers of its IO.
@@ -147,15 +182,17 @@ void Engine::remove_group(const std::string& name) {
   parts_->on_hub([&] { parts_->hub.catalog().remove_group(name); });
 }
 
-void Engine::add_disk(const Uuid& uuid, const Placement& placement) {
+void Engine::add_disk(const Uuid& uuid, const Placement& placement, const Rules& rules) {
   Parts& parts = *parts_;
   const store::Disk stored = stored_disk(parts.pool, uuid);
   Disk disk{.uuid = uuid,
             .name = stored.name,
             .size = stored.size,
             .extents = store::ExtentMap(stored.extents),
+            .lease = Lease(parts.pool.losses().lease_of(uuid), std::chrono::steady_clock::now()),
             .scrub = ScrubMap(parts.pool.unscrubbed(uuid)),
             .record = &parts.pool.losses().of(uuid)};
+  disk.lease.set_rules(rules);
 
   const std::lock_guard lock(parts.placing);
   parts.on_hub([&] {
@@ -184,14 +221,39 @@ void Engine::grow_disk(const Uuid& uuid) {
 }
 
 void Engine::check_unused(const Uuid& uuid) {
-  const auto deadline = std::chrono::steady_clock::now() + kClosingPatience;
-  for (;; std::this_thread::sleep_for(kRemoveRetry)) {
-    try {
-      return parts_->at_home(uuid, [&](IssueLoop& loop) { loop.check_unused(uuid); });
-    } catch (const Busy&) {
-      if (std::chrono::steady_clock::now() >= deadline) throw;
-    }
-  }
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.check_unused(uuid); });
+}
+
+void Engine::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.check_unheld(uuid, counts); });
+}
+
+void Engine::set_rules(const Uuid& uuid, const Rules& rules) {
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.set_rules(uuid, rules); });
+}
+
+void Engine::claim(const Uuid& uuid, DeviceKind kind) {
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.claim(uuid, kind); });
+}
+
+void Engine::reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses) {
+  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.lease(uuid).reclaim(kind, losses, loop.now()); });
+}
+
+std::uint32_t Engine::unclaim(const Uuid& uuid) {
+  std::uint32_t arrivals = 0;
+  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { arrivals = loop.lease(uuid).unclaim(); });
+  return arrivals;
+}
+
+void Engine::fence(const Uuid& uuid) {
+  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.fence(uuid); });
+}
+
+std::uint64_t Engine::erase(store::Extent extent) {
+  std::future<std::uint64_t> erased;
+  parts_->threads[0].call([&](IssueLoop& loop) { erased = loop.eraser().erase(extent); });
+  return erased.get();
 }
 
 void Engine::remove_disk(const Uuid& uuid) {
@@ -204,12 +266,28 @@ void Engine::remove_disk(const Uuid& uuid) {
                           parts_->pool.device().path.string(), uuid.text()));
 }
 
-void Engine::attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint) {
-  attach(uuid, [&](store::Ring& ring) { return std::make_unique<ChannelSource>(ring, std::move(endpoint)); });
+Admission Engine::admit(const Uuid& uuid, const Applicant& applicant) {
+  Admission admission;
+  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, applicant); });
+  return admission;
 }
 
-void Engine::attach(const Uuid& uuid, const SourceMaker& make) {
-  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.attach(uuid, make); });
+void Engine::attach(const Uuid& uuid, const Admission& admission,
+                    std::unique_ptr<channel::Endpoint> endpoint) {
+  attach(uuid, admission,
+         [&](store::Ring& ring) { return std::make_unique<ChannelSource>(ring, std::move(endpoint)); });
+}
+
+void Engine::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
+  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { loop.attach(uuid, admission, make); });
+}
+
+std::map<Uuid, LeaseState> Engine::leases() {
+  std::map<Uuid, LeaseState> held;
+  for (IssueThread& thread : parts_->threads) {
+    thread.call([&](IssueLoop& loop) { loop.list_leases(held); }, kCallPatience);
+  }
+  return held;
 }
 
 void Engine::retune(const control::Tuning& tuning) {
@@ -220,22 +298,26 @@ void Engine::retune(const control::Tuning& tuning) {
 Snapshot Engine::snapshot() {
   Parts& parts = *parts_;
   Snapshot snapshot;
-  std::unique_lock lock(parts.placing);
+  auto lock = parts.place_soon();
   snapshot.groups.resize(parts.hub.catalog().group_count());
   snapshot.disks.resize(parts.hub.catalog().disk_count());
-  parts.threads[0].call([&](IssueLoop& loop) {
-    const control::Instant now = loop.now();
-    snapshot.uptime = now - parts.started;
-    snapshot.recent_span = std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
-    parts.hub.catalog().describe(snapshot, now);
-    loop.describe(snapshot);
-  });
+  parts.threads[0].call(
+      [&](IssueLoop& loop) {
+        const control::Instant now = loop.now();
+        snapshot.uptime = now - parts.started;
+        snapshot.recent_span =
+            std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
+        parts.hub.catalog().describe(snapshot, now);
+        loop.describe(snapshot);
+      },
+      kCallPatience);
   for (std::size_t i = 1; i < parts.threads.size(); ++i) {
-    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot); });
+    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot); }, kCallPatience);
   }
   lock.unlock();
   snapshot.faults.failed_flushes = parts.pool.losses().failed_flushes();
   snapshot.faults.stalls = parts.stalls.count;
+  snapshot.stalled = parts.stalls.waiting_threads > 0;
   sum_up(snapshot);
   return snapshot;
 }

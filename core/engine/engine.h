@@ -2,13 +2,16 @@
 
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 
 #include "core/base/uuid.h"
 #include "core/control/terms.h"
 #include "core/control/tuning.h"
+#include "core/engine/admission.h"
 #include "core/engine/statistics.h"
+#include "core/store/extents.h"
 
 namespace fairdisk::channel {
 class Endpoint;
@@ -59,7 +62,7 @@ class Engine {
   void remove_group(const std::string& name);  // refused unless it is empty
 
   // Starts to serve, and if need be to scrub, a disk that the pool has. Waits for changes to the pool.
-  void add_disk(const Uuid& uuid, const Placement& placement);
+  void add_disk(const Uuid& uuid, const Placement& placement, const Rules& rules = {});
   void change_disk(const Uuid& uuid, const Placement& placement);
 
   // A new pauser is taken not to be pausing. Without one, an urgent disk that floods is paced.
@@ -68,18 +71,38 @@ class Engine {
   // Takes up the size that the pool now gives the disk, for open connections too. Waits like add_disk.
   void grow_disk(const Uuid& uuid);
 
-  // Throws Busy if the disk has connections, after a moment for those that are just closing.
-  void check_unused(const Uuid& uuid);
+  // Those of the next five that throw Busy first allow a moment for clients that are just leaving, and for a
+  // holder from before this engine to come back. See Lease.
+  void check_unused(const Uuid& uuid);  // Busy if the disk has connections
+  void check_unheld(const Uuid& uuid,
+                    const std::function<bool(const Holder&)>& counts);  // Busy if such a one holds it
+  void set_rules(const Uuid& uuid, const Rules& rules);                 // Busy if a holder would be cut off
+  void claim(const Uuid& uuid, DeviceKind kind);                        // Busy if another may write
+  void reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses);
+
+  // Closes the connections that may write, for good. What they have at the device ends before any later write
+  // to the same place.
+  void fence(const Uuid& uuid);
+
+  // Zeroes the first granules of space that no disk has, at a low weight, and says how many. Waits for the
+  // device. For one thread.
+  std::uint64_t erase(store::Extent extent);
 
   // Refused while the disk has connections. Waits for the last of its IO, so that the pool may then give
   // its space away; throws Error if the device does not finish that within seconds.
   void remove_disk(const Uuid& uuid);
 
-  // Serves the source's commands from the disk until its front end or its client has gone.
-  void attach(const Uuid& uuid, const SourceMaker& make);
-  void attach(const Uuid& uuid, std::unique_ptr<channel::Endpoint> endpoint);
-
   void retune(const control::Tuning& tuning);
+
+  // The next six are for a thread that must not hang with the device: they throw Unresponsive instead.
+  std::uint32_t unclaim(const Uuid& uuid);
+  Admission admit(const Uuid& uuid, const Applicant& applicant);
+
+  // Serves the source's commands from the disk until its front end or its client has gone.
+  void attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make);
+  void attach(const Uuid& uuid, const Admission& admission, std::unique_ptr<channel::Endpoint> endpoint);
+
+  std::map<Uuid, LeaseState> leases();  // of the disks that are held
   Snapshot snapshot();
 
   // Takes no more requests, leaves those that wait unanswered for their front ends to send again, finishes

@@ -15,6 +15,14 @@ namespace fairdisk::engine {
 using control::Duration;
 using control::Instant;
 
+namespace {
+
+Busy in_use(const Disk& disk, const Holder& user, std::string_view remedy) {
+  return Busy(fmt::format("disk \"{}\" is in use by {}; {}", disk.name, user.text(), remedy));
+}
+
+}  // namespace
+
 IssueLoop::IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
                      Mailbox& mailbox)
     : mailbox_(mailbox),
@@ -24,13 +32,14 @@ IssueLoop::IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::Nod
       flusher_(link, DeviceQueue::kMaxPieces),
       device_(ring_, pool.device(), pool.losses(), stalls, link, flusher_, now_),
       scrubber_(pool, scrubbing, device_, mailbox.bell(), now_),
-      workshop_{now_, device_, flusher_, scrubber_},
+      eraser_(scrubbing, device_),
+      workshop_{now_, device_, flusher_, scrubber_, pool.file()},
       switchboard_(workshop_) {
   link.open({&ring_, &now_});
 }
 
 int IssueLoop::run() {
-  while (serving_ || !switchboard_.empty() || !scrubber_.idle()) turn();
+  while (serving_ || !switchboard_.empty() || !scrubber_.idle() || !eraser_.idle()) turn();
   const int error = flush();
   while (!link_.finish()) turn();
   return error;
@@ -45,9 +54,11 @@ void IssueLoop::turn() {
     serving_ = false;
     switchboard_.close_all();
     scrubber_.withdraw_all();
+    eraser_.withdraw();
   }
   scrubber_.collect();
   switchboard_.take_commands();
+  switchboard_.review_deferred();
   link_.receive();
   workshop_.resume_ready_jobs();
   scrubber_.proceed();
@@ -76,7 +87,8 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
 
 std::optional<Duration> IssueLoop::time_to_sleep() {
   if (!switchboard_.arm()) return Duration::zero();
-  const Instant wake = std::min({link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time()});
+  const Instant wake = std::min(
+      {link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time(), switchboard_.wake_time()});
   if (wake == control::kNever) return std::nullopt;
   return wake - std::chrono::steady_clock::now();  // not now_: the threads that we woke may have run since
 }
@@ -116,8 +128,10 @@ void IssueLoop::grow_disk(const store::Disk& stored, const std::vector<bool>& un
 void IssueLoop::check_unused(const Uuid& uuid) {
   Disk& disk = disks_.at(uuid);
   switchboard_.close_departed(disk);
-  if (disk.connections == 0) return;
+  if (disk.connections == 0 && !disk.lease.is_held(now_)) return;
   scrubber_.enlist(disk);  // a removal may have begun
+  if (disk.lease.is_held(now_))
+    throw in_use(disk, disk.lease.state(now_).holders.front(), "disconnect that first");
   throw Busy(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
 }
 
@@ -131,8 +145,53 @@ bool IssueLoop::try_remove_disk(const Uuid& uuid) {
   return true;
 }
 
-void IssueLoop::attach(const Uuid& uuid, const SourceMaker& make) {
-  switchboard_.connect(disks_.at(uuid), make(ring_));
+void IssueLoop::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
+  switchboard_.connect(disks_.at(uuid), admission, make(ring_));
+}
+
+Lease& IssueLoop::lease(const Uuid& uuid) {
+  Disk& disk = disks_.at(uuid);
+  switchboard_.close_departed(disk);
+  return disk.lease;
+}
+
+Admission IssueLoop::admit(const Uuid& uuid, const Applicant& applicant) {
+  return lease(uuid).admit(applicant, disks_.at(uuid).record->losses);
+}
+
+void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
+  for (const Holder& holder : lease(uuid).state(now_).holders) {
+    if (counts(holder))
+      throw in_use(disks_.at(uuid), holder, "disconnect that first, or cut it off with --force");
+  }
+}
+
+void IssueLoop::set_rules(const Uuid& uuid, const Rules& rules) {
+  Lease& current = lease(uuid);
+  if (current.conflicts_with(rules, now_)) {
+    throw in_use(disks_.at(uuid), current.state(now_).holders.back(),
+                 "its next write would fail, so disconnect it first");
+  }
+  current.set_rules(rules);
+}
+
+void IssueLoop::claim(const Uuid& uuid, DeviceKind kind) {
+  if (const Holder* rival = lease(uuid).rival_of_device(now_)) {
+    throw in_use(disks_.at(uuid), *rival,
+                 "that has it open for writing, so close it first, or set shared = true on the disk");
+  }
+  disks_.at(uuid).lease.claim(kind, disks_.at(uuid).record->losses);
+}
+
+void IssueLoop::fence(const Uuid& uuid) {
+  switchboard_.close_writers(disks_.at(uuid));
+  disks_.at(uuid).lease.fence();
+}
+
+void IssueLoop::list_leases(std::map<Uuid, LeaseState>& held) const {
+  for (const auto& [uuid, disk] : disks_) {
+    if (disk.lease.is_held(now_)) held[uuid] = disk.lease.state(now_);
+  }
 }
 
 void IssueLoop::describe(Snapshot& snapshot) {
@@ -141,6 +200,7 @@ void IssueLoop::describe(Snapshot& snapshot) {
   for (const auto& [uuid, disk] : disks_) {
     while (entry->uuid != uuid) ++entry;
     entry->size = disk.size;
+    entry->rules = disk.lease.rules();
     entry->queued = disk.queued;
     entry->in_flight = disk.in_flight;
     entry->connections = disk.connections;

@@ -3,6 +3,7 @@
 #include <optional>
 #include <vector>
 
+#include "core/engine/eraser.h"
 #include "core/engine/link.h"
 #include "core/engine/mailbox.h"
 #include "core/engine/spin_policy.h"
@@ -28,7 +29,18 @@ class IssueLoop {
   void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(disks_.at(uuid)); }
-  void attach(const Uuid& uuid, const SourceMaker& make);
+  void attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make);
+
+  // As in Engine, but these throw Busy at once.
+  Admission admit(const Uuid& uuid, const Applicant& applicant);
+  void check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts);
+  void set_rules(const Uuid& uuid, const Rules& rules);
+  void claim(const Uuid& uuid, DeviceKind kind);
+  void fence(const Uuid& uuid);
+  Lease& lease(const Uuid& uuid);  // without those who have gone
+  void list_leases(std::map<Uuid, LeaseState>& held) const;
+
+  Eraser& eraser() { return eraser_; }
 
   // Adds what it knows of the device, and of its disks to their entries, which are in the order of their
   // UUIDs.
@@ -61,6 +73,7 @@ class IssueLoop {
   Flusher flusher_;
   DeviceQueue device_;
   Scrubber scrubber_;
+  Eraser eraser_;
   Workshop workshop_;
   Switchboard switchboard_;
 };

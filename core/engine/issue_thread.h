@@ -22,8 +22,8 @@ class IssueThread {
 
   // Has the thread run `work` on its loop, waits for that, and passes on what it throws.
   template <typename Work>
-  void call(Work work) {
-    mailbox_.call([&] { work(*loop_); });
+  void call(Work work, Mailbox::Patience patience = {}) {
+    mailbox_.call([&] { work(*loop_); }, patience);
   }
 
   // Later calls throw Error, and the loop winds down.

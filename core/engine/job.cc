@@ -29,8 +29,20 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
 
   const engine::Command& asked = arrival_.command;
   uncounted_ = asked.op != Op::flush;
-  if (asked.modifies() && !arrival_.may_write) return end(EPERM);
-  if (const int refused = refusal(asked, target->size)) return end(refused);
+  no_hole = asked.no_hole;
+  if (!try_to_start()) workshop_.deferred.push_back(*this);
+}
+
+bool Job::try_to_start() {
+  const engine::Command& asked = arrival_.command;
+  const int refused = asked.modifies() && !connection_.may_write() ? EPERM : refusal(asked, target->size);
+  if (refused == 0 && !connection_.lease_allows(asked, workshop_.now)) return false;
+  refused != 0 ? end(refused) : start();
+  return true;
+}
+
+void Job::start() {
+  const engine::Command& asked = arrival_.command;
   if (asked.modifies() && vouch_for(0) != 0) return end(EIO);
   progress_ = Progress(asked, workshop_.device.abilities());
 
@@ -164,7 +176,9 @@ void Job::stop_writing(bool needs_flush) {
 int Job::vouch_for(int outcome) {
   const engine::Command& asked = arrival_.command;
   const bool promises = asked.op == Op::flush || (asked.fua && asked.modifies());
-  if (outcome != 0 || !promises || !connection_.may_have_lost_writes()) return outcome;
+  if (outcome != 0 || !promises) return outcome;
+  if (!connection_.may_have_lost_writes())
+    return stage_ == Stage::in_flight && workshop_.pool_file.fault() != nullptr ? EIO : 0;
   workshop_.loss_log.report(workshop_.now,
                             "disk {} may have lost writes in a failed flush; its clients from before that "
                             "cannot flush until they connect anew",

@@ -7,6 +7,7 @@
 #include "core/engine/source.h"
 #include "core/engine/steps.h"
 #include "core/engine/write_order.h"
+#include "core/store/file_watch.h"
 
 namespace fairdisk::engine {
 
@@ -21,6 +22,12 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
 
   void begin(const Arrival& arrival, control::Duration may_wait);
 
+  // For a job that has been taken off Workshop::deferred. The first is false while the lease is another's.
+  bool try_to_start();
+  void refuse(int errno_value) { end(errno_value); }
+  Connection& connection() const { return connection_; }
+  control::Instant began() const { return began_; }
+
   // Nothing more of it goes to the device. If that leaves it incomplete, it ends without an answer.
   void abandon();
 
@@ -29,6 +36,7 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> ready;
 
  private:
+  void start();
   void take_step();
   void pay_toll();
   void send(control::Op kind, std::byte* buffer, bool durable = false);
@@ -67,11 +75,15 @@ struct Workshop {
   DeviceQueue& device;
   Flusher& flusher;
   Scrubber& scrubber;
+  store::FileWatch& pool_file;
+
+  using Jobs =
+      boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,
+                             boost::intrusive::constant_time_size<false>>;
 
   // Jobs whose wait has ended. They go on from the issue loop, so that one cannot recurse into the next.
-  boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,
-                         boost::intrusive::constant_time_size<false>>
-      ready;
+  Jobs ready;
+  Jobs deferred;  // they wait for a lease
 
   FaultLog loss_log{log::Level::error};
 

@@ -3,8 +3,9 @@
 #include <atomic>
 #include <functional>
 #include <future>
+#include <map>
 #include <mutex>
-#include <vector>
+#include <optional>
 
 #include "core/engine/threads.h"
 
@@ -16,7 +17,10 @@ class Mailbox {
   const Bell& bell() const { return bell_; }
 
   // Has the issue thread run `work`, waits for that, and passes on what it throws.
-  void call(std::function<void()> work);
+  // With `patience`, throws Unresponsive if the thread has not begun by then, or has yet to get over the last
+  // such time.
+  using Patience = std::optional<std::chrono::milliseconds>;
+  void call(std::function<void()> work, Patience patience = {});
 
   // Later calls throw Error. Earlier ones are still served.
   void close();
@@ -30,7 +34,9 @@ class Mailbox {
   Bell bell_;
   std::atomic<bool> news_ = false;  // spares the issue path the lock
   std::mutex mutex_;
-  std::vector<std::packaged_task<void()>> calls_;
+  std::map<std::uint64_t, std::packaged_task<void()>> calls_;  // by number
+  std::uint64_t next_call_ = 0;
+  bool stuck_ = false;
   bool closed_ = false;
 };
 

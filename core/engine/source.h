@@ -16,7 +16,6 @@ struct Arrival {
   // Of a read or write: the first byte, aligned like the offset, with room around it up to whole sectors.
   // It stays mapped as long as the source lives. Others may change it at any time.
   std::byte* data = nullptr;
-  bool may_write = true;
 };
 
 // Where one connection's commands come from. Used by the issue thread only, so nothing here may block.
@@ -34,9 +33,6 @@ class Source {
   virtual std::uint32_t slots() const = 0;
   virtual std::uint32_t window() const = 0;  // with this many unanswered, more may be queued out of sight
 
-  // The disk's count of losses when the client connected, unless that is now.
-  virtual std::optional<std::uint32_t> losses_known() const { return std::nullopt; }
-
   virtual void open(Listener& listener) = 0;
   virtual std::optional<Arrival> take() = 0;
   virtual void answer(std::uint32_t slot, int error) = 0;
@@ -47,6 +43,9 @@ class Source {
 
   virtual bool gone() const = 0;                   // asks now, at some cost, and does not wait for hung_up()
   virtual std::array<int, 2> sockets() const = 0;  // gone() is false until one hangs up; -1 for none
+
+  // Its client has said goodbye, and only the commands that it sent before that are left.
+  virtual bool leaving() const { return false; }
 
   // The listener hears no more. Answers may still be given. The source can be destroyed once it is quiet.
   virtual void close() = 0;

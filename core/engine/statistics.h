@@ -11,6 +11,7 @@
 #include "core/control/holdup.h"
 #include "core/control/request.h"
 #include "core/control/terms.h"
+#include "core/engine/admission.h"
 #include "core/engine/histogram.h"
 
 namespace fairdisk::engine {
@@ -87,6 +88,7 @@ struct DiskStatistics : NodeStatistics {
   Uuid uuid;
   std::uint64_t serial = 0;  // new each time that the engine begins to serve a disk
   std::uint64_t size = 0;
+  Rules rules;
   Throttling throttled;                         // as `total`
   std::optional<control::Holdup> throttled_by;  // lately
 };
@@ -107,6 +109,7 @@ struct Snapshot {
   std::uint32_t depth = 0;          // the bound on slots in flight; 0 if there is none
   control::Share load;              // the sum of the disks' share_used
   Faults faults;
+  bool stalled = false;  // at this moment
 
   std::vector<NodeStatistics> groups;  // by name
   std::vector<DiskStatistics> disks;   // by name

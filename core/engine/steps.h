@@ -23,6 +23,7 @@ struct Command {
   bool fua = false;
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
+  bool no_hole = false;  // of a zero: the device is to keep the space
 
   std::uint64_t end() const { return offset + length; }
   bool modifies() const { return op != control::Op::read && op != control::Op::flush; }

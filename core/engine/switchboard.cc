@@ -3,17 +3,29 @@
 #include <poll.h>
 
 #include <algorithm>
+#include <cerrno>
+#include <ranges>
 #include <tuple>
 #include <vector>
 
 namespace fairdisk::engine {
+namespace {
+
+using namespace std::chrono_literals;
+
+// A front end hears that its client has closed a file only after the client has gone on, perhaps to start the
+// next one. So a command that finds the disk held waits this long before it is refused.
+constexpr auto kHandoverTime = 250ms;
+constexpr auto kReviewPause = 2ms;
+
+}  // namespace
 
 // The old connection's writes must be dropped or made exclusive before the new one's first arrives,
 // and the ring may not yet have told us that it has gone.
-void Switchboard::connect(Disk& disk, std::unique_ptr<Source> source) {
+void Switchboard::connect(Disk& disk, const Admission& admission, std::unique_ptr<Source> source) {
   close_departed(disk);
   connections_.emplace(std::piecewise_construct, std::tuple(&disk),
-                       std::forward_as_tuple(*this, workshop_, disk, std::move(source)));
+                       std::forward_as_tuple(*this, workshop_, disk, admission, std::move(source)));
 }
 
 // Nearly always all are still there, and one system call can say so.
@@ -34,8 +46,63 @@ void Switchboard::close_departed(const Disk& disk) {
   }
 }
 
+void Switchboard::close_writers(const Disk& disk) {
+  const auto [first, last] = connections_.equal_range(&disk);
+  for (auto& [key, connection] : std::ranges::subrange(first, last)) {
+    if (connection.is_writer() || connection.holder().kind == Holder::Kind::device) connection.close();
+  }
+}
+
 void Switchboard::close_all() {
-  for (auto& [disk, connection] : connections_) connection.close();
+  for (auto& [disk, connection] : connections_) {
+    connection.disk().lease.keep_for_next_engine();
+    connection.close();
+  }
+}
+
+// Closing a connection takes its jobs off either list.
+void Switchboard::review_deferred() {
+  const control::Instant now = workshop_.now;
+  if (workshop_.deferred.empty() || now < next_review_) return;
+  next_review_ = now + kReviewPause;
+  Workshop::Jobs jobs;
+  jobs.swap(workshop_.deferred);
+  while (!jobs.empty()) {
+    Job& job = jobs.front();
+    Disk& disk = job.connection().disk();
+    const bool overdue = now >= std::max(job.began() + kHandoverTime, disk.lease.awaited_until());
+    if (overdue) close_departed(disk);
+    if (!job.ready.is_linked()) continue;
+    jobs.pop_front();
+    if (job.try_to_start()) continue;
+    overdue && !holder_is_leaving(disk) ? refuse(job) : workshop_.deferred.push_back(job);
+  }
+}
+
+control::Instant Switchboard::wake_time() const {
+  return workshop_.deferred.empty() ? control::kNever : next_review_;
+}
+
+bool Switchboard::holder_is_leaving(const Disk& disk) const {
+  const auto [first, last] = connections_.equal_range(&disk);
+  return std::all_of(first, last,
+                     [](const auto& entry) {
+                       return entry.second.closed() || !entry.second.holds() ||
+                              entry.second.source().leaving();
+                     }) &&
+         !disk.lease.state(workshop_.now).is_held_by(Holder::Kind::device);
+}
+
+void Switchboard::refuse(Job& job) {
+  const Disk& disk = job.connection().disk();
+  if (refusals_.is_due(workshop_.now)) {
+    refusals_.report(
+        workshop_.now,
+        "disk {}: refusing {}, as {} holds the disk; if they are to use it together, as fio's forked "
+        "jobs or a live migration do, set shared = true, or \"read\" for readers",
+        disk.name, job.connection().holder().text(), disk.lease.state(workshop_.now).holders.front().text());
+  }
+  job.refuse(EBUSY);
 }
 
 void Switchboard::take_commands() {

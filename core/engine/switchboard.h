@@ -15,15 +15,20 @@ class Switchboard {
  public:
   explicit Switchboard(Workshop& workshop) : workshop_(workshop) {}
 
-  void connect(Disk& disk, std::unique_ptr<Source> source);
+  void connect(Disk& disk, const Admission& admission, std::unique_ptr<Source> source);
 
   // Closes those of the disk's connections that have gone, whether or not they have said so.
   void close_departed(const Disk& disk);
+  void close_writers(const Disk& disk);  // and a device that only reads
   void close_all();
   bool empty() const { return connections_.empty(); }
 
   void take_commands();
   void free_ended();
+
+  // Lets the commands that wait for a lease go on, or refuses them.
+  void review_deferred();
+  control::Instant wake_time() const;
 
   // Before sleeping. False if commands wait, and so there must be no sleep.
   bool arm();
@@ -35,7 +40,12 @@ class Switchboard {
  private:
   using Hook = boost::intrusive::member_hook<Connection, decltype(Connection::hot), &Connection::hot>;
 
+  bool holder_is_leaving(const Disk& disk) const;
+  void refuse(Job& job);
+
   Workshop& workshop_;
+  control::Instant next_review_;
+  FaultLog refusals_{log::Level::warn};
   std::multimap<const Disk*, Connection> connections_;
   std::vector<Connection*> closing_;
   boost::intrusive::list<Connection, Hook, boost::intrusive::constant_time_size<false>> hot_;

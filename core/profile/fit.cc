@@ -122,6 +122,11 @@ Profile fit(const Measurements& measured) {
   if (seeks) profile.write_latency = std::max(profile.write_latency, profile.read_latency);
   profile.rates.flushiops = command_rate(measured.flush, measured.write);
   if (measured.trim) profile.rates.trimiops = command_rate(*measured.trim, measured.write);
+  // Some drives take the command, and then write each block.
+  constexpr int kBeyondNoise = 4;
+  if (measured.trim && measured.large_zero > kBeyondNoise * measured.trim->alone) {
+    profile.rates.zerobps = kLargeZero / std::chrono::duration<double>(measured.large_zero).count();
+  }
   return profile;
 }
 

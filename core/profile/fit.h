@@ -12,6 +12,9 @@ namespace fairdisk::profile {
 inline constexpr std::uint64_t kSmall = 4 * kKiB;  // what the model's IOPS are of
 inline constexpr std::uint64_t kLarge = kMiB;
 
+// As much as the least scratch area has room for.
+inline constexpr std::uint64_t kLargeZero = 2 * kMiB;
+
 struct Measurements {
   struct Direction {
     Sample large;  // sequential, at its best depth
@@ -31,6 +34,7 @@ struct Measurements {
   std::optional<Sample> middle;  // random reads of middle_size(), at their best depth
   Command flush;
   std::optional<Command> trim;
+  Duration large_zero{};         // the latency of zeroing kLargeZero bytes on an idle device
   bool writes_far_apart = true;  // random writes spanned much of the device
 };
 

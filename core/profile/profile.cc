@@ -30,6 +30,7 @@ constexpr std::array kRateKeys{
     RateKey{"wrandiops", &DeviceRates::wrandiops},
     RateKey{"flushiops", &DeviceRates::flushiops, false},
     RateKey{"trimiops", &DeviceRates::trimiops, false},
+    RateKey{"zerobps", &DeviceRates::zerobps, false},
 };
 
 std::string_view text(const store::Settings& settings, const char* key) {

@@ -97,7 +97,12 @@ class Profiler {
     const std::uint32_t depth = 2 * measured.write.random.filled().depth;
     measured.flush = command([] { return Access{Op::flush}; }, depth);
     Sweep trimmed({space_.run});
-    if (target_.can_trim()) measured.trim = command(pattern(Op::trim, kTrimSize, trimmed), depth);
+    if (target_.can_trim()) {
+      measured.trim = command(pattern(Op::trim, kTrimSize, trimmed), depth);
+      const Access zeroing{Op::zero, space_.run.offset(), std::min(kLargeZero, space_.run.bytes())};
+      measured.large_zero =
+          run_trial(target_, [=] { return zeroing; }, 1, pace_.trial, control::kNever).command;
+    }
 
     step("cleaning up");
     Extents dirty = space_.dirty();

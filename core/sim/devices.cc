@@ -185,7 +185,7 @@ using ModelOf = std::conditional_t<
 control::DeviceRates true_rates(const DeviceSpec& spec, double scale) {
   auto rates = std::visit([]<typename Spec>(const Spec& kind) { return ModelOf<Spec>::rates(kind); }, spec);
   for (double* rate : {&rates.rbps, &rates.rseqiops, &rates.rrandiops, &rates.wbps, &rates.wseqiops,
-                       &rates.wrandiops, &rates.flushiops, &rates.trimiops}) {
+                       &rates.wrandiops, &rates.flushiops, &rates.trimiops, &rates.zerobps}) {
     *rate *= scale;
   }
   return rates;

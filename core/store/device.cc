@@ -9,6 +9,7 @@
 #include <sys/vfs.h>
 
 #include <algorithm>
+#include <tuple>
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
@@ -76,7 +77,32 @@ class SystemDevice final : public Device {
   // which the controller would not see. In a file a punch would give away reserved space.
   void probe_zeroing(std::uint64_t offset) override {
     const int mode = traits_.is_block ? kPunchHole : kZeroRange;
-    if (allocate(fd_.get(), mode, offset, kMaxSectorSize) == 0) traits_.trim_mode = traits_.zero_mode = mode;
+    if (allocate(fd_.get(), mode, offset, kMaxSectorSize) == 0) {
+      traits_.trim_mode = traits_.zero_mode = mode;
+    } else if (traits_.is_block) {
+      traits_.discards = discard(fd_.get(), offset, kMaxSectorSize) == 0;
+    }
+  }
+
+  void reserve(std::uint64_t offset, std::uint64_t length) override {
+    if (!traits_.can_grow()) return;
+    const int code = allocate(fd_.get(), FALLOC_FL_KEEP_SIZE, offset, length);
+    if (code != 0 && code != EOPNOTSUPP) fail("reserve the space of the disks in", code);
+  }
+
+  void unreserve(std::uint64_t offset, std::uint64_t length) noexcept override {
+    if (traits_.can_grow()) allocate(fd_.get(), kPunchHole, offset, length);
+  }
+
+  void extend(std::uint64_t wanted) override {
+    const std::uint64_t before = size();
+    if (!traits_.can_grow() || wanted <= before) return;
+    check_room(traits_.path, wanted - before);
+    int code = allocate(fd_.get(), 0, before, wanted - before);
+    if (code == EOPNOTSUPP) code = ::ftruncate(fd_.get(), static_cast<off_t>(wanted)) == 0 ? 0 : errno;
+    if (code == 0) return flush();
+    std::ignore = ::ftruncate(fd_.get(), static_cast<off_t>(before));
+    fail("grow", code);
   }
 
   std::uint64_t claim(std::uint64_t offset, std::uint64_t length, Deadline deadline) override {

@@ -26,6 +26,11 @@ struct DeviceTraits {
   // a trim does nothing. Without a zero mode, or when it fails with EOPNOTSUPP, zeros must be written.
   std::optional<int> trim_mode;
   std::optional<int> zero_mode;
+  bool discards = false;  // a block device without a trim mode that takes BLKDISCARD, as most SATA SSDs
+
+  bool can_grow() const {
+    return !is_block && !writes_block;
+  }  // a file, but not one that stands for a device
 };
 
 // A file or block device, with the blocking IO that metadata needs. Offsets, lengths and buffers are
@@ -48,6 +53,11 @@ class Device {
   // Returns how many bytes that is. A block device, where this can be slow, stops at `deadline`.
   using Deadline = std::chrono::steady_clock::time_point;
   virtual std::uint64_t claim(std::uint64_t offset, std::uint64_t length, Deadline deadline) = 0;
+
+  // These are about a file's space in its file system, and do nothing on a block device.
+  virtual void reserve(std::uint64_t /*offset*/, std::uint64_t /*length*/) {}  // keeps the contents
+  virtual void unreserve(std::uint64_t /*offset*/, std::uint64_t /*length*/) noexcept {}  // may lose them
+  virtual void extend(std::uint64_t /*size*/) {}  // with its space; a failure changes nothing
 
   void write_zeros(std::uint64_t offset, std::uint64_t length);
 };

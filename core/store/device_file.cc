@@ -2,16 +2,20 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <linux/fs.h>
 #include <sys/file.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/sysmacros.h>
 
+#include <array>
 #include <fstream>
 #include <sstream>
 #include <thread>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/base/sizes.h"
 
 namespace fairdisk::store {
@@ -46,7 +50,7 @@ std::string holder_of(const struct stat& file) {
     std::string skipped, kind, inode, name;
     pid_t pid = 0;
     std::istringstream(line) >> skipped >> kind >> skipped >> skipped >> pid >> inode;
-    if (kind != "FLOCK" || inode != wanted) continue;
+    if (inode != wanted) continue;
     std::ifstream comm(fmt::format("/proc/{}/comm", pid));
     if (std::getline(comm, name)) return fmt::format("process {} ({})", pid, name);
   }
@@ -61,6 +65,16 @@ std::string holder_of(const struct stat& file) {
                           S_ISBLK(file.st_mode)
                               ? ": mounted, part of another device, or held by another program"
                               : " by another process, or by the last requests of one that was killed"));
+}
+
+// O_EXCL is all the lock that a block device needs, and udev would wait for an flock. The record lock only
+// lets others see who has the device.
+bool take_lock(const Fd& fd, const struct stat& file) {
+  if (!S_ISBLK(file.st_mode)) return ::flock(fd.get(), LOCK_EX | LOCK_NB) == 0;
+  struct flock whole{};
+  whole.l_type = F_WRLCK;
+  ::fcntl(fd.get(), F_SETLK, &whole);
+  return true;
 }
 
 fs::path directory_of(const fs::path& path) { return path.has_parent_path() ? path.parent_path() : "."; }
@@ -124,7 +138,7 @@ Fd open_exclusively(const fs::path& path, std::chrono::milliseconds patience) {
   const auto deadline = std::chrono::steady_clock::now() + patience;
   for (;; std::this_thread::sleep_for(kLockRetry)) {
     Fd fd(::open(path.c_str(), flags));
-    if (fd && ::flock(fd.get(), LOCK_EX | LOCK_NB) == 0) return fd;
+    if (fd && take_lock(fd, status)) return fd;
     if (errno != EBUSY && errno != EWOULDBLOCK) fail(fd ? "lock" : "open", path);
     if (std::chrono::steady_clock::now() >= deadline) refuse_in_use(path, status);
   }
@@ -132,21 +146,33 @@ Fd open_exclusively(const fs::path& path, std::chrono::milliseconds patience) {
 
 std::string lock_holder(const fs::path& path) { return holder_of(examine(path)); }
 
-void check_creatable(const fs::path& path, std::uint64_t size) {
-  const fs::path directory = directory_of(path);
+void make_private(const DeviceTraits& device) {
+  struct stat status{};
+  if (!device.can_grow() || ::fstat(device.fd, &status) != 0 || (status.st_mode & (S_IRWXG | S_IRWXO)) == 0)
+    return;
+  if (::fchmod(device.fd, kPrivate) != 0) fail("keep other users out of", device.path);
+  log::info("{} holds every disk's data, so its mode is now 0600", device.path.native());
+}
+
+// Trying would fill the file system for a moment, and fail other programs' writes.
+void check_room(const fs::path& path, std::uint64_t bytes) {
   struct statvfs space{};
-  if (::statvfs(directory.c_str(), &space) != 0) fail(fmt::format("create {} in", path.native()), directory);
-  if (is_in_dev(directory)) {
+  const fs::path place = fs::exists(path) ? path : directory_of(path);
+  if (::statvfs(place.c_str(), &space) != 0) fail(fmt::format("create {} in", path.native()), place);
+  const std::uint64_t available = std::uint64_t{space.f_bavail} * space.f_frsize;
+  if (space.f_blocks != 0 && bytes > available) {
+    throw Error(fmt::format("cannot take {}MiB for {}: its file system has {}MiB free; lower device.size",
+                            bytes / kMiB, path.native(), available / kMiB));
+  }
+}
+
+void check_creatable(const fs::path& path, std::uint64_t size) {
+  if (is_in_dev(directory_of(path))) {
     throw Error(
         fmt::format("there is no device {}, and no file is created among the devices; correct device.path",
                     path.native()));
   }
-  // Trying would fill the file system for a moment, and fail other programs' writes.
-  const std::uint64_t available = std::uint64_t{space.f_bavail} * space.f_frsize;
-  if (space.f_blocks != 0 && size > available) {
-    throw Error(fmt::format("cannot create {} of {}MiB: its file system has {}MiB free; lower device.size",
-                            path.native(), size / kMiB, available / kMiB));
-  }
+  check_room(path, size);
 }
 
 void create_file(const fs::path& path, std::uint64_t size) {
@@ -170,6 +196,11 @@ int allocate(int fd, int mode, std::uint64_t offset, std::uint64_t length) {
     if (errno != EINTR) return errno;
   }
   return 0;
+}
+
+int discard(int fd, std::uint64_t offset, std::uint64_t length) {
+  const std::array range{offset, length};
+  return ::ioctl(fd, BLKDISCARD, range.data()) == 0 ? 0 : errno;
 }
 
 }  // namespace fairdisk::store

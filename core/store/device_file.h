@@ -6,6 +6,7 @@
 #include <string>
 
 #include "core/base/fd.h"
+#include "core/store/device.h"
 
 // Opening, locking and creating what a Device stands on.
 namespace fairdisk::store {
@@ -26,5 +27,12 @@ void create_file(const std::filesystem::path& path, std::uint64_t size);
 
 // fallocate(2), carried on after signals. Returns 0 or the error number.
 int allocate(int fd, int mode, std::uint64_t offset, std::uint64_t length);
+int discard(int fd, std::uint64_t offset, std::uint64_t length);  // the same, for BLKDISCARD
+
+// Throws unless the file system of the file, which may be missing, has this much free.
+void check_room(const std::filesystem::path& path, std::uint64_t bytes);
+
+// Takes away any leave that others have to a pool's file.
+void make_private(const DeviceTraits& device);
 
 }  // namespace fairdisk::store

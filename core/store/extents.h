@@ -36,6 +36,12 @@ std::uint64_t granules_in(std::span<const Extent> extents);
 // Adds `more` to the end, joining extents that touch.
 void append(Extents& extents, std::span<const Extent> more);
 
+// The same granules, in the device's order and joined where they touch. None may overlap.
+Extents in_order(Extents extents);
+
+// What is left of `extents` without `taken`. Both, and the result, are in the device's order.
+Extents without(std::span<const Extent> extents, std::span<const Extent> taken);
+
 // Where a byte of a disk lies on the device, and how many bytes from there on are contiguous.
 struct Location {
   std::uint64_t offset = 0;

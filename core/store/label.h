@@ -57,6 +57,7 @@ struct Label {
   std::vector<Disk> disks;
   GroupSettings groups;
   Settings profile;
+  Extents freed;  // free, and still to be erased; in the device's order
 
   const Disk* find(std::string_view name) const;
   const Disk* find(const Uuid& disk) const;

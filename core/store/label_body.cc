@@ -5,6 +5,7 @@
 #include <boost/json/parse.hpp>
 #include <boost/json/serialize.hpp>
 #include <boost/json/value.hpp>
+#include <charconv>
 
 #include "core/base/error.h"
 
@@ -12,6 +13,9 @@ namespace fairdisk::store {
 namespace {
 
 namespace json = boost::json;
+
+// In place of a group: Label::freed, as first granules with their counts.
+constexpr const char* kFreed = ".freed";
 
 json::array to_json(const Extent& extent) { return {extent.first, extent.count}; }
 
@@ -76,6 +80,24 @@ Disk disk_from(const json::value& value) {
           .settings = settings_from(field(value, "settings"))};
 }
 
+// A release that does not know the list may have given some of that space away. What is not free is left out.
+Extents freed_from(const Settings& listed, const Label& label) {
+  const auto number = [&label](const std::string& text) {
+    std::uint64_t value = 0;
+    std::from_chars(text.data(), text.data() + text.size(), value);
+    return std::min({value, label.granules, kMaxGranules});
+  };
+  Extents sorted;
+  for (const auto& [first, count] : listed) sorted.push_back({number(first), number(count)});
+  std::ranges::sort(sorted);
+  Extents freed;
+  for (const Extent& extent : sorted) {
+    const bool apart = extent.first >= (freed.empty() ? kHeadGranules : freed.back().end());
+    if (apart && extent.count > 0 && extent.end() + kTailGranules <= label.granules) freed.push_back(extent);
+  }
+  return without(freed, label.used());
+}
+
 Label label_from(const json::value& body) {
   Label label;
   label.granules = number_from(field(body, "granules"));
@@ -86,6 +108,7 @@ Label label_from(const json::value& body) {
     label.groups.emplace(group.key(), settings_from(group.value()));
   }
   label.profile = settings_from(field(body, "profile"));
+  if (const auto listed = label.groups.extract(kFreed)) label.freed = freed_from(listed.mapped(), label);
   return label;
 }
 
@@ -96,6 +119,9 @@ std::string encode_body(const Label& label) {
   for (const Disk& disk : label.disks) disks.emplace_back(to_json(disk));
   json::object groups;
   for (const auto& [name, settings] : label.groups) groups[name] = to_json(settings);
+  Settings freed;
+  for (const Extent& extent : label.freed) freed[std::to_string(extent.first)] = std::to_string(extent.count);
+  if (!freed.empty()) groups[kFreed] = to_json(freed);
 
   return json::serialize(json::object{{"granules", label.granules},
                                       {"zero_map", to_json(label.zero_map)},
@@ -113,7 +139,7 @@ Label decode_body(std::string_view text) {
     return label_from(body);
   } catch (const std::invalid_argument&) {  // from the as_ functions
     throw Error("a field has the wrong type");
-  } catch (const json::system_error&) {  // the same, from Boost 1.82 on
+  } catch (const boost::system::system_error&) {  // the same, from Boost 1.82 on
     throw Error("a field has the wrong type");
   }
 }

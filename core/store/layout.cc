@@ -109,7 +109,10 @@ Extents grow_label(Label& label, std::uint64_t device_size) {
   label.granules = std::max(label.granules, pool_granules(device_size));
   const std::uint64_t needed = zero_map_granules(label.granules);
   const std::uint64_t held = granules_in(label.zero_map);
-  return needed > held ? FreeSpace(label).extend(label.zero_map, needed - held) : Extents{};
+  if (needed <= held) return {};
+  Extents gained = in_order(FreeSpace(label).extend(label.zero_map, needed - held));
+  label.freed = without(label.freed, gained);
+  return gained;
 }
 
 Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
@@ -128,9 +131,8 @@ Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
     if (spec.settings) disk.settings = *spec.settings;
   }
 
-  std::ranges::sort(pieces);
-  Extents gained;
-  append(gained, pieces);
+  Extents gained = in_order(pieces);
+  label.freed = without(label.freed, gained);
   return gained;
 }
 

@@ -50,6 +50,11 @@ class WatchedDevice final : public Device {
   std::uint64_t size() const override { return device_->size(); }
   void read(std::uint64_t offset, std::span<std::byte> into) const override { device_->read(offset, into); }
   void probe_zeroing(std::uint64_t offset) override { device_->probe_zeroing(offset); }
+  void reserve(std::uint64_t offset, std::uint64_t length) override { device_->reserve(offset, length); }
+  void unreserve(std::uint64_t offset, std::uint64_t length) noexcept override {
+    device_->unreserve(offset, length);
+  }
+  void extend(std::uint64_t size) override { device_->extend(size); }
 
   void write(std::uint64_t offset, std::span<const std::byte> from) override {
     const std::uint64_t before = take_failures_before();
@@ -128,6 +133,8 @@ struct LossRecord::Table {
 
   std::atomic<std::uint32_t> count;  // of the entries that have ever been taken
   std::array<Entry, kEntries> entries;
+  std::array<LeaseRecord, kEntries> leases;  // these two by entry
+  std::array<std::uint32_t, kEntries> noted_losses;
 };
 
 LossRecord::Table& LossRecord::table() const { return *reinterpret_cast<Table*>(memory_.data()); }
@@ -153,9 +160,24 @@ LossRecord::Entry& LossRecord::of(const Uuid& disk) {
   Entry& entry = *free_.back();
   free_.pop_back();
   entry.unflushed = entry.losses = 0;
+  table().leases[&entry - table().entries.data()] = {};
+  table().noted_losses[&entry - table().entries.data()] = 0;
   entry.disk = disk;
   taken_.emplace(disk, &entry);
   return entry;
+}
+
+LeaseRecord& LossRecord::lease_of(const Uuid& disk) {
+  return table().leases[&of(disk) - table().entries.data()];
+}
+
+std::uint32_t& LossRecord::noted_losses(const Uuid& disk) {
+  return table().noted_losses[&of(disk) - table().entries.data()];
+}
+
+void LossRecord::on_failed_flush(std::function<void()> listener) {
+  const std::lock_guard held(listening_);
+  listener_ = std::move(listener);
 }
 
 void LossRecord::forget(const Uuid& disk) {
@@ -171,6 +193,8 @@ void LossRecord::note_failed_flush() {
     if (entry.unflushed != 0) ++entry.losses;
   }
   ++failed_flushes_;
+  const std::lock_guard held(listening_);
+  if (listener_) listener_();
 }
 
 void LossRecord::note_all_flushed() {

@@ -4,6 +4,7 @@
 #include <atomic>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -11,6 +12,7 @@
 
 #include "core/base/mapping.h"
 #include "core/base/uuid.h"
+#include "core/store/lease_record.h"
 
 namespace fairdisk::store {
 
@@ -75,10 +77,17 @@ class LossRecord {
   // no clients either, and the record stays in memory. A disk that is new to it counts as unflushed.
   LossRecord(const std::filesystem::path& directory, const Label& label);
 
-  Entry& of(const Uuid& disk);  // valid until forget()
+  Entry& of(const Uuid& disk);              // valid until forget()
+  LeaseRecord& lease_of(const Uuid& disk);  // likewise
   void forget(const Uuid& disk);
 
-  // These neither block nor allocate.
+  // The count of a disk's losses that the pool's label has been told of. For one thread.
+  std::uint32_t& noted_losses(const Uuid& disk);
+
+  // Called after each failed flush, on the thread that saw it, so it must not wait. Null ends that.
+  void on_failed_flush(std::function<void()> listener);
+
+  // These do not block.
   void note_failed_flush();  // counts a loss for each disk with unflushed writes
   void note_all_flushed();   // only while nobody writes
   std::uint64_t failed_flushes() const { return failed_flushes_; }  // in this process
@@ -93,6 +102,9 @@ class LossRecord {
 
   Mapping memory_;
   std::atomic<std::uint64_t> failed_flushes_ = 0;
+
+  std::mutex listening_;
+  std::function<void()> listener_;
 
   std::mutex mutex_;
   std::map<Uuid, Entry*> taken_;

@@ -44,6 +44,12 @@ void require_blank(const Device& device) {
   }
 }
 
+std::uint64_t size_to_be(const PoolSpec& spec, const Device& device) {
+  if (!device.traits().can_grow() || spec.size <= device.size()) return device.size();
+  check_room(spec.path, *spec.size - device.size());
+  return *spec.size;
+}
+
 Survey survey_device(const PoolSpec& spec, const Device& device) {
   const LabelSlots slots(device);
   if (slots.empty()) {
@@ -51,7 +57,7 @@ Survey survey_device(const PoolSpec& spec, const Device& device) {
       throw Error(fmt::format("{} holds no pool, and device.uuid asks for pool {}; is it the right device?",
                               spec.path.native(), spec.uuid->text()));
     }
-    Label label = label_for(spec, device.size());
+    Label label = label_for(spec, size_to_be(spec, device));
     require_blank(device);
     return {Survey::Found::kBlankDevice, std::move(label)};
   }
@@ -60,7 +66,7 @@ Survey survey_device(const PoolSpec& spec, const Device& device) {
     throw Error(fmt::format("{} holds pool {}, but device.uuid asks for {}; is it the right device?",
                             spec.path.native(), label.uuid.text(), spec.uuid->text()));
   }
-  grow_label(label, device.size());
+  grow_label(label, size_to_be(spec, device));
   return {Survey::Found::kPool, std::move(label)};
 }
 
@@ -73,6 +79,8 @@ std::unique_ptr<Device> open_or_create(const PoolSpec& spec) {
 }
 
 std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> device) {
+  make_private(device->traits());
+  device->extend(spec.size.value_or(0));
   Pool::format(*device);
   return std::make_unique<Pool>(std::move(device), spec.losses);
 }
@@ -81,8 +89,12 @@ std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> de
 
 std::unique_ptr<Pool> open_pool(const PoolSpec& spec) {
   std::unique_ptr<Device> device = open_or_create(spec);
-  if (survey_device(spec, *device).found == Survey::Found::kPool)
-    return std::make_unique<Pool>(std::move(device), spec.losses);
+  if (survey_device(spec, *device).found == Survey::Found::kPool) {
+    make_private(device->traits());
+    auto pool = std::make_unique<Pool>(std::move(device), spec.losses);
+    pool->grow(spec.size.value_or(0));
+    return pool;
+  }
   std::unique_ptr<Pool> pool = make_pool(spec, std::move(device));
   log::info("made pool {} on {}", pool->label().uuid.text(), pool->device().path.native());
   return pool;

@@ -13,7 +13,7 @@ namespace fairdisk::store {
 // The config's [device] table.
 struct PoolSpec {
   std::filesystem::path path;
-  std::optional<std::uint64_t> size;  // only to create a missing file
+  std::optional<std::uint64_t> size;  // to which a file is made, or grown
   std::optional<Uuid> uuid;           // open only this pool, and never make one
   std::filesystem::path losses;       // the LossRecord's directory, if there is one
 };

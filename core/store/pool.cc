@@ -3,8 +3,13 @@
 // other, with nothing of an earlier owner's to be seen.
 #include "core/store/pool.h"
 
-#include <algorithm>
+#include <fmt/core.h>
 
+#include <algorithm>
+#include <exception>
+#include <utility>
+
+#include "core/base/error.h"
 #include "core/base/log.h"
 
 namespace fairdisk::store {
@@ -12,6 +17,10 @@ namespace {
 
 // How long a change may wait for a block device to zero new space. The scrubber does the rest.
 constexpr std::chrono::milliseconds kZeroingTime{500};
+
+// In granules: what is erased at a time, and between two records of that, each of which costs three flushes.
+constexpr std::uint64_t kErasingStep = 64;
+constexpr std::uint64_t kErasedPerCommit = 16 * kKiB;
 
 Device::Deadline zeroing_deadline() { return std::chrono::steady_clock::now() + kZeroingTime; }
 
@@ -64,6 +73,9 @@ Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
   // A killed engine may have left what was just read in the device's cache, and its clients' writes.
   device_->flush();
   losses_.note_all_flushed();
+  // A sparse copy of a pool has lost its reservation.
+  for (const Extent& extent : in_order(label_.used())) device_->reserve(extent.offset(), extent.bytes());
+  unerased_ = granules_in(label_.freed);
   slots_.repair(*device_);
   device_->probe_zeroing(label_.scratch.offset());
   grow();
@@ -82,19 +94,35 @@ std::optional<Disk> Pool::disk(const Uuid& uuid) const {
 }
 
 void Pool::apply(const Change& change) {
-  const std::lock_guard held(mutex_);
-  Label next = label_;
-  const Extents gained = place_disks(next, change.disks);
-  std::erase_if(next.disks, [&](const Disk& each) { return each.uuid == change.removed; });
+  if (change.size > 0) grow(change.size);
+  std::unique_lock held(mutex_);
+  Label next;
+  Extents gained;
+  for (;;) {
+    next = label_;
+    for (const auto& [uuid, name] : change.renamed) next.find(uuid)->name = name;
+    gained = place_disks(next, change.disks);
+    if (without(erasing_, gained) == erasing_) break;
+    await_erasing(held);
+  }
+
+  for (const Uuid& uuid : change.removed) {
+    if (const Disk* disk = next.find(uuid))
+      next.freed.insert(next.freed.end(), disk->extents.begin(), disk->extents.end());
+  }
+  next.freed = in_order(next.freed);
+  std::erase_if(next.disks,
+                [&](const Disk& each) { return std::ranges::count(change.removed, each.uuid) > 0; });
   if (change.groups) next.groups = *change.groups;
   if (change.profile) next.profile = *change.profile;
   if (!gained.empty()) {
     encode_label(next);  // refuse before anything is written
+    erased_ = without(erased_, gained);
     claim(gained);
     for (Disk& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
   }
   commit(std::move(next));
-  if (change.removed) losses_.forget(*change.removed);
+  for (const Uuid& uuid : change.removed) losses_.forget(uuid);
 }
 
 bool Pool::mend() {
@@ -102,8 +130,55 @@ bool Pool::mend() {
   return !in_doubt_ || take_back();
 }
 
-void Pool::grow() {
-  const std::lock_guard held(mutex_);
+bool Pool::erase_some(const std::function<std::uint64_t(Extent)>& erase) {
+  std::unique_lock held(mutex_);
+  erasing_ended_.wait(held, [this] { return changes_waiting_ == 0; });
+  const Extents left = without(label_.freed, erased_);
+  if (left.empty() || granules_in(erased_) >= kErasedPerCommit) {
+    record_erased();
+    return !label_.freed.empty();
+  }
+  if (erased_.empty()) erased_since_ = losses_.failed_flushes();
+  Extent step{left.front().first, std::min(left.front().count, kErasingStep)};
+  erasing_ = {step};
+  held.unlock();
+  std::exception_ptr failure;
+  try {
+    step.count = erase(step);
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  held.lock();
+  erasing_.clear();
+  erasing_ended_.notify_all();
+  if (failure) std::rethrow_exception(failure);
+  if (step.count > 0) erased_.push_back(step);
+  erased_ = in_order(erased_);
+  return true;
+}
+
+void Pool::await_erasing(std::unique_lock<std::mutex>& held) {
+  ++changes_waiting_;
+  erasing_ended_.wait(held, [this] { return erasing_.empty(); });
+  --changes_waiting_;
+  erasing_ended_.notify_all();
+}
+
+// After a failed flush the zeros may be lost, and that space is erased again.
+void Pool::record_erased() {
+  if (erased_.empty()) return;
+  const Extents erased = std::exchange(erased_, {});
+  device_->flush();
+  if (losses_.failed_flushes() != erased_since_) return;
+  Label next = label_;
+  next.freed = without(next.freed, erased);
+  commit(std::move(next));
+}
+
+void Pool::grow(std::uint64_t size) {
+  std::unique_lock held(mutex_);
+  device_->extend(size);
+  if (zero_map_granules(device_->size() / kGranule) > granules_in(label_.zero_map)) await_erasing(held);
   Label next = label_;
   const Extents gained = grow_label(next, device_->size());
   if (next == label_) return;
@@ -164,10 +239,16 @@ void Pool::claim(const Extents& gained) {
     for (const Extent& extent : disk.extents) zero_map_.assign(extent, false);
   }
   const Device::Deadline deadline = zeroing_deadline();
-  for (const Extent& extent : gained) {
-    const std::uint64_t zeroed = device_->claim(extent.offset(), extent.bytes(), deadline) / kGranule;
-    zero_map_.assign({extent.first, zeroed}, false);
-    zero_map_.assign({extent.first + zeroed, extent.count - zeroed}, true);
+  try {
+    for (const Extent& extent : gained) {
+      const std::uint64_t zeroed = device_->claim(extent.offset(), extent.bytes(), deadline) / kGranule;
+      zero_map_.assign({extent.first, zeroed}, false);
+      zero_map_.assign({extent.first + zeroed, extent.count - zeroed}, true);
+    }
+  } catch (const SystemError&) {
+    for (const Extent& extent : gained)
+      device_->unreserve(extent.offset(), extent.bytes());  // or the host stays full
+    throw;
   }
   zero_map_.sync(*device_);
 }
@@ -175,7 +256,9 @@ void Pool::claim(const Extents& gained) {
 // Also takes the flag off disks whose last granule has been scrubbed.
 void Pool::commit(Label next) {
   for (Disk& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
+  file_.expect_size(next.granules * kGranule);
   if (next == label_) return;
+  if (const char* fault = file_.fault()) throw Error(fmt::format("{} {}", device().path.native(), fault));
   try {
     slots_.commit(*device_, next);
   } catch (const SystemError&) {
@@ -184,6 +267,7 @@ void Pool::commit(Label next) {
     throw;
   }
   label_ = std::move(next);
+  unerased_ = granules_in(label_.freed);
   by_uuid_.clear();
   in_doubt_ = false;
 }

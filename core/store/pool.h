@@ -1,6 +1,9 @@
 #pragma once
 
+#include <atomic>
+#include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -9,6 +12,7 @@
 #include <vector>
 
 #include "core/store/device.h"
+#include "core/store/file_watch.h"
 #include "core/store/label.h"
 #include "core/store/label_slots.h"
 #include "core/store/layout.h"
@@ -22,7 +26,9 @@ struct Change {
   std::vector<DiskSpec> disks;
   std::optional<GroupSettings> groups;
   std::optional<Settings> profile;
-  std::optional<Uuid> removed;  // a disk, as for remove_disk; its space is not used again in this commit
+  std::vector<Uuid> removed;  // disks, as for remove_disk; their space is not used again in this commit
+  std::map<Uuid, std::string> renamed;  // before `disks` are looked for by name
+  std::uint64_t size = 0;  // if set, the pool first grows to it, which a failure of the rest does not undo
 };
 
 // The disks on a device. Thread-safe, and blocking: not for the issue thread. Every change is durable
@@ -34,12 +40,13 @@ class Pool {
 
   // Repairs a damaged or outdated label from the other, and grows with the device. Throws, having
   // written nothing, if no label is usable, the device has shrunk, or a needed part of the zero map is
-  // unreadable. `losses` is the LossRecord's directory.
+  // unreadable. A file gets the space of its disks reserved. `losses` is the LossRecord's directory.
   explicit Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses = {});
 
   const DeviceTraits& device() const { return device_->traits(); }
   std::uint64_t device_size() const { return device_->size(); }  // as of now; does not block
   LossRecord& losses() { return losses_; }                       // nor does this
+  FileWatch& file() { return file_; }
   Label label() const;
   std::optional<Disk> disk(const Uuid& uuid) const;  // spares a copy of all the others
 
@@ -51,11 +58,16 @@ class Pool {
   // this returns true, which takes the device's help, it has not been taken back.
   bool mend();
 
-  // Frees a disk's space. None of its requests may still be at the device.
-  void remove_disk(const Uuid& disk) { apply({.removed = disk}); }
+  // Frees a disk's space, which is then to be erased. None of its requests may still be at the device.
+  void remove_disk(const Uuid& disk) { apply({.removed = {disk}}); }
 
-  // Takes up the space that the device has gained, if any.
-  void grow();
+  // Takes up the space that the device has gained, if any. A file is first extended to `size`.
+  void grow(std::uint64_t size = 0);
+
+  // Has `erase` zero some of the space that removed disks have left, if there is any. That gets an extent,
+  // and returns how many of its first granules it has done. No disk is given them meanwhile. For one thread.
+  bool erase_some(const std::function<std::uint64_t(Extent)>& erase);
+  std::uint64_t unerased_bytes() const { return unerased_ * kGranule; }  // does not block
 
   // For each granule of a disk, whether it still holds old data; empty if none does. Reads of such a
   // granule must be answered with zeros. Before a write to it is acknowledged, all the rest of the
@@ -71,17 +83,27 @@ class Pool {
  private:
   void claim(const Extents& gained);
   void commit(Label next);
+  void await_erasing(std::unique_lock<std::mutex>& held);
+  void record_erased();
   bool take_back();
   const Disk* find(const Uuid& disk) const;
 
   mutable std::mutex mutex_;
   std::unique_ptr<Device> device_;
+  FileWatch file_{device_->traits()};
   LabelSlots slots_;
   Label label_;
   mutable std::map<Uuid, const Disk*> by_uuid_;  // into the label; made when it is first needed
   ZeroMap zero_map_;
   LossRecord losses_;
   bool in_doubt_ = false;  // the device may hold a later label than `label_`
+
+  Extents erasing_;          // at this moment
+  int changes_waiting_ = 0;  // for that space; they go before the next step
+  std::condition_variable erasing_ended_;
+  Extents erased_;                  // of the label's freed space, and not yet recorded
+  std::uint64_t erased_since_ = 0;  // the count of failed flushes before those were
+  std::atomic<std::uint64_t> unerased_ = 0;
 };
 
 }  // namespace fairdisk::store

@@ -16,6 +16,13 @@ constexpr std::uint64_t kPage = kMaxSectorSize;  // the unit in which the map is
 
 std::uint64_t page_of(std::uint64_t granule) { return granule / 8 / kPage; }
 
+// The bits of an extent in a byte of the map that is not past it.
+std::uint8_t mask_of(Extent extent, std::uint64_t byte) {
+  const std::uint64_t from = std::max(extent.first, byte * 8) - byte * 8;
+  const std::uint64_t to = std::min(extent.end(), byte * 8 + 8) - byte * 8;
+  return static_cast<std::uint8_t>((1U << to) - (1U << from));
+}
+
 }  // namespace
 
 ZeroMap::ZeroMap(const Device& device, std::span<const Extent> place, std::uint64_t pool_granules)
@@ -61,26 +68,31 @@ bool ZeroMap::test(std::uint64_t granule) const { return (bits_[granule / 8] >> 
 
 bool ZeroMap::any(std::span<const Extent> extents) const {
   for (const Extent& extent : extents) {
-    for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
-      if (test(granule)) return true;
+    for (std::uint64_t byte = extent.first / 8; byte * 8 < extent.end(); ++byte) {
+      if ((bits_[byte] & mask_of(extent, byte)) != 0) return true;
     }
   }
   return false;
 }
 
 void ZeroMap::assign(Extent extent, bool unscrubbed) {
-  for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
-    if (test(granule) == unscrubbed) continue;
-    bits_[granule / 8] ^= static_cast<std::uint8_t>(1U << granule % 8);
-    changed_pages_.insert(changed_pages_.end(), page_of(granule));
+  for (std::uint64_t byte = extent.first / 8; byte * 8 < extent.end(); ++byte) {
+    const std::uint8_t wrong = (unscrubbed ? ~bits_[byte] : bits_[byte]) & mask_of(extent, byte);
+    if (wrong == 0) continue;
+    bits_[byte] ^= wrong;
+    changed_pages_.insert(changed_pages_.end(), byte / kPage);
   }
 }
 
+// Pages that follow each other in one granule go in one write.
 void ZeroMap::sync(Device& device) {
-  const Mapping buffer = Mapping::anonymous(kPage);
-  for (const std::uint64_t page : changed_pages_) {
-    std::memcpy(buffer.data(), &bits_[page * kPage], kPage);
-    device.write(place_.locate(page * kPage).offset, buffer.bytes());
+  const Mapping buffer = Mapping::anonymous(kGranule);
+  for (auto page = changed_pages_.begin(); page != changed_pages_.end();) {
+    const std::uint64_t start = *page * kPage;
+    std::uint64_t end = start + kPage;
+    while (++page != changed_pages_.end() && *page * kPage == end && end % kGranule != 0) end += kPage;
+    std::memcpy(buffer.data(), &bits_[start], end - start);
+    device.write(place_.locate(start).offset, buffer.bytes().first(end - start));
   }
   device.flush();
   changed_pages_.clear();

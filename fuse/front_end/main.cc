@@ -1,6 +1,7 @@
 // fairdisk-fuse RUN_DIR DIRECTORY: shows the disks as files. `fairdisk serve` starts it, with a connection
 // to itself as standard input.
 #include <fcntl.h>
+#include <sys/prctl.h>
 
 #include <csignal>
 #include <cstdio>
@@ -20,6 +21,7 @@ int serve(const config::RunDir& run_dir, const std::filesystem::path& directory)
   try {
     if (std::freopen("/dev/null", "r", stdin) == nullptr) throw SystemError("cannot open /dev/null");
     std::filesystem::current_path("/");
+    ::prctl(PR_SET_NAME, kProgram);  // also if it was started through /proc
     std::signal(SIGPIPE, SIG_IGN);
     stay_out_of_reclaim();
     Server server(run_dir, directory, daemon);

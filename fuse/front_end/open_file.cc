@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 #include <linux/fuse.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <csignal>
 #include <fstream>
@@ -20,12 +21,6 @@ using channel::Writing;
 // What the engine sees of one open file at once: twice a loop device's queue.
 constexpr std::uint32_t kSlots = 256;
 
-// All disks share one queue in the kernel, so we must take every write from it, however slow its disk.
-// Once a disk has this much data waiting for slots, further writes are cut short: they stay correct, and
-// a queue of any depth fits in memory.
-constexpr std::uint64_t kMaxBacklogBytes = 256 * kMiB;
-constexpr std::uint64_t kShortWrite = channel::kBufferAlignment;
-
 // A quarter of what the kernel lets the whole mount have under way, and 128 times a loop device's queue.
 constexpr std::uint32_t kMaxRequestsPerDisk = 16384;
 
@@ -35,6 +30,10 @@ channel::Hello hello_for(const File& file, bool for_writing) {
           .uuid = file.uuid,
           .slots = kSlots,
           .window = kSlots};
+}
+
+void fail(fuse_req_t call, int error) {
+  if (call != nullptr) ::fuse_reply_err(call, error);
 }
 
 // The kernel reports any signal as an interrupt, but a program that merely handles one does not expect
@@ -109,25 +108,64 @@ void OpenFile::submit(fuse_req_t call, const Request& request, std::span<const s
     node_->faults.report("disk {}: refusing requests, as the limit of {} are waiting; use a shallower queue",
                          node_->file.name, kMaxRequestsPerDisk);
     ::fuse_reply_err(call, ENOMEM);
-  } else if (client_->has_room()) {
-    send(*client_, call, request, data);
   } else {
-    hold_back(call, request, data);
+    if (request.op == Op::write) {
+      if (has_gap_before(request.offset)) fill_gap(nullptr, request.offset);
+      node_->written_until = std::max(node_->written_until, request.offset + request.length);
+    }
+    has_room() && backlog_.empty() ? send(*client_, call, request, data) : hold_back(call, request, data);
   }
+}
+
+void OpenFile::truncate(fuse_req_t call, std::uint64_t size, const struct stat& status) {
+  status_ = status;
+  if (client_ && has_gap_before(size)) {
+    fill_gap(call, size);
+  } else {
+    ::fuse_reply_attr(call, &status_, 0);
+  }
+  truncated_ = true;
+  node_->written_until = size;
+}
+
+bool OpenFile::has_gap_before(std::uint64_t offset) const {
+  return truncated_ && offset > node_->written_until;
+}
+
+void OpenFile::fill_gap(fuse_req_t call, std::uint64_t until) {
+  hold_back(call, {.op = Op::zero, .offset = node_->written_until, .length = until - node_->written_until},
+            {}, true);
+  send_backlog(*client_);
+}
+
+void OpenFile::gap_filled(fuse_req_t call, int error) {
+  filling_gap_.reset();
+  if (call == nullptr) {
+    if (error != 0) gap_error_ = error;
+  } else if (error != 0) {
+    ::fuse_reply_err(call, error);
+  } else {
+    ::fuse_reply_attr(call, &status_, 0);
+  }
+}
+
+// Answers the call if the memory is not to be had.
+bool OpenFile::charge(fuse_req_t call, std::uint64_t bytes) {
+  if (!node_->ledger || node_->ledger->charge(bytes)) return true;
+  node_->faults.report(
+      "disk {}: refusing requests, as they have reached their limit of {}MiB of memory; close some of its "
+      "open files",
+      node_->file.name, channel::most_buffer_bytes() / kMiB);
+  ::fuse_reply_err(call, ENOMEM);
+  return false;
 }
 
 void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request& request,
                     std::span<const std::byte> data) {
+  if (request.op == Op::write && gap_error_ != 0) return fail(call, gap_error_);
   std::uint32_t& buffered = buffered_[client.next_slot()];
   if ((request.op == Op::read || request.op == Op::write) && request.length > buffered) {
-    if (node_->ledger && !node_->ledger->charge(request.length - buffered)) {
-      node_->faults.report(
-          "disk {}: refusing requests, as they have reached their limit of {}GiB of memory; close some of "
-          "its open files",
-          node_->file.name, channel::kMostBufferBytes / kGiB);
-      ::fuse_reply_err(call, ENOMEM);
-      return;
-    }
+    if (!charge(call, request.length - buffered)) return;
     buffered = static_cast<std::uint32_t>(request.length);
   }
   calls_[client.send(request, data)] = call;
@@ -135,16 +173,16 @@ void OpenFile::send(channel::AsyncClient& client, fuse_req_t call, const Request
   unrung_ = true;
 }
 
-void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<const std::byte> data) {
-  if (data.size() > kShortWrite && node_->backlog_bytes >= kMaxBacklogBytes) data = data.first(kShortWrite);
-  backlog_.push_back({call, request, {data.begin(), data.end()}});
-  if (request.op == Op::write) backlog_.back().request.length = data.size();
-  node_->backlog_bytes += data.size();
+// All disks share one queue in the kernel, so we must take every write from it, however slow its disk. It
+// cannot be cut short to save memory: the loop driver would take that for all of it.
+void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<const std::byte> data, bool gap) {
+  if (!charge(call, data.size())) return;
+  backlog_.push_back({call, request, {data.begin(), data.end()}, gap});
   ++node_->requests;
 }
 
 void OpenFile::forget(const Waiting& waiting) {
-  node_->backlog_bytes -= waiting.data.size();
+  if (node_->ledger) node_->ledger->refund(waiting.data.size());
   --node_->requests;
 }
 
@@ -160,7 +198,9 @@ void OpenFile::ring() {
 
 void OpenFile::answered(const Request& request, int error, std::span<const std::byte> data) {
   fuse_req_t call = take_call(request.slot);
-  if (error == 0 && request.op == Op::read) {
+  if (request.slot == filling_gap_) {
+    gap_filled(call, error);
+  } else if (error == 0 && request.op == Op::read) {
     ::fuse_reply_buf(call, reinterpret_cast<const char*>(data.data()), data.size());
   } else if (error == 0 && request.op == Op::write) {
     ::fuse_reply_write(call, request.length);
@@ -172,10 +212,11 @@ void OpenFile::answered(const Request& request, int error, std::span<const std::
 // There is never both room and a backlog afterwards, so new requests cannot overtake waiting ones.
 void OpenFile::send_backlog(channel::AsyncClient& client) {
   if (backlog_.empty()) return;
-  for (; !backlog_.empty() && client.has_room(); backlog_.pop_front()) {
+  for (; !backlog_.empty() && has_room(); backlog_.pop_front()) {
     const Waiting& next = backlog_.front();
-    send(client, next.call, next.request, next.data);
     forget(next);
+    if (next.fills_gap) filling_gap_ = client.next_slot();
+    send(client, next.call, next.request, next.data);
   }
   ring();
 }
@@ -187,6 +228,7 @@ void OpenFile::release_the_dying(channel::AsyncClient& client) {
   for (std::uint32_t slot = 0; slot < kSlots; ++slot) {
     if (!is_dying(calls_[slot])) continue;
     client.withdraw(slot);
+    if (slot == filling_gap_) filling_gap_.reset();
     ::fuse_reply_err(take_call(slot), EINTR);
   }
   std::erase_if(backlog_, [this](const Waiting& waiting) {
@@ -202,11 +244,12 @@ void OpenFile::end(int error) {
   client_.reset();
   if (opening_.call != nullptr) ::fuse_reply_err(std::exchange(opening_.call, nullptr), error);
   for (std::uint32_t slot = 0; slot < kSlots; ++slot) {
-    if (calls_[slot] != nullptr) ::fuse_reply_err(take_call(slot), error);
+    if (calls_[slot] != nullptr || slot == filling_gap_) fail(take_call(slot), error);
   }
+  filling_gap_.reset();
   for (const Waiting& waiting : backlog_) {
     forget(waiting);
-    ::fuse_reply_err(waiting.call, error);
+    fail(waiting.call, error);
   }
   backlog_.clear();
 }

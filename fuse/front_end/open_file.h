@@ -49,18 +49,29 @@ class OpenFile final : private channel::AsyncClient::Listener {
   void submit(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data = {});
   void ring();
 
+  // A disk keeps its size. But a program that has truncated its file counts on zeros wherever it then skips
+  // ahead or extends the file, so that is made true. `status` is the answer.
+  void truncate(fuse_req_t call, std::uint64_t size, const struct stat& status);
+
  private:
   struct Waiting {
     fuse_req_t call;
     channel::Request request;
     std::vector<std::byte> data;
+    bool fills_gap = false;  // then `call` is a truncation, or null
   };
 
+  bool has_room() const { return client_->has_room() && !filling_gap_; }
+  bool has_gap_before(std::uint64_t offset) const;
+  void fill_gap(fuse_req_t call, std::uint64_t until);
+  void gap_filled(fuse_req_t call, int error);
+  bool charge(fuse_req_t call, std::uint64_t bytes);
   void answered(const channel::Request& request, int error, std::span<const std::byte> data) override;
   void finish_opening(channel::Writing writing);
   void send(channel::AsyncClient& client, fuse_req_t call, const channel::Request& request,
             std::span<const std::byte> data);
-  void hold_back(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data);
+  void hold_back(fuse_req_t call, const channel::Request& request, std::span<const std::byte> data,
+                 bool gap = false);
   void forget(const Waiting& waiting);
   fuse_req_t take_call(std::uint32_t slot);
   void send_backlog(channel::AsyncClient& client);
@@ -75,6 +86,11 @@ class OpenFile final : private channel::AsyncClient::Listener {
   std::vector<fuse_req_t> calls_;               // by slot
   std::vector<std::uint32_t> buffered_;  // by slot: how much of its buffer has been used, and so is in memory
   std::deque<Waiting> backlog_;          // for a slot
+
+  bool truncated_ = false;  // so its program believes that the file ends at Node::written_until
+  std::optional<std::uint32_t> filling_gap_;  // the slot; later requests wait for it
+  int gap_error_ = 0;                         // which fails the writes after it
+  struct stat status_{};
 };
 
 }  // namespace fairdisk::fuse

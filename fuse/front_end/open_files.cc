@@ -32,6 +32,7 @@ void OpenFiles::open(fuse_req_t call, const std::shared_ptr<Node>& node, bool fo
     return;
   }
   const std::uint64_t handle = next_handle_++;
+  if (for_writing) writers_[handle] = {::fuse_req_ctx(call)->pid, node->inode};
   files_.try_emplace(handle, node, OpenFile::Opening{call, for_writing, handle}, engine_socket_, reconnect_);
   advance(handle);
 }
@@ -39,7 +40,15 @@ void OpenFiles::open(fuse_req_t call, const std::shared_ptr<Node>& node, bool fo
 void OpenFiles::close(std::uint64_t handle) {
   ring();
   waiting_.erase(handle);
+  writers_.erase(handle);
   files_.erase(handle);
+}
+
+OpenFile* OpenFiles::just_opened(fuse_req_t call, fuse_ino_t inode) {
+  const std::pair opener(::fuse_req_ctx(call)->pid, inode);
+  const auto latest = std::find_if(writers_.rbegin(), writers_.rend(),
+                                   [&](const auto& writer) { return writer.second == opener; });
+  return latest == writers_.rend() ? nullptr : &use(latest->first);
 }
 
 void OpenFiles::close_all() {

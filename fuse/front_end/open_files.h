@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <memory>
 #include <set>
 #include <unordered_map>
@@ -28,6 +29,9 @@ class OpenFiles {
   void close(std::uint64_t handle);
   void close_all();
 
+  // The truncation for O_TRUNC names no handle. It comes next after the open, from the same thread.
+  OpenFile* just_opened(fuse_req_t call, fuse_ino_t inode);
+
   // For a request. The next ring() tells the engine of all that were submitted.
   OpenFile& use(std::uint64_t handle);
   void ring();
@@ -45,6 +49,7 @@ class OpenFiles {
   std::filesystem::path engine_socket_;
   std::chrono::milliseconds reconnect_{};
   std::unordered_map<std::uint64_t, OpenFile> files_;
+  std::map<std::uint64_t, std::pair<pid_t, fuse_ino_t>> writers_;  // by handle: who opened what
   std::uint64_t next_handle_ = kFirstHandle;
   std::vector<OpenFile*> used_;  // since the last ring()
   std::set<std::uint64_t> waiting_;

@@ -50,13 +50,19 @@ void getattr(fuse_req_t call, fuse_ino_t inode, fuse_file_info* /*info*/) {
   ::fuse_reply_attr(call, &*status, 0);
 }
 
-// Truncation succeeds and changes nothing, as O_TRUNC does on a block device. So does setting the times.
+// Truncation keeps the size, as O_TRUNC does on a block device. Setting the times succeeds, and changes
+// nothing.
 void setattr(fuse_req_t call, fuse_ino_t inode, struct stat* wanted, int fields, fuse_file_info* info) {
   if ((fields & (FUSE_SET_ATTR_MODE | FUSE_SET_ATTR_UID | FUSE_SET_ATTR_GID)) != 0)
     return finish(call, EPERM);
   const std::optional<struct stat> status = system_of(call).directory.attributes(inode);
   if (status && (fields & FUSE_SET_ATTR_SIZE) != 0 && wanted->st_size > status->st_size) {
     return finish(call, EFBIG);
+  }
+  if (status && (fields & FUSE_SET_ATTR_SIZE) != 0) {
+    OpenFile* file =
+        info != nullptr ? &file_of(call, info) : system_of(call).open_files.just_opened(call, inode);
+    if (file != nullptr) return file->truncate(call, wanted->st_size, *status);
   }
   getattr(call, inode, info);
 }
@@ -104,7 +110,9 @@ void fallocate(fuse_req_t call, fuse_ino_t /*inode*/, int mode, off_t at, off_t 
   const std::uint64_t length = within(file, offset, size);
   if (std::cmp_less(length, size) && (mode & FALLOC_FL_KEEP_SIZE) == 0) return finish(call, ENOSPC);
   if (length == 0 || (mode & kZeroing) == 0) return finish(call, 0);
-  file.submit(call, {.op = Op::zero, .offset = offset, .length = length});
+  file.submit(
+      call,
+      {.op = Op::zero, .offset = offset, .length = length, .no_hole = (mode & FALLOC_FL_ZERO_RANGE) != 0});
 }
 
 // Disks are made and removed through the daemon.

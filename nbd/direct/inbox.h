@@ -24,6 +24,7 @@ class Inbox {
   void received(std::size_t size);
 
   std::optional<wire::Request> next_request();
+  std::span<const std::byte> unread() const { return unread_; }
 
   // The next bytes are to fill `payload`.
   void deliver(std::span<std::byte> payload);

@@ -33,10 +33,11 @@ class Server::Lobby {
   struct Guest {
     Guest(Lobby& lobby, Fd socket)
         : client{.socket = std::move(socket), .commons = lobby.commons_},
-          handshake(lobby.disk_.name, [this, &lobby] { return lobby.offer(client); }),
+          handshake(lobby.disk_.name, [this, &lobby] { return lobby.offer(*this); }),
           watch(lobby.server_.io_, client.socket.get()) {}
 
     Client client;
+    engine::Admission admission;
     Handshake handshake;
     Watch watch;
   };
@@ -51,11 +52,9 @@ class Server::Lobby {
     respond(guest);
   }
 
-  Terms offer(Client& client) const {
-    Leave leave = server_.ask_to_write_(disk_.uuid, client.socket.get());
-    client.read_only = std::move(leave.read_only);
-    client.losses = leave.losses;
-    return {.size = disk_.size, .writable = client.read_only != nullptr};
+  Terms offer(Guest& guest) const {
+    guest.admission = server_.admit_(disk_.uuid, guest.client.socket.get());
+    return {.size = disk_.size, .writable = guest.admission.writing == channel::Writing::granted};
   }
 
   // One receive a turn, so that a flood holds up nobody.
@@ -70,7 +69,6 @@ class Server::Lobby {
     if (size > 0) guest->handshake.feed({bytes.data(), static_cast<std::size_t>(size)});
     complain(guest->handshake.take_complaint());
     if (guest->handshake.state() == Handshake::State::agreed) return hand_over(guest);
-    guest->client.read_only.reset();  // one who has only asked about the disk is no writer
     respond(guest);
   }
 
@@ -86,11 +84,12 @@ class Server::Lobby {
 
   void hand_over(Seat guest) {
     Client client = std::move(guest->client);
+    const engine::Admission admission = guest->admission;
     client.terms = guest->handshake.terms();
     client.welcome = guest->handshake.take_output();
     guests_.erase(guest);
     try {
-      server_.engine_.attach(disk_.uuid, [&client](store::Ring& ring) {
+      server_.engine_.attach(disk_.uuid, admission, [&client](store::Ring& ring) {
         return std::make_unique<SocketSource>(ring, std::move(client));
       });
     } catch (const std::exception& error) {
@@ -111,9 +110,9 @@ class Server::Lobby {
   Door<UnixListener> door_;
 };
 
-Server::Server(boost::asio::io_context& io, engine::Engine& engine, AskToWrite ask_to_write,
+Server::Server(boost::asio::io_context& io, engine::Engine& engine, Admit admit,
                std::chrono::milliseconds handshake_time)
-    : io_(io), engine_(engine), ask_to_write_(std::move(ask_to_write)), handshake_time_(handshake_time) {}
+    : io_(io), engine_(engine), admit_(std::move(admit)), handshake_time_(handshake_time) {}
 
 Server::~Server() = default;
 

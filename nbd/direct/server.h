@@ -1,17 +1,16 @@
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <map>
 #include <memory>
-#include <optional>
 #include <string>
 
 #include "core/base/permissions.h"
 #include "core/base/uuid.h"
+#include "core/engine/admission.h"
 #include "nbd/door.h"
 
 namespace fairdisk::engine {
@@ -24,15 +23,8 @@ namespace fairdisk::nbd::direct {
 // Use it only on the thread that runs `io`, or while none does, and destroy it before `io`.
 class Server {
  public:
-  struct Leave {
-    // Null if the client may not write. Otherwise it may until the flag is set, and holds the flag for as
-    // long as it is connected.
-    std::shared_ptr<const std::atomic<bool>> read_only;
-    std::optional<std::uint32_t> losses;  // see engine::Source::losses_known()
-  };
-
   // Asked when the client at that socket opens a disk.
-  using AskToWrite = std::function<Leave(const Uuid& disk, int client)>;
+  using Admit = std::function<engine::Admission(const Uuid& disk, int client)>;
 
   struct Disk {
     std::string name;
@@ -42,7 +34,7 @@ class Server {
     Permissions permissions;
   };
 
-  Server(boost::asio::io_context& io, engine::Engine& engine, AskToWrite ask_to_write,
+  Server(boost::asio::io_context& io, engine::Engine& engine, Admit admit,
          std::chrono::milliseconds handshake_time = kHandshakeTime);
 
   // Removes the sockets. Connections that the engine has last until it stops.
@@ -58,7 +50,7 @@ class Server {
 
   boost::asio::io_context& io_;
   engine::Engine& engine_;
-  AskToWrite ask_to_write_;
+  Admit admit_;
   std::chrono::milliseconds handshake_time_;
   std::map<std::string, std::unique_ptr<Lobby>> lobbies_;
 };

@@ -1,9 +1,12 @@
 #include "nbd/direct/socket_source.h"
 
 #include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <cerrno>
+#include <cstring>
+#include <vector>
 
 #include "core/base/unix_socket.h"
 #include "nbd/send_buffer.h"
@@ -43,7 +46,10 @@ SocketSource::SocketSource(store::Ring& ring, Client client)
       transmission_(client_.terms, arena_),
       input_(ring, client_.socket.get(), POLLIN, [this](Outcome how) { note_ready(readable_, how); }),
       output_(ring, client_.socket.get(), POLLOUT, [this](Outcome how) { note_ready(writable_, how); }),
-      hang_up_(ring, client_.socket.get(), POLLHUP, [this](Outcome how) { note_loss(how); }),
+      hang_up_(ring, client_.socket.get(), POLLHUP,
+               [this](Outcome how) {
+                 how == Outcome::cancelled || how == Outcome::failed ? note_loss(how) : note_closed();
+               }),
       idleness_(ring, kIdleTime, [this](Outcome) { shrink(); }),
       linger_(ring, kLingerTime, [this](Outcome how) { note_loss(how); }) {}
 
@@ -60,7 +66,6 @@ std::optional<engine::Arrival> SocketSource::take() {
   while (!lost_ && moved_ < kTurn) {
     if (std::optional<engine::Arrival> arrival = transmission_.take()) {
       if (arrival->command.op == control::Op::read) moved_ += arrival->command.length;
-      arrival->may_write = client_.terms.writable && !client_.read_only->load(std::memory_order_relaxed);
       return arrival;
     }
     if (!readable_ || !transmission_.wants_input() || !receive()) break;
@@ -85,7 +90,31 @@ bool SocketSource::arm() {
          !(writable_ && transmission_.has_output());
 }
 
-bool SocketSource::gone() const { return hung_up(client_.socket.get()); }
+bool SocketSource::gone() const { return !deaf_ && hung_up(client_.socket.get()) && !said_goodbye(); }
+
+// For a socket that is closed. NBD_CMD_DISC is the last thing that a client sends, and may not have been read
+// yet.
+bool SocketSource::said_goodbye() const {
+  int pending = 0;
+  ::ioctl(client_.socket.get(), FIONREAD, &pending);
+  const std::span unread = transmission_.unread();
+  std::vector<std::byte> bytes(unread.begin(), unread.end());
+  bytes.resize(unread.size() + pending);
+  if (pending > 0 &&
+      ::recv(client_.socket.get(), &bytes[unread.size()], pending, MSG_PEEK | MSG_DONTWAIT) != pending)
+    return false;
+  wire::Request last;
+  if (bytes.size() < sizeof last) return transmission_.disconnected();
+  std::memcpy(&last, &bytes[bytes.size() - sizeof last], sizeof last);
+  return transmission_.disconnected() ||
+         (last.magic == wire::kRequestMagic && last.command == wire::kDisconnect);
+}
+
+void SocketSource::note_closed() {
+  if (listener_ == nullptr || !(deaf_ || said_goodbye())) return note_loss(Outcome::failed);
+  deaf_ = readable_ = writable_ = true;
+  attend();
+}
 
 void SocketSource::close() {
   listener_ = nullptr;
@@ -127,7 +156,11 @@ void SocketSource::send() {
   const std::span replies(entries.data(), transmission_.gather(entries));
   const std::size_t offered = limit_to_turn(replies);
   const msghdr message{.msg_iov = replies.data(), .msg_iovlen = replies.size()};
-  const ssize_t size = ::sendmsg(client_.socket.get(), &message, kSendFlags);
+  ssize_t size = deaf_ ? -1 : ::sendmsg(client_.socket.get(), &message, kSendFlags);
+  if (size < 0 && (deaf_ || (errno == EPIPE && said_goodbye()))) {
+    deaf_ = true;
+    size = static_cast<ssize_t>(offered);
+  }
   lost_ = size < 0 && errno != EAGAIN;
   writable_ = size == static_cast<ssize_t>(offered);
   if (size > 0) transmission_.sent(static_cast<std::size_t>(size));

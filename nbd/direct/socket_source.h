@@ -1,6 +1,5 @@
 #pragma once
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -31,8 +30,6 @@ struct Client {
   Fd socket;
   Terms terms;
   std::string welcome;  // the last bytes of the handshake, to be sent once the engine has the connection
-  std::shared_ptr<const std::atomic<bool>> read_only;  // if the terms are writable: whether that has ended
-  std::optional<std::uint32_t> losses;                 // if it carries on from an earlier connection
   std::shared_ptr<Commons> commons;
 };
 
@@ -44,7 +41,6 @@ class SocketSource final : public engine::Source {
 
   std::uint32_t slots() const override { return Transmission::kSlots; }
   std::uint32_t window() const override { return transmission_.window(); }
-  std::optional<std::uint32_t> losses_known() const override { return client_.losses; }
 
   void open(Listener& listener) override;
   std::optional<engine::Arrival> take() override;
@@ -53,6 +49,7 @@ class SocketSource final : public engine::Source {
   bool arm() override;
   void disarm() override {}
   bool gone() const override;
+  bool leaving() const override { return deaf_ || transmission_.disconnected(); }
   std::array<int, 2> sockets() const override { return {client_.socket.get(), -1}; }
 
   void close() override;
@@ -62,6 +59,8 @@ class SocketSource final : public engine::Source {
   bool receive();
   void send();
   bool over() const { return lost_ || transmission_.finished() || transmission_.fault() != nullptr; }
+  bool said_goodbye() const;
+  void note_closed();
   void hang_up();
   void wind_down();
 
@@ -78,6 +77,7 @@ class SocketSource final : public engine::Source {
   bool readable_ = false;
   bool writable_ = true;
   bool lost_ = false;      // nothing more can be sent
+  bool deaf_ = false;      // it has closed its socket after NBD_CMD_DISC, and its requests must still be done
   std::size_t moved_ = 0;  // bytes received, or asked of the engine, in this turn
 
   SocketWait input_;

@@ -29,6 +29,7 @@ Op op_of(std::uint16_t command) {
 std::uint32_t on_the_wire(int error) {
   switch (error) {
     case 0: return 0;
+    case EBUSY:  // another holds the disk
     case EPERM: return wire::kPerm;
     case ENOMEM: return wire::kNoMem;
     case EINVAL: return wire::kInval;
@@ -101,7 +102,8 @@ void Transmission::read_header() {
     return;
   }
   if (request->magic != wire::kRequestMagic) return fail("a request has the wrong magic number");
-  if (request->command == wire::kDisconnect) return move_to(Stage::ended);
+  disconnected_ = request->command == wire::kDisconnect;
+  if (disconnected_) return move_to(Stage::ended);
   const std::uint64_t payload = request->command == wire::kWrite ? request->length.value() : 0;
   if (payload > kMaxDiscarded) return fail("a write is far too long");
 
@@ -109,7 +111,7 @@ void Transmission::read_header() {
   free_.pop_front();
   ++busy_;
   current_->rest = {op_of(request->command), (request->flags & wire::kFua) != 0, request->offset,
-                    request->length};
+                    request->length, (request->flags & wire::kNoHole) != 0};
   current_->start = request->offset;
   current_->reply.cookie = request->cookie;
 

@@ -50,6 +50,8 @@ class Transmission {
   Inbox::Room room() { return inbox_.room(); }
   void received(std::size_t size);
   void end_of_input();
+  std::span<const std::byte> unread() const { return inbox_.unread(); }
+  bool disconnected() const { return disconnected_; }  // NBD_CMD_DISC has been read
 
   // To the client. gather() fills in the first of what is to be sent, and returns how many entries it used.
   bool has_output() const { return !outbox_.empty(); }
@@ -105,6 +107,7 @@ class Transmission {
   std::uint64_t unwanted_ = 0;  // likewise
   std::size_t last_buffer_size_ = 1;
   const char* fault_ = nullptr;
+  bool disconnected_ = false;
 
   std::array<Slot, kSlots> slots_;
   std::uint32_t busy_ = 0;

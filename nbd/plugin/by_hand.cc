@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdio>
+#include <fstream>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -61,6 +62,16 @@ bool client_is_on_tcp() {
   return peer.ss_family == AF_INET || peer.ss_family == AF_INET6;
 }
 
+// With certificates, nbdkit lets in any client unless it is told otherwise. It does not tell a plugin whether
+// it was.
+bool tls_checks_clients() {
+  std::ifstream words("/proc/self/cmdline");
+  for (std::string word; std::getline(words, word, '\0') && word != "--";) {
+    if (word == "--tls-verify-peer" || word.starts_with("--tls-psk")) return true;
+  }
+  return false;
+}
+
 // nbdkit keeps its sockets to itself, but cuts a sleep short if the client has gone or nbdkit is quitting.
 bool client_still_waits() { return nbdkit_nanosleep(0, 0) == 0; }
 
@@ -69,7 +80,7 @@ class ByHand final : public Mode {
   ByHand(const fs::path& file, bool insecure_tcp) : file_(fs::absolute(file)), insecure_tcp_(insecure_tcp) {
     const config::Config config = config::load(file);
     engine_socket_ = config.run_dir.engine_socket();
-    reconnect_ = std::chrono::ceil<std::chrono::milliseconds>(config.nbd.reconnect);
+    reconnect_ = config.client_patience();
   }
 
   void get_ready() override {
@@ -109,7 +120,9 @@ class ByHand final : public Mode {
 
  private:
   void require_privacy() const {
-    if (insecure_tcp_ || !client_is_on_tcp() || nbdkit_is_tls() == 1) return;
+    if (insecure_tcp_ || !client_is_on_tcp() || (nbdkit_is_tls() == 1 && checks_clients_)) return;
+    if (nbdkit_is_tls() == 1)
+      throw Error("refusing a TCP client whom nobody has checked; run nbdkit with --tls-verify-peer");
     throw Error(
         "refusing a TCP client without TLS; run nbdkit with -U SOCKET or --tls=require, or add "
         "insecure_tcp=true to let anyone who can reach the port read and write every disk");
@@ -132,6 +145,7 @@ class ByHand final : public Mode {
 
   fs::path file_;
   bool insecure_tcp_;
+  bool checks_clients_ = tls_checks_clients();
   fs::path engine_socket_;
   std::chrono::milliseconds reconnect_{};
   std::optional<OwnEngine> engine_;

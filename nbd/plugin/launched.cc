@@ -3,6 +3,8 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <mutex>
@@ -82,8 +84,23 @@ class Launched final : public Mode {
 
   ~Launched() override { stderr = log_; }
 
-  // nbdkit asks to die with its parent, and we must outlive the engine.
-  void after_fork() override { ::prctl(PR_SET_PDEATHSIG, 0); }
+  // nbdkit asks to die with its parent, and we must outlive the engine. On a signal it would answer
+  // ESHUTDOWN, which costs a file system its journal. If it just dies, an attached device gets another
+  // connection.
+  void after_fork() override {
+    ::prctl(PR_SET_PDEATHSIG, 0);
+    for (const int number : {SIGHUP, SIGINT, SIGQUIT, SIGTERM}) std::signal(number, SIG_DFL);
+  }
+
+  // The client has asked about the disk, and has yet to open it. Or it has left, and we end before the alarm.
+  void closed() override {
+    if (disk_.handshake_s == 0) return;
+    const auto spent =
+        std::chrono::floor<std::chrono::seconds>(std::chrono::steady_clock::now() - started_).count();
+    leave_if_client_gone();
+    ::alarm(static_cast<unsigned>(std::max<std::int64_t>(disk_.handshake_s - spent, 1)));
+    if (spent > disk_.handshake_s && ++late_closes_ > 1) std::raise(SIGALRM);
+  }
 
   std::vector<std::string> exports() override { return {disk_.name}; }
 
@@ -110,9 +127,9 @@ class Launched final : public Mode {
     const std::lock_guard lock(charging_);
     if (ledger_.charge(bytes)) return;
     end(
-        fmt::format("the disk's requests have reached their limit of {}GiB of memory; use fewer connections, "
+        fmt::format("the disk's requests have reached their limit of {}MiB of memory; use fewer connections, "
                     "or smaller requests",
-                    channel::kMostBufferBytes / kGiB));
+                    channel::most_buffer_bytes() / kMiB));
   }
 
  private:
@@ -124,6 +141,8 @@ class Launched final : public Mode {
   }
 
   OneDisk disk_;
+  const std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
+  int late_closes_ = 0;  // one is the end of a long connection; more are a client that only ever asks
   std::mutex charging_;
   channel::Ledger ledger_;
   Relay relay_{disk_.name, ledger_};

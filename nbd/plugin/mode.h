@@ -24,6 +24,8 @@ class Mode {
   virtual std::vector<std::string> exports() = 0;
   virtual std::unique_ptr<channel::Client> open(const std::string& export_name, channel::Intent intent) = 0;
 
+  virtual void closed() {}  // which also follows an open() that only answered NBD_OPT_INFO
+
   // A thread's largest read or write so far has grown, and with it the buffers that stay in memory.
   virtual void buffers_grew(std::uint64_t /*bytes*/) {}
 };

@@ -44,6 +44,7 @@ bool fua(std::uint32_t flags) { return (flags & NBDKIT_FLAG_FUA) != 0; }
 // The engine logs what went wrong. nbdkit would send most errors as EINVAL, which blames the client.
 int reply(int error) {
   if (error == 0) return 0;
+  if (error == EBUSY) error = EPERM;  // another holds the disk
   constexpr std::array kOnTheWire{EPERM, ENOMEM, EINVAL, ENOSPC, ESHUTDOWN};
   nbdkit_set_error(std::ranges::count(kOnTheWire, error) != 0 ? error : EIO);
   return -1;
@@ -63,7 +64,11 @@ int after_fork() {
 
 int list_exports(int /*readonly*/, int /*is_tls*/, nbdkit_exports* exports) {
   return guarded([&] {
-    for (const std::string& name : mode->exports()) {
+    // nbdkit would fail a longer list. The others can still be opened by name.
+    constexpr std::size_t kMostExports = 10'000;
+    std::vector<std::string> names = mode->exports();
+    names.resize(std::min(names.size(), kMostExports));
+    for (const std::string& name : names) {
       if (nbdkit_add_export(exports, name.c_str(), nullptr) != 0) throw std::bad_alloc();
     }
   });
@@ -109,7 +114,7 @@ int trim(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t 
 
 // Fast zero is not offered: the engine writes zeros out whenever the device declines to make them.
 int zero(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t flags) {
-  return reply(client(handle).zero(offset, count, fua(flags)));
+  return reply(client(handle).zero(offset, count, fua(flags), (flags & NBDKIT_FLAG_MAY_TRIM) == 0));
 }
 
 nbdkit_plugin plugin{
@@ -120,7 +125,11 @@ nbdkit_plugin plugin{
     .config_complete = [] { return guarded([] { mode = parameters.mode().release(); }); },
     .config_help = Parameters::kHelp,
     .open = open,
-    .close = [](void* handle) { delete &client(handle); },
+    .close =
+        [](void* handle) {
+          delete &client(handle);
+          mode->closed();
+        },
     .get_size = get_size,
     .can_write = can_write,
     .can_fua = [](void*) { return NBDKIT_FUA_NATIVE; },

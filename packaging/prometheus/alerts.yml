@@ -9,7 +9,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: fairdisk on {{ $labels.instance }} does not answer
-          description: Start it. Clients get errors after `reconnect`, by default two minutes.
+          description: Start it. Attached devices wait, and other clients get errors after two minutes.
 
       - alert: FairdiskRestarting
         expr: changes(fairdisk_start_time_seconds[30m]) > 2
@@ -55,6 +55,17 @@ groups:
         annotations:
           summary: The device on {{ $labels.instance }} has answered nothing for seconds
           description: See the kernel's log for resets and timeouts.
+
+      - alert: FairdiskVolumeFillingUp
+        expr: >-
+          fairdisk_disk_fs_used_bytes / (fairdisk_disk_fs_used_bytes + fairdisk_disk_fs_available_bytes) > 0.9
+          or fairdisk_disk_fs_used_bytes > fairdisk_disk_fs_available_bytes
+          and predict_linear(fairdisk_disk_fs_available_bytes[1h], 4 * 3600) < 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Disk {{ $labels.disk }} on {{ $labels.instance }} is nearly full, or will be within four hours
+          description: Delete files, or grow it with `fairdisk disk resize`.
 
       - alert: FairdiskDeviceSlow
         expr: fairdisk_device_speed_ratio < 0.5 and fairdisk_device_load_ratio > 0.8

@@ -15,7 +15,7 @@ tests:
           - exp_labels: {severity: critical, instance: host, job: fairdisk}
             exp_annotations:
               summary: fairdisk on host does not answer
-              description: Start it. Clients get errors after `reconnect`, by default two minutes.
+              description: Start it. Attached devices wait, and other clients get errors after two minutes.
 
   - name: three restarts, and not one
     interval: 1m
@@ -223,3 +223,30 @@ tests:
             exp_annotations:
               summary: Disk db on host reads slowly, though well within its share
               description: Set qos.rlat; `fairdisk tune` shows what that costs.
+
+  - interval: 1m
+    input_series:
+      - series: fairdisk_disk_fs_used_bytes{instance="host",disk="full"}
+        values: 950x20
+      - series: fairdisk_disk_fs_available_bytes{instance="host",disk="full"}
+        values: 50x20
+      - series: fairdisk_disk_fs_used_bytes{instance="host",disk="filling"}
+        values: 550+5x20
+      - series: fairdisk_disk_fs_available_bytes{instance="host",disk="filling"}
+        values: 450-5x20
+      - series: fairdisk_disk_fs_used_bytes{instance="host",disk="steady"}
+        values: 800x20
+      - series: fairdisk_disk_fs_available_bytes{instance="host",disk="steady"}
+        values: 200x20
+    alert_rule_test:
+      - alertname: FairdiskVolumeFillingUp
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: full}
+            exp_annotations:
+              summary: Disk full on host is nearly full, or will be within four hours
+              description: Delete files, or grow it with `fairdisk disk resize`.
+          - exp_labels: {severity: warning, instance: host, disk: filling}
+            exp_annotations:
+              summary: Disk filling on host is nearly full, or will be within four hours
+              description: Delete files, or grow it with `fairdisk disk resize`.

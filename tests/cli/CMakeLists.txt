@@ -1,3 +1,3 @@
 fairdisk_test(cli
-  SOURCES live_settings_test.cc manager_test.cc metrics_test.cc top_test.cc writer_gate_test.cc
+  SOURCES live_settings_test.cc manager_test.cc metrics_test.cc top_test.cc
   LINK fairdisk_cli)

@@ -27,9 +27,11 @@ class Live {
     return commit(file_, edited);
   }
   std::string create(const std::string& name, const Keys& keys) { return edit(record_creation, name, keys); }
-  std::string set(const std::string& name, const Keys& keys) { return edit(record_disk_keys, name, keys); }
+  std::string set(const std::string& name, const Keys& keys) {
+    return edit(record_disk_edit, name, Edit{keys});
+  }
   std::string set_group(const std::string& name, const Keys& keys) {
-    return edit(record_group_keys, name, keys);
+    return edit(record_group_edit, name, Edit{keys});
   }
   std::string remove(const std::string& name) { return edit(record_removal, name); }
 

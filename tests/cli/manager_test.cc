@@ -42,7 +42,7 @@ class Daemon {
   // The engine's tree afterwards, as NAME<PARENT:WEIGHT.
   std::string apply(const std::string& tables) {
     write_config(tables);
-    manager_.reload();
+    manager_.reload(true);
     return tree();
   }
 
@@ -61,7 +61,7 @@ class Daemon {
     std::array<int, 2> ends{};
     REQUIRE(::socketpair(AF_UNIX, SOCK_SEQPACKET, 0, ends.data()) == 0);
     const Uuid disk = pool_->label().find(name)->uuid;
-    engine_.attach(disk,
+    engine_.attach(disk, {},
                    std::make_unique<channel::Endpoint>(Fd(ends[0]), channel::Hello{.slots = 1, .window = 1},
                                                        channel::DiskInfo{.uuid = disk}));
     return Fd(ends[1]);
@@ -121,8 +121,8 @@ TEST_CASE_FIXTURE(Daemon, "an observer hears of the disks that there are, and th
   Witness witness;
   manager().observe(witness, Manager::Thread::management);
   manager().create_disk("c", {{"size", "2MiB"}});
-  manager().change_disk("a", {{"size", "3MiB"}});
-  manager().change_group("outer", {{"weight", "6"}});
+  manager().change_disk("a", {.keys = {{"size", "3MiB"}}});
+  manager().change_group("outer", {.keys = {{"weight", "6"}}});
   manager().remove_disk("b");
   apply("");
   CHECK(witness.heard == "+a:1 +b:1 +c:2 +a:3 -b -a ");
@@ -136,13 +136,12 @@ TEST_CASE_FIXTURE(Daemon, "what an observer refuses does not happen") {
   const store::Label before = label();
   CHECK_THROWS_AS(manager().remove_disk("a"), Busy);
   CHECK_THROWS_AS(manager().create_disk("c", {{"size", "2MiB"}}), UsageError);
-  CHECK_THROWS_AS(manager().change_disk("a", {{"weight", "2"}}), UsageError);
+  CHECK_THROWS_AS(manager().change_disk("a", {.keys = {{"weight", "2"}}}), UsageError);
   CHECK(tree() == kNestedTree);
   CHECK((label() == before));
 }
 
-TEST_CASE_FIXTURE(Daemon,
-                  "an observer that fails is reported, the next one still hears, and a retry tells both") {
+TEST_CASE_FIXTURE(Daemon, "a change that an observer cannot follow is taken back, and all hear of that") {
   Witness failing;
   Witness next;
   failing.fails = true;
@@ -150,15 +149,18 @@ TEST_CASE_FIXTURE(Daemon,
   manager().observe(next, Manager::Thread::management);
   CHECK_THROWS_WITH(manager().create_disk("c", {{"size", "2MiB"}}),
                     doctest::Contains("no room for a socket"));
-  CHECK(next.heard == "+c:2 ");
+  CHECK_THROWS_WITH(apply(kNested), doctest::Contains("nothing was changed"));
+  CHECK(next.heard == "+c:2 -c +a:1 +b:1 -a -b ");
+  CHECK(tree().empty());
+  CHECK(label().disks.empty());
   failing.fails = false;
-  manager().change_disk("c", {{"size", "2MiB"}});
-  CHECK(failing.heard == "+c:2 +c:2 ");
+  manager().create_disk("c", {{"size", "2MiB"}});
+  CHECK(tree() == "c<:100 ");
 }
 
 TEST_CASE_FIXTURE(Daemon, "notes stay with a disk through changes, and go with it") {
   manager().create_disk("c", {{"size", "2MiB"}}, {{"fs", "xfs"}});
-  manager().change_disk("c", {{"weight", "2"}});
+  manager().change_disk("c", {.keys = {{"weight", "2"}}});
   CHECK(manager().notes("c") == store::Settings{{"fs", "xfs"}});
   manager().set_notes("c", {{"weight", "3"}});
   CHECK(apply("") == "c<:2 ");

@@ -146,7 +146,14 @@ engine::Snapshot snapshot_of(std::initializer_list<const char*> disks) {
 }
 
 Reading reading_of(const engine::Snapshot& snapshot) {
-  return parse_reading(status_json({}, {.path = "/a\x1b"}, store::new_label(kGiB), snapshot));
+  const Manager::State state{.label = store::new_label(kGiB)};
+  return parse_reading(status_json(state, {{.path = "/a\x1b"}}, snapshot, {state, std::nullopt}));
+}
+
+TEST_CASE("a device that hangs is named above the table") {
+  engine::Snapshot snapshot = snapshot_of({});
+  snapshot.stalled = true;
+  CHECK(text_of(View(reading_of(snapshot), {80, 24}, kAscii))[2] == "pool: the device hangs");
 }
 
 TEST_CASE("a device's faults stand above the table") {

@@ -139,13 +139,23 @@ TEST_CASE_FIXTURE(Rig, "a volume is formatted once, whatever becomes of it") {
   CHECK(kernel.formats == 1);
 }
 
-TEST_CASE_FIXTURE(Rig, "a file system is grown at the first mount after its disk") {
-  for (const int growths : {0, 1, 1}) {
+TEST_CASE_FIXTURE(Rig,
+                  "a file system is grown at each mount, since its disk may have been given a smaller one") {
+  for (const int growths : {1, 2}) {
     volumes.mount("v", "a", {});
     volumes.unmount("v", "a");
     CHECK(kernel.growths == growths);
-    disks.disks.at("v").size = std::uint64_t{2} << 30;
   }
+}
+
+TEST_CASE_FIXTURE(Rig, "a volume that may have lost writes is not mounted until it has passed a check") {
+  disks.note("v", {{"fsck", "due"}});
+  kernel.damaged = true;
+  CHECK_REFUSED(volumes.mount("v", "a", {}), "fsck has found errors");
+  CHECK(all_released());
+  kernel.damaged = false;
+  volumes.mount("v", "a", {});
+  CHECK(disks.disks.at("v").notes.at("fsck") == "done");
 }
 
 TEST_CASE_FIXTURE(Rig, "only a blank disk is formatted") {

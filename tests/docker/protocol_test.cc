@@ -18,8 +18,10 @@ struct Plugin : Rig {
     return send(endpoint, body).get();
   }
 
-  Lanes lanes;
-  admin::Routes routes = plugin_routes(volumes, lanes);
+  std::function<void()> overdue;  // what the latest request has the loop do after a pause
+  admin::Lanes lanes;
+  admin::Routes routes =
+      plugin_routes(volumes, lanes, [this](auto, std::function<void()> work) { overdue = std::move(work); });
 };
 
 TEST_CASE_FIXTURE(Plugin, "a request may leave out whatever is empty") {

@@ -40,6 +40,7 @@ struct FakeDisks final : Disks {
     REQUIRE_FALSE(devices.contains(name));
     disks.erase(name);
   }
+  std::shared_ptr<void> lift_limits(const std::string&) override { return {}; }
   Device attach(const std::string& name) override {
     devices.insert(name);
     return std::make_shared<std::filesystem::path>(name);
@@ -66,8 +67,11 @@ struct FakeFileSystems final : FileSystems {
     during_format();
     contents[device] = {Contents::Kind::file_system, type};
   }
-  void mount(const Path& device, const std::string& type, const Path& target, bool) override {
-    REQUIRE(contents.at(device).detail == type);
+  void check(const Path&, const std::string&) override {
+    if (damaged) throw Error("fsck has found errors");
+  }
+  void mount(const Path& device, const Path& target, const MountOptions& options) override {
+    REQUIRE(contents.at(device).detail == options.type);
     REQUIRE(mounted.insert(target).second);
   }
   void grow(const Path&) override { ++growths; }
@@ -76,6 +80,7 @@ struct FakeFileSystems final : FileSystems {
     REQUIRE(mounted.erase(target) == 1);
   }
   std::set<Path> mount_points() const override { return mounted; }
+  std::optional<attach::Fullness> fullness(const Path&) const override { return std::nullopt; }
   bool in_container(const Path&) const override { return container; }
 
   std::map<Path, Contents> contents;
@@ -84,6 +89,7 @@ struct FakeFileSystems final : FileSystems {
   int formats = 0;
   int growths = 0;
   bool busy = false;
+  bool damaged = false;
   bool container = false;
 };
 

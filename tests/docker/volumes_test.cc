@@ -40,7 +40,11 @@ TEST_CASE_FIXTURE(Rig, "removing deletes only what was created as a volume and i
   for (const std::string name : {"v", "listed", "by-hand", "promoted"}) {
     volumes.create(name, {{"size", "1GiB"}, {"fs", "ext4"}});
     CHECK(volumes.get(name).status.at("on_remove") == (name == "v" ? "delete" : "keep"));
-    volumes.remove(name);
+    if (name == "v") {
+      volumes.remove(name);
+    } else {
+      CHECK_REFUSED(volumes.remove(name), "fairdisk disk remove");
+    }
     CHECK(disks.disks.contains(name) == (name != "v"));
   }
 }

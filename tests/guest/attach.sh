@@ -117,6 +117,28 @@ stop_leaves_nothing() {
   if pgrep nbdkit; then return 1; fi
 }
 
+discards() { awk '{print $12}' /sys/block/sda/stat; }
+has_discarded() { (($(discards) > $1)); }
+
+# As most SATA SSDs are.
+a_drive_that_only_discards_gets_trims() {
+  local before
+  modprobe -a sd_mod
+  modprobe scsi_debug dev_size_mb=96 lbpu=1 delay=0
+  eventually test -b /dev/sda
+  echo 0 >"$(echo /sys/block/sda/device/scsi_disk/*/max_write_same_blocks)"
+  echo 1 >/sys/block/sda/device/rescan
+  [[ $(sysfs /dev/sda queue/write_zeroes_max_bytes) == 0 ]]
+  write_config /dev/sda direct
+  start_fairdisk fairdisk.toml
+  device=$(fairdisk attach a)
+  dd if=/dev/zero of="$device" bs=1M count=2 oflag=direct status=none
+  before=$(discards)
+  blkdiscard -f -l 2M "$device" 2>/dev/null
+  has_discarded "$before"
+  stop_fairdisk
+}
+
 # nbd_client_works DISK BLOCK CONNECTIONS
 nbd_client_works() {
   connect "$1" /dev/nbd8 -b "$2" -C "$3"
@@ -153,3 +175,4 @@ step growth_reaches_ext4
 step other_writers_are_refused
 step detach_keeps_the_data
 step stop_leaves_nothing
+step a_drive_that_only_discards_gets_trims

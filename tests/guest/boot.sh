@@ -15,7 +15,7 @@ set -euo pipefail
 PATH=$PATH:/usr/sbin:/sbin
 
 here=$(dirname "$(readlink -f "$0")")
-modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 nbd loop fuse)
+modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 loop fuse)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/fairdisk
 kernel=$cache/guest-kernel-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
 

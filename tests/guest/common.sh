@@ -46,11 +46,11 @@ stop_fairdisk() {
   wait "$server"
 }
 
-# kill_front_end DISK: its nbdkit
+# kill_front_end DISK [SIGNAL]: its nbdkit
 kill_front_end() {
   local pids
   mapfile -t pids < <(pgrep -f "nbdkit .* name=$1 ")
-  kill -KILL "${pids[@]}"
+  kill -"${2:-KILL}" "${pids[@]}"
 }
 
 # sysfs DEVICE ATTRIBUTE

@@ -7,7 +7,7 @@ source "$(dirname "$0")/engines.sh"
 mounted() { grep -q "^/dev/nbd[0-9]* /run/fairdisk/volumes/$1/" /proc/mounts; }
 released() { [[ ! -e /run/fairdisk/volumes/$1 ]]; }
 refused() { ! "$@" 2>refusal; }
-in_volume() { docker run --rm --network none -v "$1:/data" "$IMAGE" "${@:2}"; }
+in_volume() { docker run --rm --network none --mount "src=$1,dst=/data,volume-driver=fairdisk" "$IMAGE" "${@:2}"; }
 keep_running() { docker run -d --network none --name "$1" -v "$2:/data" "$IMAGE" sleep 9999 >/dev/null; }
 
 create_and_run() {
@@ -36,17 +36,21 @@ log_grows() { eventually has_logged $(($(wc -l <"$log") + 3)); }
 
 # The writer ends at its first error, and what it wrote is read back past the page cache.
 kill_under_container() {
-  local log=/run/fairdisk/volumes/db/fs/data/log
+  local signal log=/run/fairdisk/volumes/db/fs/data/log
   # shellcheck disable=SC2016
   docker exec one sh -ec '
     until [ -e /data/enough ]; do echo $((n += 1)) >>/data/log; sync /data/log; sleep 0.1; done' &
   local writer=$!
   eventually has_logged 3
-  kill_fairdisk
-  start_fairdisk fairdisk.toml
-  log_grows
-  kill_front_end db
-  log_grows
+  for signal in KILL TERM; do
+    kill -"$signal" "$server"
+    wait "$server" 2>/dev/null || true
+    [[ $signal == KILL ]] || sleep "${FAIRDISK_OUTAGE_SECONDS:-0}"
+    start_fairdisk fairdisk.toml
+    log_grows
+    kill_front_end db "$signal"
+    log_grows
+  done
   touch "${log%/*}/enough"
   wait "$writer"
   dd if="$log" iflag=direct bs=1M status=none | cmp - <(seq "$(wc -l <"$log")")
@@ -84,7 +88,8 @@ kill_dockerd() {
 
 keep_listed_disk() {
   in_volume listed touch /data/file
-  docker volume rm listed
+  refused docker volume rm listed
+  grep -q 'fairdisk disk remove' refusal
   in_volume listed test -e /data/file
 }
 
@@ -148,8 +153,9 @@ disks.listed.size = "16MiB"
 CONFIG
 modprobe -a bridge br_netfilter vxlan veth
 start_fairdisk fairdisk.toml
-step nbd_client_example
+[[ ! -e /sys/module/nbd ]]
 step podman_example
+step nbd_client_example
 step start_dockerd
 IMAGE=$(docker import rootfs.tar)
 export IMAGE

@@ -20,6 +20,9 @@ path = "/dev/vda"
 [disks.db-1]
 size = "512MiB"
 
+[disks.plain]
+size = "16MiB"
+
 [disks.swap]
 size = "64MiB"
 TOML
@@ -39,6 +42,7 @@ is_in_use() { findmnt /srv/db >/dev/null && grep -q "^$(realpath /dev/fairdisk/s
 pattern() { seq 4000000; }
 
 set_up() {
+  modprobe nbd # the release does not
   install_package "${package%/*}/release.deb"
   write_config
   systemctl daemon-reload
@@ -100,12 +104,20 @@ leave_dirty_data() {
   (($(awk '$1 == "Dirty:" {print $2}' /proc/meminfo) > 20000))
 }
 
+leave_dirty_data_under_nbd_client() {
+  nbd-client -unix "$FAIRDISK_RUN_DIR/disks/plain.sock" /dev/nbd9 -b 4096 -C 4 -t 86400 >/dev/null
+  mkfs.ext4 -q /dev/nbd9
+  mount --mkdir /dev/nbd9 /srv/plain
+  seq 100000 >/srv/plain/dirty
+}
+
 first_boot() {
   step set_up
   step a_broken_config_holds_the_upgrade_up
   step survives install_package
   step reload_applies_the_file
   step survives systemctl kill --kill-whom=main --signal=KILL fairdisk
+  step leave_dirty_data_under_nbd_client
   step leave_dirty_data
 }
 
@@ -122,9 +134,22 @@ nothing_was_lost() {
   is_in_use
   pattern | cmp - /srv/db/dirty
   [[ -e /srv/db/last ]]
+  mount --mkdir "$(fairdisk attach plain)" /srv/plain
+  seq 100000 | cmp - /srv/plain/dirty
+  umount /srv/plain
+  fairdisk detach plain
   journalctl -b --no-pager >journal
   grep -q 'mounted filesystem' journal
   if grep -E 'recovering journal|recovery complete|ordering cycle' journal; then false; fi
+}
+
+another_daemon_cannot_take_a_disks_link() {
+  printf '%s\n' 'run_dir = "second"' 'device.path = "/dev/vdb"' 'disks.db-1.size = "1MiB"' | with_model >second.toml
+  fairdisk serve second.toml 2>second.log &
+  eventually fairdisk status --run-dir second
+  if fairdisk attach db-1 --run-dir second 2>refusal.log; then false; fi
+  grep -q 'another daemon' refusal.log
+  fairdisk stop --run-dir second
 }
 
 removal_keeps_the_pool() {
@@ -144,6 +169,7 @@ removal_keeps_the_pool() {
 
 second_boot() {
   step nothing_was_lost
+  step another_daemon_cannot_take_a_disks_link
   step removal_keeps_the_pool
 }
 

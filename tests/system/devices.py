@@ -1,9 +1,11 @@
 """Devices to put a pool on, and a reader of the pool's format that shares no code with fairdisk."""
 
+import errno
 import fcntl
 import json
 import os
 import struct
+from pathlib import Path
 
 import pytest
 
@@ -71,8 +73,19 @@ def format_version(path):
 
 def wait_until_unlocked(path):
     """The pool's lock is held until a dead engine's last request has landed."""
+    if Path(path).is_block_device():
+        return wait_until(lambda: opens_exclusively(path), "the device to be free")
     with open(path, "rb") as device:
         fcntl.flock(device, fcntl.LOCK_EX)
+
+
+def opens_exclusively(path):
+    try:
+        os.close(os.open(path, os.O_RDONLY | os.O_EXCL))
+    except OSError as error:
+        assert error.errno == errno.EBUSY
+        return False
+    return True
 
 
 def read_label(path, copy=0):

@@ -89,6 +89,13 @@ def fuse_mounts():
     return [Path(line[1].replace("\\040", " ")) for line in lines if line[2] == "fuse.fairdisk"]
 
 
+def is_in_memory(pool):
+    """Whether that is a file on a tmpfs or ramfs that a test has mounted."""
+    lines = [line.split() for line in Path("/proc/self/mounts").read_text().splitlines()]
+    return any(line[0] == "none" and line[2] in ("tmpfs", "ramfs") and Path(pool).parent == Path(line[1])
+               for line in lines)
+
+
 def free_ports(count):
     sockets = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
     ports = [listener.getsockname()[1] for listener in sockets]
@@ -177,6 +184,15 @@ class Daemon:
     def command(self, *words, **options):
         return fairdisk(*words, "--run-dir", self.run_dir, **options)
 
+    def refusal(self, *words, status=1):
+        """What a command that must fail says."""
+        result = self.command(*words, check=False)
+        assert result.returncode == status, result
+        return result.stderr
+
+    def disk(self, name):
+        return next(disk for disk in self.status()["disks"] if disk["name"] == name)
+
     def status(self):
         code, status = ask_over(self.run_dir / "admin.sock", "GET", "/status")
         assert code == 200, status
@@ -212,6 +228,8 @@ class Sandbox(contextlib.ExitStack):
             **tables,
             "disks": {"a": {"size": "32MiB"}, "b": {"size": "32MiB"}} if disks is None else disks,
         }
+        if is_in_memory(settings["device"].get("path", "")):
+            settings["device"] = {"ephemeral": True, **settings["device"]}
         if self.server:
             settings["nbd"] = {"server": self.server, **settings.get("nbd", {})}
         path = self.dir / name

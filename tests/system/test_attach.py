@@ -242,8 +242,8 @@ def test_a_file_system_that_failed_to_grow_is_tried_again(box):
         assert "resize2fs" in refusal(daemon, *resize)
 
     tool.write_text('#!/bin/sh\necho ran >>"$0.log"\n')
-    for _ in range(2):
-        ask(daemon, *resize)
+    ask(daemon, *resize)
+    ask(daemon, "set", "a", "weight=5")
     assert tool.with_suffix(".log").read_text() == "ran\n"
 
 
@@ -291,7 +291,7 @@ def test_a_device_never_writes_to_a_new_disk_of_its_name(box):
     daemon = serve(box, nbd={"reconnect": "1s"})
     device = attach(daemon, "a")
     daemon.kill()
-    box.pool.unlink()
+    fairdisk("init", "--force", daemon.config)
     daemon.start()
     assert f"{device} belongs to a disk a that this pool does not have" in daemon.log()
     assert run("dd", "if=/dev/urandom", f"of={device}", "count=1", "oflag=direct", check=False).returncode
@@ -338,7 +338,7 @@ def test_stop_without_a_daemon_ends_the_front_ends_that_wait(box):
     daemon = box.serve()
     client = box.connect(daemon.uri("a"))
     daemon.stop(signal.SIGTERM)
-    ask(daemon, "stop")
+    ask(daemon, "stop", "--force")
     with pytest.raises(nbd.Error):
         client.pread(512, 0)
 

@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import nbd
 import pytest
 
-from harness import KIB, MIB, on_both_servers, unix_uri, wait_until
+from harness import KIB, MIB, fairdisk, on_both_servers, unix_uri, wait_until
 from processes import Descendant, channels, children, cpu_seconds, descriptors, resident_bytes, sanitized
 
 READ, WRITE = 0, 1
@@ -155,7 +155,7 @@ def test_a_client_never_reaches_a_new_disk_of_the_same_name(box):
     handle = box.connect(daemon.uri("a"))
     only_front_end(box, daemon)
     daemon.stop()
-    box.pool.unlink()
+    fairdisk("init", "--force", daemon.config)
     daemon.start()
     with pytest.raises(nbd.Error):
         handle.pwrite(b"old", 0)

@@ -61,7 +61,7 @@ def test_a_mistake_is_located_and_makes_nothing(box, command, settings, line, wo
 
 def test_a_blank_device_is_not_formatted_for_disks_that_do_not_fit(box):
     box.file("pool.img", 32 * MIB)
-    assert fairdisk("serve", box.config(), check=False).returncode == 2
+    assert fairdisk("serve", box.config(device={"path": str(box.pool)}), check=False).returncode == 2
     assert box.pool.read_bytes() == bytes(32 * MIB)
 
 

@@ -109,9 +109,9 @@ class Site:
         larger = size + 512 * random.randint(1, 3000)
         action = random.choice(["resize", "set", "remove"])
         if not size:
-            self._manage(name, (larger, weight), "disk", "create", name, "--size", larger)
+            self._manage(name, (larger, weight), "disk", "create", name, "--size", f"{larger}B")
         elif action == "resize" and larger <= 4 * MIB:
-            self._manage(name, (larger, weight), "disk", "resize", name, "--size", larger)
+            self._manage(name, (larger, weight), "disk", "resize", name, "--size", f"{larger}B")
         elif action == "set":
             self._manage(name, (size, weight + 1), "set", name, f"weight={weight + 1}")
         else:

@@ -144,7 +144,7 @@ def test_a_disk_that_is_served_again_has_writes_to_lose_only_until_a_flush(box, 
     whole = scene.daemon.config.read_text()
     for config in [whole.replace('"a"', '"other"'), whole]:
         scene.daemon.config.write_text(config)
-        scene.daemon.command("reload")
+        scene.daemon.command("reload", "--force")
     client = scene.connect("a")
     if flushed:
         client.flush()

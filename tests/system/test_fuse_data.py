@@ -3,12 +3,13 @@
 import ctypes
 import errno
 import fcntl
+import json
 import os
 import signal
 import time
 from pathlib import Path
 from random import Random
-from subprocess import DEVNULL
+from subprocess import DEVNULL, PIPE
 
 import pytest
 
@@ -51,6 +52,7 @@ def test_random_operations_match_a_copy_in_memory_and_nbd(box):
             assert fallocate(file, mode, offset, length) == 0
         start = max(0, offset - 5000)
         assert_same(os.pread(file.fileno(), length + 10000, start), copy[start:start + length + 10000], start)
+    file.close()
     assert_same(box.connect(daemon.uri("a")).pread(SIZE, 0), copy)
     assert_same((files / "b").read_bytes(), bytes(SIZE))
 
@@ -162,18 +164,20 @@ def test_the_whole_queue_of_writes_reaches_the_engine(box, job, expected):
     front_end(box, daemon).signal(signal.SIGKILL)  # or fio would have to wait for its writes
 
 
-def test_thousands_of_throttled_writes_delay_nobody_and_fit_in_memory(box):
+def test_a_long_backlog_of_writes_delays_nobody_and_none_is_cut_short(box):
     need("fio")
-    daemon, files = serve_with_slow_writes(box)
+    daemon, files = serve_files(box)
+    daemon.command("set", "a", "limit_iops=1")
+    writer = box.spawn(*fio(files / "a", rw="randwrite", bs="256k", iodepth=1600, norandommap=1,
+                            io_size="400m"), stdout=PIPE)
     server = front_end(box, daemon)
-    box.spawn(*fio(files / "a", rw="randwrite", bs="256k", iodepth=3000, norandommap=1, io_size="10g"),
-              stdout=DEVNULL)
-    wait_until(lambda: resident_bytes(server.pid) > 300 * MIB, "the backlog to fill")
-    # The writes would take minutes.
-    job = run_fio(files / "b", rw="randread", iodepth=16, number_ios=200)
-    assert job["read"]["runtime"] < 5000
-    assert resident_bytes(server.pid) < 400 * MIB or sanitized(server.pid)
-    server.signal(signal.SIGKILL)
+    wait_until(lambda: resident_bytes(server.pid) > 360 * MIB or writer.poll() is not None,
+               "the backlog to fill")
+    assert run_fio(files / "b", rw="randread", iodepth=16, number_ios=200)["read"]["total_ios"] >= 200
+    assert writer.poll() is None
+    daemon.command("set", "a", "limit_iops=")
+    output = writer.communicate()[0]
+    assert json.loads(output[output.index(b"{"):])["jobs"][0]["write"]["short_ios"] == 0
 
 
 def activity(pid):

@@ -172,7 +172,7 @@ def test_bash_completes_commands_options_disks_and_keys(box):
                    env={**os.environ, "FAIRDISK_RUN_DIR": str(daemon.run_dir)}).stdout.split()
 
     assert offers("st") == ["status", "stop"]
-    assert offers("disk", "re") == ["remove", "resize"]
+    assert offers("disk", "re") == ["release", "remove", "rename", "resize"]
     assert offers("status", "--j") == ["--json"]
     for name in ("$(true)", "a b", "-x", "\x1b[2J"):
         (daemon.run_dir / f"disks/{name}.sock").touch()

@@ -31,9 +31,9 @@ def chain(depth):
 
 
 @pytest.mark.parametrize("tables, words", [
-    ("".join(f"[disks.d{n}]\nsize = 512\n" for n in range(19_999)), "be 20001, and the limit is 20000"),
+    ("".join(f"[disks.d{n}]\nsize = '1M'\n" for n in range(19_999)), "be 20001, and the limit is 20000"),
     ("".join(f"[groups.g{n}]\n" for n in range(20_001)), "be 20001, and the limit is 20000"),
-    (chain(4097), "deeper than the limit of 4096"),
+    (chain(33), "deeper than the limit of 32"),
     ("#" * 4 * MIB, "over 4MiB is too large"),
     ("a." * 1_000_000 + "a = 1", "over 32 dotted parts"),
 ], ids=["disks", "groups", "depth", "size", "key"])
@@ -53,23 +53,25 @@ def test_dots_in_strings_and_comments_are_no_keys(box):
 
 def test_a_live_change_cannot_nest_groups_past_the_limit(box):
     daemon = box.serve()
-    daemon.config.write_text(daemon.config.read_text() + chain(4096) + "[groups.loose]\n")
+    daemon.config.write_text(daemon.config.read_text() + chain(32) + "[groups.loose]\n")
     tell(daemon, "reload")
-    tell(daemon, "set", "a", "group=g4096")
+    tell(daemon, "set", "a", "group=g32")
     assert box.connect(daemon.uri("a")).pread(1, 0) == b"\0"
-    assert "g4096" in tell(daemon, "status").stdout
-    assert "limit of 4096" in tell(daemon, "set", "loose", "parent=g4096", status=2).stderr
+    assert "g32" in tell(daemon, "status").stdout
+    assert "limit of 32" in tell(daemon, "set", "loose", "parent=g32", status=2).stderr
 
 
 def test_a_full_label_refuses_a_disk_whichever_way_it_is_asked_for(box):
     docker = box.run_dir / "docker.sock"
-    daemon = box.serve(docker={"enable": True, "socket": str(docker)})
-    # Long settings stand in for some 15,000 disks.
-    for disk in ("a", "b"):
-        assert ask(daemon, "PATCH", f"/disks/{disk}", {"weight": "0" * 1_000_000 + "1"})[0] == 200
-    error = ask(daemon, "PATCH", "/disks/a", {"limit_iops": "0" * 100_000 + "9"})[1]["error"]
-    taken, room = (int(word.strip(";")) for word in error.split() if word.strip(";").isdigit())
-    assert ask(daemon, "PATCH", "/disks/a", {"limit_iops": "0" * (100_000 - taken + room) + "9"})[0] == 200
+    daemon = box.serve({f"d{n}": {"size": "512B"} for n in range(110)},
+                       docker={"enable": True, "socket": str(docker)})
+    # Long settings stand in for some 15,000 disks. The label spells this character in six bytes.
+    disk, length = 0, 4000
+    while length:
+        if ask(daemon, "PATCH", f"/disks/d{disk}", {"cgroup": "/" + "\x01" * length})[0] == 200:
+            disk += 1
+        else:
+            length //= 2
 
     words = f"has room for {2 * MIB - 64}"
     assert words in tell(daemon, "disk", "create", "c", "--size", "1MiB", status=2).stderr
@@ -175,10 +177,14 @@ def test_a_file_can_be_open_256_times(box):
     assert refusal.value.errno == errno.ENFILE and "limit of 256" in daemon.log()
 
 
+MOST_MEMORY = min(max(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 4, 512 * MIB), 8 * GIB)
+MOST_MEMORY -= MOST_MEMORY % (16 * MIB)
+
+
 def use_up_memory(box, daemon, but):
     """As other front ends of disk a would: each locked byte of its ledger stands for 16 MiB."""
     ledger = open_file(box, daemon.run_dir / "ledgers" / daemon.status()["disks"][0]["uuid"])
-    fcntl.lockf(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB, (8 * GIB - but) // (16 * MIB))
+    fcntl.lockf(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB, (MOST_MEMORY - but) // (16 * MIB))
     return ledger
 
 
@@ -190,7 +196,7 @@ def test_connections_share_their_disks_memory_and_give_it_back(box):
     assert second.pread(4 * KIB, 0)
     with pytest.raises(nbd.Error):
         second.pread(16 * MIB, 0)
-    assert "limit of 8GiB of memory" in daemon.log()
+    assert f"limit of {MOST_MEMORY // MIB}MiB of memory" in daemon.log()
     assert box.connect(daemon.uri("b")).pread(16 * MIB, 0)
 
     def fits():
@@ -210,7 +216,8 @@ def test_open_files_count_towards_the_same_memory(box):
     with pytest.raises(OSError) as refusal:
         for file in opened:
             os.pread(file.fileno(), MIB, 0)
-    assert refusal.value.errno == errno.ENOMEM and "limit of 8GiB of memory" in daemon.log()
+    assert refusal.value.errno == errno.ENOMEM
+    assert f"limit of {MOST_MEMORY // MIB}MiB of memory" in daemon.log()
     for file in opened:
         file.close()
     assert len(open_file(box, files / "a").read(MIB)) == MIB

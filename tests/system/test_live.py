@@ -72,10 +72,11 @@ def test_the_same_can_be_done_through_http(box):
     assert changed["live"] == {"size": "6MiB", "group": "", "weight": "200", "shared": "true"}
     assert ask(daemon, "GET", "/disks/c") == (200, changed)
     assert ask(daemon, "PATCH", "/groups/g", {"weight": "3"}) == (
-        200, {"name": "g", "parent": None, "weight": 3, "warnings": []})
+        200, {"name": "g", "parent": None, "weight": 3, "settings": {"weight": "3"}, "warnings": []})
     assert ask(daemon, "DELETE", "/disks/a") == (200, {"removed": "a"})
     assert ask(daemon, "POST", "/reload") == (200, {"remarks": []})
     assert tree(daemon) == {"g": (None, 3), "h": (None, 100), "c": (None, 200, 6)}
+    assert changed.pop("settings")["weight"] == "200"
     assert json.loads(tell(daemon, "disk", "list", "--json").stdout) == {"disks": [changed]}
 
 
@@ -167,13 +168,13 @@ def test_a_bad_reload_changes_nothing_and_says_why(box):
         ({**good, "n": {"size": "1TiB"}}, {}, "disks.n.size"),
         ({**good, "b": {"size": "1MiB"}}, {}, "cannot shrink"),
         (good, {"control": {"policy": "none"}}, "control.policy: a change to this key needs a restart"),
-        (good, {"run_dir": str(box.dir / "other"), "nbd": {"reconnect": "1s"}}, "or to nbd.reconnect"),
+        (good, {"run_dir": str(box.dir / "other"), "nbd": {"reconnect": "1s"}}, "or to reconnect"),
         (good, {"device": {"path": "other.img"}}, "device.path"),
         (good, {"model": {"rbps": 1000}}, "rates are missing"),
         (good, {"model": {**MODEL, "plugin": "missing.so"}}, "model.plugin"),
     ]:
         box.config(disks, **tables)
-        assert told in tell(daemon, "reload", status=2).stderr
+        assert told in tell(daemon, "reload", "--force", status=2).stderr
         assert everything(box, daemon) == before
 
     daemon.config.write_text("[disks")
@@ -190,10 +191,10 @@ def test_a_bad_change_changes_nothing_and_says_why(box):
         ("set a weight=1 size=1MiB", "cannot shrink"), ("set a size=9MiB weight=0", "out of range"),
         ("set a wieght=1", '"weight"'), ("set a weight", "KEY=VALUE"), ("set a weight=1 weight=2", "twice"),
         ("set a group=x", 'no group "x"'), ("set g parent=g", "inside itself"), ("set g size=1MiB", "size"),
-        ("set x weight=1", "no disk or group"), ("set a", "fairdisk set --help"),
+        ("set x weight=1", "no disk or group"), ("set a", "nothing to change"),
         ("set a tcp=127.0.0.1:10809", "disks.a.tcp"), ("disk resize a --size 1TiB", "does not fit"),
         ("disk resize x --size 1MiB", "no disk"), ("disk remove g --yes", "no disk"),
-        ("disk create n --size 1TiB", "does not fit"), ("disk create n --size 1000", "multiple"),
+        ("disk create n --size 1TiB", "does not fit"), ("disk create n --size 1000", "unit"),
         ("disk create g --size 1MiB", "already"), ("disk create n", "fairdisk disk create --help"),
     ]:
         assert told in tell(daemon, *words.split(), status=2).stderr

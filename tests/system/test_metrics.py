@@ -11,7 +11,8 @@ import nbd
 import pytest
 import yaml
 from devices import ModelDisk
-from harness import KIB, MIB, ROOT, fairdisk, free_ports, need, run, wait_until
+from harness import KIB, MIB, ROOT, fairdisk, free_ports, need, need_root, run, wait_until
+from test_attach import attach, mount_new
 from tenants import serve_under_load
 
 PACKAGED = ROOT / "packaging/prometheus"
@@ -87,6 +88,10 @@ def test_prometheus_finds_data_for_every_query_and_the_manual_has_every_name(box
         box.spawn("prometheus", f"--config.file={config}", f"--storage.tsdb.path={box.dir / 'data'}",
                   f"--web.listen-address=127.0.0.1:{its}", "--log.level=warn", stderr=log)
     daemon = serve_under_load(box, metrics={"tcp": ours})
+    need_root()
+    daemon.command("disk", "create", "mounted", "--size", "8MiB")
+    box.callback(daemon.command, "detach", "mounted")
+    mount_new(box, attach(daemon, "mounted"))
 
     text = scrape(daemon)
     run("promtool", "check", "metrics", input=text)

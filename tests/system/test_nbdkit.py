@@ -111,6 +111,7 @@ def test_it_waits_for_the_next_engine_and_starts_none(box):
             write.result(timeout=0.3)
         daemon = box.serve()
         write.result()
+    handle.shutdown()
     assert box.connect(daemon.uri("a")).pread(4, 0) == b"late"
 
 

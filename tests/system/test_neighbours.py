@@ -91,7 +91,7 @@ def test_a_bad_nbd_client_harms_only_itself(box, way, nuisance, warm_up):
     (nuisances.stops_with_reads_under_way, 1),
 ], ids=named)
 def test_a_bad_user_of_a_file_harms_only_itself(box, nuisance, warm_up):
-    daemon, files = serve_files(box)
+    daemon, files = serve_files(box, {"a": {"size": "32MiB"}, "b": {"size": "32MiB", "shared": "read"}})
     server = front_end(box, daemon)
     held = descriptors(server.pid)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import signal
 import tomllib
 
@@ -61,6 +62,11 @@ def test_a_full_pool_is_profiled_once_and_keeps_its_data(box):
     assert daemon.start().status()["model"] == overridden
     assert daemon.log().count("measuring") == 2
     assert {name: checksum(box, daemon, name) for name in disks} == before
+
+    daemon.stop()
+    shutil.copy(box.pool, box.dir / "copy")
+    (box.dir / "copy").rename(box.pool)
+    assert "will measure" in fairdisk("check", config).stderr
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGTERM, signal.SIGKILL])

@@ -18,7 +18,7 @@ KILLS = int(os.environ.get("FAIRDISK_KILLS", 4))
 
 
 def test_the_load_notices_a_block_that_was_right_before(box):
-    daemon = box.serve()
+    daemon = box.serve({"a": {"size": "32MiB", "shared": True}, "b": {"size": "32MiB"}})
     load = Load(box, daemon, box.dir, "nbd")
     wait_until(lambda: disk_status(daemon, "a")["total"]["write"]["bytes"] > SPAN, "a whole pass")
     meddler = box.connect(daemon.uri("a"))

@@ -13,7 +13,7 @@ import pytest
 
 from devices import ModelDisk
 from files import depth, front_end, open_file, serve_files
-from harness import MIB, wait_until
+from harness import MIB, fairdisk, wait_until
 from processes import Descendant, children
 from test_nbdkit import Nbdkit
 
@@ -172,7 +172,7 @@ def test_an_open_file_never_reaches_a_new_disk_of_its_name(box):
     daemon.kill()
     with ThreadPoolExecutor() as pool:
         write = pool.submit(file.write, OLD)
-        box.pool.unlink()
+        fairdisk("init", "--force", daemon.config)
         daemon.start()
         assert isinstance(write.exception(timeout=30), OSError)
     assert box.connect(daemon.uri("a")).pread(len(OLD), 0) == bytes(len(OLD))

@@ -19,6 +19,7 @@ def disk(port, **keys):
 
 def new_key(box, name):
     (box.dir / name).write_text(f"tenant:{secrets.token_hex(32)}\n")
+    (box.dir / name).chmod(0o600)
     return box.dir / name
 
 

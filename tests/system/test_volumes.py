@@ -20,11 +20,12 @@ HOSTILE = ["../up", "a/b", "a b", "it's", 'say "x"', "two\nlines", "-rf", "x" * 
 class Driver:
     """A daemon, and a client of its plugin socket."""
 
-    def __init__(self, box, disks, prefix=()):
+    def __init__(self, box, disks, prefix=(), pool=None):
         self.socket = box.dir / "plugins" / "fairdisk.sock"
         self.directory = box.run_dir / "volumes"
         self.daemon = box.serve(disks, prefix, docker={"enable": True, "socket": str(self.socket)},
-                                device={"path": str(box.pool), "size": "512MiB"})
+                                device={"path": str(pool)} if pool else {"path": str(box.pool),
+                                                                         "size": "512MiB"})
         box.callback(self._stop)
 
     def ask(self, path, body=None):
@@ -186,7 +187,7 @@ def test_disks_made_any_other_way_are_never_deleted(driver):
         driver.call("Create", name)
         (driver.mount(name) / "file").write_text("kept")
         driver.unmount(name)
-        driver.call("Remove", name)
+        assert "fairdisk disk remove" in driver.refusal("Remove", name)
         assert (driver.mount(name) / "file").read_text() == "kept"
 
 

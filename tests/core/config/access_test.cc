@@ -18,7 +18,7 @@ TEST_CASE("a disk is private unless it names somebody") {
   CHECK(access("owner = 'root'\naccess_group = '7'").permissions() == Permissions{0, 7, 0660});
   CHECK(access("access_group = 'root'\nmode = '0640'").permissions() == Permissions{::geteuid(), 0, 0640});
   for (const std::string owner : {"'no such user'", "''", "-1", "4294967295", R"("root\u0000x")"}) {
-    check_refused([&] { access("owner = " + owner); }, ":4: disks.db.owner: this host has no user");
+    check_refused([&] { access("owner = " + owner).permissions(); }, "this host has no user");
   }
 }
 

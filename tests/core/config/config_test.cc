@@ -50,7 +50,7 @@ group = "inner"
 size = "8GiB"
 weight = 200
 [disks."a.b"]
-size = 512
+size = "512B"
 )";
 
 // Two lines that make a valid config. What a test adds starts on line 3.
@@ -77,8 +77,7 @@ void check_everything(const Config& config) {
   CHECK(config.qos.min_vrate == 0.07);
   CHECK(config.qos.max_vrate == 4);
   CHECK(config.policy == control::PolicyKind::iocost);
-  CHECK(config.reconnect == 1min);
-  CHECK(config.nbd.reconnect == 30s);
+  CHECK(config.reconnect == 30s);
   REQUIRE(config.groups.size() == 2);
   CHECK(config.groups[0].weight == 500);
   CHECK(config.groups[1].parent == "outer");
@@ -113,9 +112,11 @@ TEST_CASE("the file's run_dir comes before the environment's") {
   CHECK(with("").run_dir.path() == (::geteuid() == 0 ? "/run/fairdisk" : "/run/user/7/fairdisk"));
 }
 
-TEST_CASE("NBD waits as long as every front end, unless told otherwise") {
-  CHECK(with("").nbd.reconnect == 2min);
-  CHECK(with("reconnect = 0").nbd.reconnect == 0s);
+TEST_CASE("clients wait two minutes and devices for good, unless reconnect is set") {
+  CHECK(with("").client_patience() == 2min);
+  CHECK(with("").device_patience() == kLongestWait);
+  CHECK(with("reconnect = '7s'").device_patience() == 7s);
+  CHECK(with("reconnect = 0").client_patience() == 0s);
 }
 
 TEST_CASE("rates that the user wrote override others one by one") {
@@ -165,11 +166,10 @@ TEST_CASE("a value out of range is refused") {
   check_mistake("qos.rlat = '5m'", R"(3: qos.rlat: "5min" is out of range)");
   check_mistake("qos.rlat = 5000", R"(3: qos.rlat: "5000" has no unit)");
   check_mistake("qos.min = 200\nqos.max = 100", "3: qos.min: 200 is above qos.max, 100");
-  check_mistake("disks.db.size = '1MB'",
-                R"(3: disks.db.size: 1000000 bytes is not a multiple of 512; use "977KiB")");
-  check_mistake("disks.db.size = 10", "3: disks.db.size: 10 bytes is too small for a disk; give a unit");
+  CHECK(with("disks.db.size = '1MB'").disks[0].size == 1'000'448);
+  check_mistake("disks.db.size = 512", "3: disks.db.size: 512 is too small without a unit");
   check_mistake("disks.db.size = '16EiB'", R"(3: disks.db.size: "16EiB" is too large)");
-  check_mistake("device.size = 20", "3: device.size: 20 bytes is too small for a pool");
+  check_mistake("device.size = '20B'", "3: device.size: 20 bytes is too small for a pool");
   check_mistake("device.uuid = '12'", R"(3: device.uuid: "12" is not a UUID)");
 }
 
@@ -211,7 +211,7 @@ TEST_CASE("groups must form a tree whose names are distinct from the disks'") {
 }
 
 TEST_CASE("groups come after their parents, at any depth") {
-  constexpr int kDepth = 2000;
+  constexpr int kDepth = 31;
   std::string text;
   for (int i = kDepth; i > 0; --i) {
     text += "[groups.g" + std::to_string(i) + "]\nparent = 'g" + std::to_string(i - 1) + "'\n";

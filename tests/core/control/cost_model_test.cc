@@ -41,6 +41,16 @@ TEST_CASE("commands cost what the model says, and something where it says nothin
   CHECK(model->cost({.op = Op::zero, .length = kLargestTrim * 3}).count() == us(6000));
 }
 
+TEST_CASE("on a drive that zeroes block by block, a large trim costs by the byte") {
+  DeviceRates rates = kPapersSsd;
+  rates.trimiops = 5000;
+  rates.zerobps = 100e6;
+  const auto cost = [&](Bytes length) {
+    return linear_model(rates)->cost({.op = Op::trim, .length = length});
+  };
+  CHECK(cost(kLargestTrim).count() > 500 * cost(Bytes(65536)).count());
+}
+
 TEST_CASE("the caps model charges for whichever cap a request uses more of") {
   const auto model = caps_model({125e6, 3000, 3000, 125e6, 3000, 3000});
   CHECK(model->cost({}).count() == us(1e6 / 3000));

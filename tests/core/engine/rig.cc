@@ -160,11 +160,12 @@ std::unique_ptr<channel::Client> Rig::connect(const std::string& disk, Fd own_cl
   REQUIRE(eventually([&] { return static_cast<bool>(socket = listener.accept()); }));
   REQUIRE(eventually([&] { return (hello = channel::receive_hello(socket.get())).has_value(); }));
   hello->client = std::move(own_client);
-  const channel::DiskInfo info{.uuid = uuid(disk),
-                               .size = kDiskSize,
-                               .sector_size = store::kMaxSectorSize,
-                               .losses = pool_->losses().of(uuid(disk)).losses};
-  engine_->attach(info.uuid, std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), info));
+  const Admission admission =
+      engine_->admit(uuid(disk), {.holder = {.kind = Holder::Kind::process, .pid = 1}});
+  const channel::DiskInfo info{uuid(disk), kDiskSize, store::kMaxSectorSize, admission.writing,
+                               admission.token};
+  engine_->attach(info.uuid, admission,
+                  std::make_unique<channel::Endpoint>(std::move(socket), std::move(*hello), info));
   return client.get();
 }
 

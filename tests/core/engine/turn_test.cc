@@ -64,7 +64,7 @@ TEST_CASE(
   TurnTally tally;
   Rig rig({.iops = 10, .fast_zeroing = false});  // too slow for the scrub to get there
   for (std::size_t index = 0; index < tally.answered.size(); ++index) {
-    rig.engine().attach(rig.uuid("a"),
+    rig.engine().attach(rig.uuid("a"), {},
                         [&](store::Ring& /*ring*/) { return std::make_unique<EndlessReader>(tally, index); });
   }
   CHECK(eventually(

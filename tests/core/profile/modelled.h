@@ -34,7 +34,11 @@ class ModelledTarget final : public Target {
     const sim::Access modelled{access.op, sim::Bytes(access.offset), sim::Bytes(access.length)};
     const Instant end =
         (hole ? now_ : device_->submit(modelled, now_)) + kHostDelay + std::exchange(stall_, {});
-    pending_.emplace(end, Completion{access, now_, end});
+    const bool by_block = access.op == Op::zero && zerobps > 0;
+    const Instant done = by_block ? end + std::chrono::duration_cast<Duration>(std::chrono::duration<double>(
+                                              static_cast<double>(access.length) / zerobps))
+                                  : end;
+    pending_.emplace(done, Completion{access, now_, done});
     if (access.op == Op::read || access.op == Op::flush) return;
     for (std::uint64_t at = access.offset; at < access.offset + access.length; at += store::kGranule) {
       written[at / store::kGranule] = access.op != Op::zero;
@@ -56,6 +60,7 @@ class ModelledTarget final : public Target {
   Duration elapsed() const { return now_ - Instant(); }
 
   bool trims = true;
+  double zerobps = 0;                     // if it zeroes block by block
   bool sparse = false;                    // what was never written is read without the device
   std::map<std::uint64_t, bool> written;  // granules that were changed, and whether they still hold data
 

@@ -20,7 +20,9 @@ TEST_CASE("a stored profile reads back, whatever else is stored with it") {
   CHECK(profile.kind == Kind::caps);
   CHECK(profile.rates.rbps == 2e9);
   CHECK(profile.write_latency == std::chrono::milliseconds(9));
-  CHECK(encode(profile) == stored());
+  settings = stored();
+  settings["zerobps"] = "0";  // which a profile may lack
+  CHECK(encode(profile) == settings);
 }
 
 TEST_CASE("a profile with a missing or absurd value counts as none") {

@@ -52,6 +52,13 @@ TEST_CASE("every rate is found within 10%, in an empty pool and in a small full 
   }
 }
 
+TEST_CASE("a drive that zeroes block by block is found out, and no other") {
+  ModelledTarget target(Ssd{});
+  target.zerobps = 50e6;
+  CHECK(measure(target, empty_pool()).rates.zerobps == near(50e6));
+  CHECK(profile_of(Ssd{}).rates.zerobps == 0);
+}
+
 TEST_CASE("holes do not pass for speed") {
   for (const DeviceSpec& device : std::vector<DeviceSpec>{Ssd{}, HardDisk{}}) {
     ModelledTarget target(device);

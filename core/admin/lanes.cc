@@ -1,19 +1,31 @@
-#include "docker/lanes.h"
+#include "core/admin/lanes.h"
+
+#include <algorithm>
 
 #include "core/base/log.h"
 
-namespace fairdisk::docker {
+namespace fairdisk::admin {
 
 Lanes::~Lanes() {
+  stop({});
+  threads_.clear();
+}
+
+bool Lanes::stop(std::chrono::milliseconds patience) {
+  const auto deadline = std::chrono::steady_clock::now() + patience;
   {
     const std::lock_guard lock(mutex_);
+    stopped_ = true;
     for (auto& [name, jobs] : waiting_) jobs.clear();
   }
-  threads_.clear();
+  return std::ranges::all_of(threads_, [deadline](const std::future<void>& thread) {
+    return thread.wait_until(deadline) == std::future_status::ready;
+  });
 }
 
 void Lanes::post(const std::string& name, std::function<void()> job) {
   const std::lock_guard lock(mutex_);
+  if (stopped_) return;
   threads_.remove_if([](const std::future<void>& thread) {
     return thread.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
   });
@@ -26,7 +38,7 @@ void Lanes::drain(const std::string& name) {
     try {
       job();
     } catch (const std::exception& error) {
-      log::warn("volume {}: {}", name, error.what());
+      log::warn("disk {}: {}", name, error.what());
     }
   }
 }
@@ -43,4 +55,4 @@ std::function<void()> Lanes::next(const std::string& name) {
   return job;
 }
 
-}  // namespace fairdisk::docker
+}  // namespace fairdisk::admin

@@ -1,0 +1,20 @@
+// The fields that Usage::describe() gives a disk, as words for a table. Empty if there is nothing to say.
+#pragma once
+
+#include <boost/json/value.hpp>
+#include <string>
+
+#include "cli/json_text.h"
+
+namespace fairdisk::cli {
+
+inline std::string device_text(const boost::json::value& disk) {
+  return text_at(disk, "/device") + (text_at(disk, "/device_dead") == "true" ? " (dead)" : "");
+}
+
+inline std::string openness_text(const boost::json::value& disk) {
+  const std::string sharers = text_at(disk, "/shares_key_with");
+  return text_at(disk, "/open_to") + (sharers.empty() ? "" : "; shares a key with " + sharers);
+}
+
+}  // namespace fairdisk::cli

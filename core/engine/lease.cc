@@ -1,0 +1,204 @@
+#include "core/engine/lease.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "core/base/error.h"
+
+namespace fairdisk::engine {
+namespace {
+
+using channel::Intent;
+using channel::Writing;
+
+// Front ends look for an engine every 50 ms. This leaves them room on a busy host.
+constexpr std::chrono::seconds kRejoinTime{2};
+
+constexpr Holder kDevice{.kind = Holder::Kind::device};
+
+constexpr int kHalfBits = 16;
+constexpr std::uint32_t kHalf = (1U << kHalfBits) - 1;
+
+std::uint32_t token_for(std::uint32_t epoch, std::uint32_t losses) {
+  return epoch << kHalfBits | std::min(losses, kHalf);
+}
+
+// A count that is too large for a token is taken to have moved on.
+std::uint32_t losses_in(std::uint32_t token) { return (token & kHalf) < kHalf ? token & kHalf : 0; }
+
+std::uint32_t epochs_since(std::uint32_t token, std::uint32_t epoch) {
+  return (epoch - (token >> kHalfBits)) & kHalf;
+}
+
+}  // namespace
+
+Lease::Lease(store::LeaseRecord& record, control::Instant now) : record_(&record) {
+  if (record.held != 0) awaited_until_ = now + kRejoinTime;
+}
+
+bool Lease::conflicts_with(const Rules& wanted, control::Instant now) const {
+  if (wanted.read_only && !rules_.read_only) return is_held(now);
+  return !wanted.others_write && rules_.others_write && state(now).holders.size() > 1;
+}
+
+Admission Lease::readmit(Admission admission, std::uint32_t token) const {
+  admission.resumed = true;
+  admission.losses = losses_in(token);
+  admission.token = token;
+  const std::uint32_t age = epochs_since(token, record_->epoch);
+  // Before there were epochs, only the right to write told a device from the readers beside it.
+  const bool told_apart = record_->epoch > 0 || admission.writing == Writing::granted || rules_.read_only;
+  if (age == 0 && told_apart && record_->holder == kDevice && record_->held != 0) admission.holder = kDevice;
+  if (admission.writing != Writing::granted) return admission;
+  if (record_->fenced > 0 && age > record_->epoch - record_->fenced) {
+    throw Error("`fairdisk disk release` has taken the disk from this client");
+  }
+  if (age > 0 && !rules_.others_write && admission.holder != record_->holder)
+    admission.writing = Writing::claimed;
+  return admission;
+}
+
+Admission Lease::admit(const Applicant& applicant, std::uint32_t losses) {
+  Admission admission{.holder = applicant.holder,
+                      .writing = applicant.intent == Intent::read ? Writing::not_asked : Writing::granted,
+                      .losses = losses};
+  if (applicant.token) return readmit(admission, *applicant.token);
+
+  const bool is_device = applicant.holder == kDevice ||
+                         (claim_ == DeviceKind::loop && applicant.holder.kind == Holder::Kind::file);
+  if (is_device && !claim_) throw Error("the disk is no longer attached");
+  const bool beside_device = !is_device && is_held_by_device();
+  if (record_->holder == kDevice && !is_held_by_device()) record_->held = 0;  // it has not come back
+  if (is_device) {
+    admission.holder = kDevice;
+    admission.losses = device_losses_;
+    ++device_arrivals_;
+  }
+  if (admission.writing == Writing::granted && rules_.read_only) admission.writing = Writing::read_only;
+  if (admission.writing == Writing::granted && beside_device && !rules_.others_write)
+    admission.writing = Writing::claimed;
+  // The device's epoch is its own, which is how a later engine knows its connection.
+  admission.token = token_for(record_->epoch - (beside_device ? 1 : 0), admission.losses);
+  return admission;
+}
+
+Lease::Party& Lease::join(const Admission& admission) {
+  auto party = std::ranges::find(parties_, admission.holder, &Party::holder);
+  if (party == parties_.end()) party = parties_.insert(party, {admission.holder});
+  ++party->connections;
+  const bool writer = admission.writing == Writing::granted;
+  if (writer) ++party->writers;
+
+  // Only the latest holder is on record. On a shared disk, any writer that comes back may have been one.
+  const bool was_holder = record_->held != 0 && (record_->holder == admission.holder || rules_.others_write);
+  if (admission.holder == kDevice ? record_->holder == kDevice : admission.resumed && writer && was_holder)
+    take(*party);
+  return *party;
+}
+
+void Lease::leave(Party& party, const Admission& admission) {
+  if (admission.writing == Writing::granted) --party.writers;
+  if (--party.connections > 0) return;
+  if (party.holds && --holders_ == 0 && !claim_ && !stopping_) record_->held = 0;
+  parties_.remove_if([&party](const Party& each) { return &each == &party; });
+  record_survivor();
+}
+
+// The disk may no longer be shared at the next start, and then only the holder on record can go on.
+void Lease::record_survivor() {
+  const auto on_record = [this](const Party& party) {
+    return party.holds && party.holder == record_->holder;
+  };
+  if (stopping_ || is_held_by_device() || std::ranges::any_of(parties_, on_record)) return;
+  const auto survivor = std::ranges::find(parties_, true, &Party::holds);
+  if (survivor != parties_.end()) pass_to(survivor->holder);
+}
+
+bool Lease::try_for(Party& party, bool modifies, control::Instant now) {
+  const bool awaited = holders_ == 0 && !claim_ && party.holder == record_->holder;
+  const bool free = awaited || !is_held(now);
+  if (!modifies) return free || rules_.others_read || rules_.read_only;
+  if (!free && !rules_.others_write) return false;
+  take(party);
+  return true;
+}
+
+void Lease::take(Party& party) {
+  if (party.holds) return;
+  if (party.holder == record_->holder) {
+    awaited_until_ = {};
+  } else if (!is_held_by_device()) {
+    pass_to(party.holder);
+  }
+  record_->held = 1;
+  party.holds = true;
+  ++holders_;
+}
+
+// The epoch comes first, in case we are killed in between.
+void Lease::pass_to(const Holder& holder) {
+  ++record_->epoch;
+  record_->holder = holder;
+  awaited_until_ = {};
+}
+
+bool Lease::is_held_by_device() const {
+  if (record_->holder != kDevice) return false;
+  return claim_ || std::chrono::steady_clock::now() < awaited_until_ ||
+         std::ranges::any_of(
+             parties_, [](const Party& party) { return party.holder == kDevice && party.holds; });
+}
+
+const Holder* Lease::rival_of_device(control::Instant now) const {
+  const auto rival = std::ranges::find_if(parties_, [this](const Party& party) {
+    return party.holder == kDevice || (!rules_.others_write && party.writers > 0);
+  });
+  if (rival != parties_.end()) return &rival->holder;
+  return now < awaited_until_ && !rules_.others_write ? &record_->holder : nullptr;
+}
+
+void Lease::claim(DeviceKind kind, std::uint32_t losses) {
+  pass_to(kDevice);
+  record_->held = 1;
+  claim_ = kind;
+  device_losses_ = losses;
+  device_arrivals_ = 0;
+}
+
+// With no epoch yet, the record is new, and the device's front end shows none either.
+void Lease::reclaim(DeviceKind kind, std::uint32_t losses, control::Instant now) {
+  if (record_->epoch == 0 && record_->holder != kDevice) {
+    *record_ = {.held = 1, .holder = kDevice};
+    awaited_until_ = now + kRejoinTime;
+  }
+  if (kind != DeviceKind::nbd || record_->holder != kDevice) return;
+  record_->held = 1;
+  claim_ = kind;
+  device_losses_ = losses;
+}
+
+std::uint32_t Lease::unclaim() {
+  if (std::exchange(claim_, std::nullopt) && holders_ == 0) record_->held = 0;
+  if (record_->holder == kDevice) awaited_until_ = {};
+  record_survivor();
+  return device_arrivals_;
+}
+
+void Lease::fence() {
+  pass_to({});
+  record_->fenced = record_->epoch;
+  record_->held = 0;
+  claim_.reset();
+}
+
+LeaseState Lease::state(control::Instant now) const {
+  LeaseState state{.awaited = !claim_ && now < awaited_until_};
+  for (const Party& party : parties_) {
+    if (party.holds) state.holders.push_back(party.holder);
+  }
+  const bool absent = std::ranges::count(state.holders, record_->holder) == 0;
+  if (absent && (claim_ || state.awaited)) state.holders.push_back(record_->holder);
+  return state;
+}
+
+}  // namespace fairdisk::engine
