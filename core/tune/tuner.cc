@@ -50,7 +50,12 @@ Findings sweep(profile::Target& target, const store::Extents& space, control::Tu
   tuning.qos = with_measured_targets({}, tuning.qos);
   Contest contest{.tuning = tuning, .length = step.value_or(kShortestStep), .pause = pause_for(tuning, 1)};
   progress("finding the vrate that fills the device");
-  const double full = run_contest(target, space, contest).rate;
+  double full = run_contest(target, space, contest).rate;
+  while (full == 0 &&
+         contest.length < kLongestStep) {  // a pause of the device or the host can cover a short step
+    contest.length *= 2;
+    full = run_contest(target, space, contest).rate;
+  }
   if (full == 0) throw Error("the device finished no request in a whole step; try longer steps");
 
   contest.pause = pause_for(tuning, full);
