@@ -48,8 +48,10 @@ class Takeover {
     if (connections <= devices) return "";  // a device keeps its disk, and is connected again
     if (!disks_.contains(disk.at("name").as_string()))
       return "the config no longer has it, or the host lacks its user or key";
-    const bool written = number_at(disk, "/total/write/requests") > 0.0;
-    if (written && disks_.at(disk.at("name").as_string()).access.read_only)
+    // A lease would let its holder go on, but 018345f has none.
+    const bool unleased_writer =
+        !disk.as_object().contains("holder") && number_at(disk, "/total/write/requests") > 0.0;
+    if (unleased_writer && disks_.at(disk.at("name").as_string()).access.read_only)
       return "the config makes it read_only";
     return direct_ ? "clients of the direct server go with the engine, and it may have some" : "";
   }

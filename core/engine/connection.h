@@ -29,10 +29,10 @@ class Connection : private Source::Listener {
   const Holder& holder() const { return admission_.holder; }
 
   bool is_writer() const { return admission_.writing == channel::Writing::granted; }
-  bool may_write() const { return is_writer() && !disk_.lease.rules().read_only; }
 
   // While it is open.
   bool holds() const { return party_->holds; }
+  bool may_write() const { return is_writer() && (holds() || !disk_.lease.rules().read_only); }
   bool lease_allows(const Command& command, control::Instant now) {
     return command.op == control::Op::flush || disk_.lease.allows(*party_, command.modifies(), now);
   }

@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "core/base/error.h"
+#include "core/base/log.h"
 #include "core/engine/load_gauge.h"
 #include "core/store/pool.h"
 
@@ -146,7 +147,14 @@ bool IssueLoop::try_remove_disk(const Uuid& uuid) {
 }
 
 void IssueLoop::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
-  switchboard_.connect(disks_.at(uuid), admission, make(ring_));
+  Disk& disk = disks_.at(uuid);
+  switchboard_.connect(disk, admission, make(ring_));
+  if (!admission.resumed || !disk.lease.outlasts_rules(admission.holder)) return;
+  log::warn(
+      "disk {0} is held by {1}, which may write until it leaves, whatever the config says; to cut it off, "
+      "run "
+      "`fairdisk disk release {0} --force`",
+      disk.name, admission.holder.text());
 }
 
 Lease& IssueLoop::lease(const Uuid& uuid) {

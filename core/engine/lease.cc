@@ -32,13 +32,25 @@ std::uint32_t epochs_since(std::uint32_t token, std::uint32_t epoch) {
 
 }  // namespace
 
-Lease::Lease(store::LeaseRecord& record, control::Instant now) : record_(&record) {
+Lease::Lease(store::LeaseRecord& record, control::Instant now)
+    : record_(&record), sharers_awaited_(record.held > 1) {
   if (record.held != 0) awaited_until_ = now + kRejoinTime;
 }
 
 bool Lease::conflicts_with(const Rules& wanted, control::Instant now) const {
   if (wanted.read_only && !rules_.read_only) return is_held(now);
   return !wanted.others_write && rules_.others_write && state(now).holders.size() > 1;
+}
+
+void Lease::set_rules(const Rules& rules) {
+  if (rules_.others_write && !rules.others_write) sharers_awaited_ = false;
+  rules_ = rules;
+}
+
+bool Lease::outlasts_rules(const Holder& holder) const {
+  const auto party = std::ranges::find(parties_, holder, &Party::holder);
+  if (party == parties_.end() || !party->holds || party->writers == 0) return false;
+  return rules_.read_only || (holders_ > 1 && !rules_.others_write);
 }
 
 Admission Lease::readmit(Admission admission, std::uint32_t token) const {
@@ -53,7 +65,7 @@ Admission Lease::readmit(Admission admission, std::uint32_t token) const {
   if (record_->fenced > 0 && age > record_->epoch - record_->fenced) {
     throw Error("`fairdisk disk release` has taken the disk from this client");
   }
-  if (age > 0 && !rules_.others_write && admission.holder != record_->holder)
+  if (age > 0 && !rules_.others_write && !sharers_awaited_ && admission.holder != record_->holder)
     admission.writing = Writing::claimed;
   return admission;
 }
@@ -89,8 +101,8 @@ Lease::Party& Lease::join(const Admission& admission) {
   const bool writer = admission.writing == Writing::granted;
   if (writer) ++party->writers;
 
-  // Only the latest holder is on record. On a shared disk, any writer that comes back may have been one.
-  const bool was_holder = record_->held != 0 && (record_->holder == admission.holder || rules_.others_write);
+  // Only the latest holder is on record. If there were more, any writer that comes back may have been one.
+  const bool was_holder = sharers_awaited_ || (record_->held != 0 && record_->holder == admission.holder);
   if (admission.holder == kDevice ? record_->holder == kDevice : admission.resumed && writer && was_holder)
     take(*party);
   return *party;
@@ -99,12 +111,21 @@ Lease::Party& Lease::join(const Admission& admission) {
 void Lease::leave(Party& party, const Admission& admission) {
   if (admission.writing == Writing::granted) --party.writers;
   if (--party.connections > 0) return;
-  if (party.holds && --holders_ == 0 && !claim_ && !stopping_) record_->held = 0;
+  if (std::exchange(party.holds, false)) {
+    --holders_;
+    if (!stopping_) record_holders();
+  }
   parties_.remove_if([&party](const Party& each) { return &each == &party; });
   record_survivor();
 }
 
-// The disk may no longer be shared at the next start, and then only the holder on record can go on.
+// A device that has a claim counts also while it has no connection.
+void Lease::record_holders() {
+  const auto is_device = [](const Party& party) { return party.holds && party.holder == kDevice; };
+  record_->held = holders_ + (claim_ && std::ranges::none_of(parties_, is_device) ? 1 : 0);
+}
+
+// The next engine knows a lone holder only from the record.
 void Lease::record_survivor() {
   const auto on_record = [this](const Party& party) {
     return party.holds && party.holder == record_->holder;
@@ -117,8 +138,9 @@ void Lease::record_survivor() {
 bool Lease::try_for(Party& party, bool modifies, control::Instant now) {
   const bool awaited = holders_ == 0 && !claim_ && party.holder == record_->holder;
   const bool free = awaited || !is_held(now);
-  if (!modifies) return free || rules_.others_read || rules_.read_only;
+  if (!modifies) return free || rules_.others_read || (rules_.read_only && record_->holder == kDevice);
   if (!free && !rules_.others_write) return false;
+  if (!awaited && !rules_.others_write) sharers_awaited_ = false;
   take(party);
   return true;
 }
@@ -130,9 +152,9 @@ void Lease::take(Party& party) {
   } else if (!is_held_by_device()) {
     pass_to(party.holder);
   }
-  record_->held = 1;
   party.holds = true;
   ++holders_;
+  record_holders();
 }
 
 // The epoch comes first, in case we are killed in between.
@@ -159,8 +181,9 @@ const Holder* Lease::rival_of_device(control::Instant now) const {
 
 void Lease::claim(DeviceKind kind, std::uint32_t losses) {
   pass_to(kDevice);
-  record_->held = 1;
   claim_ = kind;
+  record_holders();
+  if (!rules_.others_write) sharers_awaited_ = false;
   device_losses_ = losses;
   device_arrivals_ = 0;
 }
@@ -172,13 +195,13 @@ void Lease::reclaim(DeviceKind kind, std::uint32_t losses, control::Instant now)
     awaited_until_ = now + kRejoinTime;
   }
   if (kind != DeviceKind::nbd || record_->holder != kDevice) return;
-  record_->held = 1;
+  record_->held = std::max(record_->held, 1U);
   claim_ = kind;
   device_losses_ = losses;
 }
 
 std::uint32_t Lease::unclaim() {
-  if (std::exchange(claim_, std::nullopt) && holders_ == 0) record_->held = 0;
+  if (std::exchange(claim_, std::nullopt)) record_holders();
   if (record_->holder == kDevice) awaited_until_ = {};
   record_survivor();
   return device_arrivals_;
@@ -189,6 +212,7 @@ void Lease::fence() {
   record_->fenced = record_->epoch;
   record_->held = 0;
   claim_.reset();
+  sharers_awaited_ = false;
 }
 
 LeaseState Lease::state(control::Instant now) const {

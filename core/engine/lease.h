@@ -7,6 +7,9 @@
 // lease has an epoch, which rises when it passes to another holder. A front end shows the epoch in which it
 // first came. If that is over, and the latest holder is somebody else, it can write no more.
 //
+// Rules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so there
+// they bind all but those who held the disk before, until these leave.
+//
 // For the disk's issue thread. Nothing here blocks, and allows() does not allocate.
 #pragma once
 
@@ -34,7 +37,8 @@ class Lease {
 
   const Rules& rules() const { return rules_; }
   bool conflicts_with(const Rules& wanted, control::Instant now) const;  // they would cut off a holder
-  void set_rules(const Rules& rules) { rules_ = rules; }
+  void set_rules(const Rules& rules);
+  bool outlasts_rules(const Holder& holder) const;  // it holds the disk, and could not take it now
 
   // `losses` is the disk's count now. Throws Error for one who has been fenced.
   Admission admit(const Applicant& applicant, std::uint32_t losses);
@@ -71,6 +75,7 @@ class Lease {
   bool try_for(Party& party, bool modifies, control::Instant now);
   void take(Party& party);
   void pass_to(const Holder& holder);
+  void record_holders();
   void record_survivor();
   bool is_held_by_device() const;
 
@@ -79,6 +84,7 @@ class Lease {
   std::list<Party> parties_;
   std::uint32_t holders_ = 0;  // of those
   control::Instant awaited_until_;
+  bool sharers_awaited_ = false;  // several held it before this engine, and nobody has had it alone since
   std::optional<DeviceKind> claim_;
   std::uint32_t device_losses_ = 0;
   std::uint32_t device_arrivals_ = 0;

@@ -11,7 +11,7 @@ namespace fairdisk::store {
 struct LeaseRecord {
   std::uint32_t epoch = 0;   // rises when the lease passes to another holder, or is broken
   std::uint32_t fenced = 0;  // writers from before this epoch may not come back
-  std::uint32_t held = 0;    // the holder had not left when this was last written
+  std::uint32_t held = 0;    // by how many, when this was last written
   Holder holder;             // the latest
 };
 

@@ -85,11 +85,37 @@ def test_the_survivor_of_a_shared_disk_keeps_it_over_a_restart(box):
     assert survivor.write("s") == "None"
 
 
-def test_a_restart_that_would_make_a_held_disk_read_only_is_no_takeover(box):
+def test_a_restart_makes_a_disk_read_only_for_all_but_its_holder(box):
     daemon = box.serve(ONE)
-    holder_of(box, daemon, "a")
+    idle, holder = Stranger(box, daemon.uri("a")), holder_of(box, daemon, "a")
     box.config({"a": {"size": "8MiB", "read_only": True}})
-    assert "read_only" in fairdisk("check", "--takeover", daemon.config, check=False).stderr
+    fairdisk("check", "--takeover", daemon.config)
+    daemon.restart()
+    assert (holder.write("x"), idle.write("y"), idle.read()) == ("None", "EPERM", "EPERM")
+    wait_until(lambda: "may write until it leaves" in daemon.log(), "a warning")
+    holder.leave()
+    wait_until(lambda: not daemon.disk("a")["holder"], "the lease to end")
+    assert (idle.write("y"), idle.read()) == ("EPERM", "x")
+
+
+def test_a_restart_ends_sharing_for_all_but_the_holders(box):
+    daemon = box.serve({"a": {"size": "8MiB", "shared": True}})
+    holders = [holder_of(box, daemon, "a") for _ in range(2)]
+    box.config(ONE)
+    for end in daemon.stop, daemon.kill:
+        end()
+        daemon.start()
+        assert [holder.write("x") for holder in holders] == ["None", "None"]
+    assert Stranger(box, daemon.uri("a")).write("y") == "EPERM"
+
+
+def test_a_restart_that_ends_sharing_makes_no_second_holder(box):
+    daemon = box.serve({"a": {"size": "8MiB", "shared": True}})
+    holder = holder_of(box, daemon, "a")
+    idle = Stranger(box, daemon.uri("a"))
+    box.config(ONE)
+    daemon.restart()
+    assert (holder.write("x"), idle.write("y")) == ("None", "EPERM")
 
 
 @on_both_servers
