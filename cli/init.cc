@@ -33,6 +33,9 @@ void init(const std::filesystem::path& config_file, bool force) {
   remember_pool(config, label.uuid);
   fmt::print("made pool {} on {}, with {} for disks\n", label.uuid.text(), device,
              rough_size(static_cast<double>(label.capacity())));
+  if (label.freed.empty()) return;
+  fmt::print("{} may still hold old data, which `fairdisk serve` will erase\n",
+             rough_size(static_cast<double>(store::granules_in(label.freed) * store::kGranule)));
 }
 
 }  // namespace fairdisk::cli

@@ -155,6 +155,14 @@ void make_private(const DeviceTraits& device) {
 }
 
 // Trying would fill the file system for a moment, and fail other programs' writes.
+Extent next_data(int fd, Extent range) {
+  const off_t data = ::lseek(fd, static_cast<off_t>(range.offset()), SEEK_DATA);
+  if (data < 0) return errno == ENXIO ? Extent{} : range;
+  const off_t hole = ::lseek(fd, data, SEEK_HOLE);
+  const std::uint64_t first = std::min<std::uint64_t>(data / kGranule, range.end());
+  return {first, (hole < 0 ? range.end() : std::min(granules_for(hole), range.end())) - first};
+}
+
 void check_room(const fs::path& path, std::uint64_t bytes) {
   struct statvfs space{};
   const fs::path place = fs::exists(path) ? path : directory_of(path);

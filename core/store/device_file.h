@@ -7,6 +7,7 @@
 
 #include "core/base/fd.h"
 #include "core/store/device.h"
+#include "core/store/extents.h"
 
 // Opening, locking and creating what a Device stands on.
 namespace fairdisk::store {
@@ -28,6 +29,9 @@ void create_file(const std::filesystem::path& path, std::uint64_t size);
 // fallocate(2), carried on after signals. Returns 0 or the error number.
 int allocate(int fd, int mode, std::uint64_t offset, std::uint64_t length);
 int discard(int fd, std::uint64_t offset, std::uint64_t length);  // the same, for BLKDISCARD
+
+// The first run of granules in `range` that may hold data. Empty if the rest of a file is a hole.
+Extent next_data(int fd, Extent range);
 
 // Throws unless the file system of the file, which may be missing, has this much free.
 void check_room(const std::filesystem::path& path, std::uint64_t bytes);

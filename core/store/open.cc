@@ -78,10 +78,10 @@ std::unique_ptr<Device> open_or_create(const PoolSpec& spec) {
   return open_device(spec.path);
 }
 
-std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> device) {
+std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> device, bool erase) {
   make_private(device->traits());
   device->extend(spec.size.value_or(0));
-  Pool::format(*device);
+  Pool::format(*device, erase);
   return std::make_unique<Pool>(std::move(device), spec.losses);
 }
 
@@ -95,7 +95,7 @@ std::unique_ptr<Pool> open_pool(const PoolSpec& spec) {
     pool->grow(spec.size.value_or(0));
     return pool;
   }
-  std::unique_ptr<Pool> pool = make_pool(spec, std::move(device));
+  std::unique_ptr<Pool> pool = make_pool(spec, std::move(device), false);
   log::info("made pool {} on {}", pool->label().uuid.text(), pool->device().path.native());
   return pool;
 }
@@ -110,7 +110,7 @@ std::unique_ptr<Pool> init_pool(const PoolSpec& spec, bool force) {
     throw Error(fmt::format("{} already holds pool {}, with {} disk(s); `fairdisk init --force` erases it",
                             spec.path.native(), survey.label.uuid.text(), survey.label.disks.size()));
   }
-  return make_pool(spec, std::move(device));
+  return make_pool(spec, std::move(device), force);
 }
 
 Survey survey_pool(const PoolSpec& spec) {

@@ -11,6 +11,7 @@
 
 #include "core/base/error.h"
 #include "core/base/log.h"
+#include "core/store/device_file.h"
 
 namespace fairdisk::store {
 namespace {
@@ -40,6 +41,18 @@ void wipe_tail(Device& device) {
   wipe(device, start, end - start);
 }
 
+// Returns the part that would take too long. The holes of a file are passed over, lest they fill the host.
+Extents erase_quickly(Device& device, std::uint64_t first, std::uint64_t end) {
+  const Device::Deadline deadline = zeroing_deadline();
+  while (first < end) {
+    const Extent data = next_data(device.traits().fd, {first, end - first});
+    if (data.count == 0) break;
+    first = data.first + device.claim(data.offset(), data.bytes(), deadline) / kGranule;
+    if (first < data.end()) return {{first, end - first}};
+  }
+  return {};
+}
+
 ZeroMap read_zero_map(const Device& device, const Label& label) {
   ZeroMap map(device, label.zero_map, label.granules);
   map.require_known(label);
@@ -50,7 +63,7 @@ ZeroMap read_zero_map(const Device& device, const Label& label) {
 
 // Only zeros come before the label, and an empty pool's label fits in one sector. So wherever this is
 // cut short, a blank device is still blank, or a pool.
-void Pool::format(Device& device) {
+void Pool::format(Device& device, bool erase) {
   Label label = new_label(device.size());
 
   // An old label must be gone before its zero map is.
@@ -58,7 +71,12 @@ void Pool::format(Device& device) {
   device.flush();
   wipe(device, label.zero_map);
   wipe_tail(device);
-  device.claim(label.scratch.offset(), label.scratch.bytes(), zeroing_deadline());
+  if (erase) {
+    wipe(device, {label.scratch});
+    label.freed = erase_quickly(device, label.scratch.end(), label.granules - kTailGranules);
+  } else {
+    device.claim(label.scratch.offset(), label.scratch.bytes(), zeroing_deadline());
+  }
   device.flush();
   LabelSlots(device).commit(device, label);
 }

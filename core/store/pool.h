@@ -35,8 +35,9 @@ struct Change {
 // when it returns, and a crash leaves all of it or none. core/store/open.h makes pools from paths.
 class Pool {
  public:
-  // Writes an empty pool over whatever the device holds.
-  static void format(Device& device);
+  // Writes an empty pool over whatever the device holds. With `erase`, what is not zeroed at once counts as
+  // freed space.
+  static void format(Device& device, bool erase = false);
 
   // Repairs a damaged or outdated label from the other, and grows with the device. Throws, having
   // written nothing, if no label is usable, the device has shrunk, or a needed part of the zero map is

@@ -5,7 +5,7 @@ import stat
 
 import pytest
 
-from devices import blank_device, read_device
+from devices import blank_device, overwrite, read_device
 from harness import MIB, PLUGIN, fairdisk, free_ports, wait_until
 from test_tcp import admitted, new_authority
 
@@ -49,6 +49,21 @@ def test_a_removed_disk_is_erased_also_if_the_daemon_dies_first(box, kind):
     daemon.start()
     wait_until(lambda: daemon.status()["pool"]["unerased_bytes"] == 0, "the erasure")
     assert SECRET not in read_device(pool, 0, 96 * MIB)
+
+
+@pytest.mark.parametrize("kind", ["file", "loop-512", "loop-4k-no-zeroing"])
+def test_a_forced_init_erases_what_the_device_held(box, kind):
+    pool = blank_device(box, kind, 32 * MIB)
+    for granule in range(32):
+        if granule % 5:  # holes lie between
+            overwrite(pool, granule * MIB + 8192, SECRET)
+    device = {"path": str(pool)}
+    said = fairdisk("init", "--force", box.config({}, device=device)).stdout
+    assert kind != "file" or "old data" not in said
+    assert "old data" in said or SECRET not in read_device(pool, 0, 32 * MIB)
+    daemon = box.serve({}, device=device)
+    wait_until(lambda: not daemon.status()["pool"]["unerased_bytes"], "the erasure")
+    assert SECRET not in read_device(pool, 0, 32 * MIB)
 
 
 def test_the_plugin_refuses_tls_clients_whom_nobody_has_checked(box):
