@@ -128,6 +128,10 @@ void OpenFile::truncate(fuse_req_t call, std::uint64_t size, const struct stat& 
   node_->written_until = size;
 }
 
+std::uint64_t OpenFile::extend(std::uint64_t end) {
+  return has_gap_before(end) ? std::exchange(node_->written_until, end) : end;
+}
+
 bool OpenFile::has_gap_before(std::uint64_t offset) const {
   return truncated_ && offset > node_->written_until;
 }

@@ -53,6 +53,16 @@ class OpenFile final : private channel::AsyncClient::Listener {
   // ahead or extends the file, so that is made true. `status` is the answer.
   void truncate(fuse_req_t call, std::uint64_t size, const struct stat& status);
 
+  // From where to zero, if the program extends the file to `end` in some other way. `end` if nothing is
+  // skipped.
+  std::uint64_t extend(std::uint64_t end);
+
+  // Where its program believes that the file ends. The kernel takes what one is told for all, and would cut
+  // others' reads short there, so this is the disk's size while anyone else has the file open.
+  std::uint64_t apparent_size() const {
+    return truncated_ && node_->opens == 1 ? node_->written_until : size();
+  }
+
  private:
   struct Waiting {
     fuse_req_t call;

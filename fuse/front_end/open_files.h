@@ -29,7 +29,8 @@ class OpenFiles {
   void close(std::uint64_t handle);
   void close_all();
 
-  // The truncation for O_TRUNC names no handle. It comes next after the open, from the same thread.
+  // Neither fstat nor the truncation for O_TRUNC names a handle. This is the calling thread's latest for
+  // writing.
   OpenFile* just_opened(fuse_req_t call, fuse_ino_t inode);
 
   // For a request. The next ring() tells the engine of all that were submitted.

@@ -44,9 +44,12 @@ void readdir(fuse_req_t call, fuse_ino_t /*inode*/, std::size_t size, off_t afte
   system_of(call).directory.list(call, size, after);
 }
 
+// `dd conv=sparse` extends a file over a hole at its end only if it seems too short.
 void getattr(fuse_req_t call, fuse_ino_t inode, fuse_file_info* /*info*/) {
-  const std::optional<struct stat> status = system_of(call).directory.attributes(inode);
+  std::optional<struct stat> status = system_of(call).directory.attributes(inode);
   if (!status) return finish(call, ENOENT);
+  if (const OpenFile* file = system_of(call).open_files.just_opened(call, inode))
+    status->st_size = static_cast<off_t>(file->apparent_size());
   ::fuse_reply_attr(call, &*status, 0);
 }
 
@@ -109,10 +112,14 @@ void fallocate(fuse_req_t call, fuse_ino_t /*inode*/, int mode, off_t at, off_t 
   const std::uint64_t offset = at;
   const std::uint64_t length = within(file, offset, size);
   if (std::cmp_less(length, size) && (mode & FALLOC_FL_KEEP_SIZE) == 0) return finish(call, ENOSPC);
-  if (length == 0 || (mode & kZeroing) == 0) return finish(call, 0);
-  file.submit(
-      call,
-      {.op = Op::zero, .offset = offset, .length = length, .no_hole = (mode & FALLOC_FL_ZERO_RANGE) != 0});
+  const std::uint64_t end = offset + length;
+  const std::uint64_t gap = (mode & FALLOC_FL_KEEP_SIZE) == 0 ? file.extend(end) : end;
+  const std::uint64_t start = (mode & kZeroing) != 0 ? std::min(offset, gap) : gap;
+  if (start == end) return finish(call, 0);
+  file.submit(call, {.op = Op::zero,
+                     .offset = start,
+                     .length = end - start,
+                     .no_hole = (mode & FALLOC_FL_ZERO_RANGE) != 0});
 }
 
 // Disks are made and removed through the daemon.

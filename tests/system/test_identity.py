@@ -9,7 +9,7 @@ import pytest
 
 from devices import blank_device, ext4_with_4k_sectors, file_in, read_label
 from files import open_file, serve_files
-from harness import FAIRDISK, MIB, fairdisk, run
+from harness import FAIRDISK, MIB, fairdisk, run, wait_until
 
 DATA = b"fairdisk" * 64
 
@@ -144,14 +144,30 @@ def test_a_create_that_finds_the_host_full_keeps_no_space(box):
     assert daemon.restart().status()["disks"] == []
 
 
-def test_a_sparse_image_that_is_copied_onto_a_file_leaves_none_of_the_old_bytes(box):
+@pytest.mark.parametrize("copy", ['cp "$0" "$1"', 'dd conv=sparse bs=64k if="$0" of="$1"'], ids=["cp", "dd"])
+def test_a_sparse_image_that_is_copied_onto_a_file_leaves_none_of_the_old_bytes(box, copy):
     daemon, files = serve_files(box, {"a": {"size": "8MiB"}})
     (files / "a").write_bytes(b"o" * 8 * MIB)
     image = box.file("image", 8 * MIB)
     with open(image, "r+b") as sparse:
         os.pwrite(sparse.fileno(), DATA, 3 * MIB)
-    run("cp", image, files / "a")
+    wait_until(lambda: not daemon.disk("a")["connections"], "the file to close")
+    run("sh", "-c", copy, image, files / "a")
     run("cmp", files / "a", image)
+
+
+def test_a_truncated_file_is_short_only_for_its_one_user_and_grows_by_zeros(box):
+    daemon, files = serve_files(box, {"a": {"size": "8MiB"}})
+    file = open_file(box, files / "a")
+    file.write(b"o" * 8192)
+    file.truncate(1)
+    assert os.fstat(file.fileno()).st_size == 1
+    assert run("stat", "-c", "%s", files / "a").stdout == f"{8 * MIB}\n"
+    os.posix_fallocate(file.fileno(), 4000, 96)
+    assert os.fstat(file.fileno()).st_size == 4096
+    other = open_file(box, files / "a", os.O_RDONLY)
+    assert os.fstat(file.fileno()).st_size == 8 * MIB
+    assert other.read(8192) == b"o" + bytes(4095) + b"o" * 4096
 
 
 def test_the_gaps_of_one_descriptor_spare_what_another_has_written(box):
