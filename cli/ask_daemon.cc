@@ -36,18 +36,27 @@ admin::Response exchange(const config::RunDir& run_dir, const admin::Request& re
 
 }  // namespace
 
-std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request,
-                       std::chrono::nanoseconds wait) {
-  const auto deadline = std::chrono::steady_clock::now() + wait;
+void retry_while_busy(std::chrono::nanoseconds wait,
+                      const std::function<void(std::chrono::nanoseconds)>& attempt) {
+  const auto began = std::chrono::steady_clock::now();
   for (;; std::this_thread::sleep_for(kBusyPause)) {
+    const std::chrono::nanoseconds waited = std::chrono::steady_clock::now() - began;
     try {
-      admin::Response response = exchange(run_dir, request);
-      if (response.status >= 300) admin::throw_error(response);
-      return std::move(response.body);
+      return attempt(waited);
     } catch (const Busy&) {
-      if (std::chrono::steady_clock::now() >= deadline) throw;
+      if (waited >= wait) throw;
     }
   }
+}
+
+std::string ask_daemon(const config::RunDir& run_dir, const admin::Request& request,
+                       std::chrono::nanoseconds wait) {
+  admin::Response response;
+  retry_while_busy(wait, [&](auto) {
+    response = exchange(run_dir, request);
+    if (response.status >= 300) admin::throw_error(response);
+  });
+  return std::move(response.body);
 }
 
 }  // namespace fairdisk::cli

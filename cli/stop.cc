@@ -1,7 +1,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <thread>
 
 #include "attach/patience.h"
 #include "attach/records.h"
@@ -17,8 +16,6 @@ namespace {
 
 // Twice what the engine and the dismissal of its front ends may take between them.
 constexpr std::chrono::seconds kExitPatience{30};
-
-constexpr std::chrono::milliseconds kStopPause{100};
 
 // A daemon that was killed, or stopped with a signal, leaves front ends and devices for the next.
 void clear_leftovers(const config::RunDir& run_dir, Force force) {
@@ -57,17 +54,11 @@ void stop_once(const config::RunDir& run_dir, Force force) {
 }  // namespace
 
 void stop(const config::RunDir& run_dir, const StopOptions& options) {
-  const auto began = std::chrono::steady_clock::now();
   const auto patience = std::max(options.wait, options.force_after.value_or(options.wait));
-  for (;; std::this_thread::sleep_for(kStopPause)) {
-    const auto waited = std::chrono::steady_clock::now() - began;
+  retry_while_busy(patience, [&](std::chrono::nanoseconds waited) {
     const bool overdue = options.force_after && waited >= *options.force_after;
-    try {
-      return stop_once(run_dir, options.force ? Force::all : overdue ? Force::unmounted : Force::none);
-    } catch (const Busy&) {
-      if (waited >= patience) throw;
-    }
-  }
+    stop_once(run_dir, options.force ? Force::all : overdue ? Force::unmounted : Force::none);
+  });
 }
 
 }  // namespace fairdisk::cli
