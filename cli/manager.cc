@@ -16,7 +16,6 @@
 #include "core/base/log.h"
 #include "core/config/host_check.h"
 #include "core/config/wording.h"
-#include "core/store/device_file.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -289,11 +288,9 @@ std::vector<std::string> Manager::reload(bool force) {
   const config::Config file = config::load(file_.source.file);
   store::Label label = label_to_edit();
   check_reloadable(file_, file);
-  const bool growing = pool_.device().can_grow() && file.device.size > pool_.device_size();
-  if (growing) {
-    store::check_room(file.device.path, *file.device.size - pool_.device_size());
-    store::grow_label(label, *file.device.size);
-  }
+  const std::uint64_t present = pool_.device_size();
+  const std::uint64_t size = store::size_to_be(pool_spec(file), pool_.device(), present);
+  if (size > present) store::grow_label(label, size);
   Merged wanted = force ? merge_by_force(file, label) : merge(file, label);
   if (wanted.withholding) throw UsageError(*wanted.withholding);
   if (needs_profile(wanted.config, label)) {
@@ -301,7 +298,7 @@ std::vector<std::string> Manager::reload(bool force) {
                               "rates are missing, and measuring them needs a restart; give all six, or "
                               "restart the daemon");
   }
-  if (growing) wanted.change.size = *file.device.size;
+  if (size > present) wanted.change.size = size;
   adopt(file, wanted, needs_retuning(file_, file) ? std::optional(tuning_for(file, label)) : std::nullopt);
 
   for (const store::Disk& stored : label.disks) {

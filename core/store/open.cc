@@ -44,12 +44,6 @@ void require_blank(const Device& device) {
   }
 }
 
-std::uint64_t size_to_be(const PoolSpec& spec, const Device& device) {
-  if (!device.traits().can_grow() || spec.size <= device.size()) return device.size();
-  check_room(spec.path, *spec.size - device.size());
-  return *spec.size;
-}
-
 Survey survey_device(const PoolSpec& spec, const Device& device) {
   const LabelSlots slots(device);
   if (slots.empty()) {
@@ -57,7 +51,7 @@ Survey survey_device(const PoolSpec& spec, const Device& device) {
       throw Error(fmt::format("{} holds no pool, and device.uuid asks for pool {}; is it the right device?",
                               spec.path.native(), spec.uuid->text()));
     }
-    Label label = label_for(spec, size_to_be(spec, device));
+    Label label = label_for(spec, size_to_be(spec, device.traits(), device.size()));
     require_blank(device);
     return {Survey::Found::kBlankDevice, std::move(label)};
   }
@@ -66,7 +60,7 @@ Survey survey_device(const PoolSpec& spec, const Device& device) {
     throw Error(fmt::format("{} holds pool {}, but device.uuid asks for {}; is it the right device?",
                             spec.path.native(), label.uuid.text(), spec.uuid->text()));
   }
-  grow_label(label, size_to_be(spec, device));
+  grow_label(label, size_to_be(spec, device.traits(), device.size()));
   return {Survey::Found::kPool, std::move(label)};
 }
 
@@ -86,6 +80,12 @@ std::unique_ptr<Pool> make_pool(const PoolSpec& spec, std::unique_ptr<Device> de
 }
 
 }  // namespace
+
+std::uint64_t size_to_be(const PoolSpec& spec, const DeviceTraits& device, std::uint64_t size) {
+  if (!device.can_grow() || spec.size <= size) return size;
+  check_room(spec.path, *spec.size - size);
+  return *spec.size;
+}
 
 std::unique_ptr<Pool> open_pool(const PoolSpec& spec) {
   std::unique_ptr<Device> device = open_or_create(spec);

@@ -18,6 +18,9 @@ struct PoolSpec {
   std::filesystem::path losses;       // the LossRecord's directory, if there is one
 };
 
+// What a device of this size is to grow to, if at all. Throws if the host lacks the room.
+std::uint64_t size_to_be(const PoolSpec& spec, const DeviceTraits& device, std::uint64_t size);
+
 // Opens the pool. If there is none, creates a missing file and formats a blank device.
 std::unique_ptr<Pool> open_pool(const PoolSpec& spec);
 
