@@ -47,7 +47,7 @@ void check(const std::filesystem::path& config_file, bool takeover) {
   Merged merged = merge(file, survey.label);
   config::Config& config = merged.config;
   if (takeover) {
-    withhold_if_still_unfit(config, unfit_disks(config, survey.label));
+    withhold_unfit(config, suspect_all(survey.label));
     check_programs(config);
     return check_takeover(config, survey.label);
   }

@@ -118,7 +118,7 @@ Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine,
       state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
   held_ = attached_disks(file_.run_dir);
-  unfit_ = unfit_disks(wanted.config, pool_.label());
+  unfit_ = suspect_all(pool_.label());
   adopt(file_, wanted);
   if (wanted.withholding) log::error("{}", *wanted.withholding);
   for (const auto& [name, why] : unfit_) log::error("disk {} is not served: {}", name, why);
@@ -357,7 +357,7 @@ void Manager::adopt_change(const std::string& name, const store::Label& label) {
 
 void Manager::adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning) {
   const auto before = state();
-  std::map<std::string, std::string> unfit = withhold_if_still_unfit(wanted.config, unfit_);
+  std::map<std::string, std::string> unfit = withhold_unfit(wanted.config, unfit_);
   std::set<std::string> held = hold_for_devices(wanted.config, pool_.label(), held_);
   const std::vector<ServedDisk> going = ask_leave(*before, wanted.config);
   withdraw_and_store(*before, wanted.config, going, wanted.change);

@@ -101,24 +101,21 @@ std::unique_ptr<store::Pool> open_pool_of(const config::Config& config) {
   return pool;
 }
 
-std::map<std::string, std::string> unfit_disks(const config::Config& config, const store::Label& label) {
-  const ByName stored(label.disks);
+std::map<std::string, std::string> withhold_unfit(config::Config& config,
+                                                  const std::map<std::string, std::string>& suspects) {
   std::map<std::string, std::string> unfit;
   for (const config::Disk& disk : config.disks) {
-    if (const auto lack = lack_of(disk); lack && stored.contains(disk.name)) unfit.emplace(disk.name, *lack);
+    if (!suspects.contains(disk.name)) continue;
+    if (const auto lack = lack_of(disk)) unfit.emplace(disk.name, *lack);
   }
+  std::erase_if(config.disks, [&](const config::Disk& disk) { return unfit.contains(disk.name); });
   return unfit;
 }
 
-std::map<std::string, std::string> withhold_if_still_unfit(config::Config& config,
-                                                           const std::map<std::string, std::string>& unfit) {
-  std::map<std::string, std::string> still;
-  for (const config::Disk& disk : config.disks) {
-    if (!unfit.contains(disk.name)) continue;
-    if (const auto lack = lack_of(disk)) still.emplace(disk.name, *lack);
-  }
-  std::erase_if(config.disks, [&](const config::Disk& disk) { return still.contains(disk.name); });
-  return still;
+std::map<std::string, std::string> suspect_all(const store::Label& label) {
+  std::map<std::string, std::string> suspects;
+  for (const store::Disk& disk : label.disks) suspects.emplace(disk.name, "");
+  return suspects;
 }
 
 void check_programs(const config::Config& config) {

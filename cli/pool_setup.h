@@ -20,13 +20,13 @@ store::Survey preflight(const config::Config& config);
 // Opens the pool of a config that has passed preflight(), or makes it. The config remembers it from then on.
 std::unique_ptr<store::Pool> open_pool_of(const config::Config& config);
 
-// Disks of the pool whose user, group or key the host lacks, each with the reason. They are left unserved, so
-// that they stop no other.
-std::map<std::string, std::string> unfit_disks(const config::Config& config, const store::Label& label);
+// Takes those `suspects` out of the config whose user, group or key the host lacks, so that they stop no
+// other disk. Returns them, each with the reason: they are the next time's suspects.
+std::map<std::string, std::string> withhold_unfit(config::Config& config,
+                                                  const std::map<std::string, std::string>& suspects);
 
-// Tries such disks again. Takes those that still fail out of the config, and returns them.
-std::map<std::string, std::string> withhold_if_still_unfit(config::Config& config,
-                                                           const std::map<std::string, std::string>& unfit);
+// The suspects of a daemon that starts: the disks that the pool has already.
+std::map<std::string, std::string> suspect_all(const store::Label& label);
 
 // Throws if a program that the config needs is missing.
 void check_programs(const config::Config& config);
