@@ -35,6 +35,7 @@ std::uint32_t epochs_since(std::uint32_t token, std::uint32_t epoch) {
 Lease::Lease(store::LeaseRecord& record, control::Instant now)
     : record_(&record), sharers_awaited_(record.held > 1) {
   if (record.held != 0) awaited_until_ = now + kRejoinTime;
+  record.held = std::min(record.held, 1U);  // the next engine must wait only for those who have come back
 }
 
 bool Lease::conflicts_with(const Rules& wanted, control::Instant now) const {
@@ -195,7 +196,7 @@ void Lease::reclaim(DeviceKind kind, std::uint32_t losses, control::Instant now)
     awaited_until_ = now + kRejoinTime;
   }
   if (kind != DeviceKind::nbd || record_->holder != kDevice) return;
-  record_->held = std::max(record_->held, 1U);
+  record_->held = 1;
   claim_ = kind;
   device_losses_ = losses;
 }

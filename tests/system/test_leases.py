@@ -109,6 +109,19 @@ def test_a_restart_ends_sharing_for_all_but_the_holders(box):
     assert Stranger(box, daemon.uri("a")).write("y") == "EPERM"
 
 
+def test_holders_who_went_with_an_engine_leave_no_right_to_share(box):
+    daemon = box.serve({"a": {"size": "8MiB", "shared": True}})
+    holders = [holder_of(box, daemon, "a") for _ in range(2)]
+    daemon.kill()
+    for holder in holders:
+        holder.leave()
+    box.config(ONE)
+    daemon.start()
+    first, second = (Stranger(box, daemon.uri("a")) for _ in range(2))
+    daemon.restart()
+    assert (first.write("x"), second.write("y")) == ("None", "EPERM")
+
+
 def test_a_restart_that_ends_sharing_makes_no_second_holder(box):
     daemon = box.serve({"a": {"size": "8MiB", "shared": True}})
     holder = holder_of(box, daemon, "a")
