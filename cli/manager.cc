@@ -50,11 +50,6 @@ std::vector<ServedDisk> missing_from(const config::Config& wanted, const Manager
   return missing;
 }
 
-config::Disk without_limits(config::Disk disk) {
-  disk.terms = {.reserve = disk.terms.reserve, .urgent = disk.terms.urgent};
-  return disk;
-}
-
 // What both allow.
 engine::Rules stricter_of(const engine::Rules& one, const engine::Rules& other) {
   return {one.read_only || other.read_only, one.others_read && other.others_read,
@@ -269,8 +264,7 @@ void Manager::lift_limits(const std::string& name, bool lifted) {
     lifted_.erase(name);
   }
   if (const std::optional<ServedDisk> served = find(name)) {
-    engine_.change_disk(served->uuid,
-                        placement_of(lifted ? without_limits(served->settings) : served->settings));
+    engine_.change_disk(served->uuid, placement_of(served->settings, lifted));
   }
 }
 
@@ -439,11 +433,8 @@ void Manager::take_back(const State& before, const config::Config& file) try {
                   error.what()));
 }
 
-void Manager::tell_engine(config::Config config) {
-  for (config::Disk& disk : config.disks) {
-    if (lifted_.contains(disk.name)) disk = without_limits(disk);
-  }
-  reconcile(config, pool_.label(), engine_);
+void Manager::tell_engine(const config::Config& config) {
+  reconcile(config, pool_.label(), lifted_, engine_);
 }
 
 void Manager::store(const store::Change& change) {

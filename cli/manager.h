@@ -114,7 +114,7 @@ class Manager {
                           const std::vector<ServedDisk>& going, const store::Change& change);
   void announce(const config::Config& config, const std::vector<ServedDisk>& gone);
   void take_back(const State& before, const config::Config& file);
-  void tell_engine(config::Config config);
+  void tell_engine(const config::Config& config);
   void store(const store::Change& change);
   void keep_mending();
   void publish(config::Config config);

@@ -25,18 +25,19 @@ void place_groups(const config::Config& config, const engine::Snapshot& before, 
   }
 }
 
-void place_disks(const config::Config& config, const store::Label& label, const engine::Snapshot& before,
-                 engine::Engine& engine) {
+void place_disks(const config::Config& config, const store::Label& label, const std::set<std::string>& lifted,
+                 const engine::Snapshot& before, engine::Engine& engine) {
   const ByName in_pool(label.disks);
   const ByName in_engine(before.disks);
   for (const config::Disk& disk : config.disks) {
     const store::Disk& stored = in_pool.at(disk.name);
     const engine::DiskStatistics* served = in_engine.find(disk.name);
+    const engine::Placement placement = placement_of(disk, lifted.contains(disk.name));
     if (served == nullptr) {
-      engine.add_disk(stored.uuid, placement_of(disk), rules_of(disk));
+      engine.add_disk(stored.uuid, placement, rules_of(disk));
       continue;
     }
-    if (has_moved(*served, placement_of(disk))) engine.change_disk(stored.uuid, placement_of(disk));
+    if (has_moved(*served, placement)) engine.change_disk(stored.uuid, placement);
     if (served->rules != rules_of(disk)) engine.set_rules(stored.uuid, rules_of(disk));
     if (stored.size > served->size) engine.grow_disk(stored.uuid);
   }
@@ -72,12 +73,16 @@ engine::Rules rules_of(const config::Disk& disk) {
           .others_write = disk.access.shared == config::Sharing::write};
 }
 
-engine::Placement placement_of(const config::Disk& disk) { return {disk.group, disk.weight, disk.terms}; }
+engine::Placement placement_of(const config::Disk& disk, bool without_limits) {
+  if (!without_limits) return {disk.group, disk.weight, disk.terms};
+  return {disk.group, disk.weight, {.reserve = disk.terms.reserve, .urgent = disk.terms.urgent}};
+}
 
-void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine) {
+void reconcile(const config::Config& config, const store::Label& label, const std::set<std::string>& lifted,
+               engine::Engine& engine) {
   const engine::Snapshot before = await_snapshot(engine);
   place_groups(config, before, engine);
-  place_disks(config, label, before, engine);
+  place_disks(config, label, lifted, before, engine);
   drop_groups(config, before, engine);
 }
 

@@ -1,16 +1,21 @@
 #pragma once
 
+#include <set>
+#include <string>
+
 #include "core/config/config.h"
 #include "core/engine/engine.h"
 #include "core/store/label.h"
 
 namespace fairdisk::cli {
 
-engine::Placement placement_of(const config::Disk& disk);
+engine::Placement placement_of(const config::Disk& disk, bool without_limits);
 engine::Rules rules_of(const config::Disk& disk);
 
 // Makes a running engine match a config's groups and disks, with their terms and sizes. The label is that
-// of the engine's pool, which has the config's disks. The engine must serve no others.
-void reconcile(const config::Config& config, const store::Label& label, engine::Engine& engine);
+// of the engine's pool, which has the config's disks. The engine must serve no others. The `lifted` ones go
+// without their limits.
+void reconcile(const config::Config& config, const store::Label& label, const std::set<std::string>& lifted,
+               engine::Engine& engine);
 
 }  // namespace fairdisk::cli
