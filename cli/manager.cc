@@ -67,12 +67,17 @@ bool can_go_back(const store::Label& before, const store::Label& after) {
 
 store::Change way_back(const store::Label& before, const store::Label& after) {
   store::Change change{.groups = before.groups};
+  std::map<Uuid, const store::Disk*> earlier;
   for (const store::Disk& disk : before.disks) {
-    change.renamed.emplace(disk.uuid, disk.name);
+    earlier.emplace(disk.uuid, &disk);
     change.disks.push_back({disk.name, disk.size, disk.settings});
   }
   for (const store::Disk& disk : after.disks) {
-    if (!change.renamed.contains(disk.uuid)) change.removed.push_back(disk.uuid);
+    if (!earlier.contains(disk.uuid)) {
+      change.removed.push_back(disk.uuid);
+    } else if (const std::string& name = earlier.at(disk.uuid)->name; name != disk.name) {
+      change.renamed.emplace(disk.uuid, name);
+    }
   }
   return change;
 }

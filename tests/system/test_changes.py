@@ -82,6 +82,19 @@ def test_a_create_that_fails_after_its_commit_is_taken_back(box):
     assert [disk["name"] for disk in daemon.restart().status()["disks"]] == ["a", "b"]
 
 
+def test_a_rename_that_fails_after_its_commit_is_taken_back(box):
+    daemon = box.serve({"a": {"size": "1MiB", "weight": 7}})
+    client = box.connect(daemon.uri("a"))
+    client.pwrite(b"kept", 0)
+    client.shutdown()
+    daemon.socket("c").mkdir()
+    assert "nothing was changed" in daemon.refusal("disk", "rename", "a", "c")
+    for then in lambda: None, daemon.restart:
+        then()
+        assert [(disk["name"], disk["weight"]) for disk in daemon.status()["disks"]] == [("a", 7)]
+        assert box.connect(daemon.uri("a")).pread(4, 0) == b"kept"
+
+
 def test_a_change_is_dropped_if_its_client_leaves_before_its_turn(box):
     daemon = box.serve()
     go_on = hold_up_changes(box, daemon)
