@@ -97,6 +97,14 @@ std::map<std::string, std::set<std::string>> key_sharers(const std::vector<confi
   return sharers;
 }
 
+bool have_same_keys(const std::vector<config::Disk>& some, const std::vector<config::Disk>& others) {
+  const auto on_tcp =
+      std::views::filter([](const config::Disk& disk) { return disk.access.tcp.has_value(); });
+  return std::ranges::equal(some | on_tcp, others | on_tcp, [](const auto& one, const auto& other) {
+    return one.name == other.name && one.access == other.access;
+  });
+}
+
 void log_edit(const std::string& subject, const Edit& edit) {
   std::string text;
   for (const auto& [key, value] : edit.keys) text += fmt::format(" {}={}", key, value);
@@ -298,6 +306,7 @@ std::vector<std::string> Manager::reload(bool force) {
                               "restart the daemon");
   }
   if (size > present) wanted.change.size = size;
+  keys_stale_ = true;
   adopt(file, wanted, needs_retuning(file_, file) ? std::optional(tuning_for(file, label)) : std::nullopt);
 
   for (const store::Disk& stored : label.disks) {
@@ -466,7 +475,10 @@ void Manager::keep_mending() {
 void Manager::publish(config::Config config) {
   auto next =
       std::shared_ptr<State>(new State{.config = std::move(config), .label = pool_.label(), .unfit = unfit_});
-  next->key_sharers = key_sharers(next->config.disks);
+  const auto last = state();
+  const bool keys_known =
+      !std::exchange(keys_stale_, false) && have_same_keys(last->config.disks, next->config.disks);
+  next->key_sharers = keys_known ? last->key_sharers : key_sharers(next->config.disks);
   const ByName listed(file_.disks);
   for (const config::Disk& disk : next->config.disks) {
     next->disks.emplace(disk.name,

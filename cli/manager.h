@@ -124,6 +124,7 @@ class Manager {
   engine::Engine& engine_;
   Observers observers_;
   bool mending_ = false;        // a task for that is waiting
+  bool keys_stale_ = false;     // a reload reads the TLS keys again, also where their paths are the same
   std::set<std::string> held_;  // disks that are not served as the file says, for their devices' sake
   std::map<std::string, std::string> unfit_;
   std::set<std::string> lifted_;

@@ -90,3 +90,8 @@ def test_every_table_shows_who_else_can_open_a_disk(box):
     listed = json.loads(daemon.command("disk", "list", "--json").stdout)["disks"]
     assert [(len(disk["open_to"]), disk["shares_key_with"]) for disk in listed] == [
         (1, ["b"]), (1, ["a"]), (1, []), (0, [])]
+    (box.dir / "b").write_text("tenant:" + "c3" * 16 + "\n")
+    daemon.command("reload")
+    assert daemon.disk("a")["shares_key_with"] == []
+    daemon.command("set", "b", f"tls_psk={box.dir / 'a'}")
+    assert daemon.disk("a")["shares_key_with"] == ["b"]
