@@ -29,10 +29,7 @@ std::string text_of(std::string_view key, const json::value& value) {
 
 Keys keys_in(const json::object& body) {
   Keys keys;
-  for (const auto& [key, value] : body) {
-    const bool bytes = key == "size" && value.is_int64();  // a program has not forgotten the unit
-    keys.emplace(key, text_of(key, value) + (bytes ? "B" : ""));
-  }
+  for (const auto& [key, value] : body) keys.emplace(key, text_of(key, value));
   return keys;
 }
 

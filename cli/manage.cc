@@ -24,6 +24,13 @@ std::string path_of(std::string_view collection, const std::string& name) {
   return fmt::format("/{}/{}", collection, name);  // a valid name needs no escapes
 }
 
+// The daemon takes a bare number for bytes.
+void check_typed_size(std::string_view text) try {
+  if (!text.empty()) config::check_size_has_unit(text.substr(text.starts_with('+') ? 1 : 0));
+} catch (const UsageError& error) {
+  throw UsageError(fmt::format("size: {}", error.what()));
+}
+
 json::object parse_assignments(const std::vector<std::string>& assignments) {
   json::object keys;
   for (const std::string_view assignment : assignments) {
@@ -36,6 +43,7 @@ json::object parse_assignments(const std::vector<std::string>& assignments) {
       throw UsageError(config::quote(assignment.substr(0, sign)) + " is given twice; leave one out");
     }
   }
+  if (const json::value* size = keys.if_contains("size")) check_typed_size(size->get_string());
   return keys;
 }
 
@@ -105,7 +113,8 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
-  ask_daemon(run_dir, {"PATCH", path_of("disks", name), json::serialize(json::object{{"size", size}})});
+  ask_daemon(run_dir,
+             {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))});
 }
 
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {

@@ -228,12 +228,6 @@ class Merger {
   void merge_disk(config::Disk disk, const config::Disk* listed, Settings settings) {
     lapse_overruled(disk.name, settings, listed, "group");
     apply(disk, settings);
-    // However a release let it be spelled, a size that was set live is what the disk has.
-    if (const store::Disk* stored = stored_disks_.find(disk.name);
-        stored != nullptr && settings.contains("size") &&
-        settings.at("size") == std::to_string(stored->size)) {
-      disk.size = stored->size;
-    }
     result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
     result_.config.disks.push_back(std::move(disk));
   }

@@ -100,15 +100,11 @@ struct RunDirPath {
 struct Size {
   std::uint64_t (*fit)(std::uint64_t bytes);
 
-  // A small number without a unit was hardly meant as bytes.
+  // What is not from a file may be a program's, or the pool's. The commands check what is typed there.
   std::uint64_t read(const Node& node) const {
     const std::string text = amount_of(node, "a size in quotes, as in \"10GiB\"");
-    const std::uint64_t bytes = parse_size(text);
-    if (bytes < kMiB && lower_case(text).find_first_of("bkmgtpe") == std::string::npos) {
-      throw UsageError(fmt::format(
-          R"({0} is too small without a unit; give one, as in "{0}MiB", "{0}GiB" or "{0}B")", bytes));
-    }
-    return fit(bytes);
+    if (!node.unquoted) check_size_has_unit(text);
+    return fit(parse_size(text));
   }
   static std::string show(std::uint64_t bytes) { return toml_string(format_size(bytes)); }
 };

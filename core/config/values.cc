@@ -220,6 +220,13 @@ void check_name(std::string_view name) {
   }
 }
 
+void check_size_has_unit(std::string_view text) {
+  const std::uint64_t bytes = parse_size(text);
+  if (bytes >= kMiB || lower_case(text).find_first_of("bkmgtpe") != std::string::npos) return;
+  throw UsageError(
+      fmt::format(R"({0} is too small without a unit; give one, as in "{0}MiB", "{0}GiB" or "{0}B")", bytes));
+}
+
 std::uint64_t disk_size(std::uint64_t bytes) {
   if (bytes < kSector) {
     throw UsageError(fmt::format("{} bytes is too small for a disk; give a unit, as in \"10GiB\"", bytes));

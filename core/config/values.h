@@ -32,6 +32,9 @@ std::string format_duration(control::Duration span);
 // The name of a disk or group must be fit for a path, a URL and a command line.
 void check_name(std::string_view name);
 
+// For a size that a person has typed: a small number without a unit was hardly meant as bytes.
+void check_size_has_unit(std::string_view text);
+
 // A disk is a positive number of 512-byte sectors, so this rounds up.
 std::uint64_t disk_size(std::uint64_t bytes);
 

@@ -180,6 +180,9 @@ def test_sizes_as_people_type_them(box):
     daemon.command("disk", "resize", "a", "--size", "+1M")
     assert daemon.restart().disk("a")["size_bytes"] == 100_000_256 + MIB
     assert "unit" in daemon.refusal("disk", "create", "b", "--size", "512", status=2)
+    assert "unit" in daemon.refusal("disk", "resize", "a", "--size", "+512", status=2)
+    assert ask_over(daemon.run_dir / "admin.sock", "POST", "/disks", {"name": "b", "size": 512})[0] == 201
+    assert daemon.restart().disk("b")["size_bytes"] == 512
 
 
 @pytest.mark.parametrize("typed, meant", [
