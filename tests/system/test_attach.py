@@ -6,6 +6,7 @@ import fcntl
 import json
 import os
 import signal
+import subprocess
 from pathlib import Path
 
 import nbd
@@ -156,6 +157,41 @@ def test_other_writers_are_refused_unless_the_disk_is_shared(box):
     assert refused.value.errno == errno.EBUSY
     ask(daemon, "detach", "a")
     assert can_write(box, daemon, "a")
+
+
+def test_a_device_is_found_again_if_the_daemon_dies_before_it_has_recorded_it(box):
+    daemon = serve(box)
+    (box.run_dir / "attached").mkdir(exist_ok=True)
+    (box.run_dir / "attached" / "a").touch()
+    with open(box.run_dir / "attached" / "a") as record:
+        # A lease on a file holds up whoever opens it to write.
+        fcntl.fcntl(record, fcntl.F_SETSIG, signal.SIGURG)  # which is ignored
+        fcntl.fcntl(record, fcntl.F_SETLEASE, fcntl.F_RDLCK)
+        attaching = box.spawn(FAIRDISK, "attach", "a", "--run-dir", box.run_dir)
+        wait_until(lambda: fcntl.fcntl(record, fcntl.F_GETLEASE) == fcntl.F_UNLCK, "the device to be made")
+        daemon.kill()
+    assert attaching.wait() == 1
+    daemon.start()
+    assert shown_device(daemon, "a")
+    with releasing(Path(shown_device(daemon, "a"))):
+        ask(daemon, "detach", "a")
+
+
+def test_detach_outwaits_one_who_opens_a_loop_device_at_the_last_moment(box):
+    sync = box.dir / "sync"
+    sync.write_text('#!/bin/sh\n: >"$0.began"\nuntil [ -e "$0.end" ]; do sleep 0.05; done\n')
+    sync.chmod(0o755)
+    daemon = serve(box, prefix=["env", f"PATH={box.dir}:{os.environ['PATH']}"])
+    box.callback(sync.with_suffix(".end").touch)
+    device = attach(daemon, "a")
+    with releasing(device):
+        detaching = box.spawn(FAIRDISK, "detach", "a", "--run-dir", box.run_dir)
+        wait_until(sync.with_suffix(".began").exists, "the flush")
+        with open(device, "rb"):  # as udev does
+            sync.with_suffix(".end").touch()
+            with pytest.raises(subprocess.TimeoutExpired):
+                detaching.wait(timeout=5)  # longer than two of the daemon's usual waits for the kernel
+        assert detaching.wait() == 0
 
 
 def test_a_read_only_disk_gives_a_read_only_device(box):
