@@ -5,13 +5,17 @@ of disks; about 15,000 fill a pool's label. Run pytest with -s for the figures.
 """
 
 import os
+import re
 import resource
 import time
+from pathlib import Path
 
+import nbd
 import pytest
 
 import nuisances
-from harness import MIB, fairdisk, need_fuse, wait_until
+from devices import file_in
+from harness import MIB, PLUGIN, fairdisk, need_fuse, unix_uri, wait_until
 from paths import on_every_path, settings_for
 from processes import channels, children, cpu_seconds, resident_bytes
 
@@ -128,3 +132,31 @@ def test_a_thousand_idle_disks_are_soon_ready_and_small(box, path):
           f"{family_bytes(daemon) / MIB:.1f} MiB after status, reload and metrics")
     assert work < 2
     assert family_bytes(daemon) < 64 * MIB
+
+
+def test_a_disk_grows_by_20_tib_in_few_writes(box):
+    """Others' first writes wait for the pool meanwhile. Its zero map gains 640 pages."""
+    device = box.loop_device(file_in(box.mount("none", "-t", "tmpfs"), 21 << 40))
+    daemon = box.serve(device={"path": str(device)})
+
+    def writes():
+        return int(re.search(r"syscw: (\d+)", Path(f"/proc/{daemon.pid}/io").read_text())[1])
+
+    before = writes()
+    daemon.command("disk", "resize", "a", "--size", "20TiB")
+    assert writes() - before < 100
+    assert box.connect(daemon.uri("a")).pread(512, (20 << 40) - 512) == bytes(512)
+
+
+def test_a_users_nbdkit_lists_as_many_exports_as_it_can_and_opens_the_rest(box):
+    disks = {f"d{n:05}": {"size": "1MiB"} for n in range(10_001)}
+    daemon = box.serve(disks, device={"path": str(box.loop_device(box.file("pool.img", 11 << 30)))})
+    box.spawn("nbdkit", "-f", "-U", box.dir / "own.sock", "-P", box.dir / "pid", PLUGIN, daemon.config)
+    wait_until((box.dir / "pid").exists, "nbdkit to listen")
+    client, names = nbd.NBD(), []
+    client.set_opt_mode(True)
+    client.connect_unix(str(box.dir / "own.sock"))
+    client.opt_list(lambda name, _: names.append(name))
+    assert len(names) == 10_000
+    [unlisted] = disks.keys() - set(names)
+    assert box.connect(unix_uri(box.dir / "own.sock", unlisted)).get_size() == MIB
