@@ -104,3 +104,14 @@ def test_every_message_under_troubleshooting_is_one_of_ours():
     table = (DOCS / "troubleshooting.md").read_text().partition("## Messages")[2].partition("\n## ")[0]
     messages = re.findall(r'^\| "([^"]+)"', table, re.M)
     assert messages and [message for message in messages if message not in code] == []
+
+
+def test_nbd_client_is_never_shown_with_a_timeout_that_a_throttle_would_reach():
+    """Linux drops a connection whose request has waited for -t seconds. With several, that defaults to 30."""
+    texts = [text for page in PAGES for _, text in blocks(page, "sh")]
+    texts += [script.read_text() for script in (ROOT / "examples").glob("*.sh")]
+    uses = [line for text in texts for line in shell_lines(text) if "nbd-client -unix" in line]
+    assert any(" -C " in use for use in uses)
+    for use in uses:
+        timeout = re.search(r" -t (\d+)", use)
+        assert int(timeout[1]) >= 3600 if timeout else " -C " not in use, use

@@ -177,3 +177,19 @@ def test_direct_clients_are_served_on_two_issue_threads(box):
     wait_until(lambda: connections(daemon) == 0, "the connections to end")
     daemon.stop()
     assert not alarms(daemon)
+
+
+@on_both_servers
+def test_zeroing_with_no_hole_keeps_a_thin_devices_space(box):
+    backing = box.file("thin.img", 32 * MIB)
+    daemon = box.serve({"a": {"size": "8MiB"}}, device={"path": str(box.loop_device(backing))})
+    client = box.connect(daemon.uri("a"))
+
+    def space_after_zeroing(flags):
+        client.pwrite(b"x" * 8 * MIB, 0)
+        client.zero(8 * MIB, 0, flags)
+        client.flush()
+        assert client.pread(8 * MIB, 0) == bytes(8 * MIB)
+        return backing.stat().st_blocks * 512
+
+    assert space_after_zeroing(0) < 8 * MIB <= space_after_zeroing(nbd.CMD_FLAG_NO_HOLE)

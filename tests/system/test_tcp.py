@@ -37,8 +37,9 @@ def new_authority(box, name):
     return directory
 
 
-def connect(port, key=None, certificates=None, export=""):
+def connect(port, key=None, certificates=None, export="", negotiating=False):
     client = nbd.NBD()
+    client.set_opt_mode(negotiating)
     client.set_export_name(export)
     client.set_tls(nbd.TLS_REQUIRE if key or certificates else nbd.TLS_DISABLE)
     if key:
@@ -177,8 +178,10 @@ def test_unfinished_handshakes_are_cut_off_and_spare_the_others(box):
     key = new_key(box, "a.psk")
     daemon = box.serve({"a": disk(port, tls_psk="a.psk")})
     idle = connect(port, key=key)
+    asking = connect(port, key=key, negotiating=True)
+    asking.opt_info()  # for which nbdkit opens the disk
     with socket.create_connection(("127.0.0.1", port), timeout=30) as silent:
         assert silent.makefile("rb").read().startswith(b"NBDMAGIC")
-    wait_until(lambda: len(children(daemon.pid)) == 1, "the silent client's nbdkit to end")
+    wait_until(lambda: len(children(daemon.pid)) == 1, "the nbdkits of those two to end")
     idle.pwrite(BLOCK, 0)
     wait_until(lambda: "a on TCP: dropped a client" in daemon.log(), "the reason")
