@@ -98,6 +98,18 @@ def test_a_restart_makes_a_disk_read_only_for_all_but_its_holder(box):
     assert (idle.write("y"), idle.read()) == ("EPERM", "x")
 
 
+def test_an_open_file_outlasts_a_restart_that_makes_it_read_only(box):
+    daemon, files = serve_files(box, ONE)
+    file = open_file(box, files / "a")
+    file.write(b"f")
+    box.config({"a": {"size": "8MiB", "read_only": True}}, fuse={"mount": str(files)})
+    daemon.restart()
+    file.write(b"g")
+    assert os.pread(file.fileno(), 2, 0) == b"fg"
+    with pytest.raises(OSError, match="Read-only|Permission"):
+        open_file(box, files / "a")
+
+
 def test_a_restart_ends_sharing_for_all_but_the_holders(box):
     daemon = box.serve({"a": {"size": "8MiB", "shared": True}})
     holders = [holder_of(box, daemon, "a") for _ in range(2)]
