@@ -17,7 +17,7 @@ PATH=$PATH:/usr/sbin:/sbin
 here=$(dirname "$(readlink -f "$0")")
 modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 loop fuse)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/fairdisk
-kernel=$cache/guest-kernel-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
+kernel=$cache/guest-vmlinux-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
 
 skip() {
   echo "cannot run a guest: $1" >&2
@@ -47,6 +47,17 @@ unpack() {
   done
 }
 
+# Emulated, a kernel takes as long to undo its xz as to boot. Its header says where the payload lies, and QEMU can
+# start that directly. One that is packed in another way is left as it is.
+decompress_kernel() {
+  local sectors offset length
+  sectors=$(od -An -tu1 -j 497 -N 1 "$1")
+  read -r offset length < <(od -An -tu4 -j 584 -N 8 "$1")
+  dd if="$1" of="$scratch/payload" bs=1M iflag=skip_bytes,count_bytes status=none \
+    skip=$(((sectors + 1) * 512 + offset)) count=$((length - 4))
+  xz -dc "$scratch/payload" >"$2" 2>/dev/null || cp "$1" "$2"
+}
+
 # Keeps the kernel, its modules, and those needed at boot again, numbered in the order in which to load them.
 fetch_kernel() {
   local package version order module unpacked=$scratch/unpacked
@@ -60,7 +71,7 @@ fetch_kernel() {
 
   rm -rf "$kernel.partial"
   mkdir -p "$kernel.partial/modules"
-  cp "$unpacked/boot/vmlinuz-$version" "$kernel.partial/vmlinuz"
+  decompress_kernel "$unpacked/boot/vmlinuz-$version" "$kernel.partial/vmlinux"
   modprobe -C /dev/null -d "$unpacked" -S "$version" --show-depends -a "${modules[@]}" |
     sed -n 's/^insmod \(.*\.ko\(\.xz\)\?\) *$/\1/p' | awk '!seen[$0]++' | nl -nrz -w2 |
     while read -r order module; do xz -dcf "$module" >"$kernel.partial/modules/$order.ko"; done
@@ -123,7 +134,7 @@ run_guest() {
     -device virtio-blk-pci,drive=b,logical_block_size=4096,physical_block_size=4096 \
     -virtfs local,path=/,mount_tag=host,"$share" -virtfs local,path=packages/,mount_tag=packages,"$share" \
     -virtfs local,path=modules/,mount_tag=all-modules,"$share" \
-    -kernel "$kernel/vmlinuz" -initrd initrd.cpio \
+    -kernel "$kernel/vmlinux" -initrd initrd.cpio \
     -append "console=ttyS0 loglevel=3 panic=-1 $shortcuts" </dev/null | stdbuf -oL tr -d '\r'
 }
 
