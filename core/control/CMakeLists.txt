@@ -1,6 +1,10 @@
 fairdisk_library(control
-  SOURCES cost_model.cc debt.cc depth.cc device_traits.cc dispatcher.cc dispatcher_changes.cc
-          disk_time.cc donation.cc fairio.cc hierarchy.cc holding.cc load_bound.cc wdt.cc
-          iocost.cc iocost_period.cc levels.cc limits.cc overdue.cc pacing.cc planner.cc reserves.cc runs.cc
-          speed.cc streams.cc vrate.cc water_level.cc write_surcharge.cc
+  SOURCES capacity.cc cost_model.cc depth.cc device_traits.cc dispatcher.cc dispatcher_changes.cc hierarchy.cc
+          overdue.cc streams.cc
+          fairio/disk_time.cc fairio/fairio.cc
+          iocost/debt.cc iocost/donation.cc iocost/elevator.cc iocost/iocost.cc iocost/iocost_period.cc
+          iocost/planner.cc iocost/vrate.cc
+          argon/turns.cc argon/turns_accounting.cc argon/write_cache.cc
+          wdt/wdt.cc
+          zygaria/holding.cc zygaria/levels.cc zygaria/limits.cc zygaria/reserves.cc zygaria/water_level.cc
   PUBLIC Boost::headers)

@@ -4,187 +4,89 @@
 #include <cmath>
 #include <utility>
 
-#include "core/control/slots.h"
-
 namespace fairdisk::control {
 namespace {
 
-using std::chrono::milliseconds;
+// A window holds this many pieces, and this many times the dearest of them, as those at its edges blur it.
+constexpr std::uint64_t kPiecesPerWindow = 200;
+constexpr double kDearestPerWindow = 25;
+constexpr Duration kShortestWindow = std::chrono::milliseconds(40);
 
-// Parts of a period. A round means something only while slots, and not budgets, hold requests back.
-constexpr double kBinding = 0.3;
-constexpr double kThrottled = 0.1;
+// A step is a quarter of the depth, and pays if it gains this much.
+constexpr double kWorthGaining = 0.025;
 
-// What is in flight at a window's edges blurs it, so it holds this many times as much.
-constexpr double kFillsPerWindow = 25;
-constexpr Duration kShortestWindow = milliseconds(90);
-constexpr Duration kLongestWindow = milliseconds(500);
+// The gains beyond that which prove it. To undo a step up takes `kProofToUndo` times as much, since one
+// step too few costs throughput, and one too many only a little latency.
+constexpr double kProof = 0.04;
+constexpr double kProofToUndo = 8;
 
-// A greater depth must gain this much, and a smaller one may lose that much.
-constexpr double kWorthGaining = 0.035;
-constexpr double kWorthLosing = 0.015;
+// So does this many times the difference that two windows show by chance.
+constexpr double kProofPerNoise = 3;
 
-// Two measurements at one depth that differ by this much.
-constexpr double kErratic = 0.06;
-
-// With this many in flight on average, the device may be overfull although slots never run out.
-constexpr double kQueueAtDevice = 6;
-
-// Small depths move by one. Large ones move by half, since less would be lost in the noise.
-constexpr std::uint32_t kSmall = 8;
-
-// A gain this close to proportional means that the device is still far from full.
-constexpr double kNearlyProportional = 0.6;
-
-constexpr double kFaster = 1.25;
-constexpr double kFarSlower = 2;
-
-// The rest after a round, as a multiple of its length, doubles with each failure up to this.
-constexpr int kLongestRest = 8;
-constexpr int kGentleRest = 24;
-
-std::uint32_t slots_for(Duration work, const Report& report) {
-  const double slots = static_cast<double>(report.traffic.slots_completed) * report.part(work);
-  return static_cast<std::uint32_t>(std::clamp<double>(slots, Slots::kFewest, Slots::kMost));
-}
+// The depth is too great if this many windows' pieces end with slots to spare before one window is full.
+constexpr std::uint64_t kWindowsOfSlack = 4;
 
 }  // namespace
 
-void DepthFinder::restart(std::uint32_t depth) {
-  *this = DepthFinder(aim_);
-  first_ = depth;
-  depth_ = std::max(depth, floor());
+void DepthSearch::configure(std::uint32_t first, std::uint32_t least, std::uint32_t most) {
+  least_ = least;
+  most_ = most;
+  move_to(std::exchange(first_, first) == first ? lower_ : first);
 }
 
-std::uint32_t DepthFinder::floor() const { return std::min(first_ * aim_.least_of_first, Slots::kMost); }
+std::uint32_t DepthSearch::upper() const { return std::min(lower_ + std::max(lower_ / 4, 1U), most_); }
 
-void DepthFinder::start_from(std::uint32_t first) {
-  if (first != first_) restart(first);
-}
+void DepthSearch::completed(const Piece& piece, bool withheld, Instant now) {
+  // Completions that we hear of together are all of one moment, and so is the room that they make.
+  const bool loaded = slots_.fills(depth()) || now == last_completion_;
+  const Instant before = std::exchange(last_completion_, loaded ? now : kNever);
+  if (!loaded && !withheld) follow_slack();
+  if (!loaded || before == kNever) return;
 
-double DepthFinder::update(const Report& report, Conditions conditions) {
-  const double before = std::max(depth(), depth_);
-  // On a saturated host, slots that are not short say nothing of what the device needs.
-  const bool beside_the_point =
-      conditions.host_bound && report.traffic.out_of_slots == Duration() && !is_measuring();
-  if (conditions.disturbed || beside_the_point) {
-    interrupt();
+  window_.length += now - before;
+  window_.completed += piece.cost;
+  window_.dearest = std::max(window_.dearest, piece.cost);
+  if (++window_.pieces < kPiecesPerWindow || window_.length < kShortestWindow ||
+      window_.completed < window_.dearest * kDearestPerWindow) {
+    return;
+  }
+  if (lower_rate_ > 0) {
+    judge(window_.rate() / std::exchange(lower_rate_, 0) - 1);
   } else {
-    search(report, conditions.gently);
+    lower_rate_ = window_.rate();
+    const double last = std::exchange(last_lower_rate_, lower_rate_);
+    if (last > 0) noise_ = (noise_ + std::abs(lower_rate_ - last) / std::max(lower_rate_, last)) / 2;
   }
-  return std::max(depth() / before, 1.0);
+  window_ = {};
+  slack_pieces_ = slack_peak_ = 0;
 }
 
-// The least depth that fills the device falls short whenever the host is slower to refill it. So between
-// rounds there is a slot to spare, unless somebody would feel it.
-std::uint32_t DepthFinder::spare(const DeviceTraits& device, Conditions conditions) const {
-  return conditions.gently || is_measuring() || device.seeks() ? 0 : 1;
-}
-
-void DepthFinder::search(const Report& report, bool gently) {
-  const Traffic& traffic = report.traffic;
-  least_ = std::max(slots_for(aim_.least_work, report), floor());
-  // Under limits a smaller depth seems to lose nothing. But the device would then seem slower, and the
-  // limits, which are parts of its speed, would shrink with it.
-  if (report.limited) least_ = std::max(least_, first_);
-  harmless_ = std::max(slots_for(aim_.harmless_work, report), least_);
-  const bool binding = report.part(traffic.out_of_slots) >= kBinding;
-  const bool throttled = report.part(traffic.out_of_budget) > kThrottled;
-
-  if (phase_ == Phase::resting) {
-    depth_ = std::max(depth_, least_);
-    if (binding && !throttled) watch_for_change(report);
-    if (throttled || report.end < rest_until_) return;
-    slack_ = !binding;
-    const double in_flight = report.part(traffic.latencies);
-    if (binding) {
-      begin_round(next_trial(gently));
-    } else if (in_flight >= std::max<double>(kQueueAtDevice, 2 * harmless_)) {
-      begin_round(std::min(static_cast<std::uint32_t>(in_flight), depth_) * 2 / 3);
-    }
-    return;
-  }
-  if (traffic.stalled || (phase_ != Phase::trial && !binding && !slack_)) return interrupt();
-  // vrate is catching up with what the new depth allows. That is no measure of the depth.
-  if (throttled && phase_ == Phase::before) return interrupt();
-
-  Window& window = windows_[static_cast<std::size_t>(phase_)];
-  window.add(report);
-  window.dearest = std::max(window.dearest, traffic.dearest);
-  window.slots += traffic.slots_completed;
-  if (!is_long_enough(window)) return;
-  if (phase_ == Phase::after) return end_round(report.end, gently);
-  phase_ = phase_ == Phase::before ? Phase::trial : Phase::after;
-}
-
-// A device that has become faster may need more in flight, and that should not wait for the rest to end.
-// Nor does what was found say much about a device that has become far slower.
-void DepthFinder::watch_for_change(const Report& report) {
-  resting_.add(report);
-  if (resting_.length < kLongestWindow) return;
-  const double rate = std::exchange(resting_, {}).rate();
-  if (rate > usual_rate_ * kFaster || rate * kFarSlower < usual_rate_) {
-    rest_until_ = {};
-    upward_ = true;
+void DepthSearch::judge(double gain) {
+  const double chance = noise_ * kProofPerNoise;
+  evidence_ += gain - kWorthGaining;
+  if (evidence_ > kProof + chance) {
+    descending_ = false;
+    move_to(upper());
+  } else if (evidence_ < -chance - (descending_ ? 0 : kProof * kProofToUndo)) {
+    descending_ = true;
+    move_to(lower_ - std::max(lower_ / 5, 1U));
   }
 }
 
-bool DepthFinder::is_long_enough(const Window& window) const {
-  if (window.length >= kLongestWindow) return true;
-  return window.length >= kShortestWindow &&
-         static_cast<double>(window.slots) >= kFillsPerWindow * std::min(depth(), kSmall) &&
-         window.completed >= window.dearest * kFillsPerWindow;
+// The device may be overfull although the tenants have too few requests to reach the bound.
+void DepthSearch::follow_slack() {
+  slack_peak_ = std::max(slack_peak_, slots_.used());
+  if (++slack_pieces_ < kPiecesPerWindow * kWindowsOfSlack) return;
+  if (slack_peak_ > Slots::kSeveral + 1) move_to(slack_peak_ - slack_peak_ / 4);
+  slack_pieces_ = slack_peak_ = 0;
 }
 
-std::uint32_t DepthFinder::next_trial(bool gently) {
-  if (repeating_) return trial_;
-  if (depth_ <= harmless_) upward_ = true;
-  if (depth_ >= Slots::kMost) upward_ = false;
-  if (!upward_) return depth_ - (leap_ ? depth_ / 2 : depth_ <= kSmall ? 1 : depth_ / 3);
-  // Several small steps may each gain too little, and together enough.
-  const bool bold = leap_ || (!gently && failures_ % 4 >= 2);
-  return depth_ + (bold ? depth_ : depth_ < kSmall ? 1 : depth_ / 2);
-}
-
-void DepthFinder::begin_round(std::uint32_t trial) {
-  trial_ = std::clamp(trial, least_, Slots::kMost);
-  upward_ = trial_ > depth_;
-  windows_ = {};
-  phase_ = Phase::before;
-}
-
-void DepthFinder::end_round(Instant now, bool gently) {
-  const auto& [before, trial, after] = windows_;
-  const double usual = (before.rate() + after.rate()) / 2;
-  const double gain = usual > 0 ? trial.rate() / usual - 1 : 0;
-  const double step = static_cast<double>(trial_) / depth_ - 1;
-  phase_ = Phase::resting;
-  usual_rate_ = usual;
-  resting_ = {};
-
-  const double noise = usual > 0 ? std::abs(before.rate() - after.rate()) / usual : 0;
-  const bool erratic = noise > kErratic;
-  const bool better = upward_ ? gain > kWorthGaining : gain > (erratic ? noise / 2 : -kWorthLosing);
-  const bool far_from_full = upward_ && gain > step * kNearlyProportional;
-  // A small gain may be chance, and so may anything on an erratic device: that has to show twice.
-  const bool repeated = std::exchange(repeating_, false);
-  if (better && (upward_ ? !far_from_full : erratic) && !repeated) {
-    repeating_ = true;
-    return;
-  }
-  if (better) {
-    leap_ = upward_ ? far_from_full : trial_ > kSmall;
-    depth_ = trial_;
-    failures_ = 0;
-    return;
-  }
-  if (std::exchange(leap_, false)) return;  // try a smaller step the same way
-  upward_ = !upward_;
-  ++failures_;
-  const bool other_way_untried = failures_ == 1 && depth_ > harmless_ && !slack_;
-  if (other_way_untried) return;
-  const int rest = gently ? kGentleRest : std::min(1 << std::min(failures_ - 1, kLongestRest), kLongestRest);
-  rest_until_ = now + (before.length + trial.length + after.length) * rest;
+void DepthSearch::move_to(std::uint64_t depth) {
+  const auto allowed = static_cast<std::uint32_t>(std::clamp<std::uint64_t>(depth, least_, most_));
+  evidence_ = 0;
+  if (std::exchange(lower_, allowed) == allowed) return;
+  window_ = {};
+  lower_rate_ = last_lower_rate_ = 0;
 }
 
 }  // namespace fairdisk::control

@@ -19,15 +19,13 @@ constexpr Duration kTightestDefaultTarget = milliseconds(5);
 constexpr Duration kShortestPeriod = milliseconds(50);
 constexpr Duration kLongestPeriod = milliseconds(100);
 
-// A piece may hold the device for this part of the tighter latency target.
-constexpr double kPiecePartOfTarget = 0.25;
+// This many pieces hold the device for the tighter latency target.
+constexpr int kPiecesPerTarget = 4;
 constexpr Bytes kLargestPiece{std::uint64_t{4} << 20};
 
 // The first guess at the depth keeps this much work in flight.
 constexpr DeviceTime kGuessedWork{1.5e6};
 constexpr double kDeepestGuess = 64;
-constexpr double kShallowestGuess =
-    6;  // however slow it is, a device without a head works on several at once
 
 // Only a moving head makes a random read this much dearer than a sequential one.
 constexpr DeviceTime kShortestSeek{1e6};
@@ -38,20 +36,19 @@ Duration target_of(const LatencyTarget& target, const CostModel& model, Op op) {
   return target.latency.value_or(target.measured.value_or(std::max(derived, kTightestDefaultTarget)));
 }
 
-Bytes piece_within(Duration target, const CostModel& model, Op op) {
-  const DeviceTime allowed(nanoseconds(target) * kPiecePartOfTarget);
+Bytes piece_within(Duration time, const CostModel& model, Op op) {
   Bytes piece = kPieceUnit;
   while (piece < kLargestPiece &&
-         model.cost({.op = op, .length = piece * 2, .sequential = true}) <= allowed) {
+         to_duration(model.cost({.op = op, .length = piece * 2, .sequential = true})) <= time) {
     piece = piece * 2;
   }
   return piece;
 }
 
 // Smaller pieces are worth it only on a device that takes its time by the byte.
-Bytes trim_piece_within(Duration target, const CostModel& model) {
+Bytes trim_piece_within(Duration time, const CostModel& model) {
   const auto cost = [&model](Bytes length) { return model.cost({.op = Op::zero, .length = length}); };
-  const DeviceTime allowed = std::max(DeviceTime(nanoseconds(target) * kPiecePartOfTarget), cost(kPieceUnit));
+  const DeviceTime allowed = std::max(DeviceTime(nanoseconds(time)), cost(kPieceUnit));
   Bytes piece = kPieceUnit;
   while (piece < kLargestTrim && cost(piece * 2) <= allowed) piece = piece * 2;
   return piece;
@@ -61,27 +58,28 @@ Bytes trim_piece_within(Duration target, const CostModel& model) {
 
 DeviceTraits::DeviceTraits(const Tuning& tuning)
     : model(tuning.model),
-      read{tuning.qos.read.percentile, target_of(tuning.qos.read, *model, Op::read)},
-      write{tuning.qos.write.percentile, target_of(tuning.qos.write, *model, Op::write)},
+      read{tuning.qos.read.percentile, target_of(tuning.qos.read, *model, Op::read),
+           tuning.qos.read.latency.has_value()},
+      write{tuning.qos.write.percentile, target_of(tuning.qos.write, *model, Op::write),
+            tuning.qos.write.latency.has_value()},
       period(std::clamp(2 * std::max(read.latency, write.latency), kShortestPeriod, kLongestPeriod)),
-      has_users_target(tuning.qos.read.latency || tuning.qos.write.latency),
+      small_request(model->cost({})),
       min_vrate(tuning.qos.min_vrate),
       max_vrate(tuning.qos.max_vrate) {
-  const Duration tighter = std::min(read.latency, write.latency);
-  read.piece = piece_within(tighter, *model, Op::read);
-  write.piece = piece_within(tighter, *model, Op::write);
-  trim_piece = trim_piece_within(tighter, *model);
+  const Duration piece = std::min(read.latency, write.latency) / kPiecesPerTarget;
+  read.piece = piece_within(piece, *model, Op::read);
+  write.piece = piece_within(piece, *model, Op::write);
+  read.piece_in_turn = piece_within(std::max(piece, kShortestQuantum), *model, Op::read);
+  write.piece_in_turn = piece_within(std::max(piece, kShortestQuantum), *model, Op::write);
+  trim_piece = trim_piece_within(piece, *model);
 
-  const DeviceTime random = model->cost({});
   const DeviceTime sequential = model->cost({.sequential = true});
-  if (random - sequential >= kShortestSeek && random / sequential >= kSeekOverTransfer) {
-    seek = random - sequential;
+  if (small_request - sequential >= kShortestSeek && small_request / sequential >= kSeekOverTransfer) {
+    seek = small_request - sequential;
   }
-  if (tuning.bound_in_flight) {
-    const auto guess = static_cast<std::uint32_t>(
-        std::clamp(kGuessedWork / random, seeks() ? 0 : kShallowestGuess, kDeepestGuess));
-    depth = std::clamp(tuning.depth > 0 ? tuning.depth : guess, Slots::kFewest, Slots::kMost);
-  }
+  const auto guess = static_cast<std::uint32_t>(
+      std::clamp<double>(kGuessedWork / small_request, seeks() ? 0 : Slots::kSeveral, kDeepestGuess));
+  depth = std::clamp(tuning.depth > 0 ? tuning.depth : guess, Slots::kFewest, Slots::kMost);
 }
 
 }  // namespace fairdisk::control

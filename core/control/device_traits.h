@@ -5,12 +5,17 @@
 
 namespace fairdisk::control {
 
+// A turn is long beside the cost of handing the device over, and short beside what a person would notice.
+inline constexpr Duration kShortestQuantum = std::chrono::milliseconds(15);
+
 // A tuning with its gaps filled in, and what follows from it.
 struct DeviceTraits {
   struct Direction {
     double percentile = 0;
     Duration latency{};
-    Bytes piece;  // what large requests are cut to while somebody needs low latency
+    bool is_users = false;
+    Bytes piece;          // what large requests are cut to while somebody needs low latency
+    Bytes piece_in_turn;  // and otherwise in a turn, so that it ends in time
   };
 
   DeviceTraits() = default;
@@ -24,10 +29,10 @@ struct DeviceTraits {
   Direction write;
   Bytes trim_piece;  // what trims and zeroes are always cut to
   Duration period{};
-  bool has_users_target = false;
+  DeviceTime small_request;  // the cost of a random read of a page
   std::optional<double> min_vrate;
   std::optional<double> max_vrate;
-  std::uint32_t depth = 0;  // where the search for the bound on slots starts; 0 if there is no bound
+  std::uint32_t depth = 0;  // where the search for the bound on slots starts
   DeviceTime seek;          // the cost of moving a hard disk's head; 0 on other devices
 };
 

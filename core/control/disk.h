@@ -4,7 +4,9 @@
 #include <utility>
 #include <vector>
 
+#include "core/control/capacity.h"
 #include "core/control/cost_model.h"
+#include "core/control/demand.h"
 #include "core/control/hierarchy.h"
 #include "core/control/request.h"
 #include "core/control/slots.h"
@@ -33,7 +35,7 @@ struct alignas(64) Disk {
     const double part = length == request.length ? 1
                                                  : static_cast<double>(length.count()) /
                                                        static_cast<double>(request.length.count());
-    return {&request, request.offset + request.issued, length, request.cost * part + request.fua_cost, {}};
+    return {&request, request.offset + request.issued, length, request.cost * part + request.fua_cost};
   }
 
   Piece take(Bytes limit, Instant now) {
@@ -44,6 +46,7 @@ struct alignas(64) Disk {
     if (request.issued == request.length) queue.pop_front();
     ++request.pieces_in_flight;
     ++in_flight;
+    slots += static_cast<std::uint32_t>(Slots::of(piece));
     last_issue = now;
     return piece;
   }
@@ -59,30 +62,13 @@ struct alignas(64) Disk {
   bool is_busy() const { return !queue.empty() || in_flight > 0; }
   Instant waiting_since() const { return queue.empty() ? kNever : queue.front().arrived; }
 
-  // The dispatcher calls this after whatever may change is_busy().
-  void note(Instant now) {
-    last_event = now;
-    count_busy(now);
-  }
-  void end_period(Instant now) {
-    count_busy(now);
-    was_busy_for = std::exchange(busy_, {});
-  }
-
   Queue queue;                  // what a policy may issue; requests that a limit holds are elsewhere
   std::uint32_t in_flight = 0;  // pieces
-  Instant last_event;
+  std::uint32_t slots = 0;
+  DeviceTime cost_in_flight;
   Instant last_issue;
-  Duration was_busy_for{};  // in the period that ended last
-
- private:
-  void count_busy(Instant now) {
-    busy_ += now - std::min(busy_since_, now);
-    busy_since_ = is_busy() ? now : kNever;
-  }
-
-  Duration busy_{};
-  Instant busy_since_ = kNever;
+  Demand demand;
+  std::optional<Share> level;  // its part of the device's time, where reserves, limits or debt decide that
 };
 
 // How many nodes have each kind of terms. What nobody has costs the issue path nothing.
@@ -107,6 +93,10 @@ struct Tenants {
   std::vector<Terms> terms;
   Census census;
   Slots slots;  // all that is at the device
+  Capacity capacity;
+
+  // The part of the wall clock that a disk is owed if it wants more.
+  Share share_of_time(NodeId disk) { return disks[disk].level.value_or(tree.shares(disk).now); }
 };
 
 }  // namespace fairdisk::control

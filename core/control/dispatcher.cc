@@ -9,6 +9,8 @@ void Dispatcher::enqueue(Request& request, Instant now) {
   if (!tenants_.tree.is_active(request.disk)) {
     period_start_ = std::min(period_start_, now);
     tenants_.tree.activate(request.disk);
+    disk.demand.review(now);
+    disk.level.reset();
     policy_->woke(request.disk, now);
   }
   request.arrived = std::min(request.since, now);
@@ -22,7 +24,7 @@ void Dispatcher::enqueue(Request& request, Instant now) {
     became_ready(request.disk);
     policy_->enqueued(request, now);
   }
-  disk.note(now);
+  disk.demand.note(true, now);
 }
 
 std::optional<Piece> Dispatcher::next(Instant now) {
@@ -31,7 +33,7 @@ std::optional<Piece> Dispatcher::next(Instant now) {
   for (Pick picked = pick(now); picked.disk != kNobody; picked = pick(now)) {
     if (!hold_if_barred(picked.disk, now)) return issue(picked, now);
   }
-  if (tenants_.slots.empty() && !host_bound_) speed_.idled();
+  if (tenants_.slots.empty()) tenants_.capacity.idled();
   return std::nullopt;
 }
 
@@ -39,8 +41,10 @@ Dispatcher::Pick Dispatcher::pick(Instant now) {
   if (const NodeId disk = debts_.next(); disk != kNobody) return {disk, Turn::urgent};
   if (const NodeId disk = overdue_.starved(now); disk != kNobody && has_room_out_of_turn())
     return {disk, Turn::overdue};
-  if (now >= reserves_.next_deadline() && has_room_out_of_turn())
-    return {reserves_.most_pressing(now), Turn::reserved};
+  if (now >= reserves_.next_deadline() && has_room_out_of_turn()) {
+    const NodeId disk = reserves_.most_pressing(now);
+    if (!awaits_turn(disk, now)) return {disk, Turn::reserved};
+  }
   if (overdue_.may_have_some(now) && has_room_out_of_turn()) {
     if (const NodeId disk = overdue_.next(now); disk != kNobody) return {disk, Turn::overdue};
   }
@@ -54,8 +58,8 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   Limits::Release limit = limits_.release(barred.queue.front(), backlog > 1, now);
   if (limit.at > now) {
     // While a disk gathers a burst, single requests still spend the limit. Its reserve must not go that way.
-    const bool for_burst =
-        speed_.lacks_samples(now) && backlog >= fill() && reserves_.deadline(disk, limit.node) > now;
+    const bool for_burst = tenants_.capacity.lacks_samples(now) && backlog >= fill() &&
+                           reserves_.deadline(disk, limit.node) > now;
     limit.at = limits_.gather(disk, limit, for_burst, now);
   }
   const Instant until = std::max(limit.at, debts_.release(disk));
@@ -64,14 +68,14 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   levels_.held(disk, limit.by_cap && limit.at == until);
   reserves_.queue_changed(disk);
   policy_->withdrawn(disk, now);
-  barred.note(now);
   return true;
 }
 
 Piece Dispatcher::issue(Pick pick, Instant now) {
   const Piece piece = policy_->issue(pick.disk, pick.turn != Turn::chosen, now);
-  if (tenants_.slots.empty()) speed_.began(now);
+  if (tenants_.slots.empty()) tenants_.capacity.began(now);
   tenants_.slots.take(piece);
+  tenants_.disks[pick.disk].cost_in_flight += piece.cost;
   limits_.issued(piece);
   reserves_.issued(piece);
   if (pick.turn == Turn::overdue) overdue_.issued(piece);
@@ -89,7 +93,6 @@ void Dispatcher::resume_released(Instant now) {
     for (const NodeId disk : disks) {
       became_ready(disk);
       overdue_.look_at(disk, now);
-      tenants_.disks[disk].note(now);
     }
   }
 }
@@ -101,31 +104,48 @@ void Dispatcher::became_ready(NodeId disk) {
 
 void Dispatcher::complete(const Piece& piece, Instant now) {
   const std::uint32_t slots = fill();
-  // On a saturated host, what gets through is all the device that there is to share.
-  speed_.completed(piece, host_bound_ || tenants_.slots.fills(slots), slots,
-                   tenants_.slots.cost_beside(piece, slots), now);
+  tenants_.capacity.completed(piece, tenants_.slots.fills(slots), slots,
+                              tenants_.slots.cost_beside(piece, slots), now);
   levels_.completed(piece);
-  tenants_.slots.release(piece);
   Disk& disk = tenants_.disks[piece.request->disk];
   --piece.request->pieces_in_flight;
-  --disk.in_flight;
-  disk.note(now);
+  disk.slots -= static_cast<std::uint32_t>(Slots::of(piece));
+  disk.cost_in_flight = --disk.in_flight == 0 ? DeviceTime() : disk.cost_in_flight - piece.cost;
+  note_demand(piece.request->disk, now);
   policy_->completed(piece, now);
+  tenants_.slots.release(piece);
+}
+
+void Dispatcher::note_demand(NodeId id, Instant now) {
+  Disk& disk = tenants_.disks[id];
+  disk.demand.note(disk.is_busy() || holding_.holds(id), now);
 }
 
 void Dispatcher::cancel(Request& request, Instant now) {
   if (!request.queued.is_linked()) return;
-  if (request.held) return holding_.cancel(request);
+  if (request.held) {
+    holding_.cancel(request);
+    return note_demand(request.disk, now);
+  }
   Disk& disk = tenants_.disks[request.disk];
   disk.queue.erase(disk.queue.iterator_to(request));
-  disk.note(now);
+  note_demand(request.disk, now);
   reserves_.queue_changed(request.disk);
   policy_->withdrawn(request.disk, now);
 }
 
 Instant Dispatcher::wake_time() const {
-  const Instant deadline = has_room_out_of_turn() ? reserves_.next_deadline() : kNever;
+  // In a turn the policy wakes us often enough.
+  const bool heeded = has_room_out_of_turn() && policy_->holder() == kNobody;
+  const Instant deadline = heeded ? reserves_.next_deadline() : kNever;
   return std::min({policy_->wake_time(), holding_.next_release(), deadline});
+}
+
+// A reserved disk that wants more has turns of its own. It breaks into another's only once that has failed.
+bool Dispatcher::awaits_turn(NodeId disk, Instant now) const {
+  return policy_->holder() != kNobody && policy_->holder() != disk &&
+         tenants_.disks[disk].demand.wants_more() &&
+         now < reserves_.next_deadline() + policy_->longest_turn();
 }
 
 // The slots that fill the device.

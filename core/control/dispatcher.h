@@ -3,19 +3,18 @@
 #include <memory>
 #include <optional>
 
-#include "core/control/debt.h"
-#include "core/control/holding.h"
 #include "core/control/holdup.h"
-#include "core/control/levels.h"
-#include "core/control/limits.h"
+#include "core/control/iocost/debt.h"
 #include "core/control/overdue.h"
 #include "core/control/plan.h"
 #include "core/control/policy.h"
 #include "core/control/request.h"
-#include "core/control/reserves.h"
-#include "core/control/speed.h"
 #include "core/control/streams.h"
 #include "core/control/tuning.h"
+#include "core/control/zygaria/holding.h"
+#include "core/control/zygaria/levels.h"
+#include "core/control/zygaria/limits.h"
+#include "core/control/zygaria/reserves.h"
 
 namespace fairdisk::control {
 
@@ -61,12 +60,15 @@ class Dispatcher {
   double vrate() const;
   std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
 
-  double speed() const { return speed_.speed(); }  // the device's, as a multiple of its model's
+  double speed() const { return tenants_.capacity.speed(); }  // the device's, as a multiple of its model's
   Share reserve(NodeId node) const { return reserves_.of(node); }
   DeviceTime debt(NodeId node, Instant now) const { return debts_.owed(node, now); }
 
   // After next() gave nothing: why the node's requests wait, if any do. Only an active node has any.
   std::optional<Holdup> holdup(NodeId node, Instant now);
+  // And how much of this moment it spends waiting for other disks, in our queue or at the device, from 0
+  // to 1.
+  double kept_waiting(NodeId node) const;
   std::span<const NodeId> active() const { return tenants_.tree.active(); }
 
   // Whether a pausable disk's tenant should stand still. Worth asking after each report.
@@ -86,8 +88,14 @@ class Dispatcher {
   Piece issue(Pick pick, Instant now);
   void resume_released(Instant now);
   void became_ready(NodeId disk);
+  void note_demand(NodeId id, Instant now);
   // Disks that are behind may fill twice the depth, and must not keep reserved and overdue requests out.
-  bool has_room_out_of_turn() const { return tenants_.slots.has_room(2 * policy_->depth()); }
+  // Nor must the holder of a turn, which may fill more.
+  bool has_room_out_of_turn() const {
+    const std::uint32_t bound = policy_->depth();
+    return bound == 0 || tenants_.slots.has_room(2 * bound + tenants_.disks[policy_->holder()].slots);
+  }
+  bool awaits_turn(NodeId disk, Instant now) const;
   std::uint32_t fill() const;
   void price(Request& request) const;
 
@@ -101,7 +109,6 @@ class Dispatcher {
   Table<Streams> streams_;
   DeviceTraits device_;
   std::unique_ptr<Policy> policy_;
-  SpeedGauge speed_;
   Limits limits_{tenants_};
   Reserves reserves_{tenants_};
   Debts debts_{tenants_};
@@ -112,7 +119,6 @@ class Dispatcher {
   Instant latest_;                 // the last time that we were told
   Instant period_start_ = kNever;  // kNever while every disk is idle
   std::uint64_t epoch_ = 0;        // counts changes to the tree and the tuning
-  bool host_bound_ = false;
 };
 
 }  // namespace fairdisk::control

@@ -3,10 +3,10 @@
 #include <utility>
 
 #include "core/control/dispatcher.h"
-#include "core/control/fairio.h"
-#include "core/control/iocost.h"
+#include "core/control/fairio/fairio.h"
+#include "core/control/iocost/iocost.h"
 #include "core/control/uncontrolled.h"
-#include "core/control/wdt.h"
+#include "core/control/wdt/wdt.h"
 
 namespace fairdisk::control {
 namespace {
@@ -124,30 +124,27 @@ void Dispatcher::report(Instant now, Report& report) {
   report.length = now - std::min(period_start_, now);
   report.nodes.clear();
 
-  for (const NodeId id : tenants_.tree.active()) tenants_.disks[id].end_period(now);
-  speed_.review(now);
+  for (const NodeId id : tenants_.tree.active()) tenants_.disks[id].demand.review(now);
+  tenants_.capacity.review(now);
   limits_.review(speed(), now);
   reserves_.review(speed(), now);
   overdue_.review(speed(), now);
   if (levels_.review(speed(), report.length, now)) holding_.end_all();
-  report.limited = levels_.is_limited();
+  report.speed = speed();
   policy_->report(now, report);
   period_start_ = tenants_.tree.active().empty() ? kNever : now;
-  host_bound_ &= period_start_ != kNever;
 }
 
 void Dispatcher::retire_idle_disks() {
   tenants_.tree.deactivate_if([&](NodeId id) {
     const Disk& disk = tenants_.disks[id];
     const bool in_debt = tenants_.terms[id].urgent && debts_.owed(debts_.payer(id), latest_) > DeviceTime();
-    return !disk.is_busy() && disk.last_event < period_start_ && !holding_.holds(id) && !in_debt &&
-           !policy_->is_owing(id);
+    return latest_ - disk.demand.idle_for(latest_) < period_start_ && !in_debt && !policy_->is_owing(id);
   });
 }
 
 void Dispatcher::apply(const Plan& plan, Instant now) {
   if (plan.epoch != epoch_) return;
-  host_bound_ = plan.host_bound && levels_.has_unlimited_demand();
   policy_->apply(plan, now);
 }
 
@@ -158,6 +155,13 @@ std::optional<Holdup> Dispatcher::holdup(NodeId node, Instant now) {
   if (debts_.release(node) > now) return Holdup::debt;
   if (tenants_.terms[node].urgent && !debts_.goes_at_once(node)) return Holdup::debt;
   return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? Holdup::weight : Holdup::device;
+}
+
+double Dispatcher::kept_waiting(NodeId node) const {
+  const Disk& disk = tenants_.disks[node];
+  if (!disk.is_busy()) return 0;
+  if (!tenants_.slots.empty()) return std::clamp(1 - disk.cost_in_flight / tenants_.slots.cost(), 0.0, 1.0);
+  return policy_->holder() != kNobody && policy_->holder() != node ? 1 : 0;
 }
 
 Dispatcher::Shares Dispatcher::shares(NodeId node) { return tenants_.tree.shares(node); }

@@ -3,7 +3,6 @@
 #pragma once
 
 #include "core/control/depth.h"
-#include "core/control/slots.h"
 
 namespace fairdisk::control {
 
@@ -11,25 +10,27 @@ class LoadBound {
  public:
   LoadBound(const Slots& slots, const DeviceTraits& device) : slots_(slots), device_(device) {}
 
-  std::uint32_t depth() const {
-    return pinned_ > 0 ? pinned_ : std::clamp(finder_.depth(), first_depth_, last_depth_);
+  std::uint32_t depth() const { return pinned_ > 0 ? pinned_ : search_.depth(); }
+  bool has_room() const { return slots_.has_room(depth()); }
+
+  void reconfigured() {
+    const std::uint32_t first = device_.depth;
+    search_.configure(first, first, std::clamp(first + first / 2, kAlwaysAllowed, Slots::kMost));
+  }
+  void pin(std::uint32_t depth) { pinned_ = std::min(depth, Slots::kMost); }  // 0 resumes the search
+  void completed(const Piece& piece, Instant now) {
+    pinned_ > 0 ? search_.rest() : search_.completed(piece, false, now);
   }
 
-  void reconfigured();
-  void pin(std::uint32_t depth) { pinned_ = std::min(depth, Slots::kMost); }  // 0 resumes the search
-  bool has_room(Instant now);  // to be asked whenever there may be something to issue
-  void completed(const Piece& piece, Instant now);
-  void report(Report& report);
-
  private:
+  // On a busy host a greater depth always seems to gain, until no request is left for a policy to order. So
+  // the search may add half to where it starts, or go this far, in case that came from a poor model.
+  static constexpr std::uint32_t kAlwaysAllowed = 16;
+
   const Slots& slots_;
   const DeviceTraits& device_;
-  DepthFinder finder_{DepthFinder::kShared};
-  std::uint32_t first_depth_ = 0;  // the search stays between these
-  std::uint32_t last_depth_ = 0;
+  DepthSearch search_{slots_};
   std::uint32_t pinned_ = 0;
-  Traffic traffic_;
-  Instant full_since_ = kNever;
 };
 
 }  // namespace fairdisk::control

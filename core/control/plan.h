@@ -11,12 +11,6 @@
 
 namespace fairdisk::control {
 
-// How the issue thread spent a period, as parts of it. The engine fills this in.
-struct HostLoad {
-  double running = 0;           // on a core
-  double waiting_for_core = 0;  // ready to run, but not running
-};
-
 // Requests that met their latency target at the device, and those that missed it.
 struct Verdicts {
   std::uint64_t met = 0;
@@ -27,8 +21,7 @@ struct Verdicts {
 struct Usage {
   DeviceTime cost;  // of what was issued
   std::size_t most_outstanding = 0;
-  Duration busy{};         // with a request waiting or at the device
-  bool pressed = false;    // it ran low on budget: it wants all of its share, or more
+  bool pressed = false;    // it ran low on budget
   bool has_small = false;  // some request was no larger than a piece
   Verdicts reads;
   Verdicts writes;
@@ -43,20 +36,8 @@ struct NodeReport {
   Share due;
   Usage usage;  // empty for a group
   bool is_disk = true;
-};
-
-// What the device did in a period, and why the first request in line was held.
-struct Traffic {
-  DeviceTime completed;
-  DeviceTime reads_completed;
-  DeviceTime dearest;  // the largest cost of one piece
-  std::uint64_t slots_completed = 0;
-  std::uint64_t pieces_completed = 0;
-  Duration latencies{};     // their sum, which over the period is the mean number in flight
-  Duration out_of_slots{};  // the paper's request depletion
-  Duration out_of_budget{};
-  Duration paced{};      // held for a pacer to catch up
-  bool stalled = false;  // what is in flight should long have finished
+  bool wants_more = false;
+  bool sleeps_through_turns = false;  // it is asleep, and its next read will not wait for another disk's turn
 };
 
 struct Report {
@@ -64,25 +45,29 @@ struct Report {
   DeviceTraits device;
   Instant end;
   Duration length{};
-  Traffic traffic;
-  bool limited = false;  // limits, and not the device, set the throughput
-  HostLoad host;
+  double speed = 1;  // the device's, as a multiple of its model's
+  std::uint64_t slots_completed = 0;
+  bool stalled = false;           // what is in flight should long have finished
   std::vector<NodeReport> nodes;  // the active ones, parents first
 
   double part(Duration span) const { return nanoseconds(span) / nanoseconds(length); }
   double rate(DeviceTime cost) const { return cost.count() / nanoseconds(length); }  // in vrate's unit
 };
 
-// What the device did over several periods.
+// What the device did in some stretches of time.
 struct Throughput {
   Duration length{};
   DeviceTime completed;
 
-  void add(const Report& report) {
-    length += report.length;
-    completed += report.traffic.completed;
-  }
   double rate() const { return length > Duration() ? completed.count() / nanoseconds(length) : 0; }
+};
+
+// Whether large requests are cut into pieces, and a disk whose own are not.
+struct Splitting {
+  bool wanted = false;
+  NodeId spared = kRoot;
+
+  bool applies_to(NodeId disk) const { return wanted && disk != spared; }
 };
 
 struct Plan {
@@ -90,25 +75,16 @@ struct Plan {
 
   std::uint64_t epoch = kNoEpoch;  // of the report; a plan for a tree that has changed since is dropped
   double vrate = 1;
-  bool host_bound = false;  // our own CPU is the bottleneck
+  bool throttling = false;  // vrate is a ceiling; otherwise only the slots bound the rate of issue
   std::vector<Donation> donations;
-  double write_surcharge = 1;  // a factor on the price of everything but reads
 
-  std::uint32_t depth = 0;  // the bound on slots in flight
-
-  // A disk that has had the device to itself (kRoot for none). Until another wakes it has this bound
-  // instead, and needs no budget.
+  // A disk that has had the device to itself, or kRoot.
   NodeId lone = kRoot;
-  std::uint32_t lone_depth = 0;
+  // A bound on slots that would hurt nobody, for as long as no other disk wakes.
+  std::uint32_t harmless_depth = 0;
 
-  // Whether large requests are cut into pieces, and a disk whose own are not (kRoot for none).
-  bool split = false;
-  NodeId spared = kRoot;
-
-  // The clock waits for these disks, as long as the device still works at `pace_floor`.
-  std::vector<NodeId> pacers;
-  double pace_floor = 0;
-  Duration pace_pause{};  // the longest that the others stand still for a pacer that has paused
+  Splitting between_turns;
+  Splitting in_turns;
 };
 
 }  // namespace fairdisk::control

@@ -35,7 +35,11 @@ class Policy {
   // Takes a piece of the disk's first request. One that goes `out_of_turn` was not chosen, but is
   // reserved, urgent or overdue: it uses up what the disk has saved, and leaves it owing nothing.
   virtual Piece issue(NodeId disk, bool out_of_turn, Instant now) = 0;
-  virtual void completed(const Piece& /*piece*/, Instant /*now*/) {}
+  virtual void completed(const Piece& /*piece*/, Instant /*now*/) {}  // while it still has its slots
+
+  // The disk that the device is being kept for, if any.
+  virtual NodeId holder() const { return kNobody; }
+  virtual Duration longest_turn() const { return {}; }
 
   // An idle disk that still owes something stays active, so that idling does not wipe the slate.
   virtual bool is_owing(NodeId /*disk*/) const { return false; }

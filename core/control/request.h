@@ -68,6 +68,10 @@ struct Piece {
   Bytes length;
   DeviceTime cost;
   Instant issued;
+  std::uint32_t turn = 0;  // counts the times that the device has been handed over
+  DeviceTime seek;         // the part of the cost that is for moving a hard disk's head back to a stream
+
+  DeviceTime work() const { return cost - seek; }  // what the tenant has of it
 };
 
 }  // namespace fairdisk::control

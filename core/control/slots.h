@@ -13,6 +13,8 @@ class Slots {
  public:
   // One at the device and one behind it: with fewer, it idles while we hear of each completion.
   static constexpr std::uint32_t kFewest = 2;
+  // However slow it is, a device without a head works on several at once.
+  static constexpr std::uint32_t kSeveral = 6;
   static constexpr std::uint32_t kMost = 1024;
 
   static std::uint64_t of(const Piece& piece) {
@@ -26,6 +28,8 @@ class Slots {
   }
   bool fills(std::uint32_t depth) const { return used_ >= depth && pieces_ > 0; }
   bool empty() const { return pieces_ == 0; }
+  std::uint64_t used() const { return used_; }
+  std::uint32_t pieces() const { return pieces_; }
   DeviceTime cost() const { return cost_; }
   // That of the other pieces, or of as many of them as fill `depth`.
   DeviceTime cost_beside(const Piece& piece, std::uint32_t depth) const {

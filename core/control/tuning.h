@@ -34,8 +34,8 @@ struct LatencyTarget {
   double percentile = 95;
   std::optional<Duration> latency;  // the user's
 
-  // Stands in for `latency`; without either, the target is derived from the cost model. Only the user's
-  // own target may cost much throughput.
+  // Stands in for `latency`; without either, the target is derived from the cost model. Either sets the
+  // size of pieces, but only the user's own target lowers vrate.
   std::optional<Duration> measured;
 };
 
@@ -55,9 +55,6 @@ struct Tuning {
 
   // Slots that fill the device, as a start for the search; 0 asks for a guess from the model.
   std::uint32_t depth = 0;
-
-  // Without the bound on requests in flight, the controller is the paper's IOCost and no more.
-  bool bound_in_flight = true;
 };
 
 }  // namespace fairdisk::control

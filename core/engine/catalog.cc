@@ -100,7 +100,10 @@ void Catalog::tell_pausers() {
 void Catalog::sample_holdups(control::Duration period, control::Instant now) {
   for (const control::NodeId node : dispatcher_.active()) {
     if (node >= throttling_.size()) continue;
-    if (const auto holdup = dispatcher_.holdup(node, now)) throttling_[node].at(now)[*holdup] += period;
+    Throttling& throttling = throttling_[node].at(now);
+    if (const auto holdup = dispatcher_.holdup(node, now)) throttling[*holdup] += period;
+    throttling.by_others +=
+        std::chrono::duration_cast<control::Duration>(period * dispatcher_.kept_waiting(node));
   }
 }
 
@@ -165,7 +168,9 @@ void Catalog::describe(Snapshot& snapshot, control::Instant now) {
     into.uuid = uuid;
     into.serial = disk.serial;
     into.throttled = throttling_[disk.node].total();
-    into.throttled_by = throttling_[disk.node].recent(now).cause(snapshot.recent_span);
+    const Throttling recent = throttling_[disk.node].recent(now);
+    into.throttled_by = recent.cause(snapshot.recent_span);
+    into.recent_by_others = recent.by_others;
   }
 }
 

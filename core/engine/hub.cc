@@ -17,10 +17,7 @@ void Hub::open(Host host) {
   planning_.emplace(dispatcher_, bell_);
 }
 
-void Hub::connect(Wire& wire) {
-  ports_.emplace_back(*this, wire);
-  planning_->watch(std::move(*wire.gauge));
-}
+void Hub::connect(Wire& wire) { ports_.emplace_back(*this, wire); }
 
 void Hub::remove_disk(const Uuid& uuid) {
   for (Port& port : ports_) port.receive();  // its last completions

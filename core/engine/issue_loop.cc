@@ -8,7 +8,6 @@
 
 #include "core/base/error.h"
 #include "core/base/log.h"
-#include "core/engine/load_gauge.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -81,7 +80,6 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
     ring_.enter(Duration::zero());
     spent = std::chrono::steady_clock::now() - began;
   }
-  LoadGauge::discount(std::min<Duration>(spent, SpinPolicy::kLongest));
   spin_.note(spent);
   if (!ring_.has_completions()) ring_.enter(timeout ? std::optional(*timeout - spent) : std::nullopt);
 }

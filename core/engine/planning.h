@@ -1,12 +1,9 @@
 #pragma once
 
 #include <optional>
-#include <utility>
-#include <vector>
 
 #include "core/control/dispatcher.h"
-#include "core/control/planner.h"
-#include "core/engine/load_gauge.h"
+#include "core/control/iocost/planner.h"
 #include "core/engine/threads.h"
 
 namespace fairdisk::engine {
@@ -17,18 +14,12 @@ class Planning {
  public:
   Planning(control::Dispatcher& dispatcher, const Bell& when_planned);
 
-  // Another issue thread. Only before the first request.
-  void watch(LoadGauge gauge) { gauges_.push_back(std::move(gauge)); }
-
   // Returns the length of the period that this has ended, if it has.
   std::optional<control::Duration> turn(control::Instant now);
   control::Instant wake_time() const;
 
  private:
-  control::HostLoad busiest_load();
-
   control::Dispatcher& dispatcher_;
-  std::vector<LoadGauge> gauges_{1};
   control::Planner planner_;
   control::Report report_;
   control::Plan plan_;

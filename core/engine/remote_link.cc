@@ -5,10 +5,7 @@
 
 namespace fairdisk::engine {
 
-void RemoteLink::open(Host host) {
-  host_ = host;
-  wire_.gauge.emplace();
-}
+void RemoteLink::open(Host host) { host_ = host; }
 
 void RemoteLink::enqueue(Order& order) {
   Ticket& ticket = take_ticket();

@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/control/water_level.h"
+#include "core/control/zygaria/water_level.h"
 
 namespace fairdisk::engine {
 namespace {
@@ -102,6 +102,7 @@ std::optional<control::Holdup> Throttling::cause(control::Duration span) const {
 }
 
 Throttling& Throttling::operator-=(const Throttling& earlier) {
+  by_others -= earlier.by_others;
   for (const control::Holdup holdup : control::kHoldups) (*this)[holdup] -= earlier[holdup];
   return *this;
 }

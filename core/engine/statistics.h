@@ -58,6 +58,9 @@ class Throttling {
 
   Throttling& operator-=(const Throttling& earlier);
 
+  // For how long other disks have kept it waiting, here or at the device.
+  control::Duration by_others{};
+
  private:
   std::array<control::Duration, control::kHoldups.size()> times_{};
 };
@@ -91,6 +94,7 @@ struct DiskStatistics : NodeStatistics {
   Rules rules;
   Throttling throttled;                         // as `total`
   std::optional<control::Holdup> throttled_by;  // lately
+  control::Duration recent_by_others{};
 };
 
 // Of the device, since the start.

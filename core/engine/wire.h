@@ -7,7 +7,6 @@
 #include <variant>
 
 #include "core/engine/link.h"
-#include "core/engine/load_gauge.h"
 #include "core/engine/message_pipe.h"
 
 namespace fairdisk::engine {
@@ -66,8 +65,7 @@ struct Wire {
 
   MessagePipe<message::Up> up;
   MessagePipe<message::Down> down;
-  std::deque<Ticket> tickets;      // the remote thread adds one when it has more orders than ever before
-  std::optional<LoadGauge> gauge;  // of the remote thread, until the hub takes it
+  std::deque<Ticket> tickets;  // the remote thread adds one when it has more orders than ever before
 };
 
 }  // namespace fairdisk::engine

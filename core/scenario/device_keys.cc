@@ -45,6 +45,7 @@ sim::DeviceSpec read_ssd(Fields& fields) {
   ssd.command = fields.span("flush", 1us, 1s).value_or(2 * (ssd.read_base + ssd.read_page));
   ssd.write_cache = Bytes(fields.size("write_cache", 0, kLargestCache).value_or(0));
   ssd.uncached_factor = fields.number("uncached_factor", 1, 100).value_or(ssd.uncached_factor);
+  ssd.volatile_cache = Bytes(fields.size("volatile_cache", 0, kLargestCache).value_or(0));
   return ssd;
 }
 

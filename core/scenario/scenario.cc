@@ -26,6 +26,7 @@ using config::quote;
 constexpr Duration kLongestRun = 1h;
 constexpr std::size_t kMostOfAKind = 256;  // of groups, disks, loads and events, each
 constexpr int kDeepest = 1024;
+constexpr int kMostBetweenFlushes = 1000000;
 constexpr std::size_t kMostRecorded = 4'000'000;
 
 constexpr Duration kShortestRun = 100ms;
@@ -75,6 +76,7 @@ void read_requests(Fields& fields, sim::Load& load) {
   load.size = control::Bytes(fields.size("size", 512, kLargestRequest).value_or(load.size.count()));
   load.streams = fields.whole("streams", 0, kDeepest).value_or(load.streams);
   load.fua = fields.flag("fua").value_or(load.fua);
+  load.flush_every = fields.whole("flush_every", 0, kMostBetweenFlushes).value_or(load.flush_every);
 }
 
 void read_pace(Fields& fields, sim::Load& load) {
@@ -111,7 +113,7 @@ TimedLoad read_load(Fields& fields, const Scenario& scenario) {
   timed.load.bypass = fields.flag("bypass").value_or(false);
   read_pace(fields, timed.load);
   if (const auto iolog = fields.text("iolog")) {
-    for (const std::string_view key : {"op", "size", "streams", "fua"}) {
+    for (const std::string_view key : {"op", "size", "streams", "fua", "flush_every"}) {
       if (fields.node(key) != nullptr)
         throw fields.mistake(key, "the iolog decides this; remove one of the two");
     }

@@ -34,6 +34,8 @@ class SsdModel final : public Device {
 
  private:
   Instant serve(const Access& access, Instant now) override {
+    if (spec_.volatile_cache > Bytes() && (access.op == Op::write || access.op == Op::flush))
+      return serve_from_cache(access, now);
     if (!moves_data(access.op)) return occupy_all(spec_.command, now);
     const double factor = access.op == Op::write ? write_factor(access.length, now) : 1;
     Instant end = now;
@@ -43,6 +45,17 @@ class SsdModel final : public Device {
       end = std::max(end, occupy_one(scaled(base + spec_.read_page * pages, factor), now));
     }
     return end;
+  }
+
+  Instant serve_from_cache(const Access& access, Instant now) {
+    const auto time_for = [&](Bytes length) {
+      const auto pages = static_cast<Duration::rep>(length / kPage);
+      return scaled(spec_.read_base + spec_.read_page * pages, spec_.write_factor / spec_.channels);
+    };
+    const bool flushes = access.op == Op::flush;
+    drained_ =
+        std::max(drained_, now) + work(flushes ? spec_.command : time_for(access.length), spec_.channels);
+    return flushes ? drained_ : std::max(now + spec_.read_page, drained_ - time_for(spec_.volatile_cache));
   }
 
   double write_factor(Bytes length, Instant now) {
@@ -59,6 +72,7 @@ class SsdModel final : public Device {
   Ssd spec_;
   Bytes written_;
   Bytes uncollected_;
+  Instant drained_;  // when the volatile cache will be empty
 };
 
 // How long one hard disk takes over each access, in the order that it gets them.
@@ -209,9 +223,13 @@ void Device::stall(Duration length, Instant now) {
 }
 
 Instant Device::occupy(std::size_t channel, Duration nominal, Instant now) {
+  return channels_[channel] = std::max(channels_[channel], now) + work(nominal, 1);
+}
+
+Duration Device::work(Duration nominal, std::size_t channels) {
   const Duration length = scaled(nominal, slowdown_ * random_.around_one(jitter_));
-  busy_ += length;
-  return channels_[channel] = std::max(channels_[channel], now) + length;
+  busy_ += length * channels;
+  return length;
 }
 
 Instant Device::occupy_one(Duration nominal, Instant now) {

@@ -29,6 +29,10 @@ struct Ssd {
   Bytes write_cache;
   double uncached_factor = 1;
 
+  // Writes are answered once they fit this much memory. It drains at the speed of all channels, apart from
+  // reads, and a flush waits until it is empty. 0 is none.
+  Bytes volatile_cache;
+
   // Garbage collection stops all channels for `collection` after every `collect_after` bytes written.
   Bytes collect_after;
   Duration collection{};
@@ -90,6 +94,8 @@ class Device {
   Instant occupy(std::size_t channel, Duration nominal, Instant now);
   Instant occupy_one(Duration nominal, Instant now);  // the first to be free
   Instant occupy_all(Duration nominal, Instant now);
+  Duration work(Duration nominal,
+                std::size_t channels);  // counts it as busy, and returns what it really takes
 
  private:
   virtual Instant serve(const Access& access, Instant now) = 0;

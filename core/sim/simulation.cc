@@ -110,7 +110,6 @@ void Simulation::submit(Io& io) {
   if (io.source->workload.load().bypass) {
     return serve(io.disk, {io.op, io.offset, io.length, io.fua}, [this, &io] { answer(io); });
   }
-  if (host_free_ > now_) host_waits_ += setup_.host_work;
   host_free_ = std::max(host_free_, now_) + setup_.host_work;
   const auto transit = std::chrono::duration_cast<Duration>(setup_.transit * random_.around_one(0.5));
   at(host_free_ + transit, [this, &io] { dispatcher_.enqueue(io, now_); });
@@ -165,9 +164,6 @@ void Simulation::answer(Io& io) {
 
 void Simulation::plan() {
   dispatcher_.report(now_, report_);
-  // The issue thread shares the host: it waits for a core about half of the time that others do.
-  const double contended = std::min(report_.part(std::exchange(host_waits_, {})), 1.0);
-  report_.host = {.running = contended / 2, .waiting_for_core = contended / 2};
   planner_.plan(report_, plan_);
   dispatcher_.apply(plan_, now_);
   for (Source& source : sources_) {

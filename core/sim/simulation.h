@@ -11,7 +11,7 @@
 #include <map>
 
 #include "core/control/dispatcher.h"
-#include "core/control/planner.h"
+#include "core/control/iocost/planner.h"
 #include "core/sim/outcome.h"
 #include "core/sim/workload.h"
 
@@ -104,7 +104,6 @@ class Simulation {
   std::multimap<Instant, std::function<void()>> events_;
   double failing_ = 0;
   Instant host_free_;
-  Duration host_waits_{};  // in this period, for work that found the host busy
   Outcome outcome_;
 };
 

@@ -18,12 +18,16 @@ Workload::Workload(const Load& load, Random& random, Instant start)
 }
 
 bool Workload::has_room() const {
-  return stopped_ == control::kNever && outstanding_ < depth_ &&
+  const bool commits = flushing_ || (load_.flush_every > 0 && unflushed_ == load_.flush_every);
+  return stopped_ == control::kNever && outstanding_ < (commits ? 1 : depth_) &&
          (load_.trace == nullptr || reserved_ < load_.trace->size());
 }
 
 Instant Workload::reserve(Instant earliest) {
   ++outstanding_;
+  flushing_ = load_.flush_every > 0 && unflushed_ == load_.flush_every;
+  unflushed_ = flushing_ ? 0 : unflushed_ + (load_.flush_every > 0 ? 1 : 0);
+  if (flushing_) return earliest;
   if (load_.trace != nullptr) earliest = std::max(earliest, started_ + (*load_.trace)[reserved_++].at);
   if (load_.rate == 0) return in_burst(earliest);
   next_tick_ = next_tick_ == Instant() ? earliest : std::max(next_tick_, earliest - kCatchUp);
@@ -42,6 +46,7 @@ Instant Workload::in_burst(Instant time) const {
 
 Access Workload::next() {
   if (load_.trace != nullptr) return (*load_.trace)[sent_++].access;
+  if (flushing_) return {.op = Op::flush};
   return {load_.op, next_offset(), load_.op == Op::flush ? Bytes() : load_.size, load_.fua};
 }
 
@@ -54,6 +59,7 @@ Bytes Workload::next_offset() {
 
 void Workload::answered(Duration latency) {
   --outstanding_;
+  flushing_ = false;
   if (load_.sheds_above == Duration()) return;
   slow_answers_ += latency > load_.sheds_above ? 1 : 0;
   if (++answers_ < kAnswersPerShedding) return;

@@ -24,6 +24,8 @@ struct Load {
   Duration think{};  // from an answer to the next request
   double rate = 0;   // requests a second at most; 0 is as many as it can
 
+  int flush_every = 0;  // it commits: after this many requests it waits for them, flushes, and waits again
+
   // It lowers its depth, down to 1, while its median latency is above this, as a service sheds load.
   Duration sheds_above{};
 
@@ -71,6 +73,8 @@ class Workload {
   std::vector<Bytes> streams_;  // where each goes on
   std::size_t reserved_ = 0;
   std::size_t sent_ = 0;
+  int unflushed_ = 0;  // requests reserved since the last flush was
+  bool flushing_ = false;
   int answers_ = 0;
   int slow_answers_ = 0;
 };

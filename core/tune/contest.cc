@@ -7,7 +7,7 @@
 
 #include "core/base/sizes.h"
 #include "core/control/dispatcher.h"
-#include "core/control/planner.h"
+#include "core/control/iocost/planner.h"
 #include "core/profile/space.h"
 
 namespace fairdisk::tune {

@@ -11,10 +11,15 @@ namespace {
 using namespace std::chrono_literals;
 
 // A read takes a millisecond, and four fill the device.
-Tuning tuning(bool bound_in_flight = true) {
-  return {.model = linear_model({1e9, 1000, 1000, 1e9, 1000, 1000}),
-          .depth = 4,
-          .bound_in_flight = bound_in_flight};
+Tuning tuning(std::uint32_t depth = 4) {
+  return {.model = linear_model({1e9, 1000, 1000, 1e9, 1000, 1000}), .depth = depth};
+}
+
+// Budgets bind before slots do.
+Tuning throttled() {
+  Tuning capped = tuning(1000);
+  capped.qos.max_vrate = 1;
+  return capped;
 }
 
 struct ByHand {
@@ -38,7 +43,7 @@ struct ByHand {
 };
 
 TEST_CASE("a request without budget waits for the timer, and goes when it rings") {
-  ByHand hand(PolicyKind::iocost, tuning(false));
+  ByHand hand(PolicyKind::iocost, throttled());
   const NodeId disk = hand.dispatcher.add_disk(kRoot, 100);
   for (int i = 0; i < 100; ++i) hand.send(disk);
   CHECK(hand.drain().size() == 25);  // half a period's budget
@@ -70,7 +75,7 @@ TEST_CASE("a disk that is behind skips the line for a slot, but only with a few 
 }
 
 TEST_CASE("a donor takes its weight back on the issue path, without a plan") {
-  ByHand hand(PolicyKind::iocost, tuning(false));
+  ByHand hand(PolicyKind::iocost, throttled());
   const NodeId donor = hand.dispatcher.add_disk(kRoot, 100);
   hand.send(donor);
   hand.send(hand.dispatcher.add_disk(kRoot, 100));

@@ -1,4 +1,4 @@
-#include "core/control/donation.h"
+#include "core/control/iocost/donation.h"
 
 #include <doctest/doctest.h>
 

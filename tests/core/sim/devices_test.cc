@@ -150,22 +150,6 @@ TEST_CASE("shares hold when an SSD's write cache runs out") {
   check_reader_beside_writer({.write_cache = kib(65536), .uncached_factor = 4}, 0.04);
 }
 
-TEST_CASE("writers that leave while their cost is measured do not make writes dear for the next") {
-  control::WriteSurcharge surcharge;
-  control::Report report{.length = 50ms, .traffic = {.out_of_slots = 50ms}};
-  const auto run = [&](int periods, double reads, double writes) {
-    report.traffic.reads_completed = control::DeviceTime(reads * control::nanoseconds(report.length));
-    report.traffic.completed = report.traffic.reads_completed * (1 + writes / reads);
-    double factor = 0;
-    for (; periods > 0; --periods, report.end += report.length) factor = surcharge.update(report, true);
-    return factor;
-  };
-  while (!surcharge.is_measuring()) run(1, 0.5, 0.1);
-  run(6, 0.5, 0.1);
-  run(6, 0.2, 0.12);  // the device slows down once more, which looks like a trade
-  CHECK(run(400, 0.3, 0) == 1);
-}
-
 TEST_CASE("shares hold on an SSD that pauses to collect garbage") {
   check_reader_beside_writer({.collect_after = kib(2048), .collection = 60ms}, 0.08);
 }

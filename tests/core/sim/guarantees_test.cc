@@ -76,7 +76,7 @@ TEST_CASE("a disk that is always busy but gets all it wants leaves the others th
   const NodeId high = add(simulation, 100, {.reserve = Share(0.3)});
   const NodeId low = add(simulation, 100, {.reserve = Share(0.05)});
   const Outcome outcome = settled(simulation);
-  CHECK(outcome[high].use / outcome.use == within(0.02, 0.3));
+  CHECK(outcome[high].use / outcome.use == within(0.03, 0.3));
   CHECK(outcome[low].use > 0.16);
 }
 

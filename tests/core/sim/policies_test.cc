@@ -1,7 +1,7 @@
 // FAIRIO and WDT: their papers' experiments, and the cases where the papers' rules needed mending.
 #include <array>
 
-#include "core/control/wdt.h"
+#include "core/control/wdt/wdt.h"
 #include "tests/core/sim/scenario.h"
 
 namespace fairdisk::sim {

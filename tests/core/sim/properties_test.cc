@@ -51,6 +51,14 @@ class Trial {
     return root.use >= 0.9 * part * root.can_use && idlest_window_ >= 0.5 * part * root.can_use;
   }
 
+  // Whether a tenant that waits for its few requests gets less than its rate. It may then have turns, in
+  // which the device is kept for it.
+  bool has_slowed_waiter() const {
+    return std::ranges::any_of(members_, [](const Member& member) {
+      return member.load && member.load->rate > 0 && member.iops < 0.9 * member.load->rate;
+    });
+  }
+
   std::string describe() const {
     std::ostringstream text;
     text << ": use " << members_[kRoot].use << " of " << members_[kRoot].can_use << ", and " << idlest_window_
@@ -188,12 +196,14 @@ void check_guarantees(std::uint64_t seed, bool upset) {
   }
   if (trial.kept_busy()) return;
 
-  // A latency target that the user has set may cost half of the throughput. Nothing else may be the cause.
+  // A latency target that the user has set may cost half of the throughput, and so may turns. Nothing else
+  // may.
   CHECK(trial.kept_busy(0.5));
   setup.tuning.qos = {};
   const Trial untargeted(setup, upset);
   INFO("without a target", untargeted.describe());
-  CHECK(untargeted.kept_busy());
+  const bool has_turns = setup.policy == control::PolicyKind::iocost && untargeted.has_slowed_waiter();
+  CHECK(untargeted.kept_busy(has_turns ? 0.5 : 1));
 }
 
 TEST_CASE("in random trees reserves are met, ceilings hold, nobody starves and the device does not idle") {
