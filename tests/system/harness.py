@@ -154,8 +154,11 @@ class Daemon:
             self.process = self._box.spawn(*self._prefix, FAIRDISK, "serve", self.config,
                                            stdout=log, stderr=log)
         if wait:
-            wait_until(self._ready, "the daemon to start")
+            self.wait_until_ready()
         return self
+
+    def wait_until_ready(self, timeout=30):
+        wait_until(self._ready, "the daemon to start", timeout)
 
     def stop(self, signal_number=signal.SIGTERM):
         """Checks that it exits with 0, within the promised 5 s."""
