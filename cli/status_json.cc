@@ -143,6 +143,9 @@ json::array describe_disks(const engine::Snapshot& snapshot, const config::Confi
         {"urgent", disk.terms.urgent},
         {"cgroup", name_or_null(cgroups[disk.name])},
         {"pausable", disk.terms.pausable},
+        {"kept_waiting_percent",
+         std::min(100 * seconds(disk.recent_by_others) / seconds(snapshot.recent_span), 100.0)},
+        {"kept_waiting_seconds", seconds(disk.throttled.by_others)},
         {"throttled_by", name_or_null(disk.throttled_by ? name_of(*disk.throttled_by) : "")}};
     usage.describe(disk.name, disk.uuid, identity);
     disks.push_back(describe_node(with_terms(std::move(identity), disk, rates, snapshot.speed), disk,

@@ -50,6 +50,8 @@ constexpr Column kColumns[] = {
     {"R-P99", "/recent/read/latency_us/p99", rough_time},
     {"W-P50", "/recent/write/latency_us/p50", rough_time},
     {"W-P99", "/recent/write/latency_us/p99", rough_time},
+    {"F-P99", "/recent/flush/latency_us/p99", rough_time},
+    {"OTHERS", "/kept_waiting_percent", percent},
     {"TOTAL", "/total/bytes", rough_size},
 };
 

@@ -168,6 +168,9 @@ void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks
               seconds(disk.throttled[holdup]));
     }
   }
+  out.begin("fairdisk_disk_kept_waiting_seconds_total", Type::counter,
+            "Time for which other disks kept it waiting.");
+  for (const auto& disk : disks) out.add(label("disk", disk.name), seconds(disk.throttled.by_others));
   NodeMetrics(out, "disk", disks).add_all();
 }
 

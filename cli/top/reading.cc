@@ -23,7 +23,9 @@ Node node_of(const json::value& in, bool is_group) {
             .write_bps = number(in, "/recent/write/bytes_per_second"),
             .read_p99 = number(in, "/recent/read/latency_us/p99"),
             .write_p99 = number(in, "/recent/write/latency_us/p99"),
+            .flush_p99 = number(in, "/recent/flush/latency_us/p99"),
             .wait = number(in, "/recent/mean_wait_us"),
+            .kept_waiting = number(in, "/kept_waiting_percent"),
             .debt = number(in, "/debt_seconds") * 1e6,
             .full = number(in, "/file_system/used_percent"),
             .throttled_by = is_group ? "" : text_at(in, "/throttled_by")};

@@ -21,7 +21,9 @@ struct Node {
   double write_bps = 0;
   double read_p99 = 0;
   double write_p99 = 0;
+  double flush_p99 = 0;
   double wait = 0;
+  double kept_waiting = 0;  // by other disks
   double debt = 0;
   double full = 0;  // of its file system, if one is mounted
   std::string throttled_by;

@@ -37,7 +37,9 @@ Span field(const Node& node) {
 
 Span weight(const Node& node) { return {fmt::format("{}", node.weight)}; }
 Span bytes(const Node& node) { return figure(node.read_bps + node.write_bps, rough_size); }
-Span worse_p99(const Node& node) { return figure(std::max(node.read_p99, node.write_p99), rough_time); }
+Span worst_p99(const Node& node) {
+  return figure(std::max({node.read_p99, node.write_p99, node.flush_p99}), rough_time);
+}
 Span debt(const Node& node) { return figure(node.debt, rough_time, Style::magenta); }
 
 Span fullness(const Node& node) {
@@ -72,10 +74,12 @@ constexpr Column kColumns[] = {
     {"BYTES/s", 7, bytes, 3, 5},
     {"READ/s", 7, field<&Node::read_bps, rough_size>, 6},
     {"WRITE/s", 7, field<&Node::write_bps, rough_size>, 6},
-    {"P99", 6, worse_p99, 3, 6},
+    {"P99", 6, worst_p99, 3, 6},
     {"R-P99", 6, field<&Node::read_p99, rough_time>, 7},
     {"W-P99", 6, field<&Node::write_p99, rough_time>, 7},
+    {"F-P99", 6, field<&Node::flush_p99, rough_time>, 7},
     {"WAIT", 6, field<&Node::wait, rough_time>, 4},
+    {"OTHERS", 6, field<&Node::kept_waiting, rough_percent>, 5},
     {"DEBT", 6, debt, 4},
     {"FULL", 4, fullness, 1},
     {"HELD BY", 7, holdup, 0},

@@ -24,6 +24,7 @@ Reading small_tree() {
                      .write_bps = 104.83e6,
                      .write_p99 = 99'970,
                      .wait = 80'000,
+                     .kept_waiting = 57,
                      .throttled_by = "weight"},
                     {.name = "db",
                      .parent = "web",
@@ -74,6 +75,14 @@ web/     80%  60% ###########----.... 12.3k 47.7MiB  900us   12us  2.5ms
 |- db    80%  60% ###########----.... 12.3k 47.7MiB  900us   12us      -
 `- swap    -    - ...................     -       -      -      -      -
 )");
+}
+
+TEST_CASE("a wide screen also shows flushes, and how long others keep a disk waiting") {
+  Reading reading = small_tree();
+  reading.nodes[0].flush_p99 = 123'000;
+  const std::string frame = plain_frame(reading, 160, kAscii);
+  CHECK(frame.find("F-P99    WAIT  OTHERS") != std::string::npos);
+  CHECK(frame.find("123ms  80.0ms     57%") != std::string::npos);
 }
 
 TEST_CASE("a bar shows any use at all, and takes no rounding for borrowing") {

@@ -146,3 +146,14 @@ def test_the_api_answers_in_json(box, daemon):
 def test_every_field_is_documented(daemon):
     manual = (ROOT / "docs/api.md").read_text()
     assert [name for name in field_names(daemon.status()) if f"`{name}`" not in manual] == []
+
+
+def test_a_lone_disk_shows_its_flushes_and_is_kept_waiting_by_nobody(box):
+    daemon = box.serve({"db": {"size": "4MiB"}})
+    box.connect(daemon.uri("db")).flush()
+    assert daemon.status()["disks"][0]["kept_waiting_seconds"] == 0
+    assert daemon.status()["disks"][0]["recent"]["flush"]["latency_us"]["p99"] > 0
+    lines = fairdisk("status", "--run-dir", box.run_dir).stdout.splitlines()
+    heading, row = (line.split() for line in lines if line.startswith(("NAME ", "db ")))
+    shown = dict(zip(heading, row))
+    assert shown["OTHERS"] == "0.0%" and shown["F-P99"] != "-"
