@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "core/control/dispatcher.h"
-#include "core/control/planner.h"
+#include "core/control/iocost/planner.h"
 
 namespace fairdisk::bench {
 
