@@ -6,16 +6,16 @@
 #include <cstring>
 #include <optional>
 #include <set>
-#include <sstream>
 
 #include "attach/loop_device.h"
-#include "attach/patience.h"
+#include "core/base/eventually.h"
 #include "attach/sysfs.h"
 #include "attach/users.h"
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/tool.h"
-#include "core/base/uuid.h"
+#include "attach/nbd_device.h"
+#include <array>
 
 namespace fairdisk::attach {
 namespace {
@@ -34,39 +34,25 @@ bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
   return !mounts.empty();
 }
 
+std::array<const Driver*, 2> drivers() { return {&nbd_device::driver(), &loop_device::driver()}; }
+
 }  // namespace
 
-// The udev rule reads the disk's name from the label. The UUID tells this device from the disk's next.
-Device Device::over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk,
-                        const std::string& tag) {
-  const std::string label = fmt::format("fairdisk:{}:{}:{}", disk, Uuid::random().text(), tag);
-  return {nbd_device::create(link, size, label), label};
+std::optional<Device> Device::find(const fs::path& path, const std::string& identity) {
+  for (const Driver* driver : drivers()) {
+    if (const Device device(*driver, path); device.identity() == identity) return device;
+  }
+  return std::nullopt;
 }
 
-Device Device::over_file(const fs::path& file, bool read_only, const std::string& tag) {
-  const fs::path path = loop_device::create(file, read_only, tag);
-  return {path, loop_device::identity(path).value_or("")};
-}
-
-Device::Device(fs::path path, std::string identity)
-    : path_(std::move(path)), identity_(std::move(identity)) {}
-
-bool Device::is_nbd() const { return path_.filename().native().starts_with("nbd"); }
-
-bool Device::exists() const {
-  return (is_nbd() ? nbd_device::identity(path_) : loop_device::identity(path_)) == identity_;
-}
+bool Device::exists() const { return driver_->identity(path_) == identity_; }
 
 bool Device::read_only() const { return attribute(path_, "ro") == "1"; }
 
 std::uint64_t Device::size() const { return size_of(path_); }
 
-void Device::offer(const NbdLink& link) const { nbd_device::offer(path_, identity_, link); }
-
-bool Device::grow(std::uint64_t size) const {
-  if (size_of(path_) >= size) return false;
-  (is_nbd() ? nbd_device::resize : loop_device::resize)(path_, size);
-  return true;
+void Device::grow(std::uint64_t size) const {
+  if (size_of(path_) < size) driver_->resize(path_, size);
 }
 
 void Device::check_free(const fs::path& own_mounts) const {
@@ -122,7 +108,7 @@ void Device::release() const {
   await_end();
 }
 
-void Device::disconnect() const { (is_nbd() ? nbd_device::release : loop_device::release)(path_); }
+void Device::disconnect() const { driver_->release(path_); }
 
 // Linux puts the release off while anybody has the device open, as udev does after each change.
 void Device::await_end(const std::stop_token& stop) const {
@@ -133,7 +119,7 @@ void Device::await_end(const std::stop_token& stop) const {
                             opener_of(path_).value_or("still open")));
   }
   // A loop device loses its attributes a moment before its size. It may also have found its next user by now.
-  eventually([this] { return size() == 0 || attribute(path_, is_nbd() ? "pid" : "loop/dio"); });
+  eventually([this] { return size() == 0 || driver_->has_backend(path_); });
 }
 
 std::vector<TaggedDevice> tagged_devices(const std::optional<fs::path>& files) {
@@ -145,16 +131,8 @@ std::vector<TaggedDevice> tagged_devices(const std::optional<fs::path>& files) {
   std::vector<TaggedDevice> found;
   for (const fs::path& entry : fs::directory_iterator("/sys/block")) {
     const fs::path path = "/dev" / entry.filename();
-    if (const auto label = nbd_device::identity(path); label && label->starts_with("fairdisk:")) {
-      std::istringstream fields(*label);
-      std::string skipped, disk, tag;
-      std::getline(std::getline(std::getline(std::getline(fields, skipped, ':'), disk, ':'), skipped, ':'),
-                   tag);
-      found.push_back({{path, *label}, disk, tag});
-    } else if (const fs::path file = attribute(path, "loop/backing_file").value_or("");
-               directories.contains(file.parent_path())) {
-      found.push_back(
-          {{path, loop_device::identity(path).value_or("")}, file.filename(), loop_device::tag(path)});
+    for (const Driver* driver : drivers()) {
+      if (const auto tag = driver->tag(path, directories)) found.push_back({{*driver, path}, *tag});
     }
   }
   return found;

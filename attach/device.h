@@ -7,36 +7,33 @@
 #include <string>
 #include <vector>
 
-#include "attach/nbd_device.h"
+#include "attach/driver.h"
 #include "core/base/fd.h"
 
 namespace fairdisk::attach {
 
-// Names one of our block devices, nbd or loop, without owning it: it outlives us. Anyone may release it
+// Names one of our block devices without owning it: it outlives us. Anyone may release it
 // and give its path to something else, so ask exists() before anything else.
 //
 // IO on the device is left to child processes. A thread of the daemon that waited for it could not be
 // killed, would keep the pool locked against the next engine, and so would wait for ever.
 class Device {
  public:
-  // The kernel keeps the `tag`, of up to 63 characters, with the device.
-  static Device over_nbd(const NbdLink& link, std::uint64_t size, const std::string& disk,
-                         const std::string& tag);
-  static Device over_file(const std::filesystem::path& file, bool read_only, const std::string& tag);
-  Device(std::filesystem::path path, std::string identity);
+  // Nothing unless the device at that path still has this identity.
+  static std::optional<Device> find(const std::filesystem::path& path, const std::string& identity);
 
+  Device(const Driver& driver, std::filesystem::path path)
+      : driver_(&driver), path_(std::move(path)), identity_(driver.identity(path_).value_or("")) {}
+
+  const Driver& driver() const { return *driver_; }
   const std::filesystem::path& path() const { return path_; }
   const std::string& identity() const { return identity_; }
   bool exists() const;  // never waits
   bool read_only() const;
-  bool is_nbd() const;
   std::uint64_t size() const;
 
-  // For an nbd device, which takes the link only if its own is dead.
-  void offer(const NbdLink& link) const;
-
-  // Says whether it was smaller. What is on the device stays as it is.
-  bool grow(std::uint64_t size) const;
+  // If it is smaller. What is on the device stays as it is.
+  void grow(std::uint64_t size) const;
 
   // Throws Busy if it is in use, other than by mounts in that directory.
   void check_free(const std::filesystem::path& own_mounts) const;
@@ -57,14 +54,14 @@ class Device {
   Fd seize() const;
   void await_end(const std::stop_token& stop = {}) const;
 
+  const Driver* driver_;
   std::filesystem::path path_;
   std::string identity_;
 };
 
 struct TaggedDevice {
   Device device;
-  std::string disk;
-  std::string tag;
+  Tag tag;
 };
 
 // As the kernel has them, whichever daemon made them. With `files`, loop devices count only on files in

@@ -6,7 +6,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
-#include "attach/patience.h"
+#include "core/base/eventually.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
@@ -41,9 +41,53 @@ std::uint64_t fresh_size(const fs::path& file) {
   return status.stx_size;
 }
 
+class LoopDriver final : public Driver {
+ public:
+  const char* name() const override { return "loop"; }
+
+  // The path of the backing file would not do: it changes when the file's mount is replaced after a crash.
+  std::optional<std::string> identity(const Path& device) const override {
+    if (!has_backend(device)) return std::nullopt;
+    return fmt::format("{}:{}", first_line("/proc/sys/kernel/random/boot_id").value_or(""),
+                       attribute(device, "diskseq").value_or(""));
+  }
+
+  bool has_backend(const Path& device) const override { return attribute(device, "loop/dio").has_value(); }
+
+  // The ioctl asks the backing file for its attributes, so it is only for ours.
+  std::optional<Tag> tag(const Path& device, const std::set<Path>& fuse_mounts) const override {
+    const Path file = attribute(device, "loop/backing_file").value_or("");
+    if (!fuse_mounts.contains(file.parent_path())) return std::nullopt;
+    loop_info64 info{};
+    ::ioctl(Fd(::open(device.c_str(), O_RDONLY | O_CLOEXEC)).get(), LOOP_GET_STATUS64, &info);
+    return Tag{file.filename(), reinterpret_cast<const char*>(info.lo_file_name)};
+  }
+
+  void resize(const Path& device, std::uint64_t size) const override {
+    const Path file = attribute(device, "loop/backing_file").value_or("");
+    if (!eventually([&] { return fresh_size(file) >= size; })) {
+      throw Error(fmt::format("{} has not grown; see the daemon's log", file.native()));
+    }
+    if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) {
+      throw SystemError("cannot resize " + device.native());
+    }
+  }
+
+  void release(const Path& device) const override {
+    if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_CLR_FD) != 0) {
+      throw SystemError("cannot release " + device.native());
+    }
+  }
+};
+
 }  // namespace
 
-fs::path create(const fs::path& file, bool read_only, const std::string& tag) {
+const Driver& driver() {
+  static const LoopDriver only;
+  return only;
+}
+
+Device create(const fs::path& file, bool read_only, const std::string& tag) {
   const Fd control = open_file("/dev/loop-control", O_RDWR);
   const Fd backing = open_file(file, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT);
   fresh_size(file);
@@ -60,39 +104,11 @@ fs::path create(const fs::path& file, bool read_only, const std::string& tag) {
 
   // The kernel falls back in silence, and the device would then have one request in flight at a time.
   if (attribute(*device, "loop/dio") != "1") {
-    release(*device);
+    driver().release(*device);
     throw Error(fmt::format("this kernel has no direct IO for a loop device on {}; install its nbd module",
                             file.native()));
   }
-  return *device;
-}
-
-std::string tag(const fs::path& device) {
-  loop_info64 info{};
-  ::ioctl(Fd(::open(device.c_str(), O_RDONLY | O_CLOEXEC)).get(), LOOP_GET_STATUS64, &info);
-  return reinterpret_cast<const char*>(info.lo_file_name);
-}
-
-std::optional<std::string> identity(const fs::path& device) {
-  if (!attribute(device, "loop/dio")) return std::nullopt;
-  return fmt::format("{}:{}", first_line("/proc/sys/kernel/random/boot_id").value_or(""),
-                     attribute(device, "diskseq").value_or(""));
-}
-
-void resize(const fs::path& device, std::uint64_t size) {
-  const fs::path file = attribute(device, "loop/backing_file").value_or("");
-  if (!eventually([&] { return fresh_size(file) >= size; })) {
-    throw Error(fmt::format("{} has not grown; see the daemon's log", file.native()));
-  }
-  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) {
-    throw SystemError("cannot resize " + device.native());
-  }
-}
-
-void release(const fs::path& device) {
-  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_CLR_FD) != 0) {
-    throw SystemError("cannot release " + device.native());
-  }
+  return {driver(), *device};
 }
 
 }  // namespace fairdisk::attach::loop_device

@@ -12,6 +12,8 @@
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 #include "core/base/tool.h"
+#include <sstream>
+#include "core/base/uuid.h"
 
 namespace fairdisk::attach::nbd_device {
 namespace {
@@ -83,7 +85,46 @@ void set_resend(const fs::path& device, std::chrono::milliseconds period) {
   if (attribute(device, kName) != wanted) try_to_set_attribute(device, kName, wanted);
 }
 
+// A device's identity is its label: "fairdisk:DISK:UUID:TAG". The udev rule reads the disk's name from it, and
+// the UUID tells this device from the disk's next.
+class NbdDriver final : public Driver {
+ public:
+  const char* name() const override { return "nbd"; }
+
+  std::optional<std::string> identity(const Path& device) const override { return attribute(device, "backend"); }
+  bool has_backend(const Path& device) const override { return attribute(device, "pid").has_value(); }
+
+  std::optional<Tag> tag(const Path& device, const std::set<Path>& /*fuse_mounts*/) const override {
+    std::istringstream fields(identity(device).value_or(""));
+    std::string maker, uuid;
+    Tag tag;
+    std::getline(std::getline(std::getline(std::getline(fields, maker, ':'), tag.disk, ':'), uuid, ':'), tag.text);
+    return maker == "fairdisk" ? std::optional(tag) : std::nullopt;
+  }
+
+  void resize(const Path& device, std::uint64_t size) const override {
+    Command command(NBD_CMD_RECONFIGURE, "resize " + device.native());
+    command.put_device(device);
+    command.put(NBD_ATTR_SIZE_BYTES, size);
+    command.put(NBD_ATTR_BACKEND_IDENTIFIER, identity(device).value_or(""));
+    command.send();
+  }
+
+  // This fails whatever IO is left.
+  void release(const Path& device) const override {
+    Command command(NBD_CMD_DISCONNECT, "disconnect " + device.native());
+    command.put_device(device);
+    command.send();
+    set_resend(device, kDefaultResend);  // it would hold for the device's next user
+  }
+};
+
 }  // namespace
+
+const Driver& driver() {
+  static const NbdDriver only;
+  return only;
+}
 
 std::optional<std::string> load_driver() try {
   const auto is_loaded = [] { return genl_ctrl_resolve(netlink::open().get(), NBD_GENL_FAMILY_NAME) >= 0; };
@@ -95,43 +136,26 @@ std::optional<std::string> load_driver() try {
 
 // One connection and no timeout: only then does the driver wait for a request for however long it takes.
 // With a timeout, or a second connection, it drops the socket under a throttled disk or a restarting engine.
-fs::path create(const NbdLink& link, std::uint64_t size, const std::string& label) {
+Device create(const NbdLink& link, std::uint64_t size, const Tag& tag) {
   Command command(NBD_CMD_CONNECT, "set up a device");
   command.put(NBD_ATTR_SIZE_BYTES, size);
   command.put(NBD_ATTR_BLOCK_SIZE_BYTES, kBlockSize);
   command.put(NBD_ATTR_SERVER_FLAGS, link.connection.flags);
-  command.put(NBD_ATTR_BACKEND_IDENTIFIER, label);
+  command.put(NBD_ATTR_BACKEND_IDENTIFIER, fmt::format("fairdisk:{}:{}:{}", tag.disk, Uuid::random().text(), tag.text));
   command.put_link(link);
-  fs::path device = command.send();
+  const fs::path device = command.send();
   if (device.empty()) throw Error("the kernel's nbd driver did not say which device it set up; see dmesg");
   set_resend(device, link.resend);
-  return device;
+  return {driver(), device};
 }
 
-void offer(const fs::path& device, const std::string& label, const NbdLink& link) {
-  Command command(NBD_CMD_RECONFIGURE, "reconnect " + device.native());
-  command.put_device(device);
-  command.put(NBD_ATTR_BACKEND_IDENTIFIER, label);
+void offer(const Device& device, const NbdLink& link) {
+  Command command(NBD_CMD_RECONFIGURE, "reconnect " + device.path().native());
+  command.put_device(device.path());
+  command.put(NBD_ATTR_BACKEND_IDENTIFIER, device.identity());
   command.put_link(link);
   command.send();
-  set_resend(device, link.resend);
-}
-
-std::optional<std::string> identity(const fs::path& device) { return attribute(device, "backend"); }
-
-void resize(const fs::path& device, std::uint64_t size) {
-  Command command(NBD_CMD_RECONFIGURE, "resize " + device.native());
-  command.put_device(device);
-  command.put(NBD_ATTR_SIZE_BYTES, size);
-  command.put(NBD_ATTR_BACKEND_IDENTIFIER, identity(device).value_or(""));
-  command.send();
-}
-
-void release(const fs::path& device) {
-  Command command(NBD_CMD_DISCONNECT, "disconnect " + device.native());
-  command.put_device(device);
-  command.send();
-  set_resend(device, kDefaultResend);  // it would hold for the device's next user
+  set_resend(device.path(), link.resend);
 }
 
 }  // namespace fairdisk::attach::nbd_device

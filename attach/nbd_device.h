@@ -8,6 +8,7 @@
 #include <string>
 
 #include "attach/nbd_handshake.h"
+#include "attach/device.h"
 
 namespace fairdisk::attach {
 
@@ -25,19 +26,12 @@ namespace fairdisk::attach::nbd_device {
 // Loads the driver, if need be. Returns why that failed, or nothing.
 std::optional<std::string> load_driver();
 
-// Gives the connection to a free device. `label` shows in /sys/block/nbdN/backend.
-std::filesystem::path create(const NbdLink& link, std::uint64_t size, const std::string& label);
+const Driver& driver();
 
-// The device takes the link if its own is dead, and otherwise drops it in silence. Throws Error unless it
-// has that label.
-void offer(const std::filesystem::path& device, const std::string& label, const NbdLink& link);
+// Gives the connection to a free device.
+Device create(const NbdLink& link, std::uint64_t size, const Tag& tag);
 
-// The device's label, for as long as it is connected or open.
-std::optional<std::string> identity(const std::filesystem::path& device);
-
-void resize(const std::filesystem::path& device, std::uint64_t size);
-
-// Fails whatever IO is left. The device is free again once nobody has it open.
-void release(const std::filesystem::path& device);
+// The device takes the link if its own is dead, and otherwise drops it in silence. Throws Error if it has gone.
+void offer(const Device& device, const NbdLink& link);
 
 }  // namespace fairdisk::attach::nbd_device

@@ -23,9 +23,9 @@ std::optional<Record> Records::find(const std::string& name) const {
   std::ifstream file(directory_ / name);
   if (!(file >> uuid >> path >> identity >> losses)) return std::nullopt;
   const std::optional<Uuid> disk = Uuid::parse(uuid);
-  const Device device(path, identity);
-  if (!disk || !device.exists()) return std::nullopt;
-  return Record{*disk, device, losses};
+  const std::optional<Device> device = Device::find(path, identity);
+  if (!disk || !device) return std::nullopt;
+  return Record{*disk, *device, losses};
 }
 
 std::vector<std::string> Records::names() const {
@@ -52,12 +52,12 @@ std::string Records::tag_for(const Uuid& disk, std::uint32_t losses) const {
 
 void Records::recover(const std::optional<fs::path>& files) {
   for (const TaggedDevice& found : tagged_devices(files)) {
-    std::istringstream fields(found.tag);
+    std::istringstream fields(found.tag.text);
     std::string daemon, uuid;
     std::uint32_t losses = 0;
     std::getline(std::getline(fields, daemon, ':'), uuid, ':') >> losses;
     const std::optional<Uuid> disk = Uuid::parse(uuid);
-    if (disk && daemon == owner() && !find(found.disk)) keep(found.disk, {*disk, found.device, losses});
+    if (disk && daemon == owner() && !find(found.tag.disk)) keep(found.tag.disk, {*disk, found.device, losses});
   }
 }
 

@@ -1,8 +1,8 @@
 #include <fmt/core.h>
 
-#include "cli/ask_daemon.h"
+#include "core/admin/client.h"
 #include "cli/commands.h"
-#include "cli/json_text.h"
+#include "core/admin/json.h"
 #include "core/base/error.h"
 #include "core/config/values.h"
 
@@ -12,13 +12,13 @@ namespace {
 std::string post(const config::RunDir& run_dir, const std::string& name, std::string_view action,
                  std::chrono::nanoseconds wait = {}) {
   config::check_name(name);  // a valid name needs no escapes
-  return ask_daemon(run_dir, {"POST", fmt::format("/disks/{}/{}", name, action)}, wait);
+  return admin::ask_daemon(run_dir, {"POST", fmt::format("/disks/{}/{}", name, action)}, wait);
 }
 
 }  // namespace
 
 void attach_disk(const config::RunDir& run_dir, const std::string& name) {
-  fmt::print("{}\n", parse_answer(post(run_dir, name, "attach")).at("device").as_string().c_str());
+  fmt::print("{}\n", admin::parse_answer(post(run_dir, name, "attach")).at("device").as_string().c_str());
 }
 
 void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait) {

@@ -1,14 +1,15 @@
 #include <fmt/core.h>
 
-#include "cli/calibration.h"
+#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
-#include "cli/merge.h"
-#include "cli/pool_setup.h"
-#include "cli/takeover.h"
+#include "daemon/settings/merge.h"
+#include "daemon/exports/front_ends.h"
+#include "daemon/takeover.h"
 #include "core/base/text.h"
 #include "core/config/host_check.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
+#include "daemon/settings/preflight.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -22,17 +23,17 @@ std::string describe(const store::Survey& survey) {
 
 // The config itself shows what the user has set.
 void describe_model(const config::Config& config, const store::Label& label) {
-  if (needs_profile(config, label)) {
+  if (daemon::needs_profile(config, label)) {
     fmt::print(stderr, "`fairdisk serve` will measure the device for the rates that [model] leaves out\n");
   }
-  const Calibration known = calibrate(config, profile::decode(label.profile));
+  const daemon::Calibration known = daemon::calibrate(config, profile::decode(label.profile));
   if (!known.profile) return;
 
   std::string taken;
-  if (known.kind_source == Calibration::Source::profile)
+  if (known.kind_source == daemon::Calibration::Source::profile)
     taken += fmt::format(" kind={}", name_of(known.kind));
-  for (const Calibration::Rate& rate : known.keys) {
-    if (rate.source == Calibration::Source::profile) taken += fmt::format(" {}={:.0f}", rate.key, rate.value);
+  for (const daemon::Calibration::Rate& rate : known.keys) {
+    if (rate.source == daemon::Calibration::Source::profile) taken += fmt::format(" {}={:.0f}", rate.key, rate.value);
   }
   if (!known.qos.read.latency) taken += " rlat=" + config::format_duration(known.profile->read_latency);
   if (!known.qos.write.latency) taken += " wlat=" + config::format_duration(known.profile->write_latency);
@@ -43,18 +44,18 @@ void describe_model(const config::Config& config, const store::Label& label) {
 
 void check(const std::filesystem::path& config_file, bool takeover) {
   const config::Config file = config::load(config_file);
-  const store::Survey survey = preflight(file);
-  Merged merged = merge(file, survey.label);
+  const store::Survey survey = daemon::preflight(file);
+  daemon::Merged merged = daemon::merge(file, survey.label);
   config::Config& config = merged.config;
   if (takeover) {
-    withhold_unfit(config, suspect_all(survey.label));
-    check_programs(config);
-    return check_takeover(config, survey.label);
+    daemon::withhold_unfit(config, daemon::suspect_all(survey.label));
+    daemon::check_programs(config);
+    return daemon::check_takeover(config, survey.label);
   }
   for (const config::DiskSettings& disk : file.disks) config::check_on_host(file, disk);
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
-  for (const store::DiskRecord& disk : unserved_disks(config, survey.label)) {
+  for (const store::DiskRecord& disk : daemon::unserved_disks(config, survey.label)) {
     fmt::print(stderr, "disk {} ({}) is not in the config; it will be kept, unserved\n", printable(disk.name),
                config::format_size(disk.size));
   }

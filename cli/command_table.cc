@@ -6,13 +6,14 @@
 #include <cstdint>
 #include <string_view>
 
-#include "cli/cgroups.h"
+#include "daemon/freezer/cgroups.h"
 #include "cli/commands.h"
 #include "cli/manage.h"
 #include "cli/syntax.h"
-#include "cli/unit_generator.h"
+#include "daemon/unit_generator.h"
 #include "core/config/values.h"
-#include "docker/helper.h"
+#include "volume/helper.h"
+#include "daemon/serve.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -245,17 +246,17 @@ Syntax syntax_of(const CLI::App& command) {
 
 // In no group, they are left out of the help.
 void add_helpers(CLI::App& app, Arguments& arguments) {
-  CLI::App* guardian = app.add_subcommand(kGuardianCommand)->group("");
+  CLI::App* guardian = app.add_subcommand(daemon::kGuardianCommand)->group("");
   guardian->add_option("RECORDS", arguments.name)->required();
-  guardian->callback([&] { guard_cgroups(arguments.name); });
+  guardian->callback([&] { daemon::guard_cgroups(arguments.name); });
 
-  CLI::App* helper = app.add_subcommand(docker::kHelperCommand)->group("")->prefix_command();
-  helper->callback([helper] { docker::run_helper(helper->remaining()); });
+  CLI::App* helper = app.add_subcommand(volume::kHelperCommand)->group("")->prefix_command();
+  helper->callback([helper] { volume::run_helper(helper->remaining()); });
 
   CLI::App* generator = app.add_subcommand("generate-units")->group("");
   generator->add_option("CONFIG", arguments.config)->required();
   generator->add_option("DIRECTORY", arguments.name)->required();
-  generator->callback([&] { generate_units(arguments.config, arguments.name); });
+  generator->callback([&] { daemon::generate_units(arguments.config, arguments.name); });
 
   app.add_subcommand("reference")->group("")->callback([&] { fmt::print("{}", reference(syntax_of(app))); });
 
@@ -274,7 +275,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
       add_command(app, "serve", "Serve a config's disks in the foreground, until SIGTERM or SIGINT",
                   "fairdisk serve tenants.toml");
   add_config(serving, arguments);
-  serving.callback([&] { serve(arguments.config); });
+  serving.callback([&] { daemon::serve(arguments.config); });
 
   auto& checking =
       add_command(app, "check", "Validate a config and print it with its defaults, touching nothing",

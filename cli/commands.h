@@ -44,7 +44,6 @@ struct TopOptions {
   std::optional<std::uint32_t> count;  // of plain frames
 };
 
-void serve(const std::filesystem::path& config_file);
 void check(const std::filesystem::path& config_file, bool takeover);
 void init(const std::filesystem::path& config_file, bool force);
 void inspect(const std::filesystem::path& device_or_config, bool as_json);

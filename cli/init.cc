@@ -1,19 +1,20 @@
 #include <fmt/core.h>
 
 #include "cli/commands.h"
-#include "cli/figures.h"
-#include "cli/known_pools.h"
-#include "cli/pool_setup.h"
+#include "core/base/figures.h"
+#include "daemon/pool/known_pools.h"
+#include "daemon/pool/pool_setup.h"
 #include "core/base/text.h"
+#include "daemon/settings/merge.h"
 
 namespace fairdisk::cli {
 namespace {
 
 // One that the config would refuse, as it has known another there.
 std::optional<Uuid> strange_pool(const config::Config& config) {
-  const std::optional<Uuid> known = known_pool(config);
+  const std::optional<Uuid> known = daemon::known_pool(config);
   if (!known || config.device.uuid) return std::nullopt;
-  const store::Survey survey = store::survey_pool(pool_spec(config));
+  const store::Survey survey = store::survey_pool(daemon::pool_spec(config));
   const bool strange = survey.found == store::Survey::Found::kPool && survey.label.uuid != known;
   return strange ? std::optional(survey.label.uuid) : std::nullopt;
 }
@@ -24,13 +25,13 @@ void init(const std::filesystem::path& config_file, bool force) {
   const config::Config config = config::load(config_file);
   const std::string device = printable(config.device.path.native());
   if (const std::optional<Uuid> pool = force ? std::nullopt : strange_pool(config)) {
-    remember_pool(config, *pool);
-    if (known_pool(config) != pool) throw Error("the pool is not accepted");
+    daemon::remember_pool(config, *pool);
+    if (daemon::known_pool(config) != pool) throw Error("the pool is not accepted");
     return fmt::print("accepted pool {} on {}, as it is\n", pool->text(), device);
   }
-  preflight_new_pool(config);
-  const store::Label label = store::init_pool(pool_spec(config), force)->label();
-  remember_pool(config, label.uuid);
+  daemon::merge(config, daemon::survey_new_pool_of(config));  // tries the disks
+  const store::Label label = store::init_pool(daemon::pool_spec(config), force)->label();
+  daemon::remember_pool(config, label.uuid);
   fmt::print("made pool {} on {}, with {} for disks\n", label.uuid.text(), device,
              rough_size(static_cast<double>(label.capacity())));
   if (label.freed.empty()) return;

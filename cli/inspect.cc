@@ -4,8 +4,8 @@
 #include <boost/algorithm/string/replace.hpp>
 
 #include "cli/commands.h"
-#include "cli/figures.h"
-#include "cli/json_text.h"
+#include "core/base/figures.h"
+#include "core/admin/json.h"
 #include "core/admin/routes.h"
 #include "core/base/text.h"
 #include "core/config/config.h"
@@ -103,7 +103,7 @@ void print_text(const fs::path& path, const Inspection& found) {
   print_disks(label, found);
 }
 
-json::value text_json(std::string_view text) { return name_or_null(admin::as_utf8(text)); }
+json::value text_json(std::string_view text) { return admin::name_or_null(admin::as_utf8(text)); }
 
 json::object settings_json(const store::Attributes& settings) {
   json::object object;
@@ -167,7 +167,7 @@ void inspect(const fs::path& device_or_config, bool as_json) {
   }
 
   if (as_json) {
-    fmt::print("{}", json_text(to_json(device.path, found)));
+    fmt::print("{}", admin::json_text(to_json(device.path, found)));
   } else {
     print_text(device.path, found);
   }

@@ -6,8 +6,8 @@
 #include <array>
 #include <boost/json/serialize.hpp>
 
-#include "cli/ask_daemon.h"
-#include "cli/json_text.h"
+#include "core/admin/client.h"
+#include "core/admin/json.h"
 #include "cli/usage_text.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
@@ -48,7 +48,7 @@ json::object parse_assignments(const std::vector<std::string>& assignments) {
 }
 
 json::array fetch_disks(const config::RunDir& run_dir) {
-  return parse_answer(ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
+  return admin::parse_answer(admin::ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
 }
 
 const char* origin_of(const json::value& disk) {
@@ -63,8 +63,8 @@ std::string remarks_on(const json::value& disk) {
     if (!what.empty()) remarks += (remarks.empty() ? "" : "; ") + (start + what);
   };
   add("open to ", openness_text(disk));
-  if (const std::string socket = text_at(disk, "/socket"); !socket.ends_with(".sock")) add("socket ", socket);
-  if (!disk.at("served").as_bool()) add("", text_at(disk, "/warnings"));
+  if (const std::string socket = admin::text_at(disk, "/socket"); !socket.ends_with(".sock")) add("socket ", socket);
+  if (!disk.at("served").as_bool()) add("", admin::text_at(disk, "/warnings"));
   return remarks;
 }
 
@@ -72,10 +72,10 @@ void print_table(const json::array& disks) {
   using Cells = std::array<std::string, 8>;
   std::vector<Cells> rows{{"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "HOLDER", "NOTES"}};
   for (const json::value& disk : disks) {
-    rows.push_back({text_at(disk, "/name"),
+    rows.push_back({admin::text_at(disk, "/name"),
                     config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
-                    text_at(disk, "/weight"), text_at(disk, "/group"), origin_of(disk), device_text(disk),
-                    text_at(disk, "/holder"), remarks_on(disk)});
+                    admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk), device_text(disk),
+                    admin::text_at(disk, "/holder"), remarks_on(disk)});
     std::ranges::replace(rows.back(), "", "-");
   }
   const auto width = [&rows](std::size_t column) {
@@ -90,13 +90,13 @@ void print_table(const json::array& disks) {
 }
 
 void print_lines(const json::value& lines) {
-  for (const json::value& line : lines.as_array()) fmt::print(stderr, "{}\n", text_at(line, ""));
+  for (const json::value& line : lines.as_array()) fmt::print(stderr, "{}\n", admin::text_at(line, ""));
 }
 
 // As they would be typed. No value means that the key is not set.
 void print_settings(const std::string& answer, const std::vector<std::string>& keys) {
-  const json::value node = parse_answer(answer);
-  for (const std::string& key : keys) fmt::print("{}={}\n", key, text_at(node, "/settings/" + key));
+  const json::value node = admin::parse_answer(answer);
+  for (const std::string& key : keys) fmt::print("{}={}\n", key, admin::text_at(node, "/settings/" + key));
   print_lines(node.at("warnings"));
 }
 
@@ -109,17 +109,17 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
   std::vector<std::string> all = assignments;
   for (const auto& [key, value] : keys) all.push_back(fmt::format("{}={}", key, value));
   all.push_back("name=" + name);
-  print_settings(ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}), {});
+  print_settings(admin::ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}), {});
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
-  ask_daemon(run_dir,
+  admin::ask_daemon(run_dir,
              {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))});
 }
 
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {
   config::check_name(new_name);
-  ask_daemon(run_dir,
+  admin::ask_daemon(run_dir,
              {"POST", path_of("disks", name) + "/rename", json::serialize(json::object{{"name", new_name}})});
 }
 
@@ -128,11 +128,11 @@ void remove_disk(const config::RunDir& run_dir, const std::string& name, bool co
   if (!confirmed) {
     throw UsageError(fmt::format("removing disk \"{}\" destroys its data; add --yes if you mean that", name));
   }
-  ask_daemon(run_dir, {"DELETE", path});
+  admin::ask_daemon(run_dir, {"DELETE", path});
 }
 
 void list_disks(const config::RunDir& run_dir, bool as_json) {
-  as_json ? fmt::print("{}", ask_daemon(run_dir, {"GET", "/disks"})) : print_table(fetch_disks(run_dir));
+  as_json ? fmt::print("{}", admin::ask_daemon(run_dir, {"GET", "/disks"})) : print_table(fetch_disks(run_dir));
 }
 
 void set_keys(const config::RunDir& run_dir, const std::string& name,
@@ -144,18 +144,18 @@ void set_keys(const config::RunDir& run_dir, const std::string& name,
   if (!reset.empty()) edit["reset"] = json::array(reset.begin(), reset.end());
   const std::string body = json::serialize(edit);
   try {
-    return print_settings(ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}), keys);
+    return print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}), keys);
   } catch (const NotFound&) {
     const auto named = [&](const json::value& disk) { return disk.at("name").as_string() == name; };
     if (std::ranges::none_of(fetch_disks(run_dir), named)) {
       throw NotFound(fmt::format("there is no disk or group \"{}\"; see `fairdisk status`", name));
     }
   }
-  print_settings(ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}), keys);
+  print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}), keys);
 }
 
 void reload(const config::RunDir& run_dir, bool force) {
-  print_lines(parse_answer(ask_daemon(run_dir, {"POST", "/reload", force ? R"({"force": true})" : ""}))
+  print_lines(admin::parse_answer(admin::ask_daemon(run_dir, {"POST", "/reload", force ? R"({"force": true})" : ""}))
                   .at("remarks"));
 }
 

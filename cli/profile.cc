@@ -1,20 +1,21 @@
 #include <fmt/core.h>
 
-#include "cli/calibration.h"
+#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
-#include "cli/pool_setup.h"
+#include "daemon/pool/pool_setup.h"
 #include "core/base/log.h"
 #include "core/config/hwdb.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
+#include "daemon/settings/preflight.h"
 
 namespace fairdisk::cli {
 namespace {
 
 // The targets are comments, since the controller gives up more throughput for one that the user has set.
-std::string as_toml(const Calibration& measured, const profile::Profile& found) {
+std::string as_toml(const daemon::Calibration& measured, const profile::Profile& found) {
   std::string text = fmt::format("[model]\nkind = \"{}\"\n", name_of(measured.kind));
-  for (const Calibration::Rate& rate : measured.keys) {
+  for (const daemon::Calibration::Rate& rate : measured.keys) {
     if (rate.value > 0) text += fmt::format("{} = {:.0f}\n", rate.key, rate.value);
   }
   return text +
@@ -26,7 +27,7 @@ std::string as_toml(const Calibration& measured, const profile::Profile& found) 
              config::format_duration(found.write_latency));
 }
 
-std::string for_kernel(const Calibration& measured, const config::Drive& drive,
+std::string for_kernel(const daemon::Calibration& measured, const config::Drive& drive,
                        const ProfileOptions& options) {
   const auto keys = options.all_keys ? config::KernelKeys::newest : config::KernelKeys::linux_6_1;
   if (measured.kind == config::ModelKind::caps) {
@@ -49,12 +50,12 @@ profile::Profile stored_profile(const config::Config& config, const store::Label
 
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options) {
   const config::Config config = config::load(config_file);
-  const store::Survey survey = preflight(config);
+  const store::Survey survey = daemon::preflight(config);
   const auto effort = options.thorough ? profile::Effort::thorough : profile::Effort::quick;
   const profile::Profile found =
-      options.stored ? stored_profile(config, survey.label) : profile_pool(*open_pool_of(config), effort);
+      options.stored ? stored_profile(config, survey.label) : daemon::profile_pool(*daemon::open_pool_of(config), effort);
 
-  const Calibration measured = calibrate({}, found);
+  const daemon::Calibration measured = daemon::calibrate({}, found);
   fmt::print("{}", options.format == ProfileFormat::toml
                        ? as_toml(measured, found)
                        : for_kernel(measured, config::drive_under(config.device.path), options));

@@ -3,8 +3,8 @@
 #include <boost/json/value.hpp>
 
 #include "cli/commands.h"
-#include "cli/figures.h"
-#include "cli/json_text.h"
+#include "core/base/figures.h"
+#include "core/admin/json.h"
 #include "cli/plot_file.h"
 #include "core/base/text.h"
 #include "core/engine/statistics.h"
@@ -50,7 +50,7 @@ void print_json(const Scenario& played, const scenario::Result& result) {
                                      {"groups", by_name(phase.groups)},
                                      {"disks", by_name(phase.disks)}});
   }
-  fmt::print("{}\n", json_text(json::object{{"simulated", true},
+  fmt::print("{}\n", admin::json_text(json::object{{"simulated", true},
                                             {"title", played.title},
                                             {"policy", scenario::policy_name(played)},
                                             {"seed", played.seed},

@@ -7,8 +7,8 @@
 #include <optional>
 #include <vector>
 
-#include "cli/figures.h"
-#include "cli/json_text.h"
+#include "core/base/figures.h"
+#include "core/admin/json.h"
 #include "cli/usage_text.h"
 #include "core/base/text.h"
 
@@ -28,7 +28,7 @@ std::string span(double seconds) { return rough_time(seconds * 1e6); }
 std::string percent(double number) { return fmt::format("{:.1f}%", number); }
 
 std::string cell(const json::value& node, std::string_view pointer, std::string (*show)(double)) {
-  const std::optional<double> number = number_at(node, pointer);
+  const std::optional<double> number = admin::number_at(node, pointer);
   return number ? show(*number) : "-";
 }
 
@@ -173,12 +173,12 @@ std::string list_use(const json::value& disk) {
     if (!what.empty()) lines += fmt::format("{:<10}{}: {}\n", title, text(disk.at("name")), what);
   };
   std::string device = device_text(disk);
-  if (number_at(disk, "/file_system/used_percent")) {
+  if (admin::number_at(disk, "/file_system/used_percent")) {
     device += fmt::format(", {} full, {} free", cell(disk, "/file_system/used_percent", percent),
                           cell(disk, "/file_system/available_bytes", rough_size));
   }
   add("attached", device);
-  if (device.empty()) add("held", text_at(disk, "/holder"));
+  if (device.empty()) add("held", admin::text_at(disk, "/holder"));
   add("open", openness_text(disk));
   return lines;
 }
@@ -190,16 +190,16 @@ std::string summary(const json::value& status) {
       cell(pool, "/free_bytes", rough_size), pool.at("direct_io").as_bool() ? "direct IO" : "no direct IO");
   lines += fmt::format("control   {}, vrate {}, device speed {}\n", text(status.at("policy")),
                        cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
-  if (!text_at(pool, "/problem").empty()) lines += fmt::format("PROBLEM   {}\n", text_at(pool, "/problem"));
+  if (!admin::text_at(pool, "/problem").empty()) lines += fmt::format("PROBLEM   {}\n", admin::text_at(pool, "/problem"));
   lines += list_faults(status);
-  if (number_at(pool, "/unerased_bytes") > 0.0)
+  if (admin::number_at(pool, "/unerased_bytes") > 0.0)
     lines += fmt::format("erasing   {} of freed space\n", cell(pool, "/unerased_bytes", rough_size));
-  if (number_at(status, "/dropped_log_lines") > 0.0)
+  if (admin::number_at(status, "/dropped_log_lines") > 0.0)
     lines += fmt::format("log       {} lines dropped\n", cell(status, "/dropped_log_lines", whole));
   for (const json::value& disk : status.at("disks").as_array()) lines += list_use(disk);
   for (const json::value& disk : status.at("unserved_disks").as_array()) {
     lines += fmt::format("unserved  {}: {}, {}\n", text(disk.at("name")),
-                         cell(disk, "/size_bytes", rough_size), text_at(disk, "/reason"));
+                         cell(disk, "/size_bytes", rough_size), admin::text_at(disk, "/reason"));
   }
   return lines + list_slas(status.at("groups"), "/") + list_slas(status.at("disks"), "");
 }
@@ -207,7 +207,7 @@ std::string summary(const json::value& status) {
 }  // namespace
 
 std::string status_table(std::string_view status_json) {
-  const json::value status = parse_answer(status_json);
+  const json::value status = admin::parse_answer(status_json);
 
   std::vector<Row> rows{heading()};
   Children disks = by_parent(status.at("disks"), "group");

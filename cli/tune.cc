@@ -1,14 +1,15 @@
 #include <fmt/core.h>
 
-#include "cli/calibration.h"
+#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
 #include "cli/duration_option.h"
 #include "cli/plot_file.h"
-#include "cli/pool_setup.h"
+#include "daemon/pool/pool_setup.h"
 #include "core/base/log.h"
 #include "core/config/values.h"
 #include "core/profile/space.h"
 #include "core/tune/report.h"
+#include "daemon/settings/preflight.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -23,15 +24,15 @@ std::optional<control::Duration> step_of(const TuneOptions& options) {
 }
 
 tune::Findings sweep_pool(const config::Config& config, std::optional<control::Duration> step) {
-  const std::unique_ptr<store::Pool> pool = open_pool_of(config);
-  if (needs_profile(config, pool->label())) profile_pool(*pool, profile::Effort::quick);
+  const std::unique_ptr<store::Pool> pool = daemon::open_pool_of(config);
+  if (daemon::needs_profile(config, pool->label())) daemon::profile_pool(*pool, profile::Effort::quick);
 
   log::info("tuning {}; no disk's data is touched", config.device.path.native());
   if (!pool->device().direct) log::warn("without O_DIRECT this times the page cache, and not the device");
   const store::Label label = pool->label();
   const auto target = profile::open_target(pool->device(), profile::spare_extents(label));
   const profile::Space space = profile::prepare_space(*target, label);
-  tune::Findings findings = tune::sweep(*target, space.islands, tuning_for(config, label), step,
+  tune::Findings findings = tune::sweep(*target, space.islands, daemon::tuning_for(config, label), step,
                                         [](std::string_view next) { log::info("{}", next); });
   profile::clean(*target, space.dirty());
   return findings;
@@ -43,7 +44,7 @@ void tune_device(const std::filesystem::path& config_file, const TuneOptions& op
   const std::optional<control::Duration> step = step_of(options);
   config::Config config = config::load(config_file);
   config.policy = control::PolicyKind::iocost;  // which is what [qos] is for, and needs a true model
-  preflight(config);
+  daemon::preflight(config);
   check_plot_file(options.plot);
 
   const tune::Findings findings = sweep_pool(config, step);

@@ -4,17 +4,17 @@
 #include <boost/json/value.hpp>
 #include <string>
 
-#include "cli/json_text.h"
+#include "core/admin/json.h"
 
 namespace fairdisk::cli {
 
 inline std::string device_text(const boost::json::value& disk) {
-  return text_at(disk, "/device") + (text_at(disk, "/device_dead") == "true" ? " (dead)" : "");
+  return admin::text_at(disk, "/device") + (admin::text_at(disk, "/device_dead") == "true" ? " (dead)" : "");
 }
 
 inline std::string openness_text(const boost::json::value& disk) {
-  const std::string sharers = text_at(disk, "/shares_key_with");
-  return text_at(disk, "/open_to") + (sharers.empty() ? "" : "; shares a key with " + sharers);
+  const std::string sharers = admin::text_at(disk, "/shares_key_with");
+  return admin::text_at(disk, "/open_to") + (sharers.empty() ? "" : "; shares a key with " + sharers);
 }
 
 }  // namespace fairdisk::cli

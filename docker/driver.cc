@@ -16,11 +16,11 @@ UnixListener listen_at(const std::filesystem::path& socket) {
 
 }  // namespace
 
-Driver::Driver(admin::Loop& loop, Disks& disks, const std::filesystem::path& socket,
+Driver::Driver(admin::Loop& loop, volume::Backend& backend, const std::filesystem::path& socket,
                const std::filesystem::path& directory)
-    : mounts_(disks, file_systems_, directory), volumes_(disks, mounts_), listener_(listen_at(socket)) {
-  for (const std::string& name : mounts_.names()) lanes_.post(name, [this, name] { mounts_.release(name); });
-  admin::serve_http(loop, listener_.fd(), plugin_routes(volumes_, lanes_, [&loop](auto pause, auto work) {
+    : mounts_(backend, file_systems_, directory), volumes_(backend, mounts_), listener_(listen_at(socket)) {
+  for (const std::string& name : mounts_.names()) strands_.post(name, [this, name] { mounts_.release(name); });
+  admin::serve_http(loop, listener_.fd(), plugin_routes(volumes_, strands_, [&loop](auto pause, auto work) {
                       loop.after(pause, std::move(work));
                     }));
 }

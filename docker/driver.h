@@ -3,10 +3,10 @@
 #include <filesystem>
 #include <stop_token>
 
-#include "core/admin/lanes.h"
+#include "core/admin/strands.h"
 #include "core/admin/loop.h"
 #include "core/base/unix_socket.h"
-#include "docker/host_file_systems.h"
+#include "volume/host_file_systems.h"
 #include "docker/volumes.h"
 
 namespace fairdisk::docker {
@@ -16,7 +16,7 @@ namespace fairdisk::docker {
 class Driver {
  public:
   // Volumes are mounted under `directory`. Those that an earlier daemon left there unused are released.
-  Driver(admin::Loop& loop, Disks& disks, const std::filesystem::path& socket,
+  Driver(admin::Loop& loop, volume::Backend& backend, const std::filesystem::path& socket,
          const std::filesystem::path& directory);
   ~Driver() { stop_.request_stop(); }
 
@@ -25,10 +25,10 @@ class Driver {
 
  private:
   std::stop_source stop_;
-  HostFileSystems file_systems_{stop_.get_token()};
+  volume::HostFileSystems file_systems_{stop_.get_token()};
   Mounts mounts_;
   Volumes volumes_;
-  admin::Lanes lanes_;
+  admin::Strands strands_;
   UnixListener listener_;
 };
 

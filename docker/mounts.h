@@ -5,9 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "docker/disks.h"
-#include "docker/file_systems.h"
+#include "volume/backend.h"
+#include "volume/file_systems.h"
 #include "docker/holders.h"
+#include "volume/mounter.h"
 
 namespace fairdisk::docker {
 
@@ -21,17 +22,17 @@ namespace fairdisk::docker {
 // Calls that change one name must not overlap.
 class Mounts {
  public:
-  Mounts(Disks& disks, FileSystems& file_systems, const std::filesystem::path& directory);
+  Mounts(volume::Backend& backend, volume::FileSystems& file_systems, const std::filesystem::path& directory);
 
   // Returns the directory for the container.
-  std::filesystem::path hold(const Disk& disk, const std::string& id, const Caller& caller);
-  void let_go(const std::string& name, const std::string& id);
+  std::filesystem::path mount(const volume::Volume& disk, const std::string& id, const Caller& caller);
+  void unmount(const std::string& name, const std::string& id);
 
   // Unmounts and detaches, unless the disk has a holder or a container has it mounted. Says if it is free.
   bool release(const std::string& name);
 
   // Whoever holds them. Throws, having changed nothing, if a container has one mounted. Calls nothing of
-  // Disks, and so leaves them attached.
+  // volume::Backend, and so leaves them attached.
   void unmount_all();
 
   // Those that may be attached or mounted.
@@ -39,7 +40,7 @@ class Mounts {
 
   // For each one that is mounted, the directory for containers.
   std::map<std::string, std::filesystem::path> mounted() const;
-  std::optional<attach::Fullness> fullness(const std::string& name) const {
+  std::optional<volume::Fullness> fullness(const std::string& name) const {
     return file_systems_.fullness(target(name));
   }
 
@@ -48,15 +49,12 @@ class Mounts {
   std::filesystem::path record(const std::string& name) const { return directory_ / name / "mounts.json"; }
   bool is_mounted(const std::string& name) const;
 
-  void set_up(const Disk& disk);
-  std::string provide_file_system(const Disk& disk, const std::filesystem::path& device);
-  std::string format(const Disk& disk, const std::filesystem::path& device);
-  void check(const std::string& name, const std::filesystem::path& device, const MountOptions& options);
-  void fill(const std::string& name, const std::filesystem::path& device);
+  void set_up(const volume::Volume& disk);
   void forget(const std::string& name);
 
-  Disks& disks_;
-  FileSystems& file_systems_;
+  volume::Backend& backend_;
+  volume::FileSystems& file_systems_;
+  volume::Mounter mounter_{backend_, file_systems_};
   std::filesystem::path directory_;
 };
 

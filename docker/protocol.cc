@@ -22,7 +22,7 @@ constexpr std::chrono::seconds kUnmountPatience{3};
 struct Call {
   std::string name;
   std::string id;
-  Settings options;
+  volume::Strings options;
   Caller caller;
 };
 
@@ -70,13 +70,13 @@ admin::Response perform(const Action& action, const Call& call) {
   }
 }
 
-// Without lanes, it answers at once.
-admin::Handler handler(Action action, admin::Lanes* lanes = nullptr) {
-  return [action = std::move(action), lanes](const admin::Request& request, const admin::Reply& reply) {
+// Without strands, it answers at once.
+admin::Handler handler(Action action, admin::Strands* strands = nullptr) {
+  return [action = std::move(action), strands](const admin::Request& request, const admin::Reply& reply) {
     try {
       const Call call = parse(request);
-      if (lanes == nullptr) return reply(perform(action, call));
-      lanes->post(call.name, [action, call, reply] { reply(perform(action, call)); });
+      if (strands == nullptr) return reply(perform(action, call));
+      strands->post(call.name, [action, call, reply] { reply(perform(action, call)); });
     } catch (const std::exception& error) {
       reply(failure(error.what()));
     }
@@ -88,7 +88,7 @@ json::object success(json::object fields = {}) {
   return fields;
 }
 
-json::object to_json(const Volume& volume) {
+json::object to_json(const VolumeStatus& volume) {
   json::object status;
   for (const auto& [key, value] : volume.status) status[key] = value;
   return {{"Name", volume.name}, {"Mountpoint", volume.mountpoint.native()}, {"Status", std::move(status)}};
@@ -110,14 +110,14 @@ void add_questions(admin::Routes& routes, const Volumes& volumes) {
   });
   add("/VolumeDriver.List", [&volumes](const Call&) {
     json::array list;
-    for (const Volume& volume : volumes.list()) list.push_back(to_json(volume));
+    for (const VolumeStatus& volume : volumes.list()) list.push_back(to_json(volume));
     return success({{"Volumes", std::move(list)}});
   });
 }
 
-void add_changes(admin::Routes& routes, Volumes& volumes, admin::Lanes& lanes, const After& after) {
+void add_changes(admin::Routes& routes, Volumes& volumes, admin::Strands& strands, const After& after) {
   const auto add = [&](const char* path, Action action) {
-    routes.add("POST", path, handler(std::move(action), &lanes));
+    routes.add("POST", path, handler(std::move(action), &strands));
   };
   add("/VolumeDriver.Create", [&volumes](const Call& call) {
     volumes.create(call.name, call.options);
@@ -139,7 +139,7 @@ void add_changes(admin::Routes& routes, Volumes& volumes, admin::Lanes& lanes, c
         volumes.unmount(call.name, call.id);
         return success();
       },
-      &lanes);
+      &strands);
   routes.add("POST", "/VolumeDriver.Unmount",
              [unmount, after](const admin::Request& request, const admin::Reply& reply) {
                const auto waiting = std::make_shared<admin::Reply>(reply);
@@ -153,10 +153,10 @@ void add_changes(admin::Routes& routes, Volumes& volumes, admin::Lanes& lanes, c
 
 }  // namespace
 
-admin::Routes plugin_routes(Volumes& volumes, admin::Lanes& lanes, const After& after) {
+admin::Routes plugin_routes(Volumes& volumes, admin::Strands& strands, const After& after) {
   admin::Routes routes;
   add_questions(routes, volumes);
-  add_changes(routes, volumes, lanes, after);
+  add_changes(routes, volumes, strands, after);
   return routes;
 }
 

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <functional>
 
-#include "core/admin/lanes.h"
+#include "core/admin/strands.h"
 #include "core/admin/routes.h"
 #include "docker/volumes.h"
 
@@ -13,7 +13,7 @@ namespace fairdisk::docker {
 using After = std::function<void(std::chrono::nanoseconds, std::function<void()>)>;
 
 // The volume plugin protocol of Docker and Podman: JSON over POST. Questions are answered at once, and
-// changes in their volume's lane.
-admin::Routes plugin_routes(Volumes& volumes, admin::Lanes& lanes, const After& after);
+// changes in their volume's strand.
+admin::Routes plugin_routes(Volumes& volumes, admin::Strands& strands, const After& after);
 
 }  // namespace fairdisk::docker

@@ -16,7 +16,7 @@ Companion find_front_end();
 
 // The daemon's hold on the FUSE front end: starts it or adopts it, tells it which files there are, and
 // starts it again if it dies. Any thread may call. Calls wait for the front end, usually for microseconds,
-// and never for the engine. To open a file, though, the daemon's reception must be running.
+// and never for the engine. To open a file, though, the daemon's channel_listener must be running.
 class Launcher {
  public:
   // Starts nothing. `mount` is the config's fuse.mount. `reconnect` is how long open files wait for an

@@ -103,7 +103,7 @@ class Launcher::Impl {
 
   std::vector<std::string> arguments(const Export& disk, std::vector<std::string> options) const {
     options.insert(options.end(),
-                   {"--single", fmt::format("--threads={}", kWorkers), programs.plugin.path().string(),
+                   {"--single", fmt::format("--threads={}", kWorkers), programs.plugin().string(),
                     "name=" + disk.name, "uuid=" + disk.uuid.text(), "engine=" + engine_socket.string(),
                     fmt::format("reconnect_ms={}", reconnect.count()),
                     fmt::format("handshake_s={}", kHandshakeTime.count())});
@@ -115,28 +115,29 @@ class Launcher::Impl {
             .serve =
                 [this, label, disk, options](Fd client) {
                   widen_send_buffer(client.get());
-                  servers.adopt(label, Process(programs.nbdkit, arguments(disk, options),
+                  servers.adopt(label, Process(Programs::nbdkit(), arguments(disk, options),
                                                {client.get(), client.get()}));
                 },
             .interval = kLaunchInterval};
   }
 
   asio::io_context& io;
-  Programs programs;
   std::filesystem::path engine_socket;
   std::chrono::milliseconds reconnect;
+  Programs programs;
   Servers servers{io};
   std::map<std::string, Door<UnixListener>> sockets;
   std::map<std::string, Door<TcpListener>> ports;
 };
 
-Launcher::Launcher(asio::io_context& io, Programs programs, std::filesystem::path engine_socket,
+Launcher::Launcher(asio::io_context& io, std::filesystem::path engine_socket,
                    std::chrono::milliseconds reconnect)
-    : impl_(new Impl{io, std::move(programs), std::move(engine_socket), reconnect}) {}
+    : impl_(new Impl{io, std::move(engine_socket), reconnect}) {}
 
 Launcher::~Launcher() = default;
 
 void Launcher::check_available(const TcpAddress& address) const {
+  impl_->programs.check();
   for (const auto& [name, door] : impl_->ports) {
     if (door.listener().address().overlaps(address)) return;
   }

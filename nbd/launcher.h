@@ -17,15 +17,17 @@ class io_context;
 
 namespace fairdisk::nbd {
 
-Companion find_plugin();
+// The nbdkit to run, and our plugin for it. Each throws an Error that says what to install, if it is missing.
+class Programs {
+ public:
+  Programs();
 
-// The nbdkit to run, and our plugin for it.
-struct Programs {
-  // Throws an Error that says what to install. Call it before anything is changed.
-  static Programs find(const Companion& plugin);
+  static std::filesystem::path nbdkit();
+  std::filesystem::path plugin() const { return plugin_.path(); }
+  void check() const;  // both
 
-  std::filesystem::path nbdkit;
-  const Companion& plugin;
+ private:
+  Companion plugin_;
 };
 
 // A TCP port, and what a client there must have. With none of the three, no client is let in.
@@ -48,13 +50,13 @@ struct Export {
 class Launcher {
  public:
   // `reconnect` is how long an nbdkit waits for an engine at `engine_socket`.
-  Launcher(boost::asio::io_context& io, Programs programs, std::filesystem::path engine_socket,
+  Launcher(boost::asio::io_context& io, std::filesystem::path engine_socket,
            std::chrono::milliseconds reconnect);
 
   // Removes the sockets. The nbdkits run on with their clients, and wait for the next engine.
   ~Launcher();
 
-  // Throws an Error if the address is not this host's, or another program listens there.
+  // Throws an Error if a program is missing, the address is not this host's, or another program listens there.
   void check_available(const TcpAddress& address) const;
 
   // Call once the engine serves the disk, and again when its permissions or its port change. Clients that

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "cli/figures.h"
+#include "core/base/figures.h"
 #include "cli/top/table.h"
 #include "core/base/text.h"
 

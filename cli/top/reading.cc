@@ -2,18 +2,18 @@
 
 #include <boost/json/monotonic_resource.hpp>
 
-#include "cli/json_text.h"
+#include "core/admin/json.h"
 
 namespace fairdisk::cli::top {
 namespace {
 
 namespace json = boost::json;
 
-double number(const json::value& in, std::string_view pointer) { return number_at(in, pointer).value_or(0); }
+double number(const json::value& in, std::string_view pointer) { return admin::number_at(in, pointer).value_or(0); }
 
 Node node_of(const json::value& in, bool is_group) {
-  Node node{.name = text_at(in, "/name"),
-            .parent = text_at(in, is_group ? "/parent" : "/group"),
+  Node node{.name = admin::text_at(in, "/name"),
+            .parent = admin::text_at(in, is_group ? "/parent" : "/group"),
             .is_group = is_group,
             .weight = number(in, "/weight"),
             .due = number(in, "/share_due_percent"),
@@ -28,7 +28,7 @@ Node node_of(const json::value& in, bool is_group) {
             .kept_waiting = number(in, "/kept_waiting_percent"),
             .debt = number(in, "/debt_seconds") * 1e6,
             .full = number(in, "/file_system/used_percent"),
-            .throttled_by = is_group ? "" : text_at(in, "/throttled_by")};
+            .throttled_by = is_group ? "" : admin::text_at(in, "/throttled_by")};
   node.idle = node.iops + node.debt + number(in, "/queued_requests") + number(in, "/in_flight_requests") == 0;
   return node;
 }
@@ -37,11 +37,11 @@ Node node_of(const json::value& in, bool is_group) {
 
 Reading parse_reading(std::string_view status_json) {
   json::monotonic_resource memory;
-  const json::value status = parse_answer(status_json, &memory);
+  const json::value status = admin::parse_answer(status_json, &memory);
 
-  Reading reading{.device = text_at(status, "/pool/path"),
-                  .policy = text_at(status, "/policy"),
-                  .problem = text_at(status, "/pool/problem"),
+  Reading reading{.device = admin::text_at(status, "/pool/path"),
+                  .policy = admin::text_at(status, "/policy"),
+                  .problem = admin::text_at(status, "/pool/problem"),
                   .uptime_seconds = number(status, "/uptime_seconds"),
                   .load = number(status, "/load_percent"),
                   .vrate = number(status, "/vrate_percent"),

@@ -6,7 +6,7 @@
 #include <array>
 #include <cmath>
 
-#include "cli/figures.h"
+#include "core/base/figures.h"
 
 namespace fairdisk::cli::top {
 namespace {
@@ -46,7 +46,7 @@ Span fullness(const Node& node) {
   return figure(node.full, rough_percent, node.full >= kNearlyFull ? Style::red : Style::plain);
 }
 
-Span throttle_reason(const Node& node) {
+Span reason(const Node& node) {
   const std::string& cause = node.throttled_by;
   if (cause == "weight") return {cause, Style::cyan};
   if (cause == "limit") return {cause, Style::yellow};

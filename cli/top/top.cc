@@ -10,7 +10,7 @@
 #include <thread>
 #include <utility>
 
-#include "cli/ask_daemon.h"
+#include "core/admin/client.h"
 #include "cli/commands.h"
 #include "cli/duration_option.h"
 #include "cli/print_error.h"
@@ -39,7 +39,7 @@ constexpr auto kOverdue = 2s;
 constexpr int kUnboundedWidth = 1000;
 
 Reading ask(const config::RunDir& run_dir) {
-  return parse_reading(ask_daemon(run_dir, {.method = "GET", .target = "/status"}));
+  return parse_reading(admin::ask_daemon(run_dir, {.method = "GET", .target = "/status"}));
 }
 
 // A daemon that hangs must hold up neither the keys nor the exit, so nobody waits for the thread.

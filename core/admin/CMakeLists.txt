@@ -1,4 +1,4 @@
 fairdisk_library(admin
-  SOURCES crowd.cc http.cc lanes.cc loop.cc routes.cc task_thread.cc
-  PUBLIC fairdisk_base
-  PRIVATE Boost::json Boost::url)
+  SOURCES client.cc fair_quota.cc http.cc json.cc loop.cc routes.cc strands.cc
+  PUBLIC fairdisk_base fairdisk_config Boost::json
+  PRIVATE Boost::url)

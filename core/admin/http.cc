@@ -21,8 +21,8 @@
 #include <sstream>
 #include <utility>
 
-#include "core/admin/crowd.h"
-#include "core/admin/turns.h"
+#include "core/admin/fair_quota.h"
+#include "core/admin/round_robin.h"
 #include "core/base/error.h"
 #include "core/base/fault_log.h"
 #include "core/base/unix_socket.h"
@@ -75,9 +75,9 @@ void send(Socket& socket, std::string message, std::function<void(error_code)> s
 }
 
 // What the connections to one socket share.
-class Site {
+class Server {
  public:
-  Site(asio::io_context& io, Routes served, Limits bounds)
+  Server(asio::io_context& io, Routes served, Limits bounds)
       : context(io), routes(std::move(served)), limits(bounds) {}
 
   bool open_request(pid_t peer, std::uint64_t weight) {
@@ -98,8 +98,8 @@ class Site {
 
   // One handler runs in each turn of the loop, which also lets tenants in: a status can take a while.
   void in_turn(pid_t peer, std::function<void()> work) {
-    std::shared_ptr<Turns> turns = turns_.lock();
-    if (!turns) turns_ = turns = std::make_shared<Turns>();
+    std::shared_ptr<RoundRobin> turns = turns_.lock();
+    if (!turns) turns_ = turns = std::make_shared<RoundRobin>();
     if (turns->empty()) take_turns(turns);
     turns->push(peer, std::move(work));
   }
@@ -107,13 +107,13 @@ class Site {
   asio::io_context& context;
   const Routes routes;
   const Limits limits;
-  Crowd idle{limits.idle_connections};
-  Crowd held{limits.held_bytes};
+  FairQuota idle{limits.idle_connections};
+  FairQuota held{limits.held_bytes};
   FaultLog faults{log::Level::warn};
 
  private:
   // The loop owns what waits, and that owns us.
-  void take_turns(std::shared_ptr<Turns> turns) {
+  void take_turns(std::shared_ptr<RoundRobin> turns) {
     const auto rest = std::make_shared<asio::steady_timer>(context, paid_until_ - limits.burst);
     rest->async_wait([this, rest, turns = std::move(turns)](error_code) {
       const std::function<void()> work = turns->pop();
@@ -132,23 +132,23 @@ class Site {
   Clock::time_point paid_until_ = Clock::now();
   std::map<pid_t, std::uint64_t> open_;
   std::uint64_t all_open_ = 0;
-  std::weak_ptr<Turns> turns_;
+  std::weak_ptr<RoundRobin> turns_;
 };
 
-// One client's connection. It lives as long as an operation or a Reply holds it, and has seats only while
+// One client's connection. It lives as long as an operation or a Reply holds it, and has charges only while
 // an operation does, so that any thread may let go of it last.
 class Connection : public std::enable_shared_from_this<Connection> {
  public:
-  Connection(Fd socket, std::shared_ptr<Site> site)
-      : site_(std::move(site)),
+  Connection(Fd socket, std::shared_ptr<Server> server)
+      : server_(std::move(server)),
         peer_(peer_of(socket.get())),
-        socket_(site_->context.get_executor(), Protocol(), socket.release()),
-        deadline_(site_->context),
-        idle_(site_->idle, peer_, [this] { evict(site_->idle, "idle connections"); }),
-        held_(site_->held, peer_, [this] { evict(site_->held, "bytes in unfinished bodies and answers"); }) {}
+        socket_(server_->context.get_executor(), Protocol(), socket.release()),
+        deadline_(server_->context),
+        idle_(server_->idle, peer_, [this] { evict(server_->idle, "idle connections"); }),
+        held_(server_->held, peer_, [this] { evict(server_->held, "bytes in unfinished bodies and answers"); }) {}
 
   void read() {
-    parser_.emplace().body_limit(site_->limits.body_bytes);
+    parser_.emplace().body_limit(server_->limits.body_bytes);
     parser_->header_limit(kLargestHeader);
     await_client(0);
     read_some();
@@ -169,7 +169,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void expect_body() {
     buffer_.reserve(buffer_.max_size());  // or Beast reads 512 bytes at a time
-    held_.take(parser_->content_length().value_or(site_->limits.body_bytes));
+    held_.take(parser_->content_length().value_or(server_->limits.body_bytes));
     parser_->eager(true);
   }
 
@@ -178,7 +178,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
     if (!malformed || error == http::error::end_of_stream) return close();
     if (error == http::error::body_limit) {
       write(error_response(413, fmt::format("the body is over {} bytes; send only the settings to change",
-                                            site_->limits.body_bytes)));
+                                            server_->limits.body_bytes)));
     } else if (error == http::error::header_limit || error == http::error::buffer_overflow) {
       write(
           error_response(400, fmt::format("the header is over {} bytes; send fewer fields", kLargestHeader)));
@@ -188,17 +188,17 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void enqueue() {
-    leave_seats();
+    release_charges();
     const std::uint64_t weight = 1 + parser_->get().body().size() / kBodyPerRequest;
-    if (!site_->open_request(peer_, weight)) {
+    if (!server_->open_request(peer_, weight)) {
       parser_->get().body() = {};
       return write(error_response(
           503, fmt::format("too many requests await their answers: the limit is {} for a process, and {} in "
                            "all; try again later",
-                           site_->limits.open_requests, 2 * site_->limits.open_requests)));
+                           server_->limits.open_requests, 2 * server_->limits.open_requests)));
     }
     weight_ = weight;
-    site_->in_turn(peer_, [self = shared_from_this()] { self->dispatch(); });
+    server_->in_turn(peer_, [self = shared_from_this()] { self->dispatch(); });
   }
 
   void dispatch() {
@@ -210,7 +210,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
         .body = std::move(message.body()),
         .peer = peer_,
         .abandoned = [socket = socket_.native_handle()] { return cannot_be_answered(socket); }};
-    site_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
+    server_->routes.dispatch(request, [self = shared_from_this(), turn = turn_](Response response) {
       asio::post(self->socket_.get_executor(), [self, turn, response = std::move(response)]() mutable {
         if (turn == self->turn_) self->write(std::move(response));
       });
@@ -219,7 +219,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void write(Response response) {
     ++turn_;
-    if (weight_ > 0) site_->close_request(peer_, std::exchange(weight_, 0));
+    if (weight_ > 0) server_->close_request(peer_, std::exchange(weight_, 0));
     http::response<http::string_body> answer;
     answer.result(response.status);
     answer.keep_alive(parser_->is_done() && parser_->keep_alive());
@@ -237,7 +237,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void await_client(std::uint64_t bytes) {
-    deadline_.expires_after(site_->limits.patience);
+    deadline_.expires_after(server_->limits.patience);
     deadline_.async_wait([self = shared_from_this()](error_code) {
       if (self->deadline_.expiry() <= std::chrono::steady_clock::now()) self->close();
     });
@@ -245,30 +245,30 @@ class Connection : public std::enable_shared_from_this<Connection> {
     held_.take(bytes);
   }
 
-  void evict(const Crowd& crowd, std::string_view what) {
-    site_->faults.report("dropped an HTTP connection{}: the limit is {} {}",
-                         peer_ != 0 ? fmt::format(" of process {}", peer_) : "", crowd.capacity(), what);
+  void evict(const FairQuota& quota, std::string_view what) {
+    server_->faults.report("dropped an HTTP connection{}: the limit is {} {}",
+                         peer_ != 0 ? fmt::format(" of process {}", peer_) : "", quota.capacity(), what);
     close();
   }
 
   void close() {
-    leave_seats();
+    release_charges();
     error_code ignored;
     socket_.close(ignored);
   }
 
-  void leave_seats() {
+  void release_charges() {
     deadline_.expires_at(asio::steady_timer::time_point::max());  // also for a handler that is queued already
-    idle_.leave();
-    held_.leave();
+    idle_.release();
+    held_.release();
   }
 
-  std::shared_ptr<Site> site_;
+  std::shared_ptr<Server> server_;
   pid_t peer_;
   Socket socket_;
   asio::steady_timer deadline_;
-  Crowd::Seat idle_;
-  Crowd::Seat held_;
+  FairQuota::Charge idle_;
+  FairQuota::Charge held_;
   beast::flat_buffer buffer_{std::size_t{2} * kLargestHeader};
   std::optional<http::request_parser<http::string_body>> parser_;
   std::uint64_t weight_ = 0;  // of the open request, if there is one
@@ -278,9 +278,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
 }  // namespace
 
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits) {
-  auto site = std::make_shared<Site>(loop.context(), std::move(routes), limits);
-  loop.on_connections(listener,
-                      [site](Fd socket) { std::make_shared<Connection>(std::move(socket), site)->read(); });
+  auto server = std::make_shared<Server>(loop.context(), std::move(routes), limits);
+  loop.on_connections(listener, [server](Fd socket) { std::make_shared<Connection>(std::move(socket), server)->read(); });
 }
 
 Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience) {

@@ -14,8 +14,8 @@
 #include <list>
 #include <vector>
 
-#include "core/admin/crowd.h"
-#include "core/admin/errand.h"
+#include "core/admin/fair_quota.h"
+#include "core/admin/strands.h"
 #include "core/base/descriptors.h"
 #include "core/base/error.h"
 #include "core/base/fault_log.h"
@@ -112,13 +112,13 @@ class Acceptor {
 };
 
 // A socket whose peer has yet to speak.
-struct Silent {
-  Silent(asio::io_context& context, Crowd& crowd, Fd socket)
-      : seat(crowd, peer_of(socket.get()), [this] { descriptor.close(); }),
+struct IdleSocket {
+  IdleSocket(asio::io_context& context, FairQuota& quota, Fd socket)
+      : charge(quota, peer_of(socket.get()), [this] { descriptor.close(); }),
         descriptor(context, socket.release()),
         deadline(context) {}
 
-  Crowd::Seat seat;
+  FairQuota::Charge charge;
   Descriptor descriptor;
   asio::steady_timer deadline;
 };
@@ -130,7 +130,7 @@ std::size_t most_idle_connections() {
 }
 
 struct Loop::State {
-  Crowd silent{most_idle_connections()};  // outlives the handlers that have seats in it
+  FairQuota idle{most_idle_connections()};  // outlives the handlers that have charges in it
   asio::io_context context{1};
   std::list<Signals> signals;
   std::list<Acceptor> acceptors;
@@ -156,7 +156,10 @@ void Loop::run() {
 void Loop::stop() { context().stop(); }
 
 void Loop::call(std::function<void()> work) {
-  run_errand([this](auto task) { asio::post(context(), std::move(task)); }, state_->ended, std::move(work));
+  const auto task = std::make_shared<std::packaged_task<void()>>(std::move(work));
+  std::future<void> done = task->get_future();
+  asio::post(context(), [task] { (*task)(); });
+  await_task(std::move(done), state_->ended);
 }
 
 void Loop::on_signals(std::initializer_list<int> numbers, std::function<void(int)> caught) {
@@ -176,18 +179,18 @@ void Loop::after(std::chrono::nanoseconds pause, std::function<void()> work) {
 
 void Loop::when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready) {
   if (is_readable(socket.get())) return ready(std::move(socket));
-  const auto silent = std::make_shared<Silent>(context(), state_->silent, std::move(socket));
-  silent->seat.take();
-  silent->deadline.expires_after(patience);
-  silent->deadline.async_wait([silent](error_code error) {
-    if (!error) silent->descriptor.close();
+  const auto idle = std::make_shared<IdleSocket>(context(), state_->idle, std::move(socket));
+  idle->charge.take();
+  idle->deadline.expires_after(patience);
+  idle->deadline.async_wait([idle](error_code error) {
+    if (!error) idle->descriptor.close();
   });
-  silent->descriptor.async_wait(Descriptor::wait_read,
-                                [this, silent, patience, ready = std::move(ready)](error_code error) {
-                                  silent->seat.leave();
-                                  silent->deadline.cancel();
-                                  if (!error && silent->descriptor.is_open())
-                                    when_readable(Fd(silent->descriptor.release()), patience, ready);
+  idle->descriptor.async_wait(Descriptor::wait_read,
+                                [this, idle, patience, ready = std::move(ready)](error_code error) {
+                                  idle->charge.release();
+                                  idle->deadline.cancel();
+                                  if (!error && idle->descriptor.is_open())
+                                    when_readable(Fd(idle->descriptor.release()), patience, ready);
                                 });
 }
 

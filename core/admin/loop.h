@@ -38,6 +38,7 @@ class Loop {
   // The loop keeps a descriptor of its own for the listener.
   void on_connections(int listener, std::function<void(Fd)> accepted);
 
+  // For any thread.
   void after(std::chrono::nanoseconds pause, std::function<void()> work);
 
   // Hands the socket back once it has something to read, or closes it after `patience`. If too many wait,

@@ -94,6 +94,13 @@ void throw_error(const Response& response) {
   }
 }
 
+void answer(const Request& request, const Reply& reply, const std::function<Response()>& work) try {
+  if (request.abandoned()) throw Error("the client has left");
+  reply(work());
+} catch (const std::exception& error) {
+  reply(error_response(error));
+}
+
 void Routes::add(std::string method, std::string path, Handler handler) {
   paths_[std::move(path)][std::move(method)] = std::move(handler);
 }

@@ -49,6 +49,9 @@ using Reply = std::function<void(Response)>;
 // Runs on the admin thread, so it must not block for long. What it throws becomes an error_response.
 using Handler = std::function<void(const Request&, const Reply&)>;
 
+// For a request that has waited its turn: replies with what `work` returns or throws, unless the client has left.
+void answer(const Request& request, const Reply& reply, const std::function<Response()>& work);
+
 class Routes {
  public:
   // In a path such as "/disks/{name}", a segment in braces stands for any that is not empty.

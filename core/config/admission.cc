@@ -27,67 +27,67 @@ std::string percent(Share share) {
 
 class Ledger {
  public:
-  explicit Ledger(const std::vector<Party>& parties) {
-    for (const Party& party : parties) parties_[party.name] = &party;
+  explicit Ledger(const std::vector<SlaNode>& nodes) {
+    for (const SlaNode& node : nodes) parties_[node.name] = &node;
   }
 
-  bool is_within(const Party& party, std::string_view name) const {
-    const Party* above = &party;
+  bool is_within(const SlaNode& node, std::string_view name) const {
+    const SlaNode* above = &node;
     while (above != nullptr && above->name != name) above = parent(*above);
     return above != nullptr;
   }
 
-  std::optional<Refusal> book(const Party& party, Share reserve, std::string_view newcomer) {
-    if (const auto limit = party.sla.limit; limit && reserve > *limit + kRounding) {
-      return Refusal{party.table + ".reserve",
+  std::optional<Refusal> book(const SlaNode& node, Share reserve, std::string_view newcomer) {
+    if (const auto limit = node.sla.limit; limit && reserve > *limit + kRounding) {
+      return Refusal{node.table + ".reserve",
                      fmt::format("{} is above its limit of {}; lower the reserve, or raise the limit",
                                  percent(reserve), percent(*limit))};
     }
-    const std::vector<const Party*> payers = payers_of(party);
-    const Party* tightest = *std::ranges::min_element(payers, {}, [this](auto* one) { return free(one); });
+    const std::vector<const SlaNode*> payers = payers_of(node);
+    const SlaNode* tightest = *std::ranges::min_element(payers, {}, [this](auto* one) { return free(one); });
     if (reserve > free(tightest) + kRounding) {
       return tightest != nullptr && tightest->name == newcomer ? too_small(*tightest)
-                                                               : no_room(party, reserve, tightest);
+                                                               : no_room(node, reserve, tightest);
     }
-    for (const Party* payer : payers) booked_[payer] += reserve;
+    for (const SlaNode* payer : payers) booked_[payer] += reserve;
     return std::nullopt;
   }
 
  private:
-  const Party* parent(const Party& party) const {
-    return party.parent.empty() ? nullptr : parties_.at(party.parent);
+  const SlaNode* parent(const SlaNode& node) const {
+    return node.parent.empty() ? nullptr : parties_.at(node.parent);
   }
 
   // The groups above, as far as the first that has a reserve. Null is the device.
-  std::vector<const Party*> payers_of(const Party& party) const {
-    std::vector<const Party*> payers{parent(party)};
+  std::vector<const SlaNode*> payers_of(const SlaNode& node) const {
+    std::vector<const SlaNode*> payers{parent(node)};
     while (payers.back() != nullptr && !payers.back()->sla.reserve)
       payers.push_back(parent(*payers.back()));
     return payers;
   }
 
-  static const char* bound_of(const Party& group) { return group.sla.reserve ? "reserve" : "limit"; }
-  static Share room(const Party* group) {
+  static const char* bound_of(const SlaNode& group) { return group.sla.reserve ? "reserve" : "limit"; }
+  static Share room(const SlaNode* group) {
     constexpr Share kUnbounded{2};
     if (group == nullptr) return Share(1);
     return group->sla.reserve.value_or(group->sla.limit.value_or(kUnbounded));
   }
-  Share free(const Party* group) { return room(group) - booked_[group]; }
+  Share free(const SlaNode* group) { return room(group) - booked_[group]; }
 
-  Refusal no_room(const Party& party, Share reserve, const Party* group) {
+  Refusal no_room(const SlaNode& node, Share reserve, const SlaNode* group) {
     const std::string where = group == nullptr ? "the device"
                                                : fmt::format("the {} {} of group {}", percent(room(group)),
                                                              bound_of(*group), group->name);
-    return {party.table + ".reserve",
+    return {node.table + ".reserve",
             fmt::format("{} does not fit in {}, where {} is free; ask for less, or lower another reserve",
                         percent(reserve), where, percent(free(group)))};
   }
 
-  Refusal too_small(const Party& group) const {
+  Refusal too_small(const SlaNode& group) const {
     Share within;
-    for (const auto& [name, party] : parties_) {
-      const std::vector<const Party*> payers = payers_of(*party);
-      if (std::ranges::count(payers, &group) > 0) within += party->sla.reserve.value_or(Share());
+    for (const auto& [name, node] : parties_) {
+      const std::vector<const SlaNode*> payers = payers_of(*node);
+      if (std::ranges::count(payers, &group) > 0) within += node->sla.reserve.value_or(Share());
     }
     return {
         fmt::format("{}.{}", group.table, bound_of(group)),
@@ -95,18 +95,18 @@ class Ledger {
                     percent(room(&group)), percent(within))};
   }
 
-  std::map<std::string_view, const Party*> parties_;
-  std::map<const Party*, Share> booked_;
+  std::map<std::string_view, const SlaNode*> parties_;
+  std::map<const SlaNode*, Share> booked_;
 };
 
 }  // namespace
 
-std::optional<Refusal> admit(const std::vector<Party>& parties, std::string_view newcomer) {
-  Ledger ledger(parties);
+std::optional<Refusal> admit(const std::vector<SlaNode>& nodes, std::string_view newcomer) {
+  Ledger ledger(nodes);
   for (const bool late : {false, true}) {
-    for (const Party& party : parties) {
-      if (!party.sla.reserve || ledger.is_within(party, newcomer) != late) continue;
-      if (auto refusal = ledger.book(party, *party.sla.reserve, newcomer)) return refusal;
+    for (const SlaNode& node : nodes) {
+      if (!node.sla.reserve || ledger.is_within(node, newcomer) != late) continue;
+      if (auto refusal = ledger.book(node, *node.sla.reserve, newcomer)) return refusal;
     }
   }
   return std::nullopt;

@@ -1,4 +1,4 @@
-// Which reserves can be promised, and which caps are unwise. The keys are in keys.h: sla_of().
+// Which reserves can be promised, and which caps are unwise.
 #pragma once
 
 #include <optional>
@@ -11,7 +11,7 @@
 namespace fairdisk::config {
 
 // A disk or a group.
-struct Party {
+struct SlaNode {
   std::string table;  // as a message names it: "disks.db"
   std::string name;
   std::string parent;  // a group's name; empty at the top
@@ -26,7 +26,7 @@ struct Refusal {
 // Each reserve must fit in that of the nearest group above that has one, or else in the device, and under
 // every limit on the way. Reserves are admitted in order, but those of and within `newcomer` come last, and
 // so take the blame. Names are unique, parents exist, and there is no circle.
-std::optional<Refusal> admit(const std::vector<Party>& parties, std::string_view newcomer = {});
+std::optional<Refusal> admit(const std::vector<SlaNode>& nodes, std::string_view newcomer = {});
 
 // One line for each cap under which a full kernel queue could time out.
 std::vector<std::string> low_caps(std::string_view name, const control::Sla& sla);

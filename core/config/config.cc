@@ -177,16 +177,16 @@ void check_tree(Config& config) {
   check_nesting(config);
 }
 
-std::vector<Party> parties_of(const Config& config) {
-  std::vector<Party> parties;
-  parties.reserve(config.groups.size() + config.disks.size());
+std::vector<SlaNode> sla_nodes_of(const Config& config) {
+  std::vector<SlaNode> nodes;
+  nodes.reserve(config.groups.size() + config.disks.size());
   for (const GroupSettings& group : config.groups) {
-    parties.push_back({"groups." + group.name, group.name, group.parent, group.sla});
+    nodes.push_back({"groups." + group.name, group.name, group.parent, group.sla});
   }
   for (const DiskSettings& disk : config.disks) {
-    parties.push_back({"disks." + disk.name, disk.name, disk.group, disk.sla});
+    nodes.push_back({"disks." + disk.name, disk.name, disk.group, disk.sla});
   }
-  return parties;
+  return nodes;
 }
 
 Config load(const std::filesystem::path& file) { return parse(read_small_file(file, "config"), file); }
@@ -197,7 +197,7 @@ Config parse(std::string_view bytes, const std::filesystem::path& file) {
   read_keys(parse_document(bytes, config.source.file), config);
   check_device(config);
   check_tree(config);
-  if (const auto refusal = admit(parties_of(config)))
+  if (const auto refusal = admit(sla_nodes_of(config)))
     throw config.source.mistake(refusal->key, refusal->problem);
   resolve_imports(config);
   check_plugin(config);

@@ -154,7 +154,7 @@ void check_control(const Config& config);
 // config that has been changed since. Throws UsageError. Reserves are left to admit().
 void check_tree(Config& config);
 
-std::vector<Party> parties_of(const Config& config);  // the groups, and then the disks
+std::vector<SlaNode> sla_nodes_of(const Config& config);  // the groups, and then the disks
 
 // The settings with their defaults filled in, as TOML that parses back to the same.
 std::string to_toml(const Config& config);

@@ -55,8 +55,27 @@ Key unprinted(Key other) {
   return other;
 }
 
+// Not for keys that say who else may reach a disk, or whom it may freeze.
+Key volume_option(Key key) {
+  key.volume_option = true;
+  return key;
+}
+
+// The keys that disks and groups have alike.
 Section with_sla(Section section, control::Sla& sla) {
-  for (Key& term : sla_of(sla)) section.keys.push_back(std::move(term));
+  constexpr double kLowestLimit = 0.1;  // a limit of nothing would hang its tenant
+  // clang-format off
+  section.keys.insert(section.keys.end(), {
+      volume_option(key("reserve", sla.reserve, Part{0})),
+      volume_option(key("limit", sla.limit, Part{kLowestLimit})),
+      volume_option(key("limit_iops", sla.iops.total, CapOn<Iops>{})),
+      volume_option(key("limit_read_iops", sla.iops.read, CapOn<Iops>{})),
+      volume_option(key("limit_write_iops", sla.iops.write, CapOn<Iops>{})),
+      volume_option(key("limit_bps", sla.bps.total, CapOn<BytesPerSecond>{})),
+      volume_option(key("limit_read_bps", sla.bps.read, CapOn<BytesPerSecond>{})),
+      volume_option(key("limit_write_bps", sla.bps.write, CapOn<BytesPerSecond>{})),
+      volume_option(key("limit_burst", sla.burst, Burst{}))});
+  // clang-format on
   return section;
 }
 
@@ -132,19 +151,6 @@ std::vector<Section> sections_of(Config& config) {
   // clang-format on
 }
 
-std::vector<Key> sla_of(control::Sla& sla) {
-  constexpr double kLowestLimit = 0.1;  // a limit of nothing would hang its tenant
-  return {key("reserve", sla.reserve, Part{0}),
-          key("limit", sla.limit, Part{kLowestLimit}),
-          key("limit_iops", sla.iops.total, CapOn<Iops>{}),
-          key("limit_read_iops", sla.iops.read, CapOn<Iops>{}),
-          key("limit_write_iops", sla.iops.write, CapOn<Iops>{}),
-          key("limit_bps", sla.bps.total, CapOn<BytesPerSecond>{}),
-          key("limit_read_bps", sla.bps.read, CapOn<BytesPerSecond>{}),
-          key("limit_write_bps", sla.bps.write, CapOn<BytesPerSecond>{}),
-          key("limit_burst", sla.burst, Burst{})};
-}
-
 Section section_of(GroupSettings& group) {
   return with_sla({kGroups,
                      {key("parent", group.parent, GroupName{}),
@@ -156,9 +162,9 @@ Section section_of(DiskSettings& disk, const std::filesystem::path& base) {
   Access& access = disk.access;
   // clang-format off
   return with_sla({kDisks, {
-      key("group", disk.group, GroupName{}),
-      key("size", disk.size, Size{disk_size}),
-      key("weight", disk.weight, kWeight, control::kDefaultWeight),
+      volume_option(key("group", disk.group, GroupName{})),
+      volume_option(key("size", disk.size, Size{disk_size})),
+      volume_option(key("weight", disk.weight, kWeight, control::kDefaultWeight)),
       key("owner", access.owner, AccountName{find_user, "user"}),
       key("access_group", access.group, AccountName{find_group, "group"}),
       key("mode", access.mode, Mode{}),
@@ -168,8 +174,8 @@ Section section_of(DiskSettings& disk, const std::filesystem::path& base) {
       key("tls_psk", access.tls_psk, Path{base}),
       key("tls_certificates", access.tls_certificates, Path{base}),
       key("insecure_tcp", access.insecure_tcp, Flag{}),
-      key("fs", disk.fs, file_systems()),
-      key("urgent", disk.sla.urgent, Flag{}),
+      volume_option(key("fs", disk.fs, file_systems())),
+      volume_option(key("urgent", disk.sla.urgent, Flag{})),
       key("cgroup", disk.cgroup, Path{kCgroupRoot})}}, disk.sla);
   // clang-format on
 }

@@ -19,6 +19,7 @@ struct Key {
   std::function<std::optional<std::string>()> show;  // as TOML; nothing when the key is not set
   std::function<void()> clear;                       // restores the default
   std::string_view if_unset;                         // what happens then
+  bool volume_option = false;  // whoever may create a volume may set it, and not only the host's administrator
 };
 
 struct Section {
@@ -39,8 +40,5 @@ Section section_of(DiskSettings& disk,
 std::string_view name_of(FileSystem type);
 std::string_view name_of(ModelKind kind);
 std::string_view name_of(control::PolicyKind policy);
-
-// The reserve, limit and caps, which disks and groups have alike. `urgent` is for disks alone.
-std::vector<Key> sla_of(control::Sla& sla);
 
 }  // namespace fairdisk::config

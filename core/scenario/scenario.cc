@@ -52,7 +52,7 @@ void read_config_tables(Fields& top, config::Config& config) {
   config::check_tree(config);
   config::resolve_imports(config);
   config::check_control(config);
-  if (const auto refusal = config::admit(config::parties_of(config))) {
+  if (const auto refusal = config::admit(config::sla_nodes_of(config))) {
     throw config.source.mistake(refusal->key, refusal->problem);
   }
 }

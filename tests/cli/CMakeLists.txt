@@ -1,3 +1,1 @@
-fairdisk_test(cli
-  SOURCES live_settings_test.cc manager_test.cc metrics_test.cc top_test.cc
-  LINK fairdisk_cli)
+fairdisk_test(cli SOURCES top_test.cc LINK fairdisk_cli)

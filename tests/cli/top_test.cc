@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "cli/status_json.h"
 #include "cli/top/frame.h"
 #include "cli/top/table.h"
+#include "daemon/api/status_json.h"
 
 namespace fairdisk::cli::top {
 namespace {
@@ -155,8 +155,8 @@ engine::Statistics statistics_of(std::initializer_list<const char*> disks) {
 }
 
 Reading reading_of(const engine::Statistics& stats) {
-  const Manager::State state{.label = store::new_label(kGiB)};
-  return parse_reading(status_json(state, {{.path = "/a\x1b"}}, stats, {state, std::nullopt}));
+  const daemon::Manager::State state{.label = store::new_label(kGiB)};
+  return parse_reading(daemon::status_json(state, {{.path = "/a\x1b"}}, stats, {state, std::nullopt}));
 }
 
 TEST_CASE("a device that hangs is named above the table") {

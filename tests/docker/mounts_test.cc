@@ -7,7 +7,7 @@
 namespace fairdisk::docker {
 namespace {
 
-using enum Contents::Kind;
+using enum volume::Contents::Kind;
 
 // Stands for a process that had our pid before us.
 Caller dead(const char* program) {
@@ -47,9 +47,9 @@ TEST_CASE_FIXTURE(Rig, "counts survive a restart") {
   volumes.mount("v", id, {});
   volumes.mount("v", id, {});
   Mounts next(disks, kernel, dir.path() / "volumes");
-  next.let_go("v", id);
+  next.unmount("v", id);
   CHECK_FALSE(next.release("v"));
-  next.let_go("v", id);
+  next.unmount("v", id);
   CHECK(all_released());
 }
 
@@ -159,8 +159,8 @@ TEST_CASE_FIXTURE(Rig, "a volume that may have lost writes is not mounted until 
 }
 
 TEST_CASE_FIXTURE(Rig, "only a blank disk is formatted") {
-  for (const Contents& held :
-       {Contents{file_system, "crypto_LUKS"}, {unknown, "noise"}, {unfinished, "bits"}}) {
+  for (const volume::Contents& held :
+       {volume::Contents{file_system, "crypto_LUKS"}, {unknown, "noise"}, {unfinished, "bits"}}) {
     kernel.contents["v"] = held;
     CHECK_REFUSED(volumes.mount("v", "a", {}), held.detail.c_str());
     CHECK(all_released());
@@ -169,7 +169,7 @@ TEST_CASE_FIXTURE(Rig, "only a blank disk is formatted") {
   volumes.mount("v", "a", {});
   CHECK(volumes.get("v").status.at("fs") == "xfs");
 
-  disks.disks.at("listed").read_only = true;
+  disks.disks.at("listed").settings.access.read_only = true;
   CHECK_REFUSED(volumes.mount("listed", "a", {}), "read_only");
   CHECK(kernel.formats == 0);
 }

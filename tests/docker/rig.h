@@ -6,7 +6,7 @@
 #include <functional>
 
 #include "core/base/error.h"
-#include "core/config/values.h"
+#include "core/config/set_key.h"
 #include "docker/volumes.h"
 #include "tests/core/base/temp_dir.h"
 
@@ -15,25 +15,22 @@
 namespace fairdisk::docker {
 
 // A disk's device is a path that equals its name.
-struct FakeDisks final : Disks {
-  std::vector<Disk> list() const override {
-    std::vector<Disk> all;
+struct FakeDisks final : volume::Backend {
+  std::vector<volume::Volume> list() const override {
+    std::vector<volume::Volume> all;
     all.reserve(disks.size());
     for (const auto& [name, disk] : disks) all.push_back(disk);
     return all;
   }
-  std::optional<Disk> find(const std::string& name) const override {
+  std::optional<volume::Volume> find(const std::string& name) const override {
     return disks.contains(name) ? std::optional(disks.at(name)) : std::nullopt;
   }
-  std::vector<std::string> keys() const override { return {"group", "size", "weight"}; }
-  bool has(const std::string& name, const std::string& key, const std::string& value) const override {
-    return settings.at(name).contains(key) && settings.at(name).at(key) == value;
-  }
-  void create(const std::string& name, const Settings& keys, const Settings& notes) override {
-    disks[name] = {.name = name, .size = config::parse_size(keys.at("size")), .notes = notes};
+  void create(const std::string& name, const volume::Strings& keys, const volume::Strings& notes) override {
+    disks[name] = {.settings = {.name = name}, .notes = notes};
+    for (const auto& [key, value] : keys) config::set_key(disks[name].settings, key, value);
     settings[name] = keys;
   }
-  void note(const std::string& name, const Settings& notes) override {
+  void note(const std::string& name, const volume::Strings& notes) override {
     for (const auto& [key, value] : notes) disks.at(name).notes[key] = value;
   }
   void remove(const std::string& name) override {
@@ -51,26 +48,26 @@ struct FakeDisks final : Disks {
     if (flush_fails) throw Error("released, but not flushed");
   }
 
-  std::map<std::string, Disk> disks;
-  std::map<std::string, Settings> settings;
+  std::map<std::string, volume::Volume> disks;
+  std::map<std::string, volume::Strings> settings;
   std::set<std::string> devices;
   bool flush_fails = false;
 };
 
-struct FakeFileSystems final : FileSystems {
-  Contents probe(const Path& device) override {
-    return contents.try_emplace(device, Contents{Contents::Kind::blank}).first->second;
+struct FakeFileSystems final : volume::FileSystems {
+  volume::Contents probe(const Path& device) override {
+    return contents.try_emplace(device, volume::Contents{volume::Contents::Kind::blank}).first->second;
   }
   void format(const Path& device, const std::string& type) override {
     ++formats;
-    contents[device] = {Contents::Kind::unfinished, "remains"};
+    contents[device] = {volume::Contents::Kind::unfinished, "remains"};
     during_format();
-    contents[device] = {Contents::Kind::file_system, type};
+    contents[device] = {volume::Contents::Kind::file_system, type};
   }
   void check(const Path&, const std::string&) override {
     if (damaged) throw Error("fsck has found errors");
   }
-  void mount(const Path& device, const Path& target, const MountOptions& options) override {
+  void mount(const Path& device, const Path& target, const volume::MountOptions& options) override {
     REQUIRE(contents.at(device).detail == options.type);
     REQUIRE(mounted.insert(target).second);
   }
@@ -80,10 +77,10 @@ struct FakeFileSystems final : FileSystems {
     REQUIRE(mounted.erase(target) == 1);
   }
   std::set<Path> mount_points() const override { return mounted; }
-  std::optional<attach::Fullness> fullness(const Path&) const override { return std::nullopt; }
+  std::optional<volume::Fullness> fullness(const Path&) const override { return std::nullopt; }
   bool in_container(const Path&) const override { return container; }
 
-  std::map<Path, Contents> contents;
+  std::map<Path, volume::Contents> contents;
   std::set<Path> mounted;
   std::function<void()> during_format = [] {};
   int formats = 0;

@@ -5,13 +5,14 @@ namespace {
 
 TEST_CASE_FIXTURE(Rig, "every option but fs is a setting of the disk") {
   volumes.create("new", {{"size", "1GiB"}, {"group", "web"}, {"fs", "xfs"}});
-  CHECK(disks.settings.at("new") == Settings{{"size", "1GiB"}, {"group", "web"}});
+  CHECK(disks.settings.at("new") == volume::Strings{{"size", "1GiB"}, {"group", "web"}});
   CHECK(volumes.get("new").status.at("fs") == "xfs");
   CHECK(volumes.get("v").status.at("fs") == "ext4");
 }
 
 TEST_CASE_FIXTURE(Rig, "a bad request creates nothing, and says what would do") {
   CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"wieght", "1"}}), "are group, size, weight, fs");
+  CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"owner", "0"}}), "unknown option");
   CHECK_REFUSED(volumes.create("new", {}), "size=10GiB");
   CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"fs", "../ext4"}}), "ext4");
   CHECK_REFUSED(volumes.create("new", {{"size", "299MiB"}, {"fs", "xfs"}}), "at least 300MiB");

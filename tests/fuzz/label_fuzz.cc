@@ -60,7 +60,7 @@ bool is_sound(const Label& label) {
   if (label.granules > kMaxGranules || add(label.zero_map) * kGranule * 8 < label.granules) return false;
   std::set<std::string> names;
   std::set<Uuid> uuids;
-  for (const Disk& disk : label.disks) {
+  for (const DiskRecord& disk : label.disks) {
     if (disk.name.empty() || !names.insert(disk.name).second || !uuids.insert(disk.uuid).second) return false;
     const Wide room = add(disk.extents) * kGranule;
     if (disk.size == 0 || disk.size % 512 != 0 || room < disk.size || room - disk.size >= kGranule)

@@ -1,1 +1,1 @@
-fairdisk_test(admin SOURCES crowd_test.cc http_test.cc loop_test.cc task_thread_test.cc LINK fairdisk_admin)
+fairdisk_test(admin SOURCES fair_quota_test.cc http_test.cc loop_test.cc strands_test.cc LINK fairdisk_admin)

@@ -35,11 +35,11 @@ TEST_CASE_FIXTURE(RunningLoop, "a socket is handed back when its peer speaks, an
   loop.on_connections(listen().get(), [this](Fd socket) {
     loop.when_readable(std::move(socket), 50ms, [](Fd readable) { say(readable, "heard"); });
   });
-  const Fd silent = connect();
+  const Fd idle = connect();
   const Fd talkative = connect("hello");
   start();
   CHECK(read_until_closed(talkative) == "heard");
-  CHECK(read_until_closed(silent).empty());
+  CHECK(read_until_closed(idle).empty());
 }
 
 TEST_CASE("a signal that comes before the loop runs is not lost") {

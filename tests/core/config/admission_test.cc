@@ -60,9 +60,9 @@ TEST_CASE("a reserve that does not fit is refused with what is free") {
 }
 
 TEST_CASE("the newcomer takes the blame") {
-  std::vector<Party> parties = parties_of(tree("disks.a.reserve = 30\ndisks.b.reserve = 60"));
-  const auto refusal = [&](std::string_view name) { return admit(parties, name).value_or(Refusal()); };
-  parties[0].sla.limit = control::Share(0.8);
+  std::vector<SlaNode> nodes = sla_nodes_of(tree("disks.a.reserve = 30\ndisks.b.reserve = 60"));
+  const auto refusal = [&](std::string_view name) { return admit(nodes, name).value_or(Refusal()); };
+  nodes[0].sla.limit = control::Share(0.8);
   CHECK(refusal("a").key == "disks.a.reserve");
   CHECK(refusal("a").problem.find("20% is free") != std::string::npos);
   CHECK(refusal("outer").key == "groups.outer.limit");

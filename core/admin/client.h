@@ -1,0 +1,21 @@
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <string>
+
+#include "core/admin/routes.h"
+#include "core/config/run_dir.h"
+
+namespace fairdisk::admin {
+
+// Repeats `attempt` while it throws Busy, for as long as `wait`. It is told how long that has been.
+void retry_while_busy(std::chrono::nanoseconds wait,
+                      const std::function<void(std::chrono::nanoseconds)>& attempt);
+
+// The body of the daemon's answer. Its refusal is thrown, as a UsageError if the request was at fault.
+// While the answer is Busy, it asks again for as long as `wait`.
+std::string ask_daemon(const config::RunDir& run_dir, const Request& request,
+                       std::chrono::nanoseconds wait = {});
+
+}  // namespace fairdisk::admin

@@ -1,0 +1,5 @@
+fairdisk_library(exports
+  SOURCES admissions.cc attachments.cc channel_listener.cc front_ends.cc loop_transport.cc nbd_transport.cc
+          volume_backend.cc
+  PUBLIC fairdisk_fuse fairdisk_settings fairdisk_volume
+  PRIVATE fairdisk_nbd)

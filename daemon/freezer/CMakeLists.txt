@@ -1,0 +1,3 @@
+fairdisk_library(freezer
+  SOURCES cgroups.cc freezer.cc
+  PUBLIC fairdisk_settings)

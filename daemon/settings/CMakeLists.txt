@@ -1,0 +1,4 @@
+fairdisk_library(settings
+  SOURCES held_disks.cc live_settings.cc manager.cc merge.cc observers.cc preflight.cc reconcile.cc reloading.cc
+  PUBLIC fairdisk_pool
+  PRIVATE fairdisk_attach)

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "daemon/settings/disk_observer.h"
+#include "core/admin/loop.h"
+
+namespace fairdisk::daemon {
+
+// The parts of the daemon that follow the disks, each called on its own thread. They hear of a new disk in
+// the order in which they were added, and of a disk that goes in the opposite order. For the management
+// thread.
+class Observers {
+ public:
+  explicit Observers(admin::Loop& loop) : loop_(loop) {}
+
+  void add(DiskObserver& observer) { observers_.push_back(&observer); }
+
+  // Throws the first objection to a change.
+  void check_change(const std::vector<const config::DiskSettings*>& wanted, const std::vector<ServedDisk>& going);
+
+  // Tells them all, and then throws if any could not follow.
+  void notify(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone);
+
+ private:
+  void tell(DiskObserver* observer, const std::function<void(DiskObserver&)>& news);
+
+  admin::Loop& loop_;
+  std::vector<DiskObserver*> observers_;
+};
+
+}  // namespace fairdisk::daemon

@@ -1,0 +1,23 @@
+// What the driver keeps with a disk in the pool. These words are part of the pool's format.
+#pragma once
+
+
+
+namespace fairdisk::volume::notes {
+
+inline constexpr const char* kOrigin = "origin";
+inline constexpr const char* kVolume = "volume";  // the driver made the disk, and may delete it
+
+inline constexpr const char* kType = "fs";  // asked for, or found
+
+inline constexpr const char* kFormatting = "mkfs";
+inline constexpr const char* kBegun = "begun";  // on a disk that was blank
+inline constexpr const char* kDone = "done";    // by us or by someone else: never again
+
+inline constexpr const char* kUid = "uid";  // of the data directory, when that is made
+inline constexpr const char* kGid = "gid";
+
+inline constexpr const char* kCheck = "fsck";
+inline constexpr const char* kDue = "due";  // the disk may have lost writes since it was last checked
+
+}  // namespace fairdisk::volume::notes
