@@ -1,7 +1,10 @@
 #!/bin/bash
 # container_shares.sh FAIRDISK, in a guest whose /dev/vda is a modelled SSD, slowed fourfold: two containers
 # that write to volumes weighted 300 and 100 get 3:1. It needs a quiet host, so it is not in CTest.
-# docs/containers.md has the commands.
+# To run it:
+#   mkdir slow; build/tests/tools/modeldisk ssd 320 slow & sleep 1; echo slowdown 4 >slow/ctl
+#   tests/guest/boot.sh -d slow/disk -p docker.io tests/guest/container_shares.sh "$PWD/build/fairdisk"
+#   umount slow
 # shellcheck source=tests/guest/engines.sh
 source "$(dirname "$0")/engines.sh"
 

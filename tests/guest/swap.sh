@@ -1,7 +1,10 @@
 #!/bin/bash
 # swap.sh FAIRDISK, in a guest: a process in a cgroup with memory.max leaks into swap on one disk, while fio
 # reads another. Nothing may hang or stay frozen. /dev/vda must be a modelled SSD, slowed sixteenfold so that
-# the emulated processor can fill it. So this is not in CTest; docs/guarantees.md has the commands.
+# the emulated processor can fill it. So this is not in CTest. To run it:
+#   mkdir slow; build/tests/tools/modeldisk ssd 320 slow & sleep 1; echo slowdown 16 >slow/ctl
+#   tests/guest/boot.sh -d slow/disk tests/guest/swap.sh "$PWD/build/fairdisk"
+#   umount slow
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 

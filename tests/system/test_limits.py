@@ -1,4 +1,4 @@
-"""Each limit in docs/promises.md holds, and whoever reaches it is told which it is."""
+"""Each limit in docs/failures.md holds, and whoever reaches it is told which it is."""
 
 import errno
 import fcntl

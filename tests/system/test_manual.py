@@ -75,8 +75,8 @@ def test_every_help_has_a_valid_example_of_its_command():
         assert " ".join(["fairdisk", *command]) in example and mistakes_in(example) == [], command
 
 
-def test_every_command_has_a_row_with_all_its_flags():
-    rows = re.findall(r"^\| `fairdisk ([^`]*)`", (DOCS / "commands.md").read_text(), re.M)
+def test_every_command_has_an_entry_with_all_its_flags():
+    rows = re.findall(r"^- `fairdisk ([^`]*)`", (DOCS / "commands.md").read_text(), re.M)
     for command, text in helps().items():
         if "Subcommands:" not in text:
             documented = [flags(row) for row in rows if tuple(row.split()[:len(command)]) == command]
@@ -94,7 +94,7 @@ def test_every_command_and_flag_that_is_mentioned_exists():
 def test_every_route_is_documented(box):
     admin = box.serve().run_dir / "admin.sock"
     paths = set(re.findall(r" (/[\w/{}]+)", ask_over(admin, "GET", "/nothing")[1]["error"])) - {"/nothing"}
-    documented = set(re.findall(r"^\| `[A-Z]+ (/\S+)`", (DOCS / "api.md").read_text(), re.M))
+    documented = set(re.findall(r"^- `[A-Z]+ (/\S+)`", (DOCS / "api.md").read_text(), re.M))
     assert {path.replace("{name}", "NAME") for path in paths} == documented
 
 
@@ -102,7 +102,7 @@ def test_every_message_under_troubleshooting_is_one_of_ours():
     sources = [path.read_text() for folder in ["cli", "core"] for path in (ROOT / folder).rglob("*.[ch]*")]
     code = re.sub(r'"\s+"', "", "".join(sources))  # joins the parts of long literals
     table = (DOCS / "troubleshooting.md").read_text().partition("## Messages")[2].partition("\n## ")[0]
-    messages = re.findall(r'^\| "([^"]+)"', table, re.M)
+    messages = re.findall(r'^- "([^"]+)"', table, re.M)
     assert messages and [message for message in messages if message not in code] == []
 
 
