@@ -13,9 +13,12 @@ def name_of(page):
     return str(page.relative_to(ROOT))
 
 
-def blocks(page, *languages):
-    """(language, text) of each fenced block in one of these languages."""
-    return [block for block in _FENCED.findall(page.read_text()) if block[0] in languages]
+def blocks(page, *languages, section=None):
+    """(language, text) of each fenced block in one of these languages, on the page or in that section."""
+    text = page.read_text()
+    if section:
+        text = text.split(f"\n## {section}\n")[1].partition("\n## ")[0]
+    return [block for block in _FENCED.findall(text) if block[0] in languages]
 
 
 def prose(page):

@@ -2,14 +2,16 @@
 
 import os
 import re
+import shutil
 
 import pytest
-from harness import BUILD_DIR, GIB, MODEL, ROOT, Daemon, fairdisk, need, need_fuse, need_root, run, toml
+from harness import (BUILD_DIR, GIB, MIB, MODEL, ROOT, Daemon, fairdisk, need, need_fuse, need_root, run,
+                     toml, wait_until)
 from manual import PAGES, blocks, shell_lines
 
 # Docker and systemd are left to tests/guest, and these minutes of measuring to their own tests.
-RUNNABLE = re.compile(r"(\w+=\$\()?(fairdisk (?!profile|tune)|(curl|mkdir|mkfs\.ext4|mount|umount) )")
-SERVING = re.compile(r"fairdisk serve |systemctl enable --now fairdisk$")
+RUNNABLE = re.compile(r"(\w+=\$\()?(fairdisk (?!profile|tune)|(curl|dd|mkdir|mkfs\.ext4|u?mount|nbdcopy) )")
+SERVING = re.compile(r"fairdisk serve |systemctl (enable --now|start) fairdisk$")
 ABSOLUTE_PATH = re.compile(r"""(?<=[\s"'=>])/(?=\w)""")
 
 
@@ -57,8 +59,8 @@ class Reader:
         self.daemon = None
         self.output = ""
 
-    def follow(self, page):
-        for language, block in blocks(page, "toml", "sh"):
+    def follow(self, page, section=None, part=slice(None)):
+        for language, block in blocks(page, "toml", "sh", section=section)[part]:
             if language == "sh" and "tests/guest/" not in block:
                 self._type(shell_lines(block))
             elif named := re.match(r"# (\S+\.toml)\n", confined(self.box, block)):
@@ -110,7 +112,7 @@ def test_getting_started(box):
 
 
 @pytest.mark.parametrize("page, trace", [
-    ("commands", "removed disk cache"), ("api", "weight=300"), ("guarantees", "scratch")])
+    ("commands", "removed disk cache"), ("api", "weight=300"), ("reserves", "scratch")])
 def test_a_pages_commands_work_on_the_example_config(box, page, trace):
     need("curl")
     reader = Reader(box)
@@ -127,4 +129,96 @@ def test_simulating(box):
     reader.follow(page)
     assert "10s to 20s: backup starts" in reader.output
     (box.dir / "own.toml").write_text(blocks(page, "toml")[0][1])
-    assert "backup starts" in fairdisk("simulate", box.dir / "own.toml").stdout
+    assert "batch starts" in fairdisk("simulate", box.dir / "own.toml").stdout
+
+
+STORAGE = ROOT / "docs/storage.md"
+DATA = os.urandom(MIB)
+
+
+def started(box, device):
+    """A reader with the config of getting started on this [device], data on db, and a live change."""
+    [(_, block)] = blocks(ROOT / "docs/getting-started.md", "toml")
+    reader = Reader(box)
+    reader.save("etc/fairdisk/fairdisk.toml", re.sub(r"path = .*", device, block))
+    reader.serve()
+    client = box.connect(reader.daemon.uri("db"))
+    client.pwrite(DATA, 59 * MIB)
+    client.shutdown()
+    wait_until(lambda: not reader.daemon.disk("db")["holder"], "the client to leave")
+    reader.daemon.command("set", "db", "weight=700")
+    return reader
+
+
+def edit(config, old, new):
+    assert old in config.read_text()
+    config.write_text(config.read_text().replace(old, new))
+
+
+def data_of(box, daemon):
+    client = box.connect(daemon.uri("db"))
+    data = client.pread(MIB, 59 * MIB)
+    client.shutdown()
+    return data
+
+
+def drive(box, name, size, sector_size=512):
+    link = box.dir / "dev/disk/by-id" / name
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.symlink_to(box.loop_device(box.file(f"{name}.img", size), sector_size))
+    return link
+
+
+def test_a_full_disk_and_a_full_pool(box):
+    reader = started(box, 'path = "pool.img"\nsize = "170MiB"')
+    daemon = reader.daemon
+    reader.follow(STORAGE, "When a disk is full")
+    assert daemon.disk("db")["size_bytes"] == 90 * MIB
+    assert "does not fit" in daemon.refusal("disk", "resize", "db", "--size", "+30MiB", status=2)
+
+    reader.follow(STORAGE, "When the pool is full", slice(1))
+    daemon.command("disk", "resize", "db", "--size", "+30MiB")
+    assert "does not fit" in daemon.refusal("disk", "resize", "db", "--size", "+60MiB", status=2)
+
+    edit(reader.config, "170MiB", "256MiB")
+    reader.follow(STORAGE, "When the pool is full", slice(1, None))
+    daemon.command("disk", "resize", "db", "--size", "+60MiB")
+    assert [disk["name"] for disk in daemon.status()["disks"]] == ["db"] and data_of(box, daemon) == DATA
+
+
+def test_moving_a_pool(box):
+    reader = started(box, 'path = "/old.img"\nsize = "170MiB"')
+    reader.follow(STORAGE, "Moving a pool", slice(1))
+    uuid = re.search(r"^pool: +([\w-]+)", reader.output, re.M)[1]
+
+    # Another host has only a copy of the file, and the config.
+    run("cp", "--sparse=always", box.dir / "old.img", box.dir / "new.img")
+    (box.dir / "old.img").unlink()
+    reader.config.with_suffix(".toml.pool").unlink()
+    shutil.rmtree(reader.run_dir)
+    edit(reader.config, 'old.img"', f'mistyped.img"\nuuid = "{uuid}"')
+    assert fairdisk("check", reader.config, check=False).returncode != 0
+    edit(reader.config, "mistyped.img", "new.img")
+
+    reader.follow(STORAGE, "Moving a pool", slice(1, None))
+    assert data_of(box, reader.daemon) == DATA and reader.daemon.disk("db")["weight"] == 700
+
+
+def test_replacing_a_device_by_a_larger_one(box):
+    old, new = drive(box, "YOUR-SSD", 170 * MIB), drive(box, "NEW-SSD", 256 * MIB, sector_size=4096)
+    reader = started(box, 'path = "/dev/disk/by-id/YOUR-SSD"')
+    uuid = reader.daemon.status()["pool"]["uuid"]
+    reader.follow(STORAGE, "Replacing a device", slice(1))
+    edit(reader.config, f'{old}"', f'{new}"\nuuid = "{uuid}"')
+    reader.follow(STORAGE, "Moving a pool", slice(1, None))
+    assert reader.daemon.status()["pool"]["size_bytes"] == 256 * MIB
+    assert data_of(box, reader.daemon) == DATA and reader.daemon.disk("db")["weight"] == 700
+
+
+def test_replacing_a_device_by_a_smaller_one(box):
+    need("nbdcopy")
+    reader = started(box, 'path = "pool.img"\nsize = "170MiB"')
+    smaller = box.serve({"db": {"size": "60MiB"}}, run_dir=str(box.dir / "run/new"),
+                        device={"path": str(box.pool), "size": "80MiB"})
+    reader.follow(STORAGE, "Replacing a device", slice(1, None))
+    assert data_of(box, smaller) == DATA
