@@ -11,8 +11,9 @@ import pytest
 
 import harness
 from files import front_end, open_file, serve_files
-from harness import BUILD_DIR, FAIRDISK, MIB, PLUGIN, ROOT, fairdisk, run, wait_until
+from harness import BUILD_DIR, FAIRDISK, MIB, PLUGIN, ROOT, ask_over, fairdisk, need_root, run, wait_until
 from test_attach import attach, mount_new, serve
+from test_volumes import Driver
 from verified_load import load_on
 
 RELEASE = ROOT / "build-release/latest"
@@ -91,6 +92,41 @@ def test_a_mounted_device_and_nbd_clients_work_on_through_an_upgrade(box, instal
     device = attach(daemon, "mounted")
     run("e2fsck", "-fn", device)
     assert {file.name: file.read_bytes() for file in box.mount(device).glob("file-*")} == written
+
+
+def fields_of(value, path=""):
+    """The paths to all that a JSON value holds."""
+    if not isinstance(value, (dict, list)):
+        return {path}
+    items = value.items() if isinstance(value, dict) else (("*", item) for item in value)
+    return {path}.union(*(fields_of(item, f"{path}/{key}") for key, item in items))
+
+
+def test_volumes_live_changes_and_the_api_of_the_release_carry_over(box, install):
+    need_root()
+    install(RELEASE)
+    driver = Driver(box, {"listed": {"size": "16MiB"}})
+    admin = driver.daemon.run_dir / "admin.sock"
+    driver.create("mounted", weight="300", limit_iops="5000")
+    driver.create("unused", size="300MiB", fs="xfs")
+    (driver.mount("mounted") / "file").write_text("from the release")
+    assert ask_over(admin, "PATCH", "/disks/listed", {"weight": 250})[0] == 200
+    before = {route: ask_over(admin, "GET", route)[1] for route in ("/status", "/disks", "/disks/mounted")}
+
+    install(BUILD_DIR)
+    driver.daemon.restart()
+    for route, answer in before.items():
+        assert fields_of(answer) <= fields_of(ask_over(admin, "GET", route)[1])
+    assert {disk["name"]: disk["weight"] for disk in driver.daemon.status()["disks"]} == {
+        "listed": 250, "mounted": 300, "unused": 100}
+    assert driver.call("Get", "unused")["Volume"]["Status"]["fs"] == "xfs"
+    driver.create("mounted", weight="300", limit_iops="5000")
+    driver.unmount("mounted")
+    assert driver.mounts() == []
+    assert (driver.mount("mounted") / "file").read_text() == "from the release"
+    driver.unmount("mounted")
+    driver.call("Remove", "mounted")
+    assert driver.names() == ["listed", "unused"]
 
 
 def test_open_files_work_on_through_an_upgrade(box, install):
