@@ -55,10 +55,10 @@ class ControllerLoop {
     for (std::size_t i = 0; i < disks; ++i) {
       if (i % group_size == 0) group = dispatcher.add_group(control::kRoot, weight(i / group_size));
       ids.push_back(dispatcher.add_disk(group, weight(i)));
-      control::Terms terms;
-      if (guarantees && i % 2 == 0) terms.reserve = equal;
-      if (guarantees && i % 3 == 0) terms.limit = equal * 1.5;
-      dispatcher.set_terms(ids.back(), terms);
+      control::Sla sla;
+      if (guarantees && i % 2 == 0) sla.reserve = equal;
+      if (guarantees && i % 3 == 0) sla.limit = equal * 1.5;
+      dispatcher.set_sla(ids.back(), sla);
     }
     return ids;
   }

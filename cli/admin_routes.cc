@@ -47,8 +47,8 @@ Edit edit_in(const Request& request) {
 
 const std::string& name_in(const Request& request) { return request.parameters.at("name"); }
 
-json::array warnings_on(const std::string& name, const control::Terms& terms) {
-  const std::vector<std::string> warnings = config::low_caps(name, terms);
+json::array warnings_on(const std::string& name, const control::Sla& sla) {
+  const std::vector<std::string> warnings = config::low_caps(name, sla);
   return json::array(warnings.begin(), warnings.end());
 }
 
@@ -65,7 +65,7 @@ std::optional<Usage::Leases> leases_of(const Daemon& daemon) try {
   return std::nullopt;
 }
 
-json::object describe_disk(const Manager::State& state, Usage& usage, const store::Disk& stored) {
+json::object describe_disk(const Manager::State& state, Usage& usage, const store::DiskRecord& stored) {
   const auto served = state.disks.find(stored.name);
   json::object disk{{"name", stored.name},       {"uuid", stored.uuid.text()},
                     {"size_bytes", stored.size}, {"served", false},
@@ -80,15 +80,15 @@ json::object describe_disk(const Manager::State& state, Usage& usage, const stor
   disk["in_config"] = served->second.in_file;
   disk["group"] = name_or_null(served->second.settings.group);
   disk["weight"] = served->second.settings.weight;
-  disk["warnings"] = warnings_on(stored.name, served->second.settings.terms);
+  disk["warnings"] = warnings_on(stored.name, served->second.settings.sla);
   return disk;
 }
 
 Response list_disks(const Daemon& daemon, const Request& /*request*/) {
   const auto state = daemon.manager.state();
   Usage usage(*state, leases_of(daemon));
-  std::map<std::string_view, const store::Disk*> by_name;
-  for (const store::Disk& stored : state->label.disks) by_name.emplace(stored.name, &stored);
+  std::map<std::string_view, const store::DiskRecord*> by_name;
+  for (const store::DiskRecord& stored : state->label.disks) by_name.emplace(stored.name, &stored);
   json::array disks;
   for (const auto& [name, stored] : by_name) disks.push_back(describe_disk(*state, usage, *stored));
   return {.body = json_text(json::object{{"disks", std::move(disks)}})};
@@ -96,7 +96,7 @@ Response list_disks(const Daemon& daemon, const Request& /*request*/) {
 
 Response one_disk(const Daemon& daemon, const std::string& name, unsigned status = 200) {
   const auto state = daemon.manager.state();
-  const store::Disk* stored = state->label.find(name);
+  const store::DiskRecord* stored = state->label.find(name);
   if (stored == nullptr) throw no_such_disk(name);
   Usage usage(*state, leases_of(daemon));
   json::object disk = describe_disk(*state, usage, *stored);
@@ -146,13 +146,13 @@ Response remove_disk(const Daemon& daemon, const Request& request) {
 Response change_group(const Daemon& daemon, const Request& request) {
   daemon.manager.change_group(name_in(request), edit_in(request));
   const auto state = daemon.manager.state();
-  const config::Group& group =
-      *std::ranges::find(state->config.groups, name_in(request), &config::Group::name);
+  const config::GroupSettings& group =
+      *std::ranges::find(state->config.groups, name_in(request), &config::GroupSettings::name);
   return {.body = json_text(json::object{{"name", group.name},
                                          {"parent", name_or_null(group.parent)},
                                          {"weight", group.weight},
                                          {"settings", as_object(config::keys_of(group))},
-                                         {"warnings", warnings_on(group.name, group.terms)}})};
+                                         {"warnings", warnings_on(group.name, group.sla)}})};
 }
 
 Response reload(const Daemon& daemon, const Request& request) {
@@ -165,9 +165,9 @@ Response describe_status(const Daemon& daemon) {
   const auto state = daemon.manager.state();
   const PoolCondition pool{daemon.pool.device(), daemon.pool.unerased_bytes(), daemon.pool.file().fault()};
   try {
-    return {.body = status_json(*state, pool, daemon.engine.snapshot(), {*state, leases_of(daemon)})};
+    return {.body = status_json(*state, pool, daemon.engine.statistics(), {*state, leases_of(daemon)})};
   } catch (const Unresponsive&) {
-    engine::Snapshot nothing;
+    engine::Statistics nothing;
     nothing.stalled = true;
     return {.body = status_json(*state, pool, nothing, {*state, std::nullopt})};
   }

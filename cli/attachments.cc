@@ -393,7 +393,7 @@ void Attachments::grow_now(const ServedDisk& disk) try {
 void Attachments::catch_up() { admissions_.review_all(); }
 
 // A file system on the device would lose the writes that it has cached.
-void Attachments::check_settings(const config::Disk& wanted) {
+void Attachments::check_settings(const config::DiskSettings& wanted) {
   const std::optional<ServedDisk> disk = manager_.find(wanted.name);
   if (disk && wanted.access.read_only && !disk->settings.access.read_only) check_unused(*disk);
 }

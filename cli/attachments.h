@@ -69,7 +69,7 @@ class Attachments : public DiskObserver {
   void add_routes(admin::Routes& routes);
 
   void disk_served(const ServedDisk& disk) override;
-  void check_settings(const config::Disk& wanted) override;
+  void check_settings(const config::DiskSettings& wanted) override;
   void check_unused(const ServedDisk& disk) override;
   void disk_gone(const ServedDisk& /*disk*/) override {}
   void catch_up() override;

@@ -99,7 +99,7 @@ control::Tuning tuning_for(const config::Config& config, const store::Label& lab
 }
 
 bool needs_profile(const config::Config& config, const store::Label& label) {
-  const auto in_device_time = [](const config::Party& party) { return config::needs_model(party.terms); };
+  const auto in_device_time = [](const config::Party& party) { return config::needs_model(party.sla); };
   return (config.policy != control::PolicyKind::none ||
           std::ranges::any_of(parties_of(config), in_device_time)) &&
          !config.model.complete() && !profile::decode(label.profile);
@@ -112,7 +112,7 @@ profile::Profile profile_pool(store::Pool& pool, profile::Effort effort) {
   const auto target = profile::open_target(pool.device(), profile::spare_extents(label));
   const profile::Profile measured =
       profile::measure(*target, label, effort, [](std::string_view step) { log::info("step {}", step); });
-  store::Settings stored = profile::encode(measured);
+  store::Attributes stored = profile::encode(measured);
   stored[kMeasuredDevice] = store::device_identity(pool.device().path);
   pool.apply({.profile = stored});
 

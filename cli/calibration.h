@@ -40,7 +40,7 @@ Calibration calibrate(const config::Config& config, const std::optional<profile:
 // From the config and the profile that the label holds. Loads the plugin, if there is one.
 control::Tuning tuning_for(const config::Config& config, const store::Label& label);
 
-// Whether the config leaves out rates that its policy or its terms need, and the pool has no profile to give
+// Whether the config leaves out rates that its policy or its SLAs need, and the pool has no profile to give
 // them.
 bool needs_profile(const config::Config& config, const store::Label& label);
 

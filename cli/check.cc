@@ -51,10 +51,10 @@ void check(const std::filesystem::path& config_file, bool takeover) {
     check_programs(config);
     return check_takeover(config, survey.label);
   }
-  for (const config::Disk& disk : file.disks) config::check_on_host(file, disk);
+  for (const config::DiskSettings& disk : file.disks) config::check_on_host(file, disk);
 
   fmt::print(stderr, "{} {}\n", printable(config.device.path.native()), describe(survey));
-  for (const store::Disk& disk : unserved_disks(config, survey.label)) {
+  for (const store::DiskRecord& disk : unserved_disks(config, survey.label)) {
     fmt::print(stderr, "disk {} ({}) is not in the config; it will be kept, unserved\n", printable(disk.name),
                config::format_size(disk.size));
   }

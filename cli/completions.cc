@@ -64,7 +64,7 @@ Words disk_names(const config::RunDir& run_dir) {
 
 Words disk_keys() {
   Words keys;
-  config::Disk disk;
+  config::DiskSettings disk;
   for (const config::Key& key : config::section_of(disk, {}).keys)
     keys.push_back(std::string(key.name) + "=");
   return keys;

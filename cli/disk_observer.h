@@ -7,7 +7,7 @@ namespace fairdisk::cli {
 
 struct ServedDisk {
   Uuid uuid;
-  config::Disk settings;  // those in force: the file's, with live changes
+  config::DiskSettings settings;  // those in force: the file's, with live changes
   bool in_file = false;   // the config file lists it
 };
 
@@ -21,7 +21,7 @@ class DiskObserver {
   virtual void disk_served(const ServedDisk& disk) = 0;
 
   // A disk is to be made with these settings, or changed to them. Throw to refuse, and change nothing here.
-  virtual void check_settings(const config::Disk& /*wanted*/) {}
+  virtual void check_settings(const config::DiskSettings& /*wanted*/) {}
 
   // The disk is to be removed, or to go unserved. Throw Busy to refuse that, and change nothing here.
   virtual void check_unused(const ServedDisk& /*disk*/) {}

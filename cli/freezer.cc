@@ -47,7 +47,7 @@ Freezer::~Freezer() {
 }
 
 void Freezer::disk_served(const ServedDisk& disk) {
-  if (!disk.settings.terms.urgent || !disk.settings.cgroup) return disk_gone(disk);
+  if (!disk.settings.sla.urgent || !disk.settings.cgroup) return disk_gone(disk);
   const std::lock_guard held(mutex_);
   cgroups_[disk.uuid] = *disk.settings.cgroup;
   announced_.insert(*disk.settings.cgroup);
@@ -123,13 +123,13 @@ Instant Freezer::tend(const fs::path& cgroup, Tenant& tenant) {
 
 void Freezer::set_usable(Tenant& tenant, bool usable) {
   if (std::exchange(tenant.usable, usable).value_or(false) == usable) return;
-  const engine::Pauser pauser = [wishes = tenant.wishes, bell = bell_](bool pause) {
+  const engine::Freezer freezer = [wishes = tenant.wishes, bell = bell_](bool pause) {
     *wishes += pause ? 1 : -1;
     bell->ring();
   };
   for (const Uuid& disk : tenant.disks) {
     try {
-      engine_.set_pauser(disk, usable ? pauser : nullptr);
+      engine_.set_freezer(disk, usable ? freezer : nullptr);
     } catch (const Error& error) {
       log::debug("{}", error.what());  // the disk or the engine has just gone
     }

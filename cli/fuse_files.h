@@ -14,7 +14,7 @@ class FuseFiles final : public DiskObserver {
   fuse::Launcher& launcher() { return launcher_; }
 
   void disk_served(const ServedDisk& disk) override {
-    const config::Disk& settings = disk.settings;
+    const config::DiskSettings& settings = disk.settings;
     launcher_.show({settings.name, disk.uuid, settings.size, settings.access.permissions()});
   }
 

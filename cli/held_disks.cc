@@ -7,8 +7,8 @@
 namespace fairdisk::cli {
 namespace {
 
-bool hold(config::Config& wanted, const store::Disk& stored, const attach::Device& device) {
-  const auto listed = std::ranges::find(wanted.disks, stored.name, &config::Disk::name);
+bool hold(config::Config& wanted, const store::DiskRecord& stored, const attach::Device& device) {
+  const auto listed = std::ranges::find(wanted.disks, stored.name, &config::DiskSettings::name);
   if (listed == wanted.disks.end()) {
     wanted.disks.push_back({.name = stored.name, .size = stored.size});
     wanted.disks.back().access.read_only = device.read_only();
@@ -28,7 +28,7 @@ std::set<std::string> hold_for_devices(config::Config& wanted, const store::Labe
   const attach::Records records(wanted.run_dir.attached());
   std::set<std::string> held;
   for (const std::string& name : candidates) {
-    const store::Disk* stored = label.find(name);
+    const store::DiskRecord* stored = label.find(name);
     if (stored == nullptr) continue;
     const std::optional<attach::Device> device = records.device_of(name, stored->uuid);
     if (device && hold(wanted, *stored, *device)) held.insert(name);

@@ -76,7 +76,7 @@ void print_labels(const Inspection& found) {
 
 void print_disks(const store::Label& label, const Inspection& found) {
   std::size_t width = std::string_view("DISK").size();
-  for (const store::Disk& disk : label.disks) {
+  for (const store::DiskRecord& disk : label.disks) {
     fmt::print("disk:    {}, {} bytes, {}\n", one_word(disk.name), disk.size, disk.uuid.text());
     width = std::max(width, one_word(disk.name).size());
   }
@@ -86,7 +86,7 @@ void print_disks(const store::Label& label, const Inspection& found) {
   if (label.disks.empty()) return;
   fmt::print("\n");
   row("DISK", "OFFSET", "DEVICE-OFFSET", "LENGTH", "STATE");
-  for (const store::Disk& disk : label.disks) {
+  for (const store::DiskRecord& disk : label.disks) {
     for (const Piece& piece : found.pieces.at(disk.uuid)) {
       row(one_word(disk.name), piece.offset, piece.device_offset, piece.length, state_name(piece.state));
     }
@@ -105,7 +105,7 @@ void print_text(const fs::path& path, const Inspection& found) {
 
 json::value text_json(std::string_view text) { return name_or_null(admin::as_utf8(text)); }
 
-json::object settings_json(const store::Settings& settings) {
+json::object settings_json(const store::Attributes& settings) {
   json::object object;
   for (const auto& [key, value] : settings) object[key] = value;
   return object;
@@ -129,7 +129,7 @@ json::object pool_json(const store::Label& label) {
           {"groups", std::move(groups)},        {"profile", settings_json(label.profile)}};
 }
 
-json::object disk_json(const store::Disk& disk, const Inspection& found) {
+json::object disk_json(const store::DiskRecord& disk, const Inspection& found) {
   json::array extents;
   for (const Piece& piece : found.pieces.at(disk.uuid)) {
     extents.push_back(json::object{{"offset", piece.offset},
@@ -147,7 +147,7 @@ json::object disk_json(const store::Disk& disk, const Inspection& found) {
 json::object to_json(const fs::path& path, const Inspection& found) {
   json::array disks;
   if (found.label) {
-    for (const store::Disk& disk : found.label->disks) disks.push_back(disk_json(disk, found));
+    for (const store::DiskRecord& disk : found.label->disks) disks.push_back(disk_json(disk, found));
   }
   return {{"device", json::object{{"path", text_json(path.native())}, {"size_bytes", found.device_size}}},
           {"problem", text_json(found.refusal)},

@@ -18,7 +18,7 @@ namespace fairdisk::cli {
 namespace {
 
 using config::Config;
-using store::Settings;
+using store::Attributes;
 
 constexpr std::string_view kNote = "note.";  // part of the pool format
 
@@ -49,7 +49,7 @@ void check_group_exists(const Config& file, const std::string& name) {
 
 // Returns a node that has only these keys.
 template <typename Node>
-Node record(Settings& settings, const Keys& in_file, const Edit& edit) {
+Node record(Attributes& settings, const Keys& in_file, const Edit& edit) {
   if (edit.keys.empty() && edit.reset.empty())
     throw UsageError("there is nothing to change; give a key and a value, as in weight=200");
   Node node;
@@ -83,14 +83,14 @@ void check_name_is_free(const store::Label& label, const Config& file, const std
 
 // So that the file, which still lists it, does not have it made anew.
 void mark_removed(store::Label& label, const Config& file, const std::string& disk) {
-  if (const config::Disk* listed = find(file.disks, disk))
+  if (const config::DiskSettings* listed = find(file.disks, disk))
     label.groups[kRemoved][disk] = table_text(file, *listed);
 }
 
 // A size such as "+100M" is what the disk is to gain.
 std::string size_after(std::uint64_t size, const std::string& text) {
   if (!text.starts_with('+')) return text;
-  config::Disk gain;
+  config::DiskSettings gain;
   config::set_key(gain, "size", text.substr(1));
   return config::format_size(size + gain.size);
 }
@@ -99,10 +99,10 @@ UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"
 
 }  // namespace
 
-Keys written(const Config& file, const config::Disk* listed) { return keys_written(file, listed); }
-Keys written(const Config& file, const config::Group* listed) { return keys_written(file, listed); }
+Keys written(const Config& file, const config::DiskSettings* listed) { return keys_written(file, listed); }
+Keys written(const Config& file, const config::GroupSettings* listed) { return keys_written(file, listed); }
 
-std::string table_text(const Config& file, const config::Disk& disk) {
+std::string table_text(const Config& file, const config::DiskSettings& disk) {
   std::string text;
   for (const auto& [key, value] : written(file, &disk)) text += fmt::format("{} = {}\n", key, value);
   return text;
@@ -116,22 +116,22 @@ void record_creation(store::Label& label, const Config& file, const std::string&
 }
 
 void record_disk_edit(store::Label& label, const Config& file, const std::string& disk, const Edit& edit) {
-  store::Disk& stored = *label.find(label.find(disk)->uuid);
+  store::DiskRecord& stored = *label.find(label.find(disk)->uuid);
   Edit exact = edit;
   const bool sized = edit.keys.contains("size");
   if (sized) exact.keys["size"] = size_after(stored.size, edit.keys.at("size"));
-  const auto given = record<config::Disk>(stored.settings, written(file, find(file.disks, disk)), exact);
+  const auto given = record<config::DiskSettings>(stored.settings, written(file, find(file.disks, disk)), exact);
   if (sized && given.size == 0) throw needs_size();
   check_group_exists(file, given.group);
 }
 
 void record_group_edit(store::Label& label, const Config& file, const std::string& group, const Edit& edit) {
-  std::vector<config::Group> groups = merge(file, label).config.groups;
-  const config::Group& listed = *find(file.groups, group);
-  const auto given = record<config::Group>(label.groups[group], written(file, &listed), edit);
+  std::vector<config::GroupSettings> groups = merge(file, label).config.groups;
+  const config::GroupSettings& listed = *find(file.groups, group);
+  const auto given = record<config::GroupSettings>(label.groups[group], written(file, &listed), edit);
   check_group_exists(file, given.parent);
 
-  config::Group& moved = *std::ranges::find(groups, group, &config::Group::name);
+  config::GroupSettings& moved = *std::ranges::find(groups, group, &config::GroupSettings::name);
   moved.parent = std::ranges::count(edit.reset, "parent") > 0 ? listed.parent : given.parent;
   if (on_circles(groups).contains(&moved)) {
     throw UsageError(fmt::format("group \"{}\" cannot be inside itself; choose another parent", group));
@@ -143,9 +143,9 @@ void record_group_edit(store::Label& label, const Config& file, const std::strin
 void record_renaming(store::Label& label, const Config& file, const std::string& disk,
                      const std::string& name) {
   check_name_is_free(label, file, name);
-  store::Disk& stored = *label.find(label.find(disk)->uuid);
+  store::DiskRecord& stored = *label.find(label.find(disk)->uuid);
   stored.name = name;
-  const config::Disk* listed = find(file.disks, disk);
+  const config::DiskSettings* listed = find(file.disks, disk);
   if (listed == nullptr) return;
   const Keys values = config::keys_of(*listed);
   for (const auto& [key, shown] : written(file, listed)) {
@@ -158,25 +158,25 @@ void record_renaming(store::Label& label, const Config& file, const std::string&
 }
 
 void record_removal(store::Label& label, const Config& file, const std::string& disk) {
-  std::erase_if(label.disks, [&](const store::Disk& each) { return each.name == disk; });
+  std::erase_if(label.disks, [&](const store::DiskRecord& each) { return each.name == disk; });
   mark_removed(label, file, disk);
 }
 
-Keys live_keys(const Settings& settings) {
+Keys live_keys(const Attributes& settings) {
   Keys keys = settings;
   std::erase_if(keys, [](const auto& entry) { return entry.first.find('.') != std::string::npos; });
   return keys;
 }
 
-Settings notes_in(const Settings& settings) {
-  Settings notes;
+Attributes notes_in(const Attributes& settings) {
+  Attributes notes;
   for (const auto& [key, value] : settings) {
     if (key.starts_with(kNote)) notes.emplace(key.substr(kNote.size()), value);
   }
   return notes;
 }
 
-void replace_notes(Settings& settings, const Settings& notes) {
+void replace_notes(Attributes& settings, const Attributes& notes) {
   std::erase_if(settings, [](const auto& entry) { return entry.first.starts_with(kNote); });
   for (const auto& [key, value] : notes) settings.emplace(std::string(kNote) + key, value);
 }

@@ -34,9 +34,9 @@ inline std::string file_said(const std::string& key) {
 }  // what it had then, if anything
 
 // The keys that the file spells out for one of its disks or groups, however it spells their values.
-Keys written(const config::Config& file, const config::Disk* listed);
-Keys written(const config::Config& file, const config::Group* listed);
-std::string table_text(const config::Config& file, const config::Disk& disk);
+Keys written(const config::Config& file, const config::DiskSettings* listed);
+Keys written(const config::Config& file, const config::GroupSettings* listed);
+std::string table_text(const config::Config& file, const config::DiskSettings& disk);
 
 // These edit a copy of the label, for merge() to make a change of. They throw UsageError for a bad name,
 // key or value. The disk or group must be one that is in force, except where it is created or removed.
@@ -51,10 +51,10 @@ void record_renaming(store::Label& label, const config::Config& file, const std:
 void record_removal(store::Label& label, const config::Config& file, const std::string& disk);
 
 // The live changes among the settings of a disk or group.
-Keys live_keys(const store::Settings& settings);
+Keys live_keys(const store::Attributes& settings);
 
 // Notes are what other parts of the daemon keep among a disk's settings.
-store::Settings notes_in(const store::Settings& settings);
-void replace_notes(store::Settings& settings, const store::Settings& notes);
+store::Attributes notes_in(const store::Attributes& settings);
+void replace_notes(store::Attributes& settings, const store::Attributes& notes);
 
 }  // namespace fairdisk::cli

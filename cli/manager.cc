@@ -28,7 +28,7 @@ bool has(const Nodes& nodes, const std::string& name) {
   return std::ranges::any_of(nodes, [&](const auto& node) { return node.name == name; });
 }
 
-bool is_news(const Manager::State& state, const config::Disk& disk) {
+bool is_news(const Manager::State& state, const config::DiskSettings& disk) {
   const auto known = state.disks.find(disk.name);
   return known == state.disks.end() || known->second.settings != disk;
 }
@@ -51,7 +51,7 @@ std::vector<ServedDisk> missing_from(const config::Config& wanted, const Manager
 }
 
 // What both allow.
-engine::Rules stricter_of(const engine::Rules& one, const engine::Rules& other) {
+engine::AccessRules stricter_of(const engine::AccessRules& one, const engine::AccessRules& other) {
   return {one.read_only || other.read_only, one.others_read && other.others_read,
           one.others_write && other.others_write};
 }
@@ -60,19 +60,19 @@ engine::Rules stricter_of(const engine::Rules& one, const engine::Rules& other) 
 bool can_go_back(const store::Label& before, const store::Label& after) {
   if (after.granules != before.granules) return false;
   std::map<Uuid, std::uint64_t> sizes;
-  for (const store::Disk& disk : after.disks) sizes.emplace(disk.uuid, disk.size);
+  for (const store::DiskRecord& disk : after.disks) sizes.emplace(disk.uuid, disk.size);
   return std::ranges::all_of(before.disks,
-                             [&](const store::Disk& disk) { return sizes[disk.uuid] == disk.size; });
+                             [&](const store::DiskRecord& disk) { return sizes[disk.uuid] == disk.size; });
 }
 
 store::Change way_back(const store::Label& before, const store::Label& after) {
   store::Change change{.groups = before.groups};
-  std::map<Uuid, const store::Disk*> earlier;
-  for (const store::Disk& disk : before.disks) {
+  std::map<Uuid, const store::DiskRecord*> earlier;
+  for (const store::DiskRecord& disk : before.disks) {
     earlier.emplace(disk.uuid, &disk);
     change.disks.push_back({disk.name, disk.size, disk.settings});
   }
-  for (const store::Disk& disk : after.disks) {
+  for (const store::DiskRecord& disk : after.disks) {
     if (!earlier.contains(disk.uuid)) {
       change.removed.push_back(disk.uuid);
     } else if (const std::string& name = earlier.at(disk.uuid)->name; name != disk.name) {
@@ -82,9 +82,9 @@ store::Change way_back(const store::Label& before, const store::Label& after) {
   return change;
 }
 
-std::map<std::string, std::set<std::string>> key_sharers(const std::vector<config::Disk>& disks) {
+std::map<std::string, std::set<std::string>> key_sharers(const std::vector<config::DiskSettings>& disks) {
   std::map<std::string, std::set<std::string>> by_secret;
-  for (const config::Disk& disk : disks) {
+  for (const config::DiskSettings& disk : disks) {
     for (const std::string& secret : config::secrets_of(disk.access)) by_secret[secret].insert(disk.name);
   }
   std::map<std::string, std::set<std::string>> sharers;
@@ -97,9 +97,9 @@ std::map<std::string, std::set<std::string>> key_sharers(const std::vector<confi
   return sharers;
 }
 
-bool have_same_keys(const std::vector<config::Disk>& some, const std::vector<config::Disk>& others) {
+bool have_same_keys(const std::vector<config::DiskSettings>& some, const std::vector<config::DiskSettings>& others) {
   const auto on_tcp =
-      std::views::filter([](const config::Disk& disk) { return disk.access.tcp.has_value(); });
+      std::views::filter([](const config::DiskSettings& disk) { return disk.access.tcp.has_value(); });
   return std::ranges::equal(some | on_tcp, others | on_tcp, [](const auto& one, const auto& other) {
     return one.name == other.name && one.access == other.access;
   });
@@ -189,10 +189,10 @@ ServedDisk Manager::disk(const std::string& name) const {
       fmt::format("disk \"{}\" is not served; add it to the config and run `fairdisk reload`", name));
 }
 
-store::Settings Manager::notes(const std::string& name) const {
+store::Attributes Manager::notes(const std::string& name) const {
   const auto now = state();
-  const store::Disk* stored = now->stored.find(name);
-  return stored == nullptr ? store::Settings() : notes_in(stored->settings);
+  const store::DiskRecord* stored = now->stored.find(name);
+  return stored == nullptr ? store::Attributes() : notes_in(stored->settings);
 }
 
 admin::Handler Manager::handler(std::function<admin::Response(const admin::Request&)> answer) {
@@ -210,7 +210,7 @@ admin::Handler Manager::handler(std::function<admin::Response(const admin::Reque
   };
 }
 
-void Manager::create_disk(const std::string& name, const Keys& keys, const store::Settings& notes) {
+void Manager::create_disk(const std::string& name, const Keys& keys, const store::Attributes& notes) {
   store::Label label = label_to_edit();
   record_creation(label, file_, name, keys);
   replace_notes(label.disks.back().settings, notes);
@@ -264,7 +264,7 @@ void Manager::remove_disk(const std::string& name) {
 // adopt() would not ask the observers about a disk that is unserved, or served only for its device.
 void Manager::leave_unserved(const std::string& name) {
   const auto now = state();
-  const store::Disk* stored = now->stored.find(name);
+  const store::DiskRecord* stored = now->stored.find(name);
   if (stored == nullptr) throw no_such_disk(name);
   if (!find(name) || held_.contains(name))
     observers_.ask_leave({}, {ServedDisk{stored->uuid, {.name = name}}});
@@ -281,11 +281,11 @@ void Manager::lift_limits(const std::string& name, bool lifted) {
   }
 }
 
-void Manager::set_notes(const std::string& name, const store::Settings& notes) {
+void Manager::set_notes(const std::string& name, const store::Attributes& notes) {
   const auto now = state();
-  const store::Disk* stored = now->label.find(name);
+  const store::DiskRecord* stored = now->label.find(name);
   if (stored == nullptr) throw no_such_disk(name);
-  store::Settings settings = stored->settings;
+  store::Attributes settings = stored->settings;
   replace_notes(settings, notes);
   store({.disks = {{name, stored->size, std::move(settings)}}});
   publish(now->config);
@@ -309,7 +309,7 @@ std::vector<std::string> Manager::reload(bool force) {
   keys_stale_ = true;
   adopt(file, wanted, needs_retuning(file_, file) ? std::optional(tuning_for(file, label)) : std::nullopt);
 
-  for (const store::Disk& stored : label.disks) {
+  for (const store::DiskRecord& stored : label.disks) {
     if (find(stored.name)) continue;
     wanted.remarks.push_back(
         unfit_.contains(stored.name)
@@ -359,7 +359,7 @@ void Manager::adopt_change(const std::string& name, const store::Label& label) {
   adopt(file_, wanted);
   for (const config::Party& party : parties_of(wanted.config)) {
     if (party.name != name) continue;
-    for (const std::string& warning : config::low_caps(name, party.terms)) log::warn("{}", warning);
+    for (const std::string& warning : config::low_caps(name, party.sla)) log::warn("{}", warning);
   }
 }
 
@@ -393,8 +393,8 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
 // Returns the disks that are to go.
 std::vector<ServedDisk> Manager::ask_leave(const State& before, const config::Config& wanted) {
   std::vector<ServedDisk> going = missing_from(wanted, before);
-  std::vector<const config::Disk*> changing;
-  for (const config::Disk& disk : wanted.disks) {
+  std::vector<const config::DiskSettings*> changing;
+  for (const config::DiskSettings& disk : wanted.disks) {
     if (is_news(before, disk)) changing.push_back(&disk);
   }
   observers_.ask_leave(changing, going);
@@ -408,10 +408,10 @@ void Manager::withdraw_and_store(const State& before, const config::Config& want
                                  const std::vector<ServedDisk>& going, const store::Change& change) {
   std::vector<const ServedDisk*> withdrawn;
   try {
-    for (const config::Disk& disk : wanted.disks) {
+    for (const config::DiskSettings& disk : wanted.disks) {
       const auto served = before.disks.find(disk.name);
       if (served == before.disks.end()) continue;
-      const engine::Rules rules = rules_of(served->second.settings);
+      const engine::AccessRules rules = rules_of(served->second.settings);
       if (rules != rules_of(disk)) engine_.set_rules(served->second.uuid, stricter_of(rules, rules_of(disk)));
     }
     for (const ServedDisk& disk : going) {
@@ -480,7 +480,7 @@ void Manager::publish(config::Config config) {
       !std::exchange(keys_stale_, false) && have_same_keys(last->config.disks, next->config.disks);
   next->key_sharers = keys_known ? last->key_sharers : key_sharers(next->config.disks);
   const ByName listed(file_.disks);
-  for (const config::Disk& disk : next->config.disks) {
+  for (const config::DiskSettings& disk : next->config.disks) {
     next->disks.emplace(disk.name,
                         ServedDisk{next->stored.at(disk.name).uuid, disk, listed.contains(disk.name)});
   }

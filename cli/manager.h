@@ -39,7 +39,7 @@ class Manager {
         unfit;  // disks that are not served for want of a user or a key, and why
     std::map<std::string, std::set<std::string>>
         key_sharers;  // disks whose TCP clients could open these others
-    ByName<store::Disk> stored{label.disks};
+    ByName<store::DiskRecord> stored{label.disks};
   };
 
   // Makes the config's disks, and has the engine serve them and those that were created live.
@@ -65,7 +65,7 @@ class Manager {
   bool device_has_grown() const;
 
   // What others have had the pool keep with a disk, served or not. Empty if there is no such disk.
-  store::Settings notes(const std::string& name) const;
+  store::Attributes notes(const std::string& name) const;
 
   // Runs a task on the management thread, once that has started. What it throws is logged.
   void post(std::function<void()> task, std::chrono::milliseconds delay = {}) {
@@ -80,13 +80,13 @@ class Manager {
   // returns. One that throws has changed nothing, unless its message says otherwise.
 
   // `keys` are those of the config, as text: {"size", "10GiB"}, {"weight", "200"}. A new disk needs a size.
-  void create_disk(const std::string& name, const Keys& keys, const store::Settings& notes = {});
+  void create_disk(const std::string& name, const Keys& keys, const store::Attributes& notes = {});
   void change_disk(const std::string& name, const Edit& edit);
   void change_group(const std::string& name, const Edit& edit);
   void rename_disk(const std::string& name, const std::string& new_name);  // served or not
   void remove_disk(const std::string& name);  // served or not; its data is gone for good
 
-  void set_notes(const std::string& name, const store::Settings& notes);  // replaces them all
+  void set_notes(const std::string& name, const store::Attributes& notes);  // replaces them all
 
   // Reads the config file again. Returns remarks on live changes that the file has overruled. For `force`,
   // see Merged::withholding.

@@ -16,15 +16,15 @@ namespace fairdisk::cli {
 namespace {
 
 using config::Config;
-using store::Settings;
+using store::Attributes;
 
-std::string value_of(const Settings& settings, const std::string& key) {
+std::string value_of(const Attributes& settings, const std::string& key) {
   const auto found = settings.find(key);
   return found == settings.end() ? "" : found->second;
 }
 
-bool has_limit(const control::Terms& terms) {
-  return terms.limit || terms.iops != control::Cap() || terms.bps != control::Cap();
+bool has_limit(const control::Sla& sla) {
+  return sla.limit || sla.iops != control::Cap() || sla.bps != control::Cap();
 }
 
 class Merger {
@@ -42,11 +42,11 @@ class Merger {
   Merged run(const std::string& changed) && {
     merge_groups();
     result_.config.disks.clear();
-    for (const store::Disk& stored : label_.disks) {
+    for (const store::DiskRecord& stored : label_.disks) {
       if (has_left(stored) && !stored.settings.contains(kUnlisted)) departed_.push_back(&stored);
     }
-    for (const config::Disk& listed : file_.disks) merge_listed_disk(listed);
-    for (const store::Disk& stored : label_.disks) {
+    for (const config::DiskSettings& listed : file_.disks) merge_listed_disk(listed);
+    for (const store::DiskRecord& stored : label_.disks) {
       if (!stored.settings.contains(kCreatedLive) || listed_disks_.contains(stored.name)) continue;
       result_.differences.push_back(fmt::format("disk {} was created live", stored.name));
       merge_disk({.name = stored.name, .size = stored.size}, nullptr, stored.settings);
@@ -57,17 +57,17 @@ class Merger {
     result_.change.groups = std::move(groups_);
     config::check_tree(result_.config);
     check_fit();
-    check_terms(changed);
+    check_slas(changed);
     return std::move(result_);
   }
 
  private:
-  Settings stored_for(const std::string& group) const {
+  Attributes stored_for(const std::string& group) const {
     const auto found = label_.groups.find(group);
-    return found == label_.groups.end() ? Settings() : found->second;
+    return found == label_.groups.end() ? Attributes() : found->second;
   }
 
-  bool has_left(const store::Disk& stored) const {
+  bool has_left(const store::DiskRecord& stored) const {
     return !stored.settings.contains(kCreatedLive) && !listed_disks_.contains(stored.name);
   }
 
@@ -75,8 +75,8 @@ class Merger {
   // up.
   void settle_departures() {
     if (result_.withholding) return;
-    for (const store::Disk* stored : departed_) {
-      Settings settings = stored->settings;
+    for (const store::DiskRecord* stored : departed_) {
+      Attributes settings = stored->settings;
       settings[kUnlisted] = "true";
       result_.change.disks.push_back({stored->name, stored->size, std::move(settings)});
     }
@@ -100,13 +100,13 @@ class Merger {
     for (const store::DiskSpec& disk : result_.change.disks) {
       const std::string start = value_of(disk.settings.value(), "group");
       if (!seen.insert(start).second) continue;
-      std::vector<const config::Group*> above;
+      std::vector<const config::GroupSettings*> above;
       for (const auto* group = groups.find(start);
            group != nullptr && above.size() <= config::kDeepestNesting; group = groups.find(group->parent)) {
         above.push_back(group);
       }
-      if (std::ranges::none_of(above, has_limit, &config::Group::terms)) continue;
-      for (const config::Group* group : above) {
+      if (std::ranges::none_of(above, has_limit, &config::GroupSettings::sla)) continue;
+      for (const config::GroupSettings* group : above) {
         for (const auto& [key, value] : config::keys_of(*group))
           groups_[group->name][std::string(kKept) + key] = value;
       }
@@ -117,12 +117,12 @@ class Merger {
   // reserve, since its successor may need that.
   bool provide_group(const std::string& name) {
     if (listed_groups_.contains(name) || revived_.contains(name)) return true;
-    Settings kept = stored_for(name);
+    Attributes kept = stored_for(name);
     std::erase_if(kept, [](const auto& entry) { return !entry.first.starts_with(kKept); });
     if (kept.empty() || listed_disks_.contains(name) || stored_disks_.contains(name)) return false;
-    config::Group group{.name = name};
+    config::GroupSettings group{.name = name};
     for (const auto& [key, value] : kept) config::set_key(group, key.substr(kKept.size()), value);
-    group.terms.reserve.reset();
+    group.sla.reserve.reset();
     revived_.insert(name);
     if (!provide_group(group.parent)) group.parent.clear();
     result_.config.groups.push_back(std::move(group));
@@ -133,7 +133,7 @@ class Merger {
     return true;
   }
 
-  void lapse(const std::string& name, Settings& settings, const std::string& key, std::string_view reason) {
+  void lapse(const std::string& name, Attributes& settings, const std::string& key, std::string_view reason) {
     result_.remarks.push_back(
         fmt::format("{}: the live change {}={} has lapsed, as {}", name, key, settings.at(key), reason));
     settings.erase(key);
@@ -142,7 +142,7 @@ class Merger {
 
   // `link` is the key that names the group above.
   template <typename Node>
-  void lapse_overruled(const std::string& name, Settings& settings, const Node* listed, const char* link) {
+  void lapse_overruled(const std::string& name, Attributes& settings, const Node* listed, const char* link) {
     const Keys live = live_keys(settings);
     if (live.empty()) return;
     const Keys in_file = written(file_, listed);
@@ -158,7 +158,7 @@ class Merger {
 
   // A change that is no good today is kept: its user may be back tomorrow, or the version that made it.
   template <typename Node>
-  void apply(Node& node, const Settings& settings) {
+  void apply(Node& node, const Attributes& settings) {
     for (const auto& [key, value] : live_keys(settings)) {
       try {
         config::set_key(node, key, value);
@@ -171,38 +171,38 @@ class Merger {
   }
 
   void merge_groups() {
-    for (const config::Group& group : file_.groups) {
-      Settings& settings = groups_[group.name] = stored_for(group.name);
+    for (const config::GroupSettings& group : file_.groups) {
+      Attributes& settings = groups_[group.name] = stored_for(group.name);
       std::erase_if(settings, [](const auto& entry) { return entry.first.starts_with(kKept); });
       lapse_overruled(group.name, settings, &group, "parent");
     }
     while (break_circle()) {
     }
-    for (config::Group& group : result_.config.groups) apply(group, groups_.at(group.name));
+    for (config::GroupSettings& group : result_.config.groups) apply(group, groups_.at(group.name));
   }
 
   // The file has none, so each circle has a live change in it.
   bool break_circle() {
-    std::vector<config::Group> groups = file_.groups;
-    const auto moved = [this](const config::Group& group) {
+    std::vector<config::GroupSettings> groups = file_.groups;
+    const auto moved = [this](const config::GroupSettings& group) {
       return groups_.at(group.name).contains("parent");
     };
-    for (config::Group& group : groups) {
+    for (config::GroupSettings& group : groups) {
       if (moved(group)) group.parent = groups_.at(group.name).at("parent");
     }
-    const std::set<const config::Group*> circling = on_circles(groups);
+    const std::set<const config::GroupSettings*> circling = on_circles(groups);
     const auto culprit = std::ranges::find_if(
-        groups, [&](const config::Group& group) { return moved(group) && circling.contains(&group); });
+        groups, [&](const config::GroupSettings& group) { return moved(group) && circling.contains(&group); });
     if (culprit == groups.end()) return false;
     lapse(culprit->name, groups_.at(culprit->name), "parent", "it would make a circle of groups");
     return true;
   }
 
-  void merge_listed_disk(const config::Disk& listed) {
-    const store::Disk* stored = stored_disks_.find(listed.name);
+  void merge_listed_disk(const config::DiskSettings& listed) {
+    const store::DiskRecord* stored = stored_disks_.find(listed.name);
     if (stored == nullptr && stays_removed(listed)) return;
     if (stored == nullptr && !departed_.empty() && !forced_) return withhold(listed.name);
-    Settings settings = stored != nullptr ? stored->settings : Settings();
+    Attributes settings = stored != nullptr ? stored->settings : Attributes();
     settings.erase(kCreatedLive);
     settings.erase(kUnlisted);
     for (const auto& [key, value] : live_keys(settings)) {
@@ -211,7 +211,7 @@ class Merger {
     merge_disk(listed, &listed, std::move(settings));
   }
 
-  bool stays_removed(const config::Disk& listed) {
+  bool stays_removed(const config::DiskSettings& listed) {
     const std::string table = value_of(removed_, listed.name);
     if (table.empty()) return false;
     if (table != table_text(file_, listed)) {
@@ -225,7 +225,7 @@ class Merger {
     return true;
   }
 
-  void merge_disk(config::Disk disk, const config::Disk* listed, Settings settings) {
+  void merge_disk(config::DiskSettings disk, const config::DiskSettings* listed, Attributes settings) {
     lapse_overruled(disk.name, settings, listed, "group");
     apply(disk, settings);
     result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
@@ -237,20 +237,20 @@ class Merger {
       store::check_fit(label_, result_.change.disks);
     } catch (const store::DiskSizeError& error) {
       const auto spec = std::ranges::find(result_.change.disks, error.disk(), &store::DiskSpec::name);
-      if (spec->settings.value_or(Settings()).contains("size")) throw;
+      if (spec->settings.value_or(Attributes()).contains("size")) throw;
       throw file_.source.mistake("disks." + error.disk() + ".size", error.what());
     }
   }
 
   // The file's own reserves fit, or it would not have been read.
-  void check_terms(const std::string& changed) {
+  void check_slas(const std::string& changed) {
     const std::vector<config::Party> parties = parties_of(result_.config);
     if (const auto refusal = config::admit(parties, changed)) {
       if (!changed.empty()) throw UsageError(refusal->key + ": " + refusal->problem);
       throw file_.source.mistake(refusal->key, refusal->problem + ". Live changes and volumes count too");
     }
     for (const config::Party& party : parties) {
-      for (std::string& warning : config::low_caps(party.name, party.terms)) {
+      for (std::string& warning : config::low_caps(party.name, party.sla)) {
         result_.remarks.push_back(std::move(warning));
       }
     }
@@ -259,13 +259,13 @@ class Merger {
   const bool forced_;
   const Config& file_;
   const store::Label& label_;
-  const ByName<config::Group> listed_groups_;
-  const ByName<config::Disk> listed_disks_;
-  const ByName<store::Disk> stored_disks_;
-  const Settings removed_;
-  std::vector<const store::Disk*> departed_;  // from the file, for all we know by being renamed
+  const ByName<config::GroupSettings> listed_groups_;
+  const ByName<config::DiskSettings> listed_disks_;
+  const ByName<store::DiskRecord> stored_disks_;
+  const Attributes removed_;
+  std::vector<const store::DiskRecord*> departed_;  // from the file, for all we know by being renamed
   std::set<std::string> revived_;
-  store::GroupSettings groups_;
+  store::GroupAttributes groups_;
   Merged result_;
 };
 
@@ -280,12 +280,12 @@ Merged merge_by_force(const Config& file, const store::Label& label) {
 }
 
 // Each climb ends at the top, or at a group that was seen. If that was in the same climb, it is on a circle.
-std::set<const config::Group*> on_circles(const std::vector<config::Group>& groups) {
+std::set<const config::GroupSettings*> on_circles(const std::vector<config::GroupSettings>& groups) {
   const ByName by_name(groups);
-  std::map<const config::Group*, const config::Group*> seen_from;
-  std::set<const config::Group*> circling;
-  for (const config::Group& start : groups) {
-    const config::Group* group = &start;
+  std::map<const config::GroupSettings*, const config::GroupSettings*> seen_from;
+  std::set<const config::GroupSettings*> circling;
+  for (const config::GroupSettings& start : groups) {
+    const config::GroupSettings* group = &start;
     while (group != nullptr && seen_from.emplace(group, &start).second) group = by_name.find(group->parent);
     if (group == nullptr || seen_from.at(group) != &start) continue;
     while (circling.insert(group).second) group = &by_name.at(group->parent);

@@ -34,6 +34,6 @@ Merged merge(const config::Config& file, const store::Label& label, const std::s
 Merged merge_by_force(const config::Config& file, const store::Label& label);
 
 // The groups that are inside themselves.
-std::set<const config::Group*> on_circles(const std::vector<config::Group>& groups);
+std::set<const config::GroupSettings*> on_circles(const std::vector<config::GroupSettings>& groups);
 
 }  // namespace fairdisk::cli

@@ -44,7 +44,7 @@ NbdSockets::NbdSockets(admin::Loop& loop, const config::Config& config, engine::
                   [&admissions](const Uuid& disk, int client) { return admissions.admit(disk, client); });
 }
 
-void NbdSockets::check_settings(const config::Disk& disk) {
+void NbdSockets::check_settings(const config::DiskSettings& disk) {
   config::check_on_host(disk);
   if (disk.access.tcp) launcher().check_available(*disk.access.tcp);
 }

@@ -16,7 +16,7 @@ class NbdSockets final : public DiskObserver {
  public:
   NbdSockets(admin::Loop& loop, const config::Config& config, engine::Engine& engine, Admissions& admissions);
 
-  void check_settings(const config::Disk& disk) override;
+  void check_settings(const config::DiskSettings& disk) override;
   void disk_served(const ServedDisk& disk) override;
   void disk_gone(const ServedDisk& disk) override;
 

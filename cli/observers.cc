@@ -10,13 +10,13 @@
 
 namespace fairdisk::cli {
 
-void Observers::ask_leave(const std::vector<const config::Disk*>& wanted,
+void Observers::ask_leave(const std::vector<const config::DiskSettings*>& wanted,
                           const std::vector<ServedDisk>& going) {
   for (const Observer& observer : std::views::reverse(observers_)) {
     tell(observer, [&](DiskObserver& part) {
       if (!going.empty() || !wanted.empty()) part.catch_up();
       for (const ServedDisk& disk : going) part.check_unused(disk);
-      for (const config::Disk* disk : wanted) part.check_settings(*disk);
+      for (const config::DiskSettings* disk : wanted) part.check_settings(*disk);
     });
   }
 }

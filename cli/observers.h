@@ -21,7 +21,7 @@ class Observers {
   void add(DiskObserver& part, Thread thread) { observers_.push_back({&part, thread}); }
 
   // Throws the first objection to a change.
-  void ask_leave(const std::vector<const config::Disk*>& wanted, const std::vector<ServedDisk>& going);
+  void ask_leave(const std::vector<const config::DiskSettings*>& wanted, const std::vector<ServedDisk>& going);
 
   // Tells them all, and then throws if any could not follow.
   void announce(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone);

@@ -57,7 +57,7 @@ bool has_foreign_profile(const config::Config& config, const store::Label& label
   return device != label.profile.end() && device->second != store::device_identity(config.device.path);
 }
 
-std::optional<std::string> lack_of(const config::Disk& disk) try {
+std::optional<std::string> lack_of(const config::DiskSettings& disk) try {
   config::check_on_host(disk);
   return std::nullopt;
 } catch (const UsageError& error) {
@@ -78,7 +78,7 @@ store::Survey preflight(const config::Config& config) {
   store::Survey survey = at_device(config, [&] { return store::survey_pool(pool_spec(config)); });
   check_known(config, survey);
   const ByName stored(survey.label.disks);
-  for (const config::Disk& disk : config.disks) {
+  for (const config::DiskSettings& disk : config.disks) {
     if (!stored.contains(disk.name)) config::check_on_host(config, disk);
   }
   if (has_foreign_profile(config, survey.label)) survey.label.profile.clear();
@@ -104,22 +104,22 @@ std::unique_ptr<store::Pool> open_pool_of(const config::Config& config) {
 std::map<std::string, std::string> withhold_unfit(config::Config& config,
                                                   const std::map<std::string, std::string>& suspects) {
   std::map<std::string, std::string> unfit;
-  for (const config::Disk& disk : config.disks) {
+  for (const config::DiskSettings& disk : config.disks) {
     if (!suspects.contains(disk.name)) continue;
     if (const auto lack = lack_of(disk)) unfit.emplace(disk.name, *lack);
   }
-  std::erase_if(config.disks, [&](const config::Disk& disk) { return unfit.contains(disk.name); });
+  std::erase_if(config.disks, [&](const config::DiskSettings& disk) { return unfit.contains(disk.name); });
   return unfit;
 }
 
 std::map<std::string, std::string> suspect_all(const store::Label& label) {
   std::map<std::string, std::string> suspects;
-  for (const store::Disk& disk : label.disks) suspects.emplace(disk.name, "");
+  for (const store::DiskRecord& disk : label.disks) suspects.emplace(disk.name, "");
   return suspects;
 }
 
 void check_programs(const config::Config& config) {
-  const auto has_port = [](const config::Disk& disk) { return disk.access.tcp.has_value(); };
+  const auto has_port = [](const config::DiskSettings& disk) { return disk.access.tcp.has_value(); };
   if (config.nbd.server == config::NbdServer::nbdkit || std::ranges::any_of(config.disks, has_port)) {
     nbd::Programs::find(nbd::find_plugin());
   }
@@ -138,10 +138,10 @@ void preflight_new_pool(const config::Config& config) {
   merge(config, empty);  // tries the disks
 }
 
-std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label) {
+std::vector<store::DiskRecord> unserved_disks(const config::Config& config, const store::Label& label) {
   const ByName served(config.disks);
-  std::vector<store::Disk> disks;
-  for (const store::Disk& disk : label.disks) {
+  std::vector<store::DiskRecord> disks;
+  for (const store::DiskRecord& disk : label.disks) {
     if (!served.contains(disk.name)) disks.push_back(disk);
   }
   return disks;

@@ -35,6 +35,6 @@ void check_programs(const config::Config& config);
 void preflight_new_pool(const config::Config& config);
 
 // The disks that the pool keeps although the config does not name them.
-std::vector<store::Disk> unserved_disks(const config::Config& config, const store::Label& label);
+std::vector<store::DiskRecord> unserved_disks(const config::Config& config, const store::Label& label);
 
 }  // namespace fairdisk::cli

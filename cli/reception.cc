@@ -45,7 +45,7 @@ Reception::Reception(admin::Loop& loop, std::filesystem::path socket, engine::En
 }
 
 void Reception::disk_served(const ServedDisk& disk) {
-  const config::Disk& settings = disk.settings;
+  const config::DiskSettings& settings = disk.settings;
   Disk& known = disks_.try_emplace(settings.name, Disk{.pace = kNewChannels}).first->second;
   known.info = {disk.uuid, settings.size, pool_.device().sector_size};
   names_[disk.uuid] = settings.name;

@@ -8,15 +8,15 @@ namespace {
 
 // A call to the engine waits for a turn of its loop, so only what has changed is worth one.
 bool has_moved(const engine::NodeStatistics& node, engine::Placement wanted) {
-  wanted.terms.pausable = node.terms.pausable;
-  return node.parent != wanted.parent || node.weight != wanted.weight || node.terms != wanted.terms;
+  wanted.sla.pausable = node.sla.pausable;
+  return node.parent != wanted.parent || node.weight != wanted.weight || node.sla != wanted.sla;
 }
 
 // Each group comes after its parent, so no step makes a circle, even if two groups swap places.
-void place_groups(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
+void place_groups(const config::Config& config, const engine::Statistics& before, engine::Engine& engine) {
   const ByName known(before.groups);
-  for (const config::Group& group : config.groups) {
-    const engine::Placement placement{group.parent, group.weight, group.terms};
+  for (const config::GroupSettings& group : config.groups) {
+    const engine::Placement placement{group.parent, group.weight, group.sla};
     if (!known.contains(group.name)) {
       engine.add_group(group.name, placement);
     } else if (has_moved(known.at(group.name), placement)) {
@@ -26,11 +26,11 @@ void place_groups(const config::Config& config, const engine::Snapshot& before, 
 }
 
 void place_disks(const config::Config& config, const store::Label& label, const std::set<std::string>& lifted,
-                 const engine::Snapshot& before, engine::Engine& engine) {
+                 const engine::Statistics& before, engine::Engine& engine) {
   const ByName in_pool(label.disks);
   const ByName in_engine(before.disks);
-  for (const config::Disk& disk : config.disks) {
-    const store::Disk& stored = in_pool.at(disk.name);
+  for (const config::DiskSettings& disk : config.disks) {
+    const store::DiskRecord& stored = in_pool.at(disk.name);
     const engine::DiskStatistics* served = in_engine.find(disk.name);
     const engine::Placement placement = placement_of(disk, lifted.contains(disk.name));
     if (served == nullptr) {
@@ -44,7 +44,7 @@ void place_disks(const config::Config& config, const store::Label& label, const 
 }
 
 // By now they hold only each other. Moving them all to the top empties them.
-void drop_groups(const config::Config& config, const engine::Snapshot& before, engine::Engine& engine) {
+void drop_groups(const config::Config& config, const engine::Statistics& before, engine::Engine& engine) {
   const ByName kept(config.groups);
   std::vector<std::string> dropped;
   for (const engine::NodeStatistics& group : before.groups) {
@@ -55,10 +55,10 @@ void drop_groups(const config::Config& config, const engine::Snapshot& before, e
 }
 
 // A change that is stored must reach the engine, however long the device hangs.
-engine::Snapshot await_snapshot(engine::Engine& engine) {
+engine::Statistics await_statistics(engine::Engine& engine) {
   for (;;) {
     try {
-      return engine.snapshot();
+      return engine.statistics();
     } catch (const Unresponsive& error) {
       log::debug("a change waits: {}", error.what());
     }
@@ -67,20 +67,20 @@ engine::Snapshot await_snapshot(engine::Engine& engine) {
 
 }  // namespace
 
-engine::Rules rules_of(const config::Disk& disk) {
+engine::AccessRules rules_of(const config::DiskSettings& disk) {
   return {.read_only = disk.access.read_only,
           .others_read = disk.access.shared >= config::Sharing::read,
           .others_write = disk.access.shared == config::Sharing::write};
 }
 
-engine::Placement placement_of(const config::Disk& disk, bool without_limits) {
-  if (!without_limits) return {disk.group, disk.weight, disk.terms};
-  return {disk.group, disk.weight, {.reserve = disk.terms.reserve, .urgent = disk.terms.urgent}};
+engine::Placement placement_of(const config::DiskSettings& disk, bool without_limits) {
+  if (!without_limits) return {disk.group, disk.weight, disk.sla};
+  return {disk.group, disk.weight, {.reserve = disk.sla.reserve, .urgent = disk.sla.urgent}};
 }
 
 void reconcile(const config::Config& config, const store::Label& label, const std::set<std::string>& lifted,
                engine::Engine& engine) {
-  const engine::Snapshot before = await_snapshot(engine);
+  const engine::Statistics before = await_statistics(engine);
   place_groups(config, before, engine);
   place_disks(config, label, lifted, before, engine);
   drop_groups(config, before, engine);

@@ -91,7 +91,7 @@ void warn_about(const Manager::State& state, const store::Pool& pool) {
         "missed. Put the pool on a block device, ext4 or XFS",
         config.device.path.native());
   }
-  for (const store::Disk& disk : unserved_disks(config, pool.label())) {
+  for (const store::DiskRecord& disk : unserved_disks(config, pool.label())) {
     if (state.unfit.contains(disk.name)) continue;
     log::warn("disk {} ({}) is not in the config; it is kept, unserved", disk.name,
               config::format_size(disk.size));

@@ -84,19 +84,19 @@ json::value reserve_worth(control::Share reserve, const control::DeviceRates& ra
                       {"write_bytes_per_second", part * rates.wbps}};
 }
 
-json::object with_terms(json::object node, const engine::NodeStatistics& statistics,
+json::object with_sla(json::object node, const engine::NodeStatistics& statistics,
                         const control::DeviceRates& rates, double speed) {
-  const control::Terms& terms = statistics.terms;
+  const control::Sla& sla = statistics.sla;
   node.insert({{"reserve_percent", positive_or_null(percent(statistics.reserve))},
                {"reserve_worth", reserve_worth(statistics.reserve, rates, speed)},
-               {"limit_percent", positive_or_null(percent(terms.limit.value_or(control::Share())))},
-               {"limit_iops", positive_or_null(terms.iops.total)},
-               {"limit_read_iops", positive_or_null(terms.iops.read)},
-               {"limit_write_iops", positive_or_null(terms.iops.write)},
-               {"limit_bps", positive_or_null(terms.bps.total)},
-               {"limit_read_bps", positive_or_null(terms.bps.read)},
-               {"limit_write_bps", positive_or_null(terms.bps.write)},
-               {"limit_burst_seconds", positive_or_null(seconds(terms.burst))},
+               {"limit_percent", positive_or_null(percent(sla.limit.value_or(control::Share())))},
+               {"limit_iops", positive_or_null(sla.iops.total)},
+               {"limit_read_iops", positive_or_null(sla.iops.read)},
+               {"limit_write_iops", positive_or_null(sla.iops.write)},
+               {"limit_bps", positive_or_null(sla.bps.total)},
+               {"limit_read_bps", positive_or_null(sla.bps.read)},
+               {"limit_write_bps", positive_or_null(sla.bps.write)},
+               {"limit_burst_seconds", positive_or_null(seconds(sla.burst))},
                {"debt_seconds", seconds(statistics.debt)}});
   return node;
 }
@@ -117,46 +117,46 @@ json::object describe_node(json::object node, const engine::NodeStatistics& stat
   return node;
 }
 
-json::array describe_groups(const engine::Snapshot& snapshot, const control::DeviceRates& rates) {
+json::array describe_groups(const engine::Statistics& stats, const control::DeviceRates& rates) {
   json::array groups;
-  for (const engine::NodeStatistics& group : snapshot.groups) {
+  for (const engine::NodeStatistics& group : stats.groups) {
     json::object identity{{"name", group.name}, {"parent", name_or_null(group.parent)}};
-    groups.push_back(describe_node(with_terms(std::move(identity), group, rates, snapshot.speed), group,
-                                   snapshot.recent_span));
+    groups.push_back(describe_node(with_sla(std::move(identity), group, rates, stats.speed), group,
+                                   stats.recent_span));
   }
   return groups;
 }
 
-json::array describe_disks(const engine::Snapshot& snapshot, const config::Config& config,
+json::array describe_disks(const engine::Statistics& stats, const config::Config& config,
                            const control::DeviceRates& rates, Usage& usage) {
   std::map<std::string_view, std::string> cgroups;
-  for (const config::Disk& disk : config.disks) {
+  for (const config::DiskSettings& disk : config.disks) {
     if (disk.cgroup) cgroups[disk.name] = disk.cgroup->native();
   }
   json::array disks;
-  for (const engine::DiskStatistics& disk : snapshot.disks) {
+  for (const engine::DiskStatistics& disk : stats.disks) {
     json::object identity{
         {"name", disk.name},
         {"group", name_or_null(disk.parent)},
         {"uuid", disk.uuid.text()},
         {"size_bytes", disk.size},
-        {"urgent", disk.terms.urgent},
+        {"urgent", disk.sla.urgent},
         {"cgroup", name_or_null(cgroups[disk.name])},
-        {"pausable", disk.terms.pausable},
+        {"pausable", disk.sla.pausable},
         {"kept_waiting_percent",
-         std::min(100 * seconds(disk.recent_by_others) / seconds(snapshot.recent_span), 100.0)},
+         std::min(100 * seconds(disk.recent_by_others) / seconds(stats.recent_span), 100.0)},
         {"kept_waiting_seconds", seconds(disk.throttled.by_others)},
         {"throttled_by", name_or_null(disk.throttled_by ? name_of(*disk.throttled_by) : "")}};
     usage.describe(disk.name, disk.uuid, identity);
-    disks.push_back(describe_node(with_terms(std::move(identity), disk, rates, snapshot.speed), disk,
-                                  snapshot.recent_span));
+    disks.push_back(describe_node(with_sla(std::move(identity), disk, rates, stats.speed), disk,
+                                  stats.recent_span));
   }
   return disks;
 }
 
 json::array describe_unserved(const Manager::State& state) {
   json::array disks;
-  for (const store::Disk& disk : unserved_disks(state.config, state.label)) {
+  for (const store::DiskRecord& disk : unserved_disks(state.config, state.label)) {
     const std::string reason =
         state.unfit.contains(disk.name) ? state.unfit.at(disk.name) : "not in the config";
     disks.push_back(json::object{
@@ -165,13 +165,13 @@ json::array describe_unserved(const Manager::State& state) {
   return disks;
 }
 
-std::string problem_of(const PoolCondition& pool, const engine::Snapshot& snapshot) {
+std::string problem_of(const PoolCondition& pool, const engine::Statistics& stats) {
   if (pool.file_fault != nullptr) return fmt::format("its file {}, so every flush fails", pool.file_fault);
-  return snapshot.stalled ? "the device hangs" : "";
+  return stats.stalled ? "the device hangs" : "";
 }
 
 json::object describe_pool(const PoolCondition& pool, const store::Label& label,
-                           const engine::Snapshot& snapshot) {
+                           const engine::Statistics& stats) {
   const store::DeviceTraits& device = pool.device;
   return {{"path", device.path.native()},
           {"uuid", label.uuid.text()},
@@ -181,7 +181,7 @@ json::object describe_pool(const PoolCondition& pool, const store::Label& label,
           {"sector_bytes", device.sector_size},
           {"direct_io", device.direct},
           {"unerased_bytes", pool.unerased_bytes},
-          {"problem", name_or_null(problem_of(pool, snapshot))}};
+          {"problem", name_or_null(problem_of(pool, stats))}};
 }
 
 json::object describe_faults(const engine::Faults& faults) {
@@ -210,25 +210,25 @@ json::object describe_model(const Calibration& known) {
 }  // namespace
 
 std::string status_json(const Manager::State& state, const PoolCondition& pool,
-                        const engine::Snapshot& snapshot, Usage usage) {
+                        const engine::Statistics& stats, Usage usage) {
   const config::Config& config = state.config;
   const store::Label& label = state.label;
   const Calibration known = calibrate(config, profile::decode(label.profile));
   return json_text(json::object{
       {"version", FAIRDISK_VERSION},
-      {"uptime_seconds", seconds(snapshot.uptime)},
-      {"recent_seconds", seconds(snapshot.recent_span)},
+      {"uptime_seconds", seconds(stats.uptime)},
+      {"recent_seconds", seconds(stats.recent_span)},
       {"policy", config::name_of(config.policy)},
       {"nbd_server", config.nbd.server == config::NbdServer::direct ? "direct" : "nbdkit"},
       {"model", describe_model(known)},
-      {"vrate_percent", 100 * snapshot.vrate},
-      {"speed_percent", 100 * snapshot.speed},
-      {"load_percent", 100 * snapshot.load.count()},
-      {"in_flight_limit", snapshot.depth == 0 ? json::value() : json::value(snapshot.depth)},
-      {"pool", describe_pool(pool, label, snapshot)},
-      {"faults", describe_faults(snapshot.faults)},
-      {"groups", describe_groups(snapshot, known.rates)},
-      {"disks", describe_disks(snapshot, config, known.rates, usage)},
+      {"vrate_percent", 100 * stats.vrate},
+      {"speed_percent", 100 * stats.speed},
+      {"load_percent", 100 * stats.load.count()},
+      {"in_flight_limit", stats.depth == 0 ? json::value() : json::value(stats.depth)},
+      {"pool", describe_pool(pool, label, stats)},
+      {"faults", describe_faults(stats.faults)},
+      {"groups", describe_groups(stats, known.rates)},
+      {"disks", describe_disks(stats, config, known.rates, usage)},
       {"unserved_disks", describe_unserved(state)},
       {"dropped_log_lines", log::dropped_lines()},
   });

@@ -16,6 +16,6 @@ struct PoolCondition {
 
 // The answer to GET /status, as docs/api.md describes it. Fields may be added, and never changed.
 std::string status_json(const Manager::State& state, const PoolCondition& pool,
-                        const engine::Snapshot& snapshot, Usage usage);
+                        const engine::Statistics& stats, Usage usage);
 
 }  // namespace fairdisk::cli

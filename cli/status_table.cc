@@ -116,9 +116,9 @@ constexpr Column kLimits[] = {
     {"limit_burst", "/limit_burst_seconds", span},
 };
 
-std::string terms_of(const json::value& node) {
-  std::string terms;
-  const auto add = [&terms](const std::string& term) { terms += (terms.empty() ? "" : ", ") + term; };
+std::string sla_of(const json::value& node) {
+  std::string sla;
+  const auto add = [&sla](const std::string& term) { sla += (sla.empty() ? "" : ", ") + term; };
   if (!node.at("reserve_worth").is_null()) {
     add(fmt::format("reserve {} (now {} IOPS or {}/s of reads, {} IOPS or {}/s of writes)",
                     cell(node, "/reserve_percent", percent), cell(node, "/reserve_worth/read_iops", whole),
@@ -136,15 +136,15 @@ std::string terms_of(const json::value& node) {
                                         : "urgent (a flood is paced)");
   }
   if (const double debt = node.at("debt_seconds").to_number<double>(); debt > 0) add("debt " + span(debt));
-  return terms;
+  return sla;
 }
 
 // A line for each disk or group that has any.
-std::string list_terms(const json::value& nodes, std::string_view suffix) {
+std::string list_slas(const json::value& nodes, std::string_view suffix) {
   std::string lines;
   for (const json::value& node : nodes.as_array()) {
-    const std::string terms = terms_of(node);
-    if (!terms.empty()) lines += fmt::format("terms     {}{}: {}\n", text(node.at("name")), suffix, terms);
+    const std::string sla = sla_of(node);
+    if (!sla.empty()) lines += fmt::format("terms     {}{}: {}\n", text(node.at("name")), suffix, sla);
   }
   return lines;
 }
@@ -201,7 +201,7 @@ std::string summary(const json::value& status) {
     lines += fmt::format("unserved  {}: {}, {}\n", text(disk.at("name")),
                          cell(disk, "/size_bytes", rough_size), text_at(disk, "/reason"));
   }
-  return lines + list_terms(status.at("groups"), "/") + list_terms(status.at("disks"), "");
+  return lines + list_slas(status.at("groups"), "/") + list_slas(status.at("disks"), "");
 }
 
 }  // namespace

@@ -57,7 +57,7 @@ class Takeover {
   }
 
  private:
-  ByName<config::Disk> disks_;
+  ByName<config::DiskSettings> disks_;
   bool same_pool_;
   bool same_channel_;
   bool patient_;

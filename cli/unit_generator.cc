@@ -76,7 +76,7 @@ std::set<fs::path> paths_beside_pool(const config::Config& config) {
   add(config.imports.hwdb.file);
   if (config.fuse.mount) add(config.fuse.mount->parent_path());  // the mount itself is the daemon's work
   if (config.docker.enable) add(config.docker.socket.parent_path());
-  for (const config::Disk& disk : config.disks) {
+  for (const config::DiskSettings& disk : config.disks) {
     add(disk.access.tls_psk);
     add(disk.access.tls_certificates);
   }

@@ -24,7 +24,7 @@ constexpr std::array<std::string_view, 11> kHostKeys{
     "fs",  "owner",   "access_group",     "mode",         "read_only", "shared",
     "tcp", "tls_psk", "tls_certificates", "insecure_tcp", "cgroup"};
 
-std::optional<std::string> shown(config::Disk& disk, std::string_view key) {
+std::optional<std::string> shown(config::DiskSettings& disk, std::string_view key) {
   const config::Section section = config::section_of(disk);
   return std::ranges::find(section.keys, key, &config::Key::name)->show();
 }
@@ -56,7 +56,7 @@ class VolumeDriver::Disks final : public docker::Disks {
   }
 
   std::vector<std::string> keys() const override {
-    config::Disk any;
+    config::DiskSettings any;
     std::vector<std::string> names;
     for (const config::Key& key : config::section_of(any).keys) {
       if (std::ranges::find(kHostKeys, key.name) == kHostKeys.end()) names.emplace_back(key.name);
@@ -65,8 +65,8 @@ class VolumeDriver::Disks final : public docker::Disks {
   }
 
   bool has(const std::string& name, const std::string& key, const std::string& value) const override {
-    config::Disk now = manager_.disk(name).settings;
-    config::Disk asked = now;
+    config::DiskSettings now = manager_.disk(name).settings;
+    config::DiskSettings asked = now;
     config::set_key(asked, key, value);
     return shown(asked, key) == shown(now, key);
   }
@@ -108,7 +108,7 @@ class VolumeDriver::Disks final : public docker::Disks {
   }
 
  private:
-  void add_notes(const std::string& name, store::Settings notes) {
+  void add_notes(const std::string& name, store::Attributes notes) {
     notes.merge(manager_.notes(name));
     manager_.set_notes(name, notes);
   }
@@ -116,7 +116,7 @@ class VolumeDriver::Disks final : public docker::Disks {
   // The count of a disk's losses does not outlast a reboot, so the pool is told that a check is due.
   void note_losses() {
     const auto state = manager_.state();
-    for (const store::Disk& disk : state->label.disks) {
+    for (const store::DiskRecord& disk : state->label.disks) {
       const std::uint32_t losses = losses_.of(disk.uuid).losses;
       if (losses == losses_.noted_losses(disk.uuid)) continue;
       add_notes(disk.name, {{docker::notes::kCheck, docker::notes::kDue}});

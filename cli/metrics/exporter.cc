@@ -44,8 +44,8 @@ void Exporter::add_route(admin::Routes& routes) {
 }
 
 admin::Response Exporter::scrape() {
-  engine::Snapshot snapshot = engine_.snapshot();
-  ledger_.settle(snapshot);
+  engine::Statistics stats = engine_.statistics();
+  ledger_.settle(stats);
   const auto state = manager_.state();
   HostFigures host{.unerased_bytes = pool_.unerased_bytes(), .dropped_log_lines = log::dropped_lines()};
   Usage usage(*state, std::nullopt);
@@ -54,7 +54,7 @@ admin::Response Exporter::scrape() {
     if (const auto fullness = usage.fullness(name, state->disks.at(name).uuid))
       host.file_systems.emplace(name, *fullness);
   }
-  return {.body = metrics_text(snapshot, state->label, started_, host), .content_type = kExpositionType};
+  return {.body = metrics_text(stats, state->label, started_, host), .content_type = kExpositionType};
 }
 
 const admin::Response& Exporter::recent_scrape() {

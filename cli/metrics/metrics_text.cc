@@ -44,7 +44,7 @@ constexpr Plain kPlain[] = {
     {"reserve_ratio", Type::gauge, "Part of the device that is reserved for it.",
      [](const Node& node) { return if_positive(node.reserve.count()); }},
     {"limit_ratio", Type::gauge, "Part of the device that it is limited to.",
-     [](const Node& node) { return if_positive(node.terms.limit.value_or(control::Share()).count()); }},
+     [](const Node& node) { return if_positive(node.sla.limit.value_or(control::Share()).count()); }},
     {"debt_seconds", Type::gauge, "Device time that it owes for urgent requests.",
      [](const Node& node) { return Figure(seconds(node.debt)); }},
     {"connections", Type::gauge, "Open connections.",
@@ -163,9 +163,9 @@ void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks
   out.begin("fairdisk_disk_throttled_seconds_total", Type::counter,
             "Time for which it had requests waiting.");
   for (const auto& disk : disks) {
-    for (const control::Holdup holdup : control::kHoldups) {
-      out.add(label("disk", disk.name) + ',' + label("reason", name_of(holdup)),
-              seconds(disk.throttled[holdup]));
+    for (const control::ThrottleReason reason : control::kThrottleReasons) {
+      out.add(label("disk", disk.name) + ',' + label("reason", name_of(reason)),
+              seconds(disk.throttled[reason]));
     }
   }
   out.begin("fairdisk_disk_kept_waiting_seconds_total", Type::counter,
@@ -192,7 +192,7 @@ void add_groups(Exposition& out, const std::vector<Node>& groups) {
 
 }  // namespace
 
-std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& pool,
+std::string metrics_text(const engine::Statistics& stats, const store::Label& pool,
                          std::chrono::system_clock::time_point started, const HostFigures& host) {
   Exposition out;
   const auto gauge = [&out](const char* name, const char* help, double value, std::string_view labels = {}) {
@@ -203,20 +203,20 @@ std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& p
   gauge("fairdisk_start_time_seconds", "When the daemon started, since 1970.",
         seconds(started.time_since_epoch()));
   gauge("fairdisk_device_load_ratio", "Part of the device that disks used over the last 2 to 4 seconds.",
-        snapshot.load.count());
+        stats.load.count());
   gauge("fairdisk_device_vrate_ratio", "The rate at which device time is handed out; 1 is the model's.",
-        snapshot.vrate);
-  gauge("fairdisk_device_speed_ratio", "The device's speed as last seen; 1 is the model's.", snapshot.speed);
+        stats.vrate);
+  gauge("fairdisk_device_speed_ratio", "The device's speed as last seen; 1 is the model's.", stats.speed);
   gauge("fairdisk_pool_capacity_bytes", "What disks can have in all.", number(pool.capacity()));
   gauge("fairdisk_pool_free_bytes", "What is left for new or growing disks.", number(pool.free_bytes()));
   gauge("fairdisk_pool_unerased_bytes", "What removed disks have left, and is still to be erased.",
         number(host.unerased_bytes));
   out.begin("fairdisk_log_dropped_lines_total", Type::counter, "Lines for which the log had no room.");
   out.add({}, number(host.dropped_log_lines));
-  add_faults(out, snapshot.faults);
-  add_disks(out, snapshot.disks);
+  add_faults(out, stats.faults);
+  add_disks(out, stats.disks);
   add_file_systems(out, host.file_systems);
-  add_groups(out, snapshot.groups);
+  add_groups(out, stats.groups);
   return out.take();
 }
 

@@ -18,7 +18,7 @@ struct HostFigures {
 };
 
 // The answer to GET /metrics, as docs/monitoring.md describes it. Metrics may be added, and never changed.
-std::string metrics_text(const engine::Snapshot& snapshot, const store::Label& pool,
+std::string metrics_text(const engine::Statistics& stats, const store::Label& pool,
                          std::chrono::system_clock::time_point started, const HostFigures& host = {});
 
 }  // namespace fairdisk::cli

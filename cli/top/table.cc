@@ -46,7 +46,7 @@ Span fullness(const Node& node) {
   return figure(node.full, rough_percent, node.full >= kNearlyFull ? Style::red : Style::plain);
 }
 
-Span holdup(const Node& node) {
+Span throttle_reason(const Node& node) {
   const std::string& cause = node.throttled_by;
   if (cause == "weight") return {cause, Style::cyan};
   if (cause == "limit") return {cause, Style::yellow};
@@ -82,7 +82,7 @@ constexpr Column kColumns[] = {
     {"OTHERS", 6, field<&Node::kept_waiting, rough_percent>, 5},
     {"DEBT", 6, debt, 4},
     {"FULL", 4, fullness, 1},
-    {"HELD BY", 7, holdup, 0},
+    {"HELD BY", 7, reason, 0},
 };
 
 }  // namespace

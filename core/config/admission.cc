@@ -38,7 +38,7 @@ class Ledger {
   }
 
   std::optional<Refusal> book(const Party& party, Share reserve, std::string_view newcomer) {
-    if (const auto limit = party.terms.limit; limit && reserve > *limit + kRounding) {
+    if (const auto limit = party.sla.limit; limit && reserve > *limit + kRounding) {
       return Refusal{party.table + ".reserve",
                      fmt::format("{} is above its limit of {}; lower the reserve, or raise the limit",
                                  percent(reserve), percent(*limit))};
@@ -61,16 +61,16 @@ class Ledger {
   // The groups above, as far as the first that has a reserve. Null is the device.
   std::vector<const Party*> payers_of(const Party& party) const {
     std::vector<const Party*> payers{parent(party)};
-    while (payers.back() != nullptr && !payers.back()->terms.reserve)
+    while (payers.back() != nullptr && !payers.back()->sla.reserve)
       payers.push_back(parent(*payers.back()));
     return payers;
   }
 
-  static const char* bound_of(const Party& group) { return group.terms.reserve ? "reserve" : "limit"; }
+  static const char* bound_of(const Party& group) { return group.sla.reserve ? "reserve" : "limit"; }
   static Share room(const Party* group) {
     constexpr Share kUnbounded{2};
     if (group == nullptr) return Share(1);
-    return group->terms.reserve.value_or(group->terms.limit.value_or(kUnbounded));
+    return group->sla.reserve.value_or(group->sla.limit.value_or(kUnbounded));
   }
   Share free(const Party* group) { return room(group) - booked_[group]; }
 
@@ -87,7 +87,7 @@ class Ledger {
     Share within;
     for (const auto& [name, party] : parties_) {
       const std::vector<const Party*> payers = payers_of(*party);
-      if (std::ranges::count(payers, &group) > 0) within += party->terms.reserve.value_or(Share());
+      if (std::ranges::count(payers, &group) > 0) within += party->sla.reserve.value_or(Share());
     }
     return {
         fmt::format("{}.{}", group.table, bound_of(group)),
@@ -105,14 +105,14 @@ std::optional<Refusal> admit(const std::vector<Party>& parties, std::string_view
   Ledger ledger(parties);
   for (const bool late : {false, true}) {
     for (const Party& party : parties) {
-      if (!party.terms.reserve || ledger.is_within(party, newcomer) != late) continue;
-      if (auto refusal = ledger.book(party, *party.terms.reserve, newcomer)) return refusal;
+      if (!party.sla.reserve || ledger.is_within(party, newcomer) != late) continue;
+      if (auto refusal = ledger.book(party, *party.sla.reserve, newcomer)) return refusal;
     }
   }
   return std::nullopt;
 }
 
-std::vector<std::string> low_caps(std::string_view name, const control::Terms& terms) {
+std::vector<std::string> low_caps(std::string_view name, const control::Sla& sla) {
   std::vector<std::string> warnings;
   const auto judge = [&](const control::Cap& cap, std::string_view unit, double queue) {
     for (const auto& [way, rate] : {std::pair("", cap.total), {"read_", cap.read}, {"write_", cap.write}}) {
@@ -123,11 +123,11 @@ std::vector<std::string> low_caps(std::string_view name, const control::Terms& t
           name, way, unit, rate, queue / rate, kKernelTimeout, std::ceil(queue / kKernelTimeout)));
     }
   };
-  judge(terms.iops, "iops", kKernelQueue);
-  judge(terms.bps, "bps", kKernelQueue * kKernelRequest);
+  judge(sla.iops, "iops", kKernelQueue);
+  judge(sla.bps, "bps", kKernelQueue * kKernelRequest);
   return warnings;
 }
 
-bool needs_model(const control::Terms& terms) { return terms.reserve || terms.limit || terms.urgent; }
+bool needs_model(const control::Sla& sla) { return sla.reserve || sla.limit || sla.urgent; }
 
 }  // namespace fairdisk::config

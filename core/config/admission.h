@@ -1,4 +1,4 @@
-// Which reserves can be promised, and which caps are unwise. The keys are in keys.h: terms_of().
+// Which reserves can be promised, and which caps are unwise. The keys are in keys.h: sla_of().
 #pragma once
 
 #include <optional>
@@ -6,7 +6,7 @@
 #include <string_view>
 #include <vector>
 
-#include "core/control/terms.h"
+#include "core/control/sla.h"
 
 namespace fairdisk::config {
 
@@ -15,7 +15,7 @@ struct Party {
   std::string table;  // as a message names it: "disks.db"
   std::string name;
   std::string parent;  // a group's name; empty at the top
-  control::Terms terms;
+  control::Sla sla;
 };
 
 struct Refusal {
@@ -29,9 +29,9 @@ struct Refusal {
 std::optional<Refusal> admit(const std::vector<Party>& parties, std::string_view newcomer = {});
 
 // One line for each cap under which a full kernel queue could time out.
-std::vector<std::string> low_caps(std::string_view name, const control::Terms& terms);
+std::vector<std::string> low_caps(std::string_view name, const control::Sla& sla);
 
-// Whether the terms speak of the device's time, which takes a cost model to measure.
-bool needs_model(const control::Terms& terms);
+// Whether the SLA speaks of the device's time, which takes a cost model to measure.
+bool needs_model(const control::Sla& sla);
 
 }  // namespace fairdisk::config

@@ -35,7 +35,7 @@ void check_plugin(Config& config) {
   }
 }
 
-using GroupsByName = std::map<std::string_view, const Group*>;
+using GroupsByName = std::map<std::string_view, const GroupSettings*>;
 
 void check_group_exists(const Source& source, const std::string& key, const std::string& name,
                         const GroupsByName& groups) {
@@ -48,7 +48,7 @@ void check_group_exists(const Source& source, const std::string& key, const std:
 }
 
 void check_disks(const Config& config, const GroupsByName& groups) {
-  for (const Disk& disk : config.disks) {
+  for (const DiskSettings& disk : config.disks) {
     const std::string key = "disks." + disk.name;
     if (groups.contains(disk.name)) {
       throw config.source.mistake(key, "a group has the same name; rename one of them");
@@ -61,7 +61,7 @@ void check_disks(const Config& config, const GroupsByName& groups) {
 
 void check_tcp(const Config& config) {
   std::map<std::uint16_t, std::vector<std::pair<TcpAddress, std::string_view>>> by_port;
-  for (const Disk& disk : config.disks) {
+  for (const DiskSettings& disk : config.disks) {
     const Access& access = disk.access;
     if (!access.tcp) continue;
     const auto mistake = [&](std::string_view problem) {
@@ -87,9 +87,9 @@ void check_tcp(const Config& config) {
   }
 }
 
-[[noreturn]] void refuse_circle(const Source& source, const Group& start, const GroupsByName& groups) {
+[[noreturn]] void refuse_circle(const Source& source, const GroupSettings& start, const GroupsByName& groups) {
   std::string circle = start.name;
-  for (const Group* group = groups.at(start.parent); group != &start; group = groups.at(group->parent)) {
+  for (const GroupSettings* group = groups.at(start.parent); group != &start; group = groups.at(group->parent)) {
     circle += " -> " + group->name;
   }
   throw source.mistake(
@@ -97,13 +97,13 @@ void check_tcp(const Config& config) {
       fmt::format("the groups are circular ({} -> {}); remove one parent", circle, start.name));
 }
 
-std::vector<Group> parents_first(const Config& config, const GroupsByName& groups) {
-  std::vector<Group> ordered;
-  std::set<const Group*> seen;
-  for (const Group& start : config.groups) {
+std::vector<GroupSettings> parents_first(const Config& config, const GroupsByName& groups) {
+  std::vector<GroupSettings> ordered;
+  std::set<const GroupSettings*> seen;
+  for (const GroupSettings& start : config.groups) {
     // Climb to the top, or to a group that was seen: in an earlier climb, or else in this one.
-    std::vector<const Group*> climb;
-    const Group* group = &start;
+    std::vector<const GroupSettings*> climb;
+    const GroupSettings* group = &start;
     while (group != nullptr && seen.insert(group).second) {
       climb.push_back(group);
       check_group_exists(config.source, "groups." + group->name + ".parent", group->parent, groups);
@@ -112,7 +112,7 @@ std::vector<Group> parents_first(const Config& config, const GroupsByName& group
     if (group != nullptr && std::ranges::find(climb, group) != climb.end()) {
       refuse_circle(config.source, *group, groups);
     }
-    for (const Group* step : std::views::reverse(climb)) ordered.push_back(*step);
+    for (const GroupSettings* step : std::views::reverse(climb)) ordered.push_back(*step);
   }
   return ordered;
 }
@@ -126,7 +126,7 @@ void check_count(const Source& source, std::string_view kind, std::size_t count,
 // Parents come first.
 void check_nesting(const Config& config) {
   std::map<std::string_view, std::size_t> depths{{"", 0}};
-  for (const Group& group : config.groups) {
+  for (const GroupSettings& group : config.groups) {
     const std::size_t depth = depths[group.name] = depths.at(group.parent) + 1;
     if (depth <= kDeepestNesting) continue;
     throw config.source.mistake(
@@ -170,7 +170,7 @@ void check_tree(Config& config) {
   check_count(config.source, kDisks, config.disks.size(), kMostDisks);
   check_count(config.source, kGroups, config.groups.size(), kMostGroups);
   GroupsByName groups;
-  for (const Group& group : config.groups) groups[group.name] = &group;
+  for (const GroupSettings& group : config.groups) groups[group.name] = &group;
   check_disks(config, groups);
   check_tcp(config);
   config.groups = parents_first(config, groups);
@@ -180,11 +180,11 @@ void check_tree(Config& config) {
 std::vector<Party> parties_of(const Config& config) {
   std::vector<Party> parties;
   parties.reserve(config.groups.size() + config.disks.size());
-  for (const Group& group : config.groups) {
-    parties.push_back({"groups." + group.name, group.name, group.parent, group.terms});
+  for (const GroupSettings& group : config.groups) {
+    parties.push_back({"groups." + group.name, group.name, group.parent, group.sla});
   }
-  for (const Disk& disk : config.disks) {
-    parties.push_back({"disks." + disk.name, disk.name, disk.group, disk.terms});
+  for (const DiskSettings& disk : config.disks) {
+    parties.push_back({"disks." + disk.name, disk.name, disk.group, disk.sla});
   }
   return parties;
 }
@@ -209,8 +209,8 @@ std::string to_toml(const Config& config) {
   Config copy = config;  // keys bind to fields that they could write
   std::string text;
   for (const Section& section : sections_of(copy)) text += print(section, section.name);
-  for (Group& group : copy.groups) text += print(section_of(group), "groups." + toml_key(group.name));
-  for (Disk& disk : copy.disks) text += print(section_of(disk), "disks." + toml_key(disk.name));
+  for (GroupSettings& group : copy.groups) text += print(section_of(group), "groups." + toml_key(group.name));
+  for (DiskSettings& disk : copy.disks) text += print(section_of(disk), "disks." + toml_key(disk.name));
   return text;
 }
 

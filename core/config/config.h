@@ -16,7 +16,7 @@
 #include "core/config/access.h"
 #include "core/config/admission.h"
 #include "core/config/run_dir.h"
-#include "core/control/terms.h"
+#include "core/control/sla.h"
 #include "core/control/tuning.h"
 
 namespace fairdisk::config {
@@ -81,26 +81,26 @@ struct Metrics {
   std::optional<TcpAddress> tcp;  // where /metrics is served too
 };
 
-struct Group {
+struct GroupSettings {
   std::string name;
   std::string parent;  // empty at the top of the tree
   std::uint32_t weight = control::kDefaultWeight;
-  control::Terms terms;
+  control::Sla sla;
 };
 
 enum class FileSystem : std::uint8_t { ext4, xfs };
 
-struct Disk {
+struct DiskSettings {
   std::string name;
   std::string group;       // empty at the top of the tree
   std::uint64_t size = 0;  // a positive multiple of 512
   std::uint32_t weight = control::kDefaultWeight;
   Access access;
-  control::Terms terms;
+  control::Sla sla;
   std::optional<std::filesystem::path> cgroup;  // absolute; its tenant's
   std::optional<FileSystem> fs;                 // what it gets as a volume
 
-  bool operator==(const Disk&) const = default;
+  bool operator==(const DiskSettings&) const = default;
 };
 
 // Where each setting was written, for mistakes that show only later, such as a disk that does not fit.
@@ -136,8 +136,8 @@ struct Config {
   Fuse fuse;
   Docker docker;
   Metrics metrics;
-  std::vector<Group> groups;  // each after its parent
-  std::vector<Disk> disks;    // in the file's order
+  std::vector<GroupSettings> groups;  // each after its parent
+  std::vector<DiskSettings> disks;    // in the file's order
   Source source;
 };
 

@@ -92,7 +92,7 @@ void check_certificates(const fs::path& directory) {
 }
 
 template <typename Mistake>
-void check_disk(const Disk& disk, const Mistake& mistake) {
+void check_disk(const DiskSettings& disk, const Mistake& mistake) {
   const auto check = [&](const char* key, const auto& value, auto judge) {
     try {
       if (value) judge(*value);
@@ -109,12 +109,12 @@ void check_disk(const Disk& disk, const Mistake& mistake) {
 
 }  // namespace
 
-void check_on_host(const Disk& disk) {
+void check_on_host(const DiskSettings& disk) {
   check_disk(disk,
              [](const std::string& key, const char* problem) { return UsageError(key + ": " + problem); });
 }
 
-void check_on_host(const Config& config, const Disk& disk) {
+void check_on_host(const Config& config, const DiskSettings& disk) {
   check_disk(
       disk, [&](const std::string& key, const char* problem) { return config.source.mistake(key, problem); });
 }

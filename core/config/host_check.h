@@ -9,10 +9,10 @@ namespace fairdisk::config {
 
 // Checks what a disk's access asks of this host at this moment: that its TLS files can be used, and that
 // this user may give its socket away. Throws UsageError.
-void check_on_host(const Disk& disk);
+void check_on_host(const DiskSettings& disk);
 
 // The same, with the place of the mistake in the config.
-void check_on_host(const Config& config, const Disk& disk);
+void check_on_host(const Config& config, const DiskSettings& disk);
 
 // What lets a TCP client in: the keys, or the authority's certificate. Disks that have one in common are open
 // to each other's clients.

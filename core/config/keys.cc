@@ -55,8 +55,8 @@ Key unprinted(Key other) {
   return other;
 }
 
-Section with_terms(Section section, control::Terms& terms) {
-  for (Key& term : terms_of(terms)) section.keys.push_back(std::move(term));
+Section with_sla(Section section, control::Sla& sla) {
+  for (Key& term : sla_of(sla)) section.keys.push_back(std::move(term));
   return section;
 }
 
@@ -132,30 +132,30 @@ std::vector<Section> sections_of(Config& config) {
   // clang-format on
 }
 
-std::vector<Key> terms_of(control::Terms& terms) {
+std::vector<Key> sla_of(control::Sla& sla) {
   constexpr double kLowestLimit = 0.1;  // a limit of nothing would hang its tenant
-  return {key("reserve", terms.reserve, Part{0}),
-          key("limit", terms.limit, Part{kLowestLimit}),
-          key("limit_iops", terms.iops.total, CapOn<Iops>{}),
-          key("limit_read_iops", terms.iops.read, CapOn<Iops>{}),
-          key("limit_write_iops", terms.iops.write, CapOn<Iops>{}),
-          key("limit_bps", terms.bps.total, CapOn<BytesPerSecond>{}),
-          key("limit_read_bps", terms.bps.read, CapOn<BytesPerSecond>{}),
-          key("limit_write_bps", terms.bps.write, CapOn<BytesPerSecond>{}),
-          key("limit_burst", terms.burst, Burst{})};
+  return {key("reserve", sla.reserve, Part{0}),
+          key("limit", sla.limit, Part{kLowestLimit}),
+          key("limit_iops", sla.iops.total, CapOn<Iops>{}),
+          key("limit_read_iops", sla.iops.read, CapOn<Iops>{}),
+          key("limit_write_iops", sla.iops.write, CapOn<Iops>{}),
+          key("limit_bps", sla.bps.total, CapOn<BytesPerSecond>{}),
+          key("limit_read_bps", sla.bps.read, CapOn<BytesPerSecond>{}),
+          key("limit_write_bps", sla.bps.write, CapOn<BytesPerSecond>{}),
+          key("limit_burst", sla.burst, Burst{})};
 }
 
-Section section_of(Group& group) {
-  return with_terms({kGroups,
+Section section_of(GroupSettings& group) {
+  return with_sla({kGroups,
                      {key("parent", group.parent, GroupName{}),
                       key("weight", group.weight, kWeight, control::kDefaultWeight)}},
-                    group.terms);
+                    group.sla);
 }
 
-Section section_of(Disk& disk, const std::filesystem::path& base) {
+Section section_of(DiskSettings& disk, const std::filesystem::path& base) {
   Access& access = disk.access;
   // clang-format off
-  return with_terms({kDisks, {
+  return with_sla({kDisks, {
       key("group", disk.group, GroupName{}),
       key("size", disk.size, Size{disk_size}),
       key("weight", disk.weight, kWeight, control::kDefaultWeight),
@@ -169,8 +169,8 @@ Section section_of(Disk& disk, const std::filesystem::path& base) {
       key("tls_certificates", access.tls_certificates, Path{base}),
       key("insecure_tcp", access.insecure_tcp, Flag{}),
       key("fs", disk.fs, file_systems()),
-      key("urgent", disk.terms.urgent, Flag{}),
-      key("cgroup", disk.cgroup, Path{kCgroupRoot})}}, disk.terms);
+      key("urgent", disk.sla.urgent, Flag{}),
+      key("cgroup", disk.cgroup, Path{kCgroupRoot})}}, disk.sla);
   // clang-format on
 }
 

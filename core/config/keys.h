@@ -31,8 +31,8 @@ inline constexpr std::string_view kDisks = "disks";
 
 // These refer to their argument, which must stay where it is. The top of the file is the first section.
 std::vector<Section> sections_of(Config& config);
-Section section_of(Group& group);
-Section section_of(Disk& disk,
+Section section_of(GroupSettings& group);
+Section section_of(DiskSettings& disk,
                    const std::filesystem::path& base = {});  // without one, paths must be absolute
 
 // As the config spells them.
@@ -41,6 +41,6 @@ std::string_view name_of(ModelKind kind);
 std::string_view name_of(control::PolicyKind policy);
 
 // The reserve, limit and caps, which disks and groups have alike. `urgent` is for disks alone.
-std::vector<Key> terms_of(control::Terms& terms);
+std::vector<Key> sla_of(control::Sla& sla);
 
 }  // namespace fairdisk::config

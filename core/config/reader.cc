@@ -72,8 +72,8 @@ class Reader {
     }
   }
 
-  static Section keys_of(Group& group) { return section_of(group); }
-  Section keys_of(Disk& disk) const { return section_of(disk, config_.source.directory()); }
+  static Section keys_of(GroupSettings& group) { return section_of(group); }
+  Section keys_of(DiskSettings& disk) const { return section_of(disk, config_.source.directory()); }
 
   void read_table(const Node& table, const Section& section, const std::string& path) {
     for (const Node& node : open_table(table, path, path)) read_key(node, section, path);

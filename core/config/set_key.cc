@@ -68,10 +68,10 @@ std::map<std::string, std::string> as_typed(const Section& section) {
 
 }  // namespace
 
-std::map<std::string, std::string> keys_of(Disk disk) { return as_typed(section_of(disk)); }
-std::map<std::string, std::string> keys_of(Group group) { return as_typed(section_of(group)); }
+std::map<std::string, std::string> keys_of(DiskSettings disk) { return as_typed(section_of(disk)); }
+std::map<std::string, std::string> keys_of(GroupSettings group) { return as_typed(section_of(group)); }
 
-void set_key(Disk& disk, std::string_view key, std::string_view text) { set(disk, key, text); }
-void set_key(Group& group, std::string_view key, std::string_view text) { set(group, key, text); }
+void set_key(DiskSettings& disk, std::string_view key, std::string_view text) { set(disk, key, text); }
+void set_key(GroupSettings& group, std::string_view key, std::string_view text) { set(group, key, text); }
 
 }  // namespace fairdisk::config

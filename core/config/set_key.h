@@ -14,11 +14,11 @@ namespace fairdisk::config {
 // known ones, and leaves the item as it was. It may wait for the host's user database.
 //
 // Keys are judged one at a time: call check_tree() after the last.
-void set_key(Disk& disk, std::string_view key, std::string_view text);
-void set_key(Group& group, std::string_view key, std::string_view text);
+void set_key(DiskSettings& disk, std::string_view key, std::string_view text);
+void set_key(GroupSettings& group, std::string_view key, std::string_view text);
 
 // The reverse: each key that has a value, as text that set_key() takes.
-std::map<std::string, std::string> keys_of(Disk disk);
-std::map<std::string, std::string> keys_of(Group group);
+std::map<std::string, std::string> keys_of(DiskSettings disk);
+std::map<std::string, std::string> keys_of(GroupSettings group);
 
 }  // namespace fairdisk::config

@@ -11,7 +11,7 @@
 #include "core/control/request.h"
 #include "core/control/slots.h"
 #include "core/control/table.h"
-#include "core/control/terms.h"
+#include "core/control/sla.h"
 
 namespace fairdisk::control {
 
@@ -71,26 +71,26 @@ struct alignas(64) Disk {
   std::optional<Share> level;  // its part of the device's time, where reserves, limits or debt decide that
 };
 
-// How many nodes have each kind of terms. What nobody has costs the issue path nothing.
+// How many nodes have each kind of SLA. What nobody has costs the issue path nothing.
 struct Census {
   int reserves = 0;
   int limits = 0;
   int caps = 0;
   int urgent = 0;
 
-  void count(const Terms& terms, int sign) {
-    reserves += terms.reserve ? sign : 0;
-    limits += terms.limit ? sign : 0;
-    caps += terms.iops != Cap{} || terms.bps != Cap{} ? sign : 0;
-    urgent += terms.urgent ? sign : 0;
+  void count(const Sla& sla, int sign) {
+    reserves += sla.reserve ? sign : 0;
+    limits += sla.limit ? sign : 0;
+    caps += sla.iops != Cap{} || sla.bps != Cap{} ? sign : 0;
+    urgent += sla.urgent ? sign : 0;
   }
 };
 
-// The tree, and its nodes' disks and terms by NodeId. A group's Disk stays empty.
+// The tree, and its nodes' disks and SLA by NodeId. A group's Disk stays empty.
 struct Tenants {
   Hierarchy tree;
   Table<Disk> disks;
-  std::vector<Terms> terms;
+  std::vector<Sla> sla;
   Census census;
   Slots slots;  // all that is at the device
   Capacity capacity;

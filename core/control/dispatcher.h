@@ -3,7 +3,7 @@
 #include <memory>
 #include <optional>
 
-#include "core/control/holdup.h"
+#include "core/control/throttle_reason.h"
 #include "core/control/iocost/debt.h"
 #include "core/control/overdue.h"
 #include "core/control/plan.h"
@@ -36,7 +36,7 @@ class Dispatcher {
   NodeId add_disk(NodeId parent, std::uint32_t weight);
   void set_weight(NodeId node, std::uint32_t weight);
   void set_parent(NodeId node, NodeId parent);
-  void set_terms(NodeId node, const Terms& terms);
+  void set_sla(NodeId node, const Sla& sla);
   void remove(NodeId node);  // it has no children, and no request that is not done
   void retune(const Tuning& tuning);
 
@@ -65,7 +65,7 @@ class Dispatcher {
   DeviceTime debt(NodeId node, Instant now) const { return debts_.owed(node, now); }
 
   // After next() gave nothing: why the node's requests wait, if any do. Only an active node has any.
-  std::optional<Holdup> holdup(NodeId node, Instant now);
+  std::optional<ThrottleReason> throttle_reason(NodeId node, Instant now);
   // And how much of this moment it spends waiting for other disks, in our queue or at the device, from 0
   // to 1.
   double kept_waiting(NodeId node) const;

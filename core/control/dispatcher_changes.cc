@@ -52,19 +52,19 @@ void Dispatcher::set_parent(NodeId node, NodeId parent) {
   changed(node);
 }
 
-void Dispatcher::set_terms(NodeId node, const Terms& terms) {
-  if (tenants_.terms[node] == terms) return;
+void Dispatcher::set_sla(NodeId node, const Sla& sla) {
+  if (tenants_.sla[node] == sla) return;
   reserves_.leave(node, speed(), latest_);
-  tenants_.census.count(std::exchange(tenants_.terms[node], terms), -1);
-  tenants_.census.count(terms, 1);
+  tenants_.census.count(std::exchange(tenants_.sla[node], sla), -1);
+  tenants_.census.count(sla, 1);
   reserves_.join(node, speed(), latest_);
-  limits_.terms_changed(node, speed(), latest_);
+  limits_.sla_changed(node, speed(), latest_);
   changed(node);
 }
 
 void Dispatcher::remove(NodeId node) {
   assert(!tenants_.disks[node].is_busy() && !holding_.holds(node));
-  set_terms(node, {});
+  set_sla(node, {});
   const bool was_active = tenants_.tree.is_active(node);
   tenants_.tree.remove(node);
   holding_.end_all();  // or the next disk with this id would wait out what held this one
@@ -83,7 +83,7 @@ void Dispatcher::retune(const Tuning& tuning) {
 void Dispatcher::grow() {
   const std::size_t nodes = tenants_.tree.size();
   tenants_.disks.grow(nodes);
-  tenants_.terms.resize(nodes);
+  tenants_.sla.resize(nodes);
   streams_.grow(nodes);
   limits_.grow(nodes);
   reserves_.grow(nodes);
@@ -94,10 +94,10 @@ void Dispatcher::grow() {
   policy_->grow(nodes);
 }
 
-// The node's parent or terms. An idle node bears on the others only if its debt goes with it, or if it
-// had the last terms that weights were bent for.
+// The node's parent or SLA. An idle node bears on the others only if its debt goes with it, or if it
+// had the last SLA that weights were bent for.
 void Dispatcher::changed(NodeId node) {
-  holding_.end_all();  // a disk that has gone idle may still be closed under the old terms
+  holding_.end_all();  // a disk that has gone idle may still be closed under the old SLA
   const bool dropped_debt = debts_.changed(node);
   if (!tenants_.tree.is_active(node) && !dropped_debt && !levels_.has_left_weights_bent()) return;
   tenants_.tree.straighten();
@@ -138,7 +138,7 @@ void Dispatcher::report(Instant now, Report& report) {
 void Dispatcher::retire_idle_disks() {
   tenants_.tree.deactivate_if([&](NodeId id) {
     const Disk& disk = tenants_.disks[id];
-    const bool in_debt = tenants_.terms[id].urgent && debts_.owed(debts_.payer(id), latest_) > DeviceTime();
+    const bool in_debt = tenants_.sla[id].urgent && debts_.owed(debts_.payer(id), latest_) > DeviceTime();
     return latest_ - disk.demand.idle_for(latest_) < period_start_ && !in_debt && !policy_->is_owing(id);
   });
 }
@@ -148,13 +148,13 @@ void Dispatcher::apply(const Plan& plan, Instant now) {
   policy_->apply(plan, now);
 }
 
-std::optional<Holdup> Dispatcher::holdup(NodeId node, Instant now) {
-  if (holding_.holds(node)) return debts_.release(node) > now ? Holdup::debt : Holdup::limit;
+std::optional<ThrottleReason> Dispatcher::throttle_reason(NodeId node, Instant now) {
+  if (holding_.holds(node)) return debts_.release(node) > now ? ThrottleReason::debt : ThrottleReason::limit;
   if (tenants_.disks[node].queue.empty()) return std::nullopt;
   // Requests are held only when their turn comes, which behind a flood of urgent ones it does not.
-  if (debts_.release(node) > now) return Holdup::debt;
-  if (tenants_.terms[node].urgent && !debts_.goes_at_once(node)) return Holdup::debt;
-  return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? Holdup::weight : Holdup::device;
+  if (debts_.release(node) > now) return ThrottleReason::debt;
+  if (tenants_.sla[node].urgent && !debts_.goes_at_once(node)) return ThrottleReason::debt;
+  return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? ThrottleReason::weight : ThrottleReason::device;
 }
 
 double Dispatcher::kept_waiting(NodeId node) const {

@@ -18,7 +18,7 @@ class Policy {
   virtual ~Policy() = default;
 
   virtual void grow(std::size_t nodes) = 0;  // makes room for the ids below that
-  virtual void reconfigured() {}             // the device's traits, or an active node's place or terms
+  virtual void reconfigured() {}             // the device's traits, or an active node's place or SLA
   virtual void woke(NodeId /*disk*/, Instant /*now*/) {}
   virtual void enqueued(const Request& request, Instant now) = 0;
 

@@ -11,17 +11,17 @@
 
 namespace fairdisk::engine {
 
-struct Rules {
+struct AccessRules {
   bool read_only = false;
   bool others_read = false;   // while the disk is held
   bool others_write = false;  // likewise
 
-  bool operator==(const Rules&) const = default;
+  bool operator==(const AccessRules&) const = default;
 };
 
 // A client that wants a connection. One that says that it is the device is believed only while that holds the
 // disk.
-struct Applicant {
+struct OpenRequest {
   Holder holder;
   channel::Intent intent = channel::Intent::write;
   std::optional<std::uint32_t> token;  // if it carries on from an earlier connection

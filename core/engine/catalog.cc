@@ -11,7 +11,7 @@ namespace fairdisk::engine {
 namespace {
 
 bool has_caps(const Placement& placement) {
-  return placement.terms.iops != control::Cap{} || placement.terms.bps != control::Cap{};
+  return placement.sla.iops != control::Cap{} || placement.sla.bps != control::Cap{};
 }
 
 }  // namespace
@@ -20,7 +20,7 @@ void Catalog::add_group(const std::string& name, const Placement& placement) {
   if (name.empty()) throw UsageError("a group needs a name");
   if (groups_.contains(name)) throw UsageError(fmt::format("there is a group \"{}\" already", name));
   const control::NodeId node = dispatcher_.add_group(parent_for(placement), placement.weight);
-  set_terms(node, placement.terms);
+  set_sla(node, placement.sla);
   Group& added = groups_[name] = {node, placement, is_capped(placement)};
   above(placement).groups.insert(&added);
 }
@@ -51,7 +51,7 @@ const Catalog::Entry& Catalog::add_disk(const Uuid& uuid, const std::string& nam
                                         const Placement& placement) {
   if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", name));
   const control::NodeId node = dispatcher_.add_disk(parent_for(placement), placement.weight);
-  set_terms(node, placement.terms);
+  set_sla(node, placement.sla);
   Entry& added = disks_[uuid];
   added.name = name;
   added.node = node;
@@ -74,34 +74,34 @@ void Catalog::change_disk(const Uuid& uuid, const Placement& placement) {
 }
 
 void Catalog::remove_disk(const Uuid& uuid) {
-  set_pauser(uuid, nullptr);
+  set_freezer(uuid, nullptr);
   Entry& removed = disk(uuid);
   dispatcher_.remove(removed.node);
   above(removed.placement).disks.erase(&removed);
   disks_.erase(uuid);
 }
 
-void Catalog::set_pauser(const Uuid& uuid, Pauser pauser) {
+void Catalog::set_freezer(const Uuid& uuid, FreezeCallback freezer) {
   const Entry& changed = disk(uuid);
-  if (const auto old = pausers_.extract(changed.node); old && old.mapped().told) old.mapped().pauser(false);
-  if (pauser) pausers_[changed.node].pauser = std::move(pauser);
+  if (const auto old = freezers_.extract(changed.node); old && old.mapped().told) old.mapped().freezer(false);
+  if (freezer) freezers_[changed.node].freezer = std::move(freezer);
   told_of_.reset();
-  set_terms(changed.node, changed.placement.terms);
+  set_sla(changed.node, changed.placement.sla);
 }
 
-void Catalog::tell_pausers() {
+void Catalog::tell_freezers() {
   if (std::exchange(told_of_, dispatcher_.pause_generation()) == dispatcher_.pause_generation()) return;
-  for (auto& [node, pausing] : pausers_) {
+  for (auto& [node, pausing] : freezers_) {
     const bool wanted = dispatcher_.wants_pause(node);
-    if (std::exchange(pausing.told, wanted) != wanted) pausing.pauser(wanted);
+    if (std::exchange(pausing.told, wanted) != wanted) pausing.freezer(wanted);
   }
 }
 
-void Catalog::sample_holdups(control::Duration period, control::Instant now) {
+void Catalog::sample_throttling(control::Duration period, control::Instant now) {
   for (const control::NodeId node : dispatcher_.active()) {
     if (node >= throttling_.size()) continue;
     Throttling& throttling = throttling_[node].at(now);
-    if (const auto holdup = dispatcher_.holdup(node, now)) throttling[*holdup] += period;
+    if (const auto reason = dispatcher_.throttle_reason(node, now)) throttling[*reason] += period;
     throttling.by_others +=
         std::chrono::duration_cast<control::Duration>(period * dispatcher_.kept_waiting(node));
   }
@@ -135,13 +135,13 @@ void Catalog::move(control::NodeId node, Placement& from, const Placement& to) {
   const control::NodeId parent = parent_for(to);
   if (to.parent != from.parent) dispatcher_.set_parent(node, parent);
   if (to.weight != from.weight) dispatcher_.set_weight(node, to.weight);
-  set_terms(node, to.terms);
+  set_sla(node, to.sla);
   from = to;
 }
 
-void Catalog::set_terms(control::NodeId node, control::Terms terms) {
-  terms.pausable = terms.urgent && pausers_.contains(node);
-  dispatcher_.set_terms(node, terms);
+void Catalog::set_sla(control::NodeId node, control::Sla sla) {
+  sla.pausable = sla.urgent && freezers_.contains(node);
+  dispatcher_.set_sla(node, sla);
 }
 
 bool Catalog::is_capped(const Placement& placement) { return has_caps(placement) || above(placement).capped; }
@@ -153,15 +153,15 @@ void Catalog::note_caps(Group& top) {
   for (Group* inner : top.groups) note_caps(*inner);
 }
 
-void Catalog::describe(Snapshot& snapshot, control::Instant now) {
-  snapshot.vrate = dispatcher_.vrate();
-  snapshot.speed = dispatcher_.speed();
-  snapshot.depth = dispatcher_.depth();
+void Catalog::describe(Statistics& stats, control::Instant now) {
+  stats.vrate = dispatcher_.vrate();
+  stats.speed = dispatcher_.speed();
+  stats.depth = dispatcher_.depth();
 
-  auto group_entry = snapshot.groups.begin();
+  auto group_entry = stats.groups.begin();
   for (const auto& [name, group] : groups_) describe(*group_entry++, name, group.node, group.placement, now);
 
-  auto disk_entry = snapshot.disks.begin();
+  auto disk_entry = stats.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     DiskStatistics& into = *disk_entry++;
     describe(into, disk.name, disk.node, disk.placement, now);
@@ -169,7 +169,7 @@ void Catalog::describe(Snapshot& snapshot, control::Instant now) {
     into.serial = disk.serial;
     into.throttled = throttling_[disk.node].total();
     const Throttling recent = throttling_[disk.node].recent(now);
-    into.throttled_by = recent.cause(snapshot.recent_span);
+    into.throttled_by = recent.cause(stats.recent_span);
     into.recent_by_others = recent.by_others;
   }
 }
@@ -180,8 +180,8 @@ void Catalog::describe(NodeStatistics& into, const std::string& name, control::N
   into.name = name;
   into.parent = place.parent;
   into.weight = place.weight;
-  into.terms = place.terms;
-  into.terms.pausable = pausers_.contains(node);
+  into.sla = place.sla;
+  into.sla.pausable = freezers_.contains(node);
   into.reserve = dispatcher_.reserve(node);
   into.debt = dispatcher_.debt(node, now);
   into.share_due = shares.due;

@@ -35,18 +35,18 @@ class Catalog {
   void change_disk(const Uuid& uuid, const Placement& placement);
   void remove_disk(const Uuid& uuid);  // nothing refers to it any more
 
-  void set_pauser(const Uuid& uuid, Pauser pauser);
-  void tell_pausers();
+  void set_freezer(const Uuid& uuid, FreezeCallback freezer);
+  void tell_freezers();
 
   // Takes whatever holds each disk up now for what did so throughout a period that has just ended.
-  void sample_holdups(control::Duration period, control::Instant now);
+  void sample_throttling(control::Duration period, control::Instant now);
 
   std::size_t disk_count() const { return disks_.size(); }
   std::size_t group_count() const { return groups_.size(); }
 
-  // Fills in what the controller knows, with the disks in the order of their UUIDs. The snapshot's vectors
+  // Fills in what the controller knows, with the disks in the order of their UUIDs. The vectors
   // are new and of the right sizes.
-  void describe(Snapshot& snapshot, control::Instant now);
+  void describe(Statistics& stats, control::Instant now);
 
  private:
   struct Group {
@@ -58,7 +58,7 @@ class Catalog {
   };
 
   struct Pausing {
-    Pauser pauser;
+    FreezeCallback freezer;
     bool told = false;
   };
 
@@ -67,7 +67,7 @@ class Catalog {
   Group& above(const Placement& placement);
   control::NodeId parent_for(const Placement& placement);
   void move(control::NodeId node, Placement& from, const Placement& to);
-  void set_terms(control::NodeId node, control::Terms terms);
+  void set_sla(control::NodeId node, control::Sla sla);
   bool is_capped(const Placement& placement);
   void note_caps(Group& top);
   void describe(NodeStatistics& into, const std::string& name, control::NodeId node, const Placement& place,
@@ -77,8 +77,8 @@ class Catalog {
   Group root_{control::kRoot};
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
-  std::map<control::NodeId, Pausing> pausers_;
-  std::optional<std::uint64_t> told_of_;          // the pause generation that the pausers have heard of
+  std::map<control::NodeId, Pausing> freezers_;
+  std::optional<std::uint64_t> told_of_;          // the pause generation that the freezers have heard of
   std::vector<Windowed<Throttling>> throttling_;  // by NodeId, up to the last disk's
   std::uint64_t disks_added_ = 0;
 };

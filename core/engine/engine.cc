@@ -34,8 +34,8 @@ constexpr auto kClosingPatience = 300ms;
 // An issue thread's turn takes microseconds, unless the device blocks it.
 constexpr auto kCallPatience = 2s;
 
-store::Disk stored_disk(const store::Pool& pool, const Uuid& uuid) {
-  std::optional<store::Disk> stored = pool.disk(uuid);
+store::DiskRecord stored_disk(const store::Pool& pool, const Uuid& uuid) {
+  std::optional<store::DiskRecord> stored = pool.disk(uuid);
   if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
   return std::move(*stored);
 }
@@ -182,9 +182,9 @@ void Engine::remove_group(const std::string& name) {
   parts_->on_hub([&] { parts_->hub.catalog().remove_group(name); });
 }
 
-void Engine::add_disk(const Uuid& uuid, const Placement& placement, const Rules& rules) {
+void Engine::add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules) {
   Parts& parts = *parts_;
-  const store::Disk stored = stored_disk(parts.pool, uuid);
+  const store::DiskRecord stored = stored_disk(parts.pool, uuid);
   Disk disk{.uuid = uuid,
             .name = stored.name,
             .size = stored.size,
@@ -210,12 +210,12 @@ void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
   parts_->on_hub([&] { parts_->hub.catalog().change_disk(uuid, placement); });
 }
 
-void Engine::set_pauser(const Uuid& uuid, Pauser pauser) {
-  parts_->on_hub([&] { parts_->hub.catalog().set_pauser(uuid, std::move(pauser)); });
+void Engine::set_freezer(const Uuid& uuid, FreezeCallback freezer) {
+  parts_->on_hub([&] { parts_->hub.catalog().set_freezer(uuid, std::move(freezer)); });
 }
 
 void Engine::grow_disk(const Uuid& uuid) {
-  const store::Disk stored = stored_disk(parts_->pool, uuid);
+  const store::DiskRecord stored = stored_disk(parts_->pool, uuid);
   const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);
   parts_->at_home(uuid, [&](IssueLoop& loop) { loop.grow_disk(stored, unscrubbed); });
 }
@@ -228,7 +228,7 @@ void Engine::check_unheld(const Uuid& uuid, const std::function<bool(const Holde
   parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.check_unheld(uuid, counts); });
 }
 
-void Engine::set_rules(const Uuid& uuid, const Rules& rules) {
+void Engine::set_rules(const Uuid& uuid, const AccessRules& rules) {
   parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.set_rules(uuid, rules); });
 }
 
@@ -266,9 +266,9 @@ void Engine::remove_disk(const Uuid& uuid) {
                           parts_->pool.device().path.string(), uuid.text()));
 }
 
-Admission Engine::admit(const Uuid& uuid, const Applicant& applicant) {
+Admission Engine::admit(const Uuid& uuid, const OpenRequest& request) {
   Admission admission;
-  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, applicant); });
+  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, request); });
   return admission;
 }
 
@@ -294,32 +294,32 @@ void Engine::retune(const control::Tuning& tuning) {
   parts_->on_hub([&] { parts_->hub.dispatcher().retune(tuning); });
 }
 
-// A snapshot of many disks is megabytes, so this thread makes the room and does the sums.
-Snapshot Engine::snapshot() {
+// The statistics of many disks are megabytes, so this thread makes the room and does the sums.
+Statistics Engine::statistics() {
   Parts& parts = *parts_;
-  Snapshot snapshot;
+  Statistics stats;
   auto lock = parts.place_soon();
-  snapshot.groups.resize(parts.hub.catalog().group_count());
-  snapshot.disks.resize(parts.hub.catalog().disk_count());
+  stats.groups.resize(parts.hub.catalog().group_count());
+  stats.disks.resize(parts.hub.catalog().disk_count());
   parts.threads[0].call(
       [&](IssueLoop& loop) {
         const control::Instant now = loop.now();
-        snapshot.uptime = now - parts.started;
-        snapshot.recent_span =
+        stats.uptime = now - parts.started;
+        stats.recent_span =
             std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
-        parts.hub.catalog().describe(snapshot, now);
-        loop.describe(snapshot);
+        parts.hub.catalog().describe(stats, now);
+        loop.describe(stats);
       },
       kCallPatience);
   for (std::size_t i = 1; i < parts.threads.size(); ++i) {
-    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(snapshot); }, kCallPatience);
+    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(stats); }, kCallPatience);
   }
   lock.unlock();
-  snapshot.faults.failed_flushes = parts.pool.losses().failed_flushes();
-  snapshot.faults.stalls = parts.stalls.count;
-  snapshot.stalled = parts.stalls.waiting_threads > 0;
-  sum_up(snapshot);
-  return snapshot;
+  stats.faults.failed_flushes = parts.pool.losses().failed_flushes();
+  stats.faults.stalls = parts.stalls.count;
+  stats.stalled = parts.stalls.waiting_threads > 0;
+  sum_up(stats);
+  return stats;
 }
 
 bool Engine::stop() {

@@ -7,7 +7,7 @@
 #include <string>
 
 #include "core/base/uuid.h"
-#include "core/control/terms.h"
+#include "core/control/sla.h"
 #include "core/control/tuning.h"
 #include "core/engine/admission.h"
 #include "core/engine/statistics.h"
@@ -23,16 +23,16 @@ class Ring;
 
 namespace fairdisk::engine {
 
-// Where a disk or a group stands in the hierarchy, and on what terms.
+// Where a disk or a group stands in the hierarchy, and with what SLA.
 struct Placement {
   std::string parent;  // a group's name; empty for the top
   std::uint32_t weight = control::kDefaultWeight;
-  control::Terms terms;  // the caller sees to it that reserves fit; `pausable` follows Engine::set_pauser
+  control::Sla sla;  // the caller sees to it that reserves fit; `pausable` follows Engine::set_freezer
 };
 
 // Hears whether an urgent disk's tenant should stand still, whenever that changes. It is called on an issue
 // thread, and must not block.
-using Pauser = std::function<void(bool pause)>;
+using FreezeCallback = std::function<void(bool pause)>;
 
 class Source;
 
@@ -62,11 +62,11 @@ class Engine {
   void remove_group(const std::string& name);  // refused unless it is empty
 
   // Starts to serve, and if need be to scrub, a disk that the pool has. Waits for changes to the pool.
-  void add_disk(const Uuid& uuid, const Placement& placement, const Rules& rules = {});
+  void add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules = {});
   void change_disk(const Uuid& uuid, const Placement& placement);
 
-  // A new pauser is taken not to be pausing. Without one, an urgent disk that floods is paced.
-  void set_pauser(const Uuid& uuid, Pauser pauser);
+  // A new freezer is taken not to be pausing. Without one, an urgent disk that floods is paced.
+  void set_freezer(const Uuid& uuid, FreezeCallback freezer);
 
   // Takes up the size that the pool now gives the disk, for open connections too. Waits like add_disk.
   void grow_disk(const Uuid& uuid);
@@ -76,7 +76,7 @@ class Engine {
   void check_unused(const Uuid& uuid);  // Busy if the disk has connections
   void check_unheld(const Uuid& uuid,
                     const std::function<bool(const Holder&)>& counts);  // Busy if such a one holds it
-  void set_rules(const Uuid& uuid, const Rules& rules);                 // Busy if a holder would be cut off
+  void set_rules(const Uuid& uuid, const AccessRules& rules);                 // Busy if a holder would be cut off
   void claim(const Uuid& uuid, DeviceKind kind);                        // Busy if another may write
   void reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses);
 
@@ -96,14 +96,14 @@ class Engine {
 
   // The next six are for a thread that must not hang with the device: they throw Unresponsive instead.
   std::uint32_t unclaim(const Uuid& uuid);
-  Admission admit(const Uuid& uuid, const Applicant& applicant);
+  Admission admit(const Uuid& uuid, const OpenRequest& request);
 
   // Serves the source's commands from the disk until its front end or its client has gone.
   void attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make);
   void attach(const Uuid& uuid, const Admission& admission, std::unique_ptr<channel::Endpoint> endpoint);
 
   std::map<Uuid, LeaseState> leases();  // of the disks that are held
-  Snapshot snapshot();
+  Statistics statistics();
 
   // Takes no more requests, leaves those that wait unanswered for their front ends to send again, finishes
   // what is at the device, flushes, and hangs up. Other calls throw Error from then on.

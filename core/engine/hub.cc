@@ -45,9 +45,9 @@ void Hub::send() {
     if (!port.left) port.wire.down.send();
   }
   flush_->submit();
-  catalog_.tell_pausers();
+  catalog_.tell_freezers();
   // Only now has all been issued that can be.
-  if (const auto period = std::exchange(ended_period_, {})) catalog_.sample_holdups(*period, *host_.now);
+  if (const auto period = std::exchange(ended_period_, {})) catalog_.sample_throttling(*period, *host_.now);
 }
 
 Instant Hub::arm(bool can_issue) {

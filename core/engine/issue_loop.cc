@@ -116,7 +116,7 @@ void IssueLoop::add_disk(Disk disk) {
 }
 
 // A disk's extents only gain at their end, so requests under way keep their places.
-void IssueLoop::grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed) {
+void IssueLoop::grow_disk(const store::DiskRecord& stored, const std::vector<bool>& unscrubbed) {
   Disk& disk = disks_.at(stored.uuid);
   disk.scrub.extend(store::granules_for(disk.size), store::granules_for(stored.size), unscrubbed);
   disk.extents = store::ExtentMap(stored.extents);
@@ -161,8 +161,8 @@ Lease& IssueLoop::lease(const Uuid& uuid) {
   return disk.lease;
 }
 
-Admission IssueLoop::admit(const Uuid& uuid, const Applicant& applicant) {
-  return lease(uuid).admit(applicant, disks_.at(uuid).record->losses);
+Admission IssueLoop::admit(const Uuid& uuid, const OpenRequest& request) {
+  return lease(uuid).admit(request, disks_.at(uuid).record->losses);
 }
 
 void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
@@ -172,7 +172,7 @@ void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Ho
   }
 }
 
-void IssueLoop::set_rules(const Uuid& uuid, const Rules& rules) {
+void IssueLoop::set_rules(const Uuid& uuid, const AccessRules& rules) {
   Lease& current = lease(uuid);
   if (current.conflicts_with(rules, now_)) {
     throw in_use(disks_.at(uuid), current.state(now_).holders.back(),
@@ -200,9 +200,9 @@ void IssueLoop::list_leases(std::map<Uuid, LeaseState>& held) const {
   }
 }
 
-void IssueLoop::describe(Snapshot& snapshot) {
-  device_.add_faults_to(snapshot.faults);
-  auto entry = snapshot.disks.begin();
+void IssueLoop::describe(Statistics& stats) {
+  device_.add_faults_to(stats.faults);
+  auto entry = stats.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     while (entry->uuid != uuid) ++entry;
     entry->size = disk.size;

@@ -25,16 +25,16 @@ class IssueLoop {
 
   // These are for disks that have been added, and not removed.
   void add_disk(Disk disk);
-  void grow_disk(const store::Disk& stored, const std::vector<bool>& unscrubbed);
+  void grow_disk(const store::DiskRecord& stored, const std::vector<bool>& unscrubbed);
   void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(disks_.at(uuid)); }
   void attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make);
 
   // As in Engine, but these throw Busy at once.
-  Admission admit(const Uuid& uuid, const Applicant& applicant);
+  Admission admit(const Uuid& uuid, const OpenRequest& request);
   void check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts);
-  void set_rules(const Uuid& uuid, const Rules& rules);
+  void set_rules(const Uuid& uuid, const AccessRules& rules);
   void claim(const Uuid& uuid, DeviceKind kind);
   void fence(const Uuid& uuid);
   Lease& lease(const Uuid& uuid);  // without those who have gone
@@ -44,7 +44,7 @@ class IssueLoop {
 
   // Adds what it knows of the device, and of its disks to their entries, which are in the order of their
   // UUIDs.
-  void describe(Snapshot& snapshot);
+  void describe(Statistics& stats);
   control::Instant now() const { return now_; }
 
  private:

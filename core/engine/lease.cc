@@ -38,12 +38,12 @@ Lease::Lease(store::LeaseRecord& record, control::Instant now)
   record.held = std::min(record.held, 1U);  // the next engine must wait only for those who have come back
 }
 
-bool Lease::conflicts_with(const Rules& wanted, control::Instant now) const {
+bool Lease::conflicts_with(const AccessRules& wanted, control::Instant now) const {
   if (wanted.read_only && !rules_.read_only) return is_held(now);
   return !wanted.others_write && rules_.others_write && state(now).holders.size() > 1;
 }
 
-void Lease::set_rules(const Rules& rules) {
+void Lease::set_rules(const AccessRules& rules) {
   if (rules_.others_write && !rules.others_write) sharers_awaited_ = false;
   rules_ = rules;
 }
@@ -71,14 +71,14 @@ Admission Lease::readmit(Admission admission, std::uint32_t token) const {
   return admission;
 }
 
-Admission Lease::admit(const Applicant& applicant, std::uint32_t losses) {
-  Admission admission{.holder = applicant.holder,
-                      .writing = applicant.intent == Intent::read ? Writing::not_asked : Writing::granted,
+Admission Lease::admit(const OpenRequest& request, std::uint32_t losses) {
+  Admission admission{.holder = request.holder,
+                      .writing = request.intent == Intent::read ? Writing::not_asked : Writing::granted,
                       .losses = losses};
-  if (applicant.token) return readmit(admission, *applicant.token);
+  if (request.token) return readmit(admission, *request.token);
 
-  const bool is_device = applicant.holder == kDevice ||
-                         (claim_ == DeviceKind::loop && applicant.holder.kind == Holder::Kind::file);
+  const bool is_device = request.holder == kDevice ||
+                         (claim_ == DeviceKind::loop && request.holder.kind == Holder::Kind::file);
   if (is_device && !claim_) throw Error("the disk is no longer attached");
   const bool beside_device = !is_device && is_held_by_device();
   if (record_->holder == kDevice && !is_held_by_device()) record_->held = 0;  // it has not come back

@@ -7,7 +7,7 @@
 // lease has an epoch, which rises when it passes to another holder. A front end shows the epoch in which it
 // first came. If that is over, and the latest holder is somebody else, it can write no more.
 //
-// Rules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so there
+// AccessRules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so there
 // they bind all but those who held the disk before, until these leave.
 //
 // For the disk's issue thread. Nothing here blocks, and allows() does not allocate.
@@ -35,13 +35,13 @@ class Lease {
   Lease() = default;
   Lease(store::LeaseRecord& record, control::Instant now);
 
-  const Rules& rules() const { return rules_; }
-  bool conflicts_with(const Rules& wanted, control::Instant now) const;  // they would cut off a holder
-  void set_rules(const Rules& rules);
+  const AccessRules& rules() const { return rules_; }
+  bool conflicts_with(const AccessRules& wanted, control::Instant now) const;  // they would cut off a holder
+  void set_rules(const AccessRules& rules);
   bool outlasts_rules(const Holder& holder) const;  // it holds the disk, and could not take it now
 
   // `losses` is the disk's count now. Throws Error for one who has been fenced.
-  Admission admit(const Applicant& applicant, std::uint32_t losses);
+  Admission admit(const OpenRequest& request, std::uint32_t losses);
   Party& join(const Admission& admission);
   void leave(Party& party, const Admission& admission);
   void keep_for_next_engine() { stopping_ = true; }
@@ -80,7 +80,7 @@ class Lease {
   bool is_held_by_device() const;
 
   store::LeaseRecord* record_ = nullptr;
-  Rules rules_;
+  AccessRules rules_;
   std::list<Party> parties_;
   std::uint32_t holders_ = 0;  // of those
   control::Instant awaited_until_;

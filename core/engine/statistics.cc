@@ -29,28 +29,28 @@ Counters& each_field(Counters& into, const Counters& from, Combine combine) {
 }
 
 // `speed` is learnt only while the device is full, so the disks may have used more than it allows.
-void find_shares_used(Snapshot& snapshot) {
+void find_shares_used(Statistics& stats) {
   control::DeviceTime used;
-  for (const DiskStatistics& disk : snapshot.disks) used += disk.recent.charged;
+  for (const DiskStatistics& disk : stats.disks) used += disk.recent.charged;
   const control::DeviceTime whole =
-      std::max(used, control::DeviceTime(control::nanoseconds(snapshot.recent_span) * snapshot.speed));
-  snapshot.load = control::Share(used / whole);
+      std::max(used, control::DeviceTime(control::nanoseconds(stats.recent_span) * stats.speed));
+  stats.load = control::Share(used / whole);
   const auto find = [&](NodeStatistics& node) {
     node.share_used = control::Share(node.recent.charged / whole);
   };
-  std::ranges::for_each(snapshot.disks, find);
-  std::ranges::for_each(snapshot.groups, find);
+  std::ranges::for_each(stats.disks, find);
+  std::ranges::for_each(stats.groups, find);
 }
 
 // To keep reserves, limits and debts, the controller bends the weights that it shares by, and leaves room in
 // them. What a node is due is its water level, as if all who are active wanted everything.
-void find_shares_due(Snapshot& snapshot) {
+void find_shares_due(Statistics& stats) {
   std::map<std::string_view, std::vector<NodeStatistics*>> active;  // by their parent's name
   const auto note = [&](NodeStatistics& node) {
     if (node.share_due.count() > 0) active[node.parent].push_back(&node);
   };
-  std::ranges::for_each(snapshot.disks, note);
-  std::ranges::for_each(snapshot.groups, note);
+  std::ranges::for_each(stats.disks, note);
+  std::ranges::for_each(stats.groups, note);
 
   std::vector<NodeStatistics*> nodes;
   std::vector<control::Vessel> vessels;
@@ -60,7 +60,7 @@ void find_shares_due(Snapshot& snapshot) {
       vessels.push_back({.parent = index,
                          .weight = static_cast<double>(node->weight),
                          .floor = node->reserve.count(),
-                         .ceiling = node->terms.limit.value_or(control::Share(1)).count()});
+                         .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
     }
   };
   add_children("", control::Vessel::kNone);
@@ -94,42 +94,42 @@ Counters& Counters::operator-=(const Counters& earlier) {
   return each_field(*this, earlier, [](auto& into, const auto& from) { into -= from; });
 }
 
-std::optional<control::Holdup> Throttling::cause(control::Duration span) const {
+std::optional<control::ThrottleReason> Throttling::cause(control::Duration span) const {
   control::Duration all{};
   for (const control::Duration time : times_) all += time;
   if (all < span * kHardlyThrottled) return std::nullopt;
-  return std::ranges::max(control::kHoldups, {}, [this](control::Holdup holdup) { return (*this)[holdup]; });
+  return std::ranges::max(control::kThrottleReasons, {}, [this](control::ThrottleReason reason) { return (*this)[reason]; });
 }
 
 Throttling& Throttling::operator-=(const Throttling& earlier) {
   by_others -= earlier.by_others;
-  for (const control::Holdup holdup : control::kHoldups) (*this)[holdup] -= earlier[holdup];
+  for (const control::ThrottleReason reason : control::kThrottleReasons) (*this)[reason] -= earlier[reason];
   return *this;
 }
 
-NodeStatistics* Snapshot::parent_of(const NodeStatistics& node) {
+NodeStatistics* Statistics::parent_of(const NodeStatistics& node) {
   if (node.parent.empty()) return nullptr;
   return &*std::ranges::lower_bound(groups, node.parent, {}, &NodeStatistics::name);
 }
 
 // A group is added to its parent once the last of its own groups has been added to it.
-void sum_up(Snapshot& snapshot) {
-  std::ranges::sort(snapshot.disks, {}, &DiskStatistics::name);
-  for (const DiskStatistics& disk : snapshot.disks) {
-    if (NodeStatistics* group = snapshot.parent_of(disk)) add(*group, disk);
+void sum_up(Statistics& stats) {
+  std::ranges::sort(stats.disks, {}, &DiskStatistics::name);
+  for (const DiskStatistics& disk : stats.disks) {
+    if (NodeStatistics* group = stats.parent_of(disk)) add(*group, disk);
   }
   std::map<std::string_view, std::size_t> missing;
-  for (const NodeStatistics& group : snapshot.groups) ++missing[group.parent];
-  for (const NodeStatistics& innermost : snapshot.groups) {
+  for (const NodeStatistics& group : stats.groups) ++missing[group.parent];
+  for (const NodeStatistics& innermost : stats.groups) {
     if (missing.contains(innermost.name)) continue;
     for (const NodeStatistics* whole = &innermost; !whole->parent.empty();
-         whole = snapshot.parent_of(*whole)) {
-      add(*snapshot.parent_of(*whole), *whole);
+         whole = stats.parent_of(*whole)) {
+      add(*stats.parent_of(*whole), *whole);
       if (--missing.at(whole->parent) > 0) break;
     }
   }
-  find_shares_due(snapshot);
-  find_shares_used(snapshot);
+  find_shares_due(stats);
+  find_shares_used(stats);
 }
 
 }  // namespace fairdisk::engine

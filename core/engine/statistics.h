@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "core/base/uuid.h"
-#include "core/control/holdup.h"
+#include "core/control/throttle_reason.h"
 #include "core/control/request.h"
-#include "core/control/terms.h"
+#include "core/control/sla.h"
 #include "core/engine/admission.h"
 #include "core/engine/histogram.h"
 
@@ -48,13 +48,13 @@ struct Counters {
 // For how long a disk has had requests waiting, by cause. It is sampled once a period.
 class Throttling {
  public:
-  control::Duration& operator[](control::Holdup holdup) { return times_[static_cast<std::size_t>(holdup)]; }
-  control::Duration operator[](control::Holdup holdup) const {
-    return times_[static_cast<std::size_t>(holdup)];
+  control::Duration& operator[](control::ThrottleReason reason) { return times_[static_cast<std::size_t>(reason)]; }
+  control::Duration operator[](control::ThrottleReason reason) const {
+    return times_[static_cast<std::size_t>(reason)];
   }
 
   // The main cause, unless the disk has hardly waited in the `span` that this covers.
-  std::optional<control::Holdup> cause(control::Duration span) const;
+  std::optional<control::ThrottleReason> cause(control::Duration span) const;
 
   Throttling& operator-=(const Throttling& earlier);
 
@@ -62,7 +62,7 @@ class Throttling {
   control::Duration by_others{};
 
  private:
-  std::array<control::Duration, control::kHoldups.size()> times_{};
+  std::array<control::Duration, control::kThrottleReasons.size()> times_{};
 };
 
 // A disk, or a group with the sums of all the disks below it.
@@ -74,12 +74,12 @@ struct NodeStatistics {
   control::Share share_now;   // after donation
   control::Share share_used;  // lately, of the device's time at its present speed
 
-  control::Terms terms;
+  control::Sla sla;
   control::Share reserve;    // its own, or else the sum of its children's
   control::DeviceTime debt;  // for urgent requests; a group has that of its disks
 
   Counters total;   // since the engine began to serve the disk
-  Counters recent;  // over the last Snapshot::recent_span
+  Counters recent;  // over the last Statistics::recent_span
 
   std::uint64_t queued = 0;     // requests that have arrived and wait for their first issue
   std::uint64_t in_flight = 0;  // requests that have been issued and not yet answered
@@ -91,9 +91,9 @@ struct DiskStatistics : NodeStatistics {
   Uuid uuid;
   std::uint64_t serial = 0;  // new each time that the engine begins to serve a disk
   std::uint64_t size = 0;
-  Rules rules;
+  AccessRules rules;
   Throttling throttled;                         // as `total`
-  std::optional<control::Holdup> throttled_by;  // lately
+  std::optional<control::ThrottleReason> throttled_by;  // lately
   control::Duration recent_by_others{};
 };
 
@@ -105,7 +105,7 @@ struct Faults {
   std::uint64_t stalls = 0;           // on the issue thread that has seen most
 };
 
-struct Snapshot {
+struct Statistics {
   control::Duration uptime{};
   control::Duration recent_span{};  // the last two to four seconds, or the uptime; never zero
   double vrate = 1;                 // 1.0 is the model's speed
@@ -121,8 +121,8 @@ struct Snapshot {
   NodeStatistics* parent_of(const NodeStatistics& node);  // null at the top
 };
 
-// Finishes a snapshot that the issue threads have described, on any thread: sorts the disks, adds each to
+// Finishes statistics that the issue threads have described, on any thread: sorts the disks, adds each to
 // the groups above it, and works out the shares used.
-void sum_up(Snapshot& snapshot);
+void sum_up(Statistics& stats);
 
 }  // namespace fairdisk::engine

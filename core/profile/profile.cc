@@ -33,7 +33,7 @@ constexpr std::array kRateKeys{
     RateKey{"zerobps", &DeviceRates::zerobps, false},
 };
 
-std::string_view text(const store::Settings& settings, const char* key) {
+std::string_view text(const store::Attributes& settings, const char* key) {
   const auto found = settings.find(key);
   return found == settings.end() ? std::string_view() : found->second;
 }
@@ -49,8 +49,8 @@ std::string whole(double value) { return fmt::format("{:.0f}", value); }
 
 }  // namespace
 
-store::Settings encode(const Profile& profile) {
-  store::Settings settings{{"kind", profile.kind == Kind::caps ? "caps" : "linear"},
+store::Attributes encode(const Profile& profile) {
+  store::Attributes settings{{"kind", profile.kind == Kind::caps ? "caps" : "linear"},
                            {"depth", whole(profile.depth)},
                            {"rlat_us", whole(Microseconds(profile.read_latency).count())},
                            {"wlat_us", whole(Microseconds(profile.write_latency).count())},
@@ -59,7 +59,7 @@ store::Settings encode(const Profile& profile) {
   return settings;
 }
 
-std::optional<Profile> decode(const store::Settings& settings) {
+std::optional<Profile> decode(const store::Attributes& settings) {
   const auto count = [&](const char* key) {
     return static_cast<std::uint32_t>(number(text(settings, key), kLargestCount));
   };

@@ -21,9 +21,9 @@ struct Profile {
 };
 
 // As the pool's label keeps it.
-store::Settings encode(const Profile& profile);
+store::Attributes encode(const Profile& profile);
 
 // Nothing, unless the settings hold a whole and sane profile. Unknown keys are ignored.
-std::optional<Profile> decode(const store::Settings& settings);
+std::optional<Profile> decode(const store::Attributes& settings);
 
 }  // namespace fairdisk::profile

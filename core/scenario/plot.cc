@@ -20,11 +20,11 @@ struct Series {
   double share = 0;  // summed over the samples
 };
 
-std::string topmost(const config::Config& config, const config::Disk& disk) {
+std::string topmost(const config::Config& config, const config::DiskSettings& disk) {
   std::string name = disk.name;
   for (std::string parent = disk.group; !parent.empty();) {
     name = parent;
-    parent = std::ranges::find(config.groups, name, &config::Group::name)->parent;
+    parent = std::ranges::find(config.groups, name, &config::GroupSettings::name)->parent;
   }
   return name;
 }
@@ -41,7 +41,7 @@ void fold_the_least_busy(std::vector<Series>& all) {
 std::vector<Series> series_of(const config::Config& config, const Result& result) {
   std::vector<Series> all;
   for (std::size_t i = 0; i < config.disks.size(); ++i) {
-    const config::Disk& disk = config.disks[i];
+    const config::DiskSettings& disk = config.disks[i];
     const std::string name = config.disks.size() > kMostLines ? topmost(config, disk) : disk.name;
     auto series = std::ranges::find(all, name, &Series::name);
     if (series == all.end()) series = all.insert(all.end(), {.name = name});

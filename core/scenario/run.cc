@@ -65,13 +65,13 @@ class Stage {
                      .seed = scenario.seed}),
         most_requests_(most_requests) {
     control::Dispatcher& dispatcher = simulation_.dispatcher();
-    for (const config::Group& group : scenario.config.groups) {
+    for (const config::GroupSettings& group : scenario.config.groups) {
       nodes_[group.name] = dispatcher.add_group(nodes_.at(group.parent), group.weight);
-      dispatcher.set_terms(nodes_[group.name], group.terms);
+      dispatcher.set_sla(nodes_[group.name], group.sla);
     }
-    for (const config::Disk& disk : scenario.config.disks) {
+    for (const config::DiskSettings& disk : scenario.config.disks) {
       disks_.push_back(nodes_[disk.name] = dispatcher.add_disk(nodes_.at(disk.group), disk.weight));
-      dispatcher.set_terms(disks_.back(), disk.terms);
+      dispatcher.set_sla(disks_.back(), disk.sla);
     }
   }
 

@@ -45,9 +45,9 @@ void read_config_tables(Fields& top, config::Config& config) {
   config::read_keys(tables, config);
   check_count(config.source, "groups", config.groups.size());
   check_count(config.source, "disks", config.disks.size());
-  for (config::Disk& disk : config.disks) {
+  for (config::DiskSettings& disk : config.disks) {
     disk.size = sim::Workload::kDiskSize.count();
-    disk.terms.pausable = disk.terms.urgent && disk.cgroup;
+    disk.sla.pausable = disk.sla.urgent && disk.cgroup;
   }
   config::check_tree(config);
   config::resolve_imports(config);

@@ -43,7 +43,7 @@ Stretch Tally::take() {
   const double length = seconds(end_ - start_);
   Stretch stretch{
       .start = std::exchange(start_, end_), .end = end_, .vrate = std::exchange(vrate_, 0) / length};
-  for (const config::Group& group : config_.groups) stretch.groups.push_back({.name = group.name});
+  for (const config::GroupSettings& group : config_.groups) stretch.groups.push_back({.name = group.name});
   for (std::size_t i = 0; i < disks_.size(); ++i) {
     stretch.disks.push_back(figures_of(config_.disks[i].name, std::exchange(disks_[i], {}), length));
     add_to(stretch.total, stretch.disks.back());

@@ -16,7 +16,7 @@ using State = Piece::State;
 // A daemon may be committing. It rarely does so twice in the time of a reading.
 constexpr int kReadings = 10;
 
-State state_of(const Disk& disk, std::uint64_t granule, const ZeroMap& map) {
+State state_of(const DiskRecord& disk, std::uint64_t granule, const ZeroMap& map) {
   if (!disk.unscrubbed) return State::kData;
   if (!map.known(granule)) return State::kUnknown;
   return map.test(granule) ? State::kZeros : State::kData;
@@ -33,7 +33,7 @@ void add(std::vector<Piece>& pieces, std::uint64_t device_offset, std::uint64_t 
   }
 }
 
-std::vector<Piece> pieces_of(const Disk& disk, const ZeroMap& map, std::uint64_t device_size) {
+std::vector<Piece> pieces_of(const DiskRecord& disk, const ZeroMap& map, std::uint64_t device_size) {
   const ExtentMap extents(disk.extents);
   std::vector<Piece> pieces;
   for (std::uint64_t offset = 0; offset < disk.size; offset += kGranule) {
@@ -67,7 +67,7 @@ Inspection read_once(const Device& device) {
   if (slots.best().state == LabelCopy::State::kValid) {
     const Label& label = found.label.emplace(slots.best().label);
     map = ZeroMap(device, label.zero_map, label.granules);
-    for (const Disk& disk : label.disks) found.pieces[disk.uuid] = pieces_of(disk, map, found.device_size);
+    for (const DiskRecord& disk : label.disks) found.pieces[disk.uuid] = pieces_of(disk, map, found.device_size);
   }
   found.refusal = refusal_of(device, slots, map);
   return found;

@@ -68,7 +68,7 @@ void validate_extents(const Label& label) {
 void validate_disks(const Label& label) {
   std::set<std::string_view> names;
   std::set<Uuid> uuids;
-  for (const Disk& disk : label.disks) {
+  for (const DiskRecord& disk : label.disks) {
     require(!disk.name.empty() && names.insert(disk.name).second, "a disk has no name of its own");
     require(uuids.insert(disk.uuid).second, "two disks have the same UUID");
     require(disk.size > 0 && disk.size % kDiskSizeUnit == 0, "a disk's size is not whole sectors");
@@ -80,22 +80,22 @@ LabelCopy damaged(std::string problem) { return {LabelCopy::State::kDamaged, std
 
 }  // namespace
 
-const Disk* Label::find(std::string_view name) const {
-  const auto found = std::ranges::find(disks, name, &Disk::name);
+const DiskRecord* Label::find(std::string_view name) const {
+  const auto found = std::ranges::find(disks, name, &DiskRecord::name);
   return found == disks.end() ? nullptr : &*found;
 }
 
-const Disk* Label::find(const Uuid& disk) const {
-  const auto found = std::ranges::find(disks, disk, &Disk::uuid);
+const DiskRecord* Label::find(const Uuid& disk) const {
+  const auto found = std::ranges::find(disks, disk, &DiskRecord::uuid);
   return found == disks.end() ? nullptr : &*found;
 }
 
-Disk* Label::find(const Uuid& disk) { return const_cast<Disk*>(std::as_const(*this).find(disk)); }
+DiskRecord* Label::find(const Uuid& disk) { return const_cast<DiskRecord*>(std::as_const(*this).find(disk)); }
 
 Extents Label::used() const {
   Extents all = zero_map;
   all.push_back(scratch);
-  for (const Disk& disk : disks) all.insert(all.end(), disk.extents.begin(), disk.extents.end());
+  for (const DiskRecord& disk : disks) all.insert(all.end(), disk.extents.begin(), disk.extents.end());
   std::ranges::sort(all);
   return all;
 }

@@ -34,18 +34,18 @@ constexpr std::uint64_t zero_map_granules(std::uint64_t pool_granules) {
 }
 
 // The store keeps these for others, and gives them no meaning. Keys and values are UTF-8.
-using Settings = std::map<std::string, std::string>;
-using GroupSettings = std::map<std::string, Settings>;
+using Attributes = std::map<std::string, std::string>;
+using GroupAttributes = std::map<std::string, Attributes>;
 
-struct Disk {
+struct DiskRecord {
   Uuid uuid;
   std::string name;
   std::uint64_t size = 0;  // bytes
   Extents extents;
   bool unscrubbed = false;  // the zero map applies to this disk
-  Settings settings;
+  Attributes settings;
 
-  friend bool operator==(const Disk&, const Disk&) = default;
+  friend bool operator==(const DiskRecord&, const DiskRecord&) = default;
 };
 
 struct Label {
@@ -54,14 +54,14 @@ struct Label {
   std::uint64_t granules = 0;    // the pool's size, with head and tail
   Extents zero_map;
   Extent scratch;  // belongs to no disk, and may be overwritten at any time
-  std::vector<Disk> disks;
-  GroupSettings groups;
-  Settings profile;
+  std::vector<DiskRecord> disks;
+  GroupAttributes groups;
+  Attributes profile;
   Extents freed;  // free, and still to be erased; in the device's order
 
-  const Disk* find(std::string_view name) const;
-  const Disk* find(const Uuid& disk) const;
-  Disk* find(const Uuid& disk);
+  const DiskRecord* find(std::string_view name) const;
+  const DiskRecord* find(const Uuid& disk) const;
+  DiskRecord* find(const Uuid& disk);
   Extents used() const;  // by disks and by the pool itself, in the device's order
 
   std::uint64_t capacity() const;  // the bytes that disks can have in all

@@ -25,13 +25,13 @@ json::array to_json(const Extents& extents) {
   return array;
 }
 
-json::object to_json(const Settings& settings) {
+json::object to_json(const Attributes& settings) {
   json::object object;
   for (const auto& [key, value] : settings) object[key] = value;
   return object;
 }
 
-json::object to_json(const Disk& disk) {
+json::object to_json(const DiskRecord& disk) {
   return {{"uuid", disk.uuid.text()},
           {"name", disk.name},
           {"size", disk.size},
@@ -63,13 +63,13 @@ Extents extents_from(const json::value& value) {
   return extents;
 }
 
-Settings settings_from(const json::value& value) {
-  Settings settings;
+Attributes settings_from(const json::value& value) {
+  Attributes settings;
   for (const auto& entry : value.as_object()) settings.emplace(entry.key(), entry.value().as_string());
   return settings;
 }
 
-Disk disk_from(const json::value& value) {
+DiskRecord disk_from(const json::value& value) {
   const std::optional<Uuid> uuid = Uuid::parse(field(value, "uuid").as_string());
   if (!uuid) throw Error("a disk's UUID is malformed");
   return {.uuid = *uuid,
@@ -81,7 +81,7 @@ Disk disk_from(const json::value& value) {
 }
 
 // A release that does not know the list may have given some of that space away. What is not free is left out.
-Extents freed_from(const Settings& listed, const Label& label) {
+Extents freed_from(const Attributes& listed, const Label& label) {
   const auto number = [&label](const std::string& text) {
     std::uint64_t value = 0;
     std::from_chars(text.data(), text.data() + text.size(), value);
@@ -116,10 +116,10 @@ Label label_from(const json::value& body) {
 
 std::string encode_body(const Label& label) {
   json::array disks;
-  for (const Disk& disk : label.disks) disks.emplace_back(to_json(disk));
+  for (const DiskRecord& disk : label.disks) disks.emplace_back(to_json(disk));
   json::object groups;
   for (const auto& [name, settings] : label.groups) groups[name] = to_json(settings);
-  Settings freed;
+  Attributes freed;
   for (const Extent& extent : label.freed) freed[std::to_string(extent.first)] = std::to_string(extent.count);
   if (!freed.empty()) groups[kFreed] = to_json(freed);
 

@@ -69,7 +69,7 @@ std::string size_text(std::uint64_t bytes) {
   return bytes % kMiB == 0 ? fmt::format("{}MiB", bytes / kMiB) : fmt::format("{} bytes", bytes);
 }
 
-void check_size(const Label& label, const Disk& disk, std::uint64_t size, const FreeSpace& free) {
+void check_size(const Label& label, const DiskRecord& disk, std::uint64_t size, const FreeSpace& free) {
   if (size == 0 || size % kDiskSizeUnit != 0) {
     throw DiskSizeError(
         disk.name, fmt::format("the size of disk \"{}\" must be a positive multiple of {} bytes", disk.name,
@@ -124,7 +124,7 @@ Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
   for (const DiskSpec& spec : specs) {
     const auto [entry, is_new] = index_of.emplace(spec.name, label.disks.size());
     if (is_new) label.disks.push_back({.uuid = Uuid::random(), .name = spec.name});
-    Disk& disk = label.disks[entry->second];
+    DiskRecord& disk = label.disks[entry->second];
     check_size(label, disk, spec.size, free);
     append(pieces, free.extend(disk.extents, granules_for(spec.size) - granules_for(disk.size)));
     disk.size = spec.size;

@@ -18,7 +18,7 @@ inline constexpr std::uint64_t kMinPoolSize = 16 * kMiB;  // leaves 3 MiB for di
 struct DiskSpec {
   std::string name;
   std::uint64_t size = 0;
-  std::optional<Settings> settings;  // replaces the stored ones, if given
+  std::optional<Attributes> settings;  // replaces the stored ones, if given
 };
 
 // A disk cannot have the size that was asked for. It is named so that the caller can point at the config.

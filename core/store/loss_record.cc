@@ -145,10 +145,10 @@ LossRecord::LossRecord(const std::filesystem::path& directory, const Label& labe
   for (Entry& entry : table().used()) {
     if (!found.emplace(entry.disk, &entry).second) free_.push_back(&entry);
   }
-  for (const Disk& disk : label.disks) taken_.insert(found.extract(disk.uuid));
+  for (const DiskRecord& disk : label.disks) taken_.insert(found.extract(disk.uuid));
   for (const auto& [gone, entry] : found) free_.push_back(entry);
   for (Entry* entry : free_) entry->disk = {};
-  for (const Disk& disk : label.disks) {
+  for (const DiskRecord& disk : label.disks) {
     if (!taken_.contains(disk.uuid)) of(disk.uuid).unflushed = 1;
   }
 }

@@ -105,9 +105,9 @@ Label Pool::label() const {
   return label_;
 }
 
-std::optional<Disk> Pool::disk(const Uuid& uuid) const {
+std::optional<DiskRecord> Pool::disk(const Uuid& uuid) const {
   const std::lock_guard held(mutex_);
-  const Disk* found = find(uuid);
+  const DiskRecord* found = find(uuid);
   return found != nullptr ? std::optional(*found) : std::nullopt;
 }
 
@@ -125,19 +125,19 @@ void Pool::apply(const Change& change) {
   }
 
   for (const Uuid& uuid : change.removed) {
-    if (const Disk* disk = next.find(uuid))
+    if (const DiskRecord* disk = next.find(uuid))
       next.freed.insert(next.freed.end(), disk->extents.begin(), disk->extents.end());
   }
   next.freed = in_order(next.freed);
   std::erase_if(next.disks,
-                [&](const Disk& each) { return std::ranges::count(change.removed, each.uuid) > 0; });
+                [&](const DiskRecord& each) { return std::ranges::count(change.removed, each.uuid) > 0; });
   if (change.groups) next.groups = *change.groups;
   if (change.profile) next.profile = *change.profile;
   if (!gained.empty()) {
     encode_label(next);  // refuse before anything is written
     erased_ = without(erased_, gained);
     claim(gained);
-    for (Disk& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
+    for (DiskRecord& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
   }
   commit(std::move(next));
   for (const Uuid& uuid : change.removed) losses_.forget(uuid);
@@ -212,7 +212,7 @@ void Pool::grow(std::uint64_t size) {
 
 std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
   const std::lock_guard held(mutex_);
-  const Disk* found = find(disk);
+  const DiskRecord* found = find(disk);
   std::vector<bool> result;
   if (found == nullptr || !found->unscrubbed) return result;
   for (const Extent& extent : found->extents) {
@@ -226,7 +226,7 @@ std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
 bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules,
                          std::uint64_t failed_flushes) {
   const std::lock_guard held(mutex_);
-  const Disk* found = find(disk);
+  const DiskRecord* found = find(disk);
   if (found == nullptr || !found->unscrubbed) return true;
 
   device_->flush();
@@ -252,7 +252,7 @@ bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granul
 // Makes it durable that `gained` reads as zeros.
 void Pool::claim(const Extents& gained) {
   // The bits of a scrubbed disk mean nothing, and would begin to if it became unscrubbed by growing.
-  for (const Disk& disk : label_.disks) {
+  for (const DiskRecord& disk : label_.disks) {
     if (disk.unscrubbed) continue;
     for (const Extent& extent : disk.extents) zero_map_.assign(extent, false);
   }
@@ -273,7 +273,7 @@ void Pool::claim(const Extents& gained) {
 
 // Also takes the flag off disks whose last granule has been scrubbed.
 void Pool::commit(Label next) {
-  for (Disk& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
+  for (DiskRecord& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
   file_.expect_size(next.granules * kGranule);
   if (next == label_) return;
   if (const char* fault = file_.fault()) throw Error(fmt::format("{} {}", device().path.native(), fault));
@@ -300,9 +300,9 @@ bool Pool::take_back() {
   return true;
 }
 
-const Disk* Pool::find(const Uuid& disk) const {
+const DiskRecord* Pool::find(const Uuid& disk) const {
   if (by_uuid_.empty()) {
-    for (const Disk& each : label_.disks) by_uuid_.emplace(each.uuid, &each);
+    for (const DiskRecord& each : label_.disks) by_uuid_.emplace(each.uuid, &each);
   }
   const auto found = by_uuid_.find(disk);
   return found == by_uuid_.end() ? nullptr : found->second;

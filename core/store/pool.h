@@ -24,8 +24,8 @@ namespace fairdisk::store {
 // What one commit changes. Whatever is not mentioned stays.
 struct Change {
   std::vector<DiskSpec> disks;
-  std::optional<GroupSettings> groups;
-  std::optional<Settings> profile;
+  std::optional<GroupAttributes> groups;
+  std::optional<Attributes> profile;
   std::vector<Uuid> removed;  // disks, as for remove_disk; their space is not used again in this commit
   std::map<Uuid, std::string> renamed;  // before `disks` are looked for by name
   std::uint64_t size = 0;  // if set, the pool first grows to it, which a failure of the rest does not undo
@@ -49,7 +49,7 @@ class Pool {
   LossRecord& losses() { return losses_; }                       // nor does this
   FileWatch& file() { return file_; }
   Label label() const;
-  std::optional<Disk> disk(const Uuid& uuid) const;  // spares a copy of all the others
+  std::optional<DiskRecord> disk(const Uuid& uuid) const;  // spares a copy of all the others
 
   // New space reads as zeros at once, or is unscrubbed. Throws DiskSizeError and changes nothing if a
   // disk would shrink or does not fit. Writes nothing if all is as asked already.
@@ -87,14 +87,14 @@ class Pool {
   void await_erasing(std::unique_lock<std::mutex>& held);
   void record_erased();
   bool take_back();
-  const Disk* find(const Uuid& disk) const;
+  const DiskRecord* find(const Uuid& disk) const;
 
   mutable std::mutex mutex_;
   std::unique_ptr<Device> device_;
   FileWatch file_{device_->traits()};
   LabelSlots slots_;
   Label label_;
-  mutable std::map<Uuid, const Disk*> by_uuid_;  // into the label; made when it is first needed
+  mutable std::map<Uuid, const DiskRecord*> by_uuid_;  // into the label; made when it is first needed
   ZeroMap zero_map_;
   LossRecord losses_;
   bool in_doubt_ = false;  // the device may hold a later label than `label_`

@@ -51,7 +51,7 @@ void ZeroMap::load(const Device& device, std::uint64_t at, std::span<std::byte> 
 bool ZeroMap::known(std::uint64_t granule) const { return !unread_pages_.contains(page_of(granule)); }
 
 void ZeroMap::require_known(const Label& label) const {
-  for (const Disk& disk : label.disks) {
+  for (const DiskRecord& disk : label.disks) {
     if (!disk.unscrubbed) continue;
     for (const Extent& extent : disk.extents) {
       const auto unread = unread_pages_.lower_bound(page_of(extent.first));

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "nbd/direct/terms.h"
+#include "nbd/direct/sla.h"
 #include "nbd/direct/wire.h"
 
 namespace fairdisk::nbd::direct {
@@ -20,10 +20,10 @@ class Handshake {
   enum class State : std::uint8_t { haggling, agreed, ended };
 
   // `offer` is asked each time the client names the disk.
-  Handshake(std::string disk, std::function<Terms()> offer);
+  Handshake(std::string disk, std::function<Sla()> offer);
 
   State state() const { return state_; }
-  const Terms& terms() const { return terms_; }  // once agreed
+  const Sla& sla() const { return sla_; }  // once agreed
 
   // While haggling: the most that feed() takes next. It never reaches past the end of the handshake.
   std::size_t wanted() const { return wanted_; }
@@ -49,9 +49,9 @@ class Handshake {
   void fail(std::string_view why);
 
   std::string disk_;
-  std::function<Terms()> offer_;
+  std::function<Sla()> offer_;
   State state_ = State::haggling;
-  Terms terms_;
+  Sla sla_;
 
   Part part_ = Part::flags;
   std::size_t wanted_ = sizeof(wire::U32);

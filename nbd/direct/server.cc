@@ -52,7 +52,7 @@ class Server::Lobby {
     respond(guest);
   }
 
-  Terms offer(Guest& guest) const {
+  Sla offer(Guest& guest) const {
     guest.admission = server_.admit_(disk_.uuid, guest.client.socket.get());
     return {.size = disk_.size, .writable = guest.admission.writing == channel::Writing::granted};
   }
@@ -85,7 +85,7 @@ class Server::Lobby {
   void hand_over(Seat guest) {
     Client client = std::move(guest->client);
     const engine::Admission admission = guest->admission;
-    client.terms = guest->handshake.terms();
+    client.sla = guest->handshake.sla();
     client.welcome = guest->handshake.take_output();
     guests_.erase(guest);
     try {

@@ -43,7 +43,7 @@ std::size_t limit_to_turn(std::span<iovec> entries) {
 SocketSource::SocketSource(store::Ring& ring, Client client)
     : client_(std::move(client)),
       arena_(client_.commons->allowance, Transmission::kSlots),
-      transmission_(client_.terms, arena_),
+      transmission_(client_.sla, arena_),
       input_(ring, client_.socket.get(), POLLIN, [this](Outcome how) { note_ready(readable_, how); }),
       output_(ring, client_.socket.get(), POLLOUT, [this](Outcome how) { note_ready(writable_, how); }),
       hang_up_(ring, client_.socket.get(), POLLHUP,

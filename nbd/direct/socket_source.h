@@ -28,7 +28,7 @@ struct Commons {
 // A client that has come to the end of its handshake.
 struct Client {
   Fd socket;
-  Terms terms;
+  Sla sla;
   std::string welcome;  // the last bytes of the handshake, to be sent once the engine has the connection
   std::shared_ptr<Commons> commons;
 };

@@ -1,11 +1,11 @@
-#include "nbd/direct/terms.h"
+#include "nbd/direct/sla.h"
 
 #include <cerrno>
 
 namespace fairdisk::nbd::direct {
 
 // Multi-conn, as nothing is cached and a flush covers the whole device.
-wire::Export Terms::on_the_wire() const {
+wire::Export Sla::on_the_wire() const {
   constexpr std::uint16_t kAlways = wire::kHasFlags | wire::kSendFlush | wire::kMultiConn;
   constexpr std::uint16_t kWritable = kAlways | wire::kSendFua | wire::kSendTrim | wire::kSendZeroes;
   constexpr std::uint16_t kReadOnly = kAlways | wire::kReadOnly;
@@ -13,7 +13,7 @@ wire::Export Terms::on_the_wire() const {
 }
 
 // A request with several faults gets the same error as from nbdkit, so the order matters.
-int Terms::refusal(const wire::Request& request) const {
+int Sla::refusal(const wire::Request& request) const {
   const std::uint16_t command = request.command;
   const std::uint64_t offset = request.offset;
   const std::uint64_t length = request.length;

@@ -7,7 +7,7 @@
 namespace fairdisk::nbd::direct {
 
 // What a client is told in the handshake. It holds for as long as the connection lasts.
-struct Terms {
+struct Sla {
   std::uint64_t size = 0;
   bool writable = false;
 

@@ -50,8 +50,8 @@ std::byte* Transmission::Slot::place(std::uint64_t offset) const {
   return buffer.data() + (offset - round_down(streamed ? offset : start, kBufferAlignment));
 }
 
-Transmission::Transmission(const Terms& terms, Arena& arena)
-    : terms_(terms), arena_(arena), free_(slots_.begin(), slots_.end()) {}
+Transmission::Transmission(const Sla& sla, Arena& arena)
+    : sla_(sla), arena_(arena), free_(slots_.begin(), slots_.end()) {}
 
 std::optional<engine::Arrival> Transmission::take() {
   while (due_.empty() && lack_ == Lack::nothing) parse();
@@ -115,7 +115,7 @@ void Transmission::read_header() {
   current_->start = request->offset;
   current_->reply.cookie = request->cookie;
 
-  if (const int error = terms_.refusal(*request)) return refuse(error, payload);
+  if (const int error = sla_.refusal(*request)) return refuse(error, payload);
   if (control::moves_data(current_->rest.op)) return move_to(Stage::buffer);
   submit();
 }

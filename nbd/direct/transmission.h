@@ -22,7 +22,7 @@
 #include "core/engine/source.h"
 #include "nbd/direct/arena.h"
 #include "nbd/direct/inbox.h"
-#include "nbd/direct/terms.h"
+#include "nbd/direct/sla.h"
 #include "nbd/direct/wire.h"
 
 namespace fairdisk::nbd::direct {
@@ -33,7 +33,7 @@ class Transmission {
   static constexpr std::uint32_t kSlots = 128;
 
   // `arena` has room for kSlots blocks.
-  Transmission(const Terms& terms, Arena& arena);
+  Transmission(const Sla& sla, Arena& arena);
   Transmission(const Transmission&) = delete;
   Transmission& operator=(const Transmission&) = delete;
 
@@ -96,7 +96,7 @@ class Transmission {
   void release(Slot& slot);
   void move_to(Stage stage);
 
-  const Terms terms_;
+  const Sla sla_;
   Arena& arena_;
   Inbox inbox_;
 

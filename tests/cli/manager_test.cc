@@ -21,7 +21,7 @@ struct Witness : DiskObserver {
     if (fails) throw Error("no room for a socket");
   }
   void disk_gone(const ServedDisk& disk) override { heard += fmt::format("-{} ", disk.settings.name); }
-  void check_settings(const config::Disk& /*wanted*/) override {
+  void check_settings(const config::DiskSettings& /*wanted*/) override {
     if (refuses) throw UsageError("not like that");
   }
   void check_unused(const ServedDisk& /*disk*/) override {
@@ -51,9 +51,9 @@ class Daemon {
     const auto add = [&](const engine::NodeStatistics& node) {
       text += fmt::format("{}<{}:{} ", node.name, node.parent, node.weight);
     };
-    const engine::Snapshot snapshot = engine_.snapshot();
-    for (const auto& group : snapshot.groups) add(group);
-    for (const auto& disk : snapshot.disks) add(disk);
+    const engine::Statistics stats = engine_.statistics();
+    for (const auto& group : stats.groups) add(group);
+    for (const auto& disk : stats.disks) add(disk);
     return text;
   }
 
@@ -161,10 +161,10 @@ TEST_CASE_FIXTURE(Daemon, "a change that an observer cannot follow is taken back
 TEST_CASE_FIXTURE(Daemon, "notes stay with a disk through changes, and go with it") {
   manager().create_disk("c", {{"size", "2MiB"}}, {{"fs", "xfs"}});
   manager().change_disk("c", {.keys = {{"weight", "2"}}});
-  CHECK(manager().notes("c") == store::Settings{{"fs", "xfs"}});
+  CHECK(manager().notes("c") == store::Attributes{{"fs", "xfs"}});
   manager().set_notes("c", {{"weight", "3"}});
   CHECK(apply("") == "c<:2 ");
-  CHECK(manager().notes("c") == store::Settings{{"weight", "3"}});
+  CHECK(manager().notes("c") == store::Attributes{{"weight", "3"}});
   manager().remove_disk("c");
   manager().create_disk("c", {{"size", "2MiB"}});
   CHECK(manager().notes("c").empty());

@@ -18,12 +18,12 @@ engine::DiskStatistics disk(std::uint64_t serial, const std::string& group, std:
 // Groups "a" and "b" lie in "top".
 struct Scrapes {
   std::vector<std::uint64_t> group_reads(std::vector<engine::DiskStatistics> disks) {
-    engine::Snapshot snapshot{
+    engine::Statistics stats{
         .groups = {{.name = "a", .parent = "top"}, {.name = "b", .parent = "top"}, {.name = "top"}},
         .disks = std::move(disks)};
-    ledger.settle(snapshot);
+    ledger.settle(stats);
     std::vector<std::uint64_t> reads;
-    for (const auto& group : snapshot.groups) reads.push_back(group.total.requests());
+    for (const auto& group : stats.groups) reads.push_back(group.total.requests());
     return reads;
   }
   GroupLedger ledger;
@@ -38,26 +38,26 @@ TEST_CASE("a group's counters neither fall nor jump when a disk moves, goes or s
   CHECK(scrapes.group_reads({disk(3, "a", 2)}) == Reads{113, 5, 118});
 }
 
-bool has_line(const engine::Snapshot& snapshot, const std::string& line) {
-  return metrics_text(snapshot, {}, {}).find('\n' + line + '\n') != std::string::npos;
+bool has_line(const engine::Statistics& stats, const std::string& line) {
+  return metrics_text(stats, {}, {}).find('\n' + line + '\n') != std::string::npos;
 }
 
 TEST_CASE("a histogram's buckets are cumulative, exact and in seconds") {
-  engine::Snapshot snapshot{.disks = {disk(1, "", 3)}};
+  engine::Statistics stats{.disks = {disk(1, "", 3)}};
   for (const auto latency : {1023us, 1025us, 100'000'000us})
-    snapshot.disks[0].total.read_latency.record(latency);
+    stats.disks[0].total.read_latency.record(latency);
   const std::string name = "fairdisk_disk_request_duration_seconds";
-  CHECK(has_line(snapshot, name + R"(_bucket{disk="d1",op="read",le="0.000512"} 0)"));
-  CHECK(has_line(snapshot, name + R"(_bucket{disk="d1",op="read",le="0.001024"} 1)"));
-  CHECK(has_line(snapshot, name + R"(_bucket{disk="d1",op="read",le="16.777216"} 2)"));
-  CHECK(has_line(snapshot, name + R"(_bucket{disk="d1",op="read",le="+Inf"} 3)"));
-  CHECK(has_line(snapshot, name + R"(_sum{disk="d1",op="read"} 100.002048)"));
+  CHECK(has_line(stats, name + R"(_bucket{disk="d1",op="read",le="0.000512"} 0)"));
+  CHECK(has_line(stats, name + R"(_bucket{disk="d1",op="read",le="0.001024"} 1)"));
+  CHECK(has_line(stats, name + R"(_bucket{disk="d1",op="read",le="16.777216"} 2)"));
+  CHECK(has_line(stats, name + R"(_bucket{disk="d1",op="read",le="+Inf"} 3)"));
+  CHECK(has_line(stats, name + R"(_sum{disk="d1",op="read"} 100.002048)"));
 }
 
 TEST_CASE("a name stays text") {
-  engine::Snapshot snapshot{.disks = {disk(1, "", 0)}};
-  snapshot.disks[0].name = "a\"} 1\n\\{}";
-  CHECK(has_line(snapshot, R"(fairdisk_disk_size_bytes{disk="a\"} 1\n\\{}"} 0)"));
+  engine::Statistics stats{.disks = {disk(1, "", 0)}};
+  stats.disks[0].name = "a\"} 1\n\\{}";
+  CHECK(has_line(stats, R"(fairdisk_disk_size_bytes{disk="a\"} 1\n\\{}"} 0)"));
 }
 
 }  // namespace

@@ -147,35 +147,35 @@ TEST_CASE("without an answer the old figures fade, until there are new ones") {
 }
 
 // What a daemon tells that has disks of these names, and has done nothing else.
-engine::Snapshot snapshot_of(std::initializer_list<const char*> disks) {
-  engine::Snapshot snapshot;
-  snapshot.recent_span = std::chrono::seconds(2);
-  for (const char* name : disks) snapshot.disks.emplace_back().name = name;
-  return snapshot;
+engine::Statistics statistics_of(std::initializer_list<const char*> disks) {
+  engine::Statistics stats;
+  stats.recent_span = std::chrono::seconds(2);
+  for (const char* name : disks) stats.disks.emplace_back().name = name;
+  return stats;
 }
 
-Reading reading_of(const engine::Snapshot& snapshot) {
+Reading reading_of(const engine::Statistics& stats) {
   const Manager::State state{.label = store::new_label(kGiB)};
-  return parse_reading(status_json(state, {{.path = "/a\x1b"}}, snapshot, {state, std::nullopt}));
+  return parse_reading(status_json(state, {{.path = "/a\x1b"}}, stats, {state, std::nullopt}));
 }
 
 TEST_CASE("a device that hangs is named above the table") {
-  engine::Snapshot snapshot = snapshot_of({});
-  snapshot.stalled = true;
-  CHECK(text_of(View(reading_of(snapshot), {80, 24}, kAscii))[2] == "pool: the device hangs");
+  engine::Statistics stats = statistics_of({});
+  stats.stalled = true;
+  CHECK(text_of(View(reading_of(stats), {80, 24}, kAscii))[2] == "pool: the device hangs");
 }
 
 TEST_CASE("a device's faults stand above the table") {
-  engine::Snapshot snapshot = snapshot_of({});
-  snapshot.faults = {.errors = 3, .failed_flushes = 1, .stalls = 2};
-  CHECK(text_of(View(reading_of(snapshot), {80, 24}, kAscii))[2] ==
+  engine::Statistics stats = statistics_of({});
+  stats.faults = {.errors = 3, .failed_flushes = 1, .stalls = 2};
+  CHECK(text_of(View(reading_of(stats), {80, 24}, kAscii))[2] ==
         "device faults: errors 3, failed flushes 1, stalls 2; see the log");
 }
 
 TEST_CASE("a disk whose requests all wait is not idle, and a path cannot steer the terminal") {
-  engine::Snapshot snapshot = snapshot_of({"stuck", "unused"});
-  snapshot.disks.front().queued = 3;
-  const Reading reading = reading_of(snapshot);
+  engine::Statistics stats = statistics_of({"stuck", "unused"});
+  stats.disks.front().queued = 3;
+  const Reading reading = reading_of(stats);
   CHECK(reading.device == "/a\\x1b");
   CHECK_FALSE(reading.nodes.at(0).idle);
   CHECK(reading.nodes.at(1).idle);

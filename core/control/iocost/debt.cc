@@ -28,7 +28,7 @@ void Debts::grow(std::size_t nodes) {
 
 bool Debts::changed(NodeId node) {
   ++pause_generation_;
-  const NodeId now = tenants_.terms[node].urgent ? payer(node) : kRoot;
+  const NodeId now = tenants_.sla[node].urgent ? payer(node) : kRoot;
   const NodeId was = std::exchange(roles_[node].payer, now);
   if (now == was) return false;
   if (was == kRoot) urgent_.push_back(node);
@@ -64,7 +64,7 @@ NodeId Debts::payer(NodeId disk) const {
 
 Instant Debts::release(NodeId disk) const {
   Instant latest;
-  if (urgent_.empty() || tenants_.terms[disk].urgent) return latest;
+  if (urgent_.empty() || tenants_.sla[disk].urgent) return latest;
   for (NodeId id = tenants_.tree.parent(disk); id != kRoot; id = tenants_.tree.parent(id)) {
     if (!debts_[id].paced) latest = std::max(latest, debts_[id].bucket.even_at());
   }
@@ -84,7 +84,7 @@ bool Debts::issued(const Piece& piece, double rate) {
         debt.bucket.even_at() > now + kBound * times && debt.bucket.owed(now) > kLeastBound * times;
     return large || now - debt.since > kLongestHold * times;
   };
-  const bool pausable = tenants_.terms[disk].pausable;
+  const bool pausable = tenants_.sla[disk].pausable;
   if (pausable && is_past(1)) set_pausing(debt, true);
   debt.paced = is_past(pausable ? kPausingFails : 1);
   if (debt.paced) debt.bucket.set_rate(debt.rate * kRepayingPart, now);

@@ -21,12 +21,12 @@ class Debts {
   explicit Debts(const Tenants& tenants) : tenants_(tenants) {}
 
   void grow(std::size_t nodes);
-  bool changed(NodeId node);  // its parent or its terms; true if a debt has lost its last urgent disk
+  bool changed(NodeId node);  // its parent or its SLA; true if a debt has lost its last urgent disk
   const std::vector<NodeId>& urgent_disks() const { return urgent_; }
   NodeId payer(NodeId disk) const;
 
-  bool goes_at_once(NodeId disk) const { return tenants_.terms[disk].urgent && !debts_[payer(disk)].paced; }
-  bool wants_pause(NodeId disk) const { return tenants_.terms[disk].pausable && debts_[payer(disk)].pausing; }
+  bool goes_at_once(NodeId disk) const { return tenants_.sla[disk].urgent && !debts_[payer(disk)].paced; }
+  bool wants_pause(NodeId disk) const { return tenants_.sla[disk].pausable && debts_[payer(disk)].pausing; }
   bool is_paced(NodeId node, Instant now) const {
     return debts_[node].paced && owed(node, now) > DeviceTime();
   }

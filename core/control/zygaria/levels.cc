@@ -51,11 +51,11 @@ void Levels::survey(double speed, Duration period, Instant now) {
   for (const NodeId id : tree.active()) {
     Record& record = records_[id];
     const NodeId parent = tree.parent(id);
-    const Terms& terms = tenants_.terms[id];
+    const Sla& sla = tenants_.sla[id];
     Vessel vessel{.parent = parent == kRoot ? Vessel::kNone : records_[parent].index,
                   .weight = static_cast<double>(tree.weight(id)),
                   .floor = reserves_.of(id).count(),
-                  .ceiling = terms.limit.value_or(Share(1)).count()};
+                  .ceiling = sla.limit.value_or(Share(1)).count()};
     const auto index = static_cast<std::uint32_t>(due_.size());
     due_.push_back(vessel);
     owed_.push_back(vessel);

@@ -34,10 +34,10 @@ void Limits::CapBuckets::spend(bool writes, double tokens, Instant now, Duration
   directions[writes].spend(tokens, now, saving);
 }
 
-void Limits::terms_changed(NodeId id, double speed, Instant now) {
+void Limits::sla_changed(NodeId id, double speed, Instant now) {
   buckets_[id].closed_until = {};
-  buckets_[id].iops.set(tenants_.terms[id].iops, now);
-  buckets_[id].bytes.set(tenants_.terms[id].bps, now);
+  buckets_[id].iops.set(tenants_.sla[id].iops, now);
+  buckets_[id].bytes.set(tenants_.sla[id].bps, now);
   set_speed(id, speed, now);
 }
 
@@ -47,7 +47,7 @@ void Limits::review(double speed, Instant now) {
 }
 
 void Limits::set_speed(NodeId id, double speed, Instant now) {
-  buckets_[id].time.set_rate(tenants_.terms[id].limit.value_or(Share()).count() * speed, now);
+  buckets_[id].time.set_rate(tenants_.sla[id].limit.value_or(Share()).count() * speed, now);
 }
 
 Limits::Release Limits::release(const Request& request, bool has_backlog, Instant now) const {
@@ -63,7 +63,7 @@ Limits::Release Limits::release(const Request& request, bool has_backlog, Instan
       const Instant even = std::max(buckets.iops.even_at(writes), buckets.bytes.even_at(writes));
       if (even > release.at) release = {even, id, true};
     }
-    if (tenants_.terms[id].urgent) break;
+    if (tenants_.sla[id].urgent) break;
   }
   return release;
 }
@@ -85,14 +85,14 @@ Instant Limits::gather(NodeId disk, Release release, bool for_burst, Instant now
 }
 
 bool Limits::is_under_limit(NodeId node) const {
-  while (node != kRoot && !tenants_.terms[node].limit) node = tenants_.tree.parent(node);
+  while (node != kRoot && !tenants_.sla[node].limit) node = tenants_.tree.parent(node);
   return node != kRoot;
 }
 
 void Limits::issued(const Piece& piece) {
   const std::optional<Request::Command> command = std::exchange(piece.request->command, std::nullopt);
   if (!any()) return;
-  const bool urgent = tenants_.terms[piece.request->disk].urgent;
+  const bool urgent = tenants_.sla[piece.request->disk].urgent;
   for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
     Buckets& buckets = buckets_[id];
     const Instant free_from = urgent && id != piece.request->disk ? piece.issued + kMostOverdraft : kNever;
@@ -100,7 +100,7 @@ void Limits::issued(const Piece& piece) {
     if (!command || tenants_.census.caps == 0) continue;
     const bool writes = command->op != Op::read;
     const bool gathers = id == piece.request->disk && is_under_limit(id);
-    const Duration saving = std::max(tenants_.terms[id].burst, gathers ? kTimeSaving : kSaving);
+    const Duration saving = std::max(tenants_.sla[id].burst, gathers ? kTimeSaving : kSaving);
     if (buckets.iops.even_at(writes) < free_from) buckets.iops.spend(writes, 1, piece.issued, saving);
     if (moves_data(command->op) && buckets.bytes.even_at(writes) < free_from) {
       buckets.bytes.spend(writes, static_cast<double>(command->length.count()), piece.issued, saving);

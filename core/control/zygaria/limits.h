@@ -14,7 +14,7 @@ class Limits {
   explicit Limits(const Tenants& tenants) : tenants_(tenants) {}
 
   void grow(std::size_t nodes) { buckets_.resize(nodes); }
-  void terms_changed(NodeId id, double speed, Instant now);
+  void sla_changed(NodeId id, double speed, Instant now);
   void review(double speed, Instant now);  // once a period
 
   bool any() const { return tenants_.census.limits + tenants_.census.caps > 0; }

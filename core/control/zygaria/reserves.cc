@@ -56,7 +56,7 @@ void Reserves::review(double speed, Instant now) {
 }
 
 Share Reserves::of(NodeId id) const {
-  return tenants_.terms[id].reserve.value_or(
+  return tenants_.sla[id].reserve.value_or(
       Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
 }
 
@@ -81,12 +81,12 @@ Instant Reserves::Node::deadline() const { return bucket.is_set() ? bucket.even_
 
 // Adds the node's reserve to the sums above it, or takes it away.
 void Reserves::count_in(NodeId id, int sign, double speed, Instant now) {
-  const std::optional<Share> own = tenants_.terms[id].reserve;
+  const std::optional<Share> own = tenants_.sla[id].reserve;
   const std::int64_t units = own ? std::llround(own->count() * kUnitsInDevice) : nodes_[id].childrens;
   if (units == 0) return;
   for (NodeId up = tenants_.tree.parent(id); up != kRoot; up = tenants_.tree.parent(up)) {
     nodes_[up].childrens += sign * units;
-    if (tenants_.terms[up].reserve) break;
+    if (tenants_.sla[up].reserve) break;
     set_rate(up, speed, now);
   }
 }

@@ -18,7 +18,7 @@ class Reserves {
   explicit Reserves(const Tenants& tenants) : tenants_(tenants) {}
 
   void grow(std::size_t nodes);
-  // Before and after a change to the node's parent or terms.
+  // Before and after a change to the node's parent or SLA.
   void leave(NodeId id, double speed, Instant now);
   void join(NodeId id, double speed, Instant now);
   void review(double speed, Instant now);  // once a period

@@ -63,7 +63,7 @@ TEST_CASE("access is printed as it parses") {
 }
 
 TEST_CASE("a key that is set from text means what it does in the file") {
-  Disk disk;
+  DiskSettings disk;
   set_key(disk, "weight", "200");
   set_key(disk, "group", "007");
   set_key(disk, "size", "1GiB");
@@ -80,14 +80,14 @@ TEST_CASE("a key that is set from text means what it does in the file") {
 }
 
 TEST_CASE("bad text is refused, and changes nothing") {
-  Disk disk;
+  DiskSettings disk;
   check_refused([&] { set_key(disk, "weight", "0"); }, "weight: 0 is out of range");
   check_refused([&] { set_key(disk, "weight", "1\nsize = 2"); }, "weight: ");
   check_refused([&] { set_key(disk, "wieght", "1"); }, R"(did you mean "weight"?)");
   check_refused([&] { set_key(disk, "group", "../x"); }, "not a valid name");
   check_refused([&] { set_key(disk, "tls_psk", "db.psk"); }, "relative path");
   CHECK(disk.weight == control::kDefaultWeight);
-  Group group;
+  GroupSettings group;
   check_refused([&] { set_key(group, "size", "1G"); }, R"(use "parent", "weight", )");
 }
 

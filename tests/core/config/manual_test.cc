@@ -29,9 +29,9 @@ TEST_CASE("every key has a row in the manual") {
   for (const Section& section : sections_of(config)) {
     check_rows(section, section.name.empty() ? "" : std::string(section.name) + ".");
   }
-  Group group;
+  GroupSettings group;
   check_rows(section_of(group), "groups.NAME.");
-  Disk disk;
+  DiskSettings disk;
   check_rows(section_of(disk), "disks.NAME.");
 }
 

@@ -162,7 +162,7 @@ TEST_CASE("the background scrubs all that is left, unseen") {
   REQUIRE(eventually([&] { return rig.statistics("a").unscrubbed_bytes == 0; }));
   REQUIRE(eventually([&] { return rig.statistics("b").unscrubbed_bytes == 0; }));
   CHECK(rig.pool().unscrubbed(rig.uuid("a")).empty());
-  CHECK(rig.engine().snapshot().disks.size() == 2);
+  CHECK(rig.engine().statistics().disks.size() == 2);
   CHECK(rig.statistics("a").total.charged.count() == 0);
   CHECK((read(*rig.connect("a"), 0, Rig::kDiskSize) == Data(Rig::kDiskSize)));
 }

@@ -39,8 +39,8 @@ TEST_CASE("statistics count each kind of command, and groups sum the disks below
   REQUIRE(b->write(filled(4096, 1), 0, false) == 0);
   read(*b, 0, 10);
 
-  const Snapshot snapshot = rig.engine().snapshot();
-  const DiskStatistics& disk = snapshot.disks.at(0);
+  const Statistics stats = rig.engine().statistics();
+  const DiskStatistics& disk = stats.disks.at(0);
   CHECK(disk.parent == "inner");
   CHECK(disk.weight == 7);
   CHECK(disk.total.traffic(Op::write).bytes == 100);
@@ -48,8 +48,8 @@ TEST_CASE("statistics count each kind of command, and groups sum the disks below
   CHECK(disk.total.flush_latency.count() == 1);
   CHECK(disk.queued + disk.in_flight == 0);
 
-  const NodeStatistics& outer = snapshot.groups.at(1);
-  CHECK(snapshot.groups.at(0).total.requests() == 2);
+  const NodeStatistics& outer = stats.groups.at(1);
+  CHECK(stats.groups.at(0).total.requests() == 2);
   CHECK(outer.total.requests() == 4);
   CHECK(outer.total.write_latency.count() == 2);
   CHECK(outer.connections == 2);
@@ -83,9 +83,9 @@ TEST_CASE("changes that make no sense are refused") {
   CHECK_THROWS_AS(engine.add_disk(Uuid::random(), {}), UsageError);
   CHECK_THROWS_AS(engine.change_disk(rig.uuid("a"), {.parent = "inner", .weight = 0}), UsageError);
   engine.remove_group("inner");
-  CHECK(engine.snapshot().groups.size() == 1);
+  CHECK(engine.statistics().groups.size() == 1);
   CHECK(engine.stop());
-  CHECK_THROWS_AS(engine.snapshot(), Error);
+  CHECK_THROWS_AS(engine.statistics(), Error);
 }
 
 TEST_CASE("a disk can be removed once it has no connections, even while it is scrubbed") {
@@ -94,7 +94,7 @@ TEST_CASE("a disk can be removed once it has no connections, even while it is sc
   CHECK_THROWS_AS(rig.engine().remove_disk(rig.uuid("a")), Error);
   client.reset();
   rig.engine().remove_disk(rig.uuid("a"));
-  CHECK(rig.engine().snapshot().disks.size() == 1);
+  CHECK(rig.engine().statistics().disks.size() == 1);
 }
 
 TEST_CASE("connections that have ended leave no descriptor or mapping") {

@@ -144,8 +144,8 @@ void Rig::restart() {
 Uuid Rig::uuid(const std::string& disk) const { return pool_->label().find(disk)->uuid; }
 
 DiskStatistics Rig::statistics(const std::string& disk) {
-  const Snapshot snapshot = engine_->snapshot();
-  return *std::ranges::find(snapshot.disks, disk, &DiskStatistics::name);
+  const Statistics stats = engine_->statistics();
+  return *std::ranges::find(stats.disks, disk, &DiskStatistics::name);
 }
 
 std::unique_ptr<channel::Client> Rig::connect(const std::string& disk, Fd own_client) {

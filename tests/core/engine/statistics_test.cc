@@ -44,18 +44,18 @@ TEST_CASE(
   const auto node = [](const char* name, const char* parent, double bent) {
     return NodeStatistics{.name = name, .parent = parent, .weight = 100, .share_due = control::Share(bent)};
   };
-  Snapshot snapshot{
+  Statistics stats{
       .recent_span = 1s,
       .groups = {node("g", "", 0.3)},
       .disks = {{node("a", "g", 0.1)}, {node("b", "g", 0.2)}, {node("c", "", 0.7)}, {node("idle", "", 0)}}};
-  snapshot.disks[0].terms.limit = control::Share(0.1);
-  snapshot.disks[2].reserve = control::Share(0.6);
-  sum_up(snapshot);
-  CHECK(snapshot.groups[0].share_due.count() == doctest::Approx(0.4));
-  CHECK(snapshot.disks[0].share_due.count() == doctest::Approx(0.1));
-  CHECK(snapshot.disks[1].share_due.count() == doctest::Approx(0.3));
-  CHECK(snapshot.disks[2].share_due.count() == doctest::Approx(0.6));
-  CHECK(snapshot.disks[3].share_due.count() == 0);
+  stats.disks[0].sla.limit = control::Share(0.1);
+  stats.disks[2].reserve = control::Share(0.6);
+  sum_up(stats);
+  CHECK(stats.groups[0].share_due.count() == doctest::Approx(0.4));
+  CHECK(stats.disks[0].share_due.count() == doctest::Approx(0.1));
+  CHECK(stats.disks[1].share_due.count() == doctest::Approx(0.3));
+  CHECK(stats.disks[2].share_due.count() == doctest::Approx(0.6));
+  CHECK(stats.disks[3].share_due.count() == 0);
 }
 
 }  // namespace fairdisk::engine

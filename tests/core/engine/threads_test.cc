@@ -50,7 +50,7 @@ TEST_CASE("weights hold between disks on different threads, either way round") {
 
 TEST_CASE("a client that vanishes with writes waiting in the hub leaves nothing, and its disk can go") {
   Rig rig({.threads = 2});
-  rig.engine().change_disk(rig.uuid("a"), {.terms = {.iops = {.total = 0.01}}});
+  rig.engine().change_disk(rig.uuid("a"), {.sla = {.iops = {.total = 0.01}}});
   const Readers neighbour(rig, "b");
   Doomed doomed(rig);
   // The cap lets one through. While its grant crosses from the hub, it would pass for one that waits.

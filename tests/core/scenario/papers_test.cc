@@ -80,8 +80,8 @@ TEST_CASE(
 
   Scenario unguarded = load(SCENARIOS "zygaria-fig6.toml");
   set_policy(unguarded, "none");
-  for (config::Group& group : unguarded.config.groups) group.terms = {};
-  for (config::Disk& disk : unguarded.config.disks) disk.terms = {};
+  for (config::GroupSettings& group : unguarded.config.groups) group.sla = {};
+  for (config::DiskSettings& disk : unguarded.config.disks) disk.sla = {};
   CHECK(least_in_6s(run(unguarded), 1, &Figures::iops) < 0.5 * 6);
 }
 
@@ -90,7 +90,7 @@ TEST_CASE("Zygaria, section 5.3: ten groups of ten get within 2% of the throughp
   const Stretch controlled = run(scenario).phases.at(0);
   for (const Figures& group : controlled.groups) CHECK(group.share == within(0.05, 0.1));
   set_policy(scenario, "none");
-  for (config::Group& group : scenario.config.groups) group.terms = {};
+  for (config::GroupSettings& group : scenario.config.groups) group.sla = {};
   CHECK(controlled.total.iops == within(0.02, run(scenario).phases.at(0).total.iops));
 }
 
@@ -109,7 +109,7 @@ TEST_CASE("IOCost, figure 14: beside a memory leak the service keeps 80%") {
 
   Scenario unguarded = load(SCENARIOS "iocost-fig14.toml");
   set_policy(unguarded, "none");
-  unguarded.config.disks[1].terms = {};
+  unguarded.config.disks[1].sla = {};
   CHECK(run(unguarded).phases.at(1).disks[0].iops < 0.5 * alone);
 }
 

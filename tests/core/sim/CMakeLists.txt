@@ -1,5 +1,5 @@
 fairdisk_test(sim
-  SOURCES churn_test.cc devices_test.cc holdup_test.cc properties_test.cc upheaval.cc
+  SOURCES churn_test.cc devices_test.cc throttle_reason_test.cc properties_test.cc upheaval.cc
   FIGURES better_test.cc contest.cc guarantees_test.cc insulation_test.cc
           lone_test.cc paper_test.cc policies_test.cc shares_test.cc
   LINK fairdisk_sim)

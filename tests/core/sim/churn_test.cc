@@ -5,7 +5,7 @@
 namespace fairdisk::sim {
 namespace {
 
-void check_that_all_ends(std::uint64_t seed, bool with_terms) {
+void check_that_all_ends(std::uint64_t seed, bool with_sla) {
   CAPTURE(seed);
   const std::array<DeviceSpec, 3> devices{Ssd{}, HardDisk{}, CloudVolume{}};
   Random random(seed);
@@ -13,7 +13,7 @@ void check_that_all_ends(std::uint64_t seed, bool with_terms) {
   setup.seed = seed;
   setup.policy = policy_of(seed);
   Simulation simulation(setup);
-  Upheaval upheaval(simulation, setup, random, with_terms);
+  Upheaval upheaval(simulation, setup, random, with_sla);
   upheaval.run(60);
   upheaval.let_guests_finish();
   CHECK(simulation.unanswered() == 0);

@@ -82,7 +82,7 @@ std::vector<Standing> contest(const Setup& setup, const std::vector<Contestant>&
   for (const Contestant& each : contestants) {
     const NodeId id = each.load ? shared.add(each.weight, *each.load, each.parent)
                                 : shared.dispatcher().add_group(each.parent, each.weight);
-    shared.dispatcher().set_terms(id, each.terms);
+    shared.dispatcher().set_sla(id, each.sla);
   }
   shared.run(stretch / 2);
   const Outcome outcome = shared.run(stretch);

@@ -22,7 +22,7 @@ struct Contestant {
   std::uint32_t weight = 100;
   std::optional<Load> load;
   NodeId parent = control::kRoot;
-  control::Terms terms;
+  control::Sla sla;
 };
 
 struct Standing {

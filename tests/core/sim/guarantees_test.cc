@@ -8,20 +8,20 @@ namespace {
 
 using control::PolicyKind;
 using control::Share;
-using control::Terms;
+using control::Sla;
 
 constexpr std::array kPolicies{PolicyKind::iocost, PolicyKind::fairio, PolicyKind::wdt, PolicyKind::none};
 
-NodeId add(Simulation& simulation, std::uint32_t weight, const Terms& terms, const Load& load = {},
+NodeId add(Simulation& simulation, std::uint32_t weight, const Sla& sla, const Load& load = {},
            NodeId parent = control::kRoot) {
   const NodeId disk = simulation.add(weight, load, parent);
-  simulation.dispatcher().set_terms(disk, terms);
+  simulation.dispatcher().set_sla(disk, sla);
   return disk;
 }
 
-NodeId add_group(Simulation& simulation, std::uint32_t weight, const Terms& terms = {}) {
+NodeId add_group(Simulation& simulation, std::uint32_t weight, const Sla& sla = {}) {
   const NodeId group = simulation.dispatcher().add_group(control::kRoot, weight);
-  simulation.dispatcher().set_terms(group, terms);
+  simulation.dispatcher().set_sla(group, sla);
   return group;
 }
 
@@ -95,14 +95,14 @@ TEST_CASE("reserves and limits move time within their group, and not out of it")
   const NodeId second = simulation.add(100, {}, group);
   simulation.add(100, {});
   CHECK(settled(simulation)[second].use == within(0.05, 0.1));
-  simulation.dispatcher().set_terms(first, {.limit = Share(0.1)});
+  simulation.dispatcher().set_sla(first, {.limit = Share(0.1)});
   CHECK(settled(simulation)[second].use == within(0.03, 0.4));
 }
 
 TEST_CASE("an unused reserve goes to the others, and is back at once") {
   Simulation simulation(on(Ssd{}));
   const NodeId reserved = simulation.dispatcher().add_disk(control::kRoot, 1);
-  simulation.dispatcher().set_terms(reserved, {.reserve = Share(0.5)});
+  simulation.dispatcher().set_sla(reserved, {.reserve = Share(0.5)});
   const NodeId hog = simulation.add(10000, {});
   CHECK(settled(simulation)[hog].use > 0.98);
   simulation.start(reserved, {});
@@ -111,13 +111,13 @@ TEST_CASE("an unused reserve goes to the others, and is back at once") {
 }
 
 TEST_CASE("weights count under a group's limit, its cap and its reserve") {
-  for (const Terms& terms : {Terms{.limit = Share(0.3)}, Terms{.iops = {.total = 1200}},
-                             Terms{.iops = {.total = 9}}, Terms{.reserve = Share(0.6)}}) {
+  for (const Sla& sla : {Sla{.limit = Share(0.3)}, Sla{.iops = {.total = 1200}},
+                             Sla{.iops = {.total = 9}}, Sla{.reserve = Share(0.6)}}) {
     for (const bool alone : {true, false}) {
-      CAPTURE(terms.iops.total);
+      CAPTURE(sla.iops.total);
       CAPTURE(alone);
       Simulation simulation(on(Ssd{}));
-      const NodeId group = add_group(simulation, 100, terms);
+      const NodeId group = add_group(simulation, 100, sla);
       const NodeId high = simulation.add(200, {.depth = 8}, group);
       const NodeId low = simulation.add(100, {.depth = 16}, group);
       if (!alone) simulation.add(100, {});
@@ -166,7 +166,7 @@ TEST_CASE("a raised cap applies to requests that already wait") {
   Simulation simulation(on(Ssd{}));
   const NodeId disk = add(simulation, 100, {.bps = {.total = 100}});
   simulation.run(1s);
-  simulation.dispatcher().set_terms(disk, {.bps = {.total = 4096e3}});
+  simulation.dispatcher().set_sla(disk, {.bps = {.total = 4096e3}});
   CHECK(simulation.run(100ms)[disk].iops > 1000);
   CHECK(simulation.run(1s)[disk].iops == within(0.02, 1000));
 }
@@ -188,8 +188,8 @@ TEST_CASE("urgent requests do not wait, and their group pays and no outsider") {
 }
 
 TEST_CASE("a flood of urgent requests past a group's ceiling does not shut the group out afterwards") {
-  for (const Terms& ceiling :
-       {Terms{.limit = Share(0.05)}, Terms{.iops = {.total = 100}}, Terms{.bps = {.total = 1e6}}}) {
+  for (const Sla& ceiling :
+       {Sla{.limit = Share(0.05)}, Sla{.iops = {.total = 100}}, Sla{.bps = {.total = 1e6}}}) {
     Simulation simulation(on(Ssd{}));
     const NodeId group = add_group(simulation, 100, ceiling);
     const NodeId swap = add(simulation, 100, {.urgent = true}, kSwapFlood, group);

@@ -151,7 +151,7 @@ TEST_CASE("wdt shares 10:5:2.5:1 among the paper's loads, and moves more than st
   Simulation capped(without_control(on(Ssd{})));
   for (std::size_t i = 0; i < loads.size(); ++i) {
     const double each = all_bytes(outcome) / 10 * kWdtWeights[i] / 1850 / 2;
-    capped.dispatcher().set_terms(capped.add(100, loads[i]), {.bps = {.read = each, .write = each}});
+    capped.dispatcher().set_sla(capped.add(100, loads[i]), {.bps = {.read = each, .write = each}});
   }
   capped.run(10s);
   CHECK(all_bytes(outcome) / all_bytes(capped.run(10s)) > 1.2);
@@ -200,7 +200,7 @@ TEST_CASE("fairio and wdt share by groups, also under a group's cap") {
       CAPTURE(cap);
       Simulation simulation(under(policy, on(Ssd{})));
       const NodeId group = simulation.dispatcher().add_group(control::kRoot, 100);
-      simulation.dispatcher().set_terms(group, {.iops = {.total = cap}});
+      simulation.dispatcher().set_sla(group, {.iops = {.total = cap}});
       const NodeId high = simulation.add(200, {.depth = 8}, group);
       const NodeId low = simulation.add(100, {.depth = 16}, group);
       simulation.add(100, {});

@@ -1,4 +1,4 @@
-// What must hold for any tree, terms and loads. A failure prints its seed and its tree.
+// What must hold for any tree, SLA and loads. A failure prints its seed and its tree.
 #include <sstream>
 
 #include "tests/core/sim/upheaval.h"
@@ -8,7 +8,7 @@ namespace {
 
 using control::kRoot;
 using control::Share;
-using control::Terms;
+using control::Sla;
 
 // Together they are longer than a request may wait.
 constexpr Duration kWindow = 500ms;
@@ -19,9 +19,9 @@ constexpr int kUpheavalSteps = 30;
 struct Member {
   NodeId parent = kRoot;
   std::uint32_t weight = 0;
-  Terms terms;
+  Sla sla;
   std::optional<Load> load;  // a group has none
-  bool capped = false;       // by its own terms, or those of a group above it
+  bool capped = false;       // by its own SLA, or those of a group above it
 
   double can_use = 0;  // what it is sure to want, and is allowed
   double use = 0;
@@ -65,12 +65,12 @@ class Trial {
          << " at worst";
     for (NodeId id = 1; id < members_.size(); ++id) {
       const Member& member = members_[id];
-      const Terms& terms = member.terms;
+      const Sla& sla = member.sla;
       text << "\n  " << id << " in " << member.parent << ": use " << member.use << ", weight "
            << member.weight;
-      if (terms.reserve) text << ", reserve " << terms.reserve->count();
-      if (terms.limit) text << ", limit " << terms.limit->count();
-      text << (member.capped ? ", capped" : "") << (terms.urgent ? ", urgent" : "");
+      if (sla.reserve) text << ", reserve " << sla.reserve->count();
+      if (sla.limit) text << ", limit " << sla.limit->count();
+      text << (member.capped ? ", capped" : "") << (sla.urgent ? ", urgent" : "");
       if (const auto& load = member.load) {
         text << (load->op == Op::read ? ", reads " : ", writes ") << load->size.count() << " at depth "
              << load->depth << " and rate " << load->rate;
@@ -90,20 +90,20 @@ class Trial {
       const double room = free * between(0.1, 0.7);
       free -= room;
       const bool is_group = level < 2 && one_in(3);
-      Member member{.parent = parent, .weight = any_weight(), .terms = any_terms(room)};
+      Member member{.parent = parent, .weight = any_weight(), .sla = any_sla(room)};
       if (!is_group) member.load = any_load();
       const NodeId id = add(member);
       if (is_group) grow(id, room, level + 1);
     }
   }
 
-  Terms any_terms(double room) {
-    Terms terms;
-    if (one_in(2)) terms.reserve = Share(room);
-    if (one_in(4)) terms.limit = Share(std::max(room, 0.02) * between(1, 1.5));
-    if (one_in(10)) terms.iops.total = between(50, 1000);
-    if (one_in(10)) terms.bps.total = between(1e6, 20e6);
-    return terms;
+  Sla any_sla(double room) {
+    Sla sla;
+    if (one_in(2)) sla.reserve = Share(room);
+    if (one_in(4)) sla.limit = Share(std::max(room, 0.02) * between(1, 1.5));
+    if (one_in(10)) sla.iops.total = between(50, 1000);
+    if (one_in(10)) sla.bps.total = between(1e6, 20e6);
+    return sla;
   }
 
   Load any_load() {
@@ -119,7 +119,7 @@ class Trial {
   // In a group of its own, since debt may take a sibling's reserve and pass the group's limit.
   void add_swap() {
     const NodeId group = add({.weight = any_weight()});
-    add({.parent = group, .weight = any_weight(), .terms = {.urgent = true}, .load = any_load()});
+    add({.parent = group, .weight = any_weight(), .sla = {.urgent = true}, .load = any_load()});
     add({.parent = group, .weight = any_weight(), .load = any_load()});
   }
 
@@ -127,8 +127,8 @@ class Trial {
     control::Dispatcher& dispatcher = simulation_.dispatcher();
     const NodeId id = member.load ? simulation_.add(member.weight, *member.load, member.parent)
                                   : dispatcher.add_group(member.parent, member.weight);
-    dispatcher.set_terms(id, member.terms);
-    member.capped = members_[member.parent].capped || member.terms.iops.total + member.terms.bps.total > 0;
+    dispatcher.set_sla(id, member.sla);
+    member.capped = members_[member.parent].capped || member.sla.iops.total + member.sla.bps.total > 0;
     members_.push_back(member);
     return id;
   }
@@ -142,7 +142,7 @@ class Trial {
     control::Dispatcher& dispatcher = simulation_.dispatcher();
     for (NodeId id = 1; id < members_.size(); ++id) {
       dispatcher.set_weight(id, members_[id].weight);
-      dispatcher.set_terms(id, members_[id].terms);
+      dispatcher.set_sla(id, members_[id].sla);
     }
   }
 
@@ -160,7 +160,7 @@ class Trial {
     for (std::size_t id = members_.size(); id-- > 1;) {
       Member& member = members_[id];
       if (member.load && member.load->rate == 0 && !member.capped) member.can_use = 1;
-      member.can_use = std::min(member.can_use, member.terms.limit.value_or(Share(1)).count());
+      member.can_use = std::min(member.can_use, member.sla.limit.value_or(Share(1)).count());
       Member& parent = members_[member.parent];
       parent.can_use = std::min(parent.can_use + member.can_use, 1.0);
       parent.use += member.use;
@@ -175,12 +175,12 @@ class Trial {
   double idlest_window_ = 1;
 };
 
-void check_terms(const Member& member) {
-  const Terms& terms = member.terms;
-  if (terms.reserve) CHECK(member.use >= 0.96 * std::min(terms.reserve->count(), member.can_use));
-  if (terms.limit) CHECK(member.use <= 1.04 * terms.limit->count());
-  if (terms.iops.total > 0) CHECK(member.iops <= 1.02 * terms.iops.total);
-  if (terms.bps.total > 0) CHECK(member.bps <= 1.02 * terms.bps.total);
+void check_slas(const Member& member) {
+  const Sla& sla = member.sla;
+  if (sla.reserve) CHECK(member.use >= 0.96 * std::min(sla.reserve->count(), member.can_use));
+  if (sla.limit) CHECK(member.use <= 1.04 * sla.limit->count());
+  if (sla.iops.total > 0) CHECK(member.iops <= 1.02 * sla.iops.total);
+  if (sla.bps.total > 0) CHECK(member.bps <= 1.02 * sla.bps.total);
 }
 
 void check_guarantees(std::uint64_t seed, bool upset) {
@@ -191,7 +191,7 @@ void check_guarantees(std::uint64_t seed, bool upset) {
   INFO("seed ", seed, trial.describe());
   for (NodeId id = 1; id < trial.members().size(); ++id) {
     CAPTURE(id);
-    check_terms(trial.members()[id]);
+    check_slas(trial.members()[id]);
     CHECK(trial.members()[id].iops > 0);
   }
   if (trial.kept_busy()) return;

@@ -65,7 +65,7 @@ void Upheaval::end() {
   simulation_.device().slow_down(1);
   dispatcher_.retune(setup_.tuning);
   for (const auto& [node, parent] : parents_) {
-    dispatcher_.set_terms(node, {});
+    dispatcher_.set_sla(node, {});
     dispatcher_.set_parent(node, kRoot);
   }
   for (const auto& [node, parent] : first_parents_) dispatcher_.set_parent(node, parent);
@@ -89,16 +89,16 @@ Load Upheaval::any_load() {
           .think = one_in(3) ? 1ms * static_cast<int>(random_.below(200)) : 0ms};
 }
 
-control::Terms Upheaval::any_terms(bool is_disk) {
-  control::Terms terms;
-  if (one_in(2)) terms.reserve = Share(0.01 + 0.1 * random_.unit());
-  if (one_in(3)) terms.limit = Share(0.11 + 0.5 * random_.unit());
-  if (one_in(6)) terms.iops.total = 20 + 1000 * random_.unit();
-  if (one_in(6)) terms.bps.write = 1e6 + 20e6 * random_.unit();
-  has_ceilings_ |= terms.limit || terms.iops.total > 0 || terms.bps.write > 0;
-  terms.urgent = is_disk && one_in(5);
-  terms.pausable = terms.urgent && one_in(2);
-  return terms;
+control::Sla Upheaval::any_sla(bool is_disk) {
+  control::Sla sla;
+  if (one_in(2)) sla.reserve = Share(0.01 + 0.1 * random_.unit());
+  if (one_in(3)) sla.limit = Share(0.11 + 0.5 * random_.unit());
+  if (one_in(6)) sla.iops.total = 20 + 1000 * random_.unit();
+  if (one_in(6)) sla.bps.write = 1e6 + 20e6 * random_.unit();
+  has_ceilings_ |= sla.limit || sla.iops.total > 0 || sla.bps.write > 0;
+  sla.urgent = is_disk && one_in(5);
+  sla.pausable = sla.urgent && one_in(2);
+  return sla;
 }
 
 void Upheaval::change_tree() {
@@ -109,10 +109,10 @@ void Upheaval::change_tree() {
     parents_[groups_.back()] = parent;
     return;
   }
-  switch (random_.below(with_terms_ ? 4 : 2)) {
+  switch (random_.below(with_sla_ ? 4 : 2)) {
     case 0: return dispatcher_.set_weight(node, any_weight());
     case 1: return move(node, any(groups_));
-    default: return dispatcher_.set_terms(node, any_terms(std::ranges::count(disks_, node) > 0));
+    default: return dispatcher_.set_sla(node, any_sla(std::ranges::count(disks_, node) > 0));
   }
 }
 

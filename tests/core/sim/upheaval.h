@@ -19,11 +19,11 @@ std::set<std::uint64_t> seeds(std::uint64_t quick, std::initializer_list<std::ui
 control::PolicyKind policy_of(std::uint64_t seed);
 
 // Does at random all that can happen to a running controller. Guests come and go, with any load. Nodes
-// change their weights, parents and terms. Clients die, and the device stalls, slows down and fails.
+// change their weights, parents and SLA. Clients die, and the device stalls, slows down and fails.
 class Upheaval {
  public:
-  Upheaval(Simulation& simulation, Setup setup, Random& random, bool with_terms = true)
-      : simulation_(simulation), setup_(std::move(setup)), random_(random), with_terms_(with_terms) {}
+  Upheaval(Simulation& simulation, Setup setup, Random& random, bool with_sla = true)
+      : simulation_(simulation), setup_(std::move(setup)), random_(random), with_sla_(with_sla) {}
 
   // A node that was there before. It keeps its loads, and stays.
   void include(NodeId node, NodeId parent, bool is_disk);
@@ -35,7 +35,7 @@ class Upheaval {
   void let_guests_finish();
 
   // The guests are gone, the device and the tuning are as at first, and those included have their first
-  // parents and no terms.
+  // parents and no SLA.
   void end();
 
  private:
@@ -47,7 +47,7 @@ class Upheaval {
   NodeId any_node() { return any(groups_.size() > 1 && one_in(2) ? groups_ : disks_); }
   std::uint32_t any_weight();
   Load any_load();
-  control::Terms any_terms(bool is_disk);
+  control::Sla any_sla(bool is_disk);
 
   void change_tree();
   void change_guests();
@@ -62,7 +62,7 @@ class Upheaval {
   control::Dispatcher& dispatcher_ = simulation_.dispatcher();
   const Setup setup_;
   Random& random_;
-  const bool with_terms_;
+  const bool with_sla_;
 
   std::vector<NodeId> groups_{control::kRoot};
   std::vector<NodeId> disks_;

@@ -14,7 +14,7 @@ using Sizes = std::map<std::string, std::uint64_t>;
 
 Sizes sizes_in(const Label& label) {
   Sizes sizes;
-  for (const Disk& disk : label.disks) sizes[disk.name] = disk.size;
+  for (const DiskRecord& disk : label.disks) sizes[disk.name] = disk.size;
   return sizes;
 }
 
@@ -34,7 +34,7 @@ class Scenario {
     crash();
     const Sizes after = sizes_in(pool_->label());
     REQUIRE((after == intended_ || (!acknowledged && after == before)));
-    for (const Disk& disk : pool_->label().disks) check_contents(disk);
+    for (const DiskRecord& disk : pool_->label().disks) check_contents(disk);
   }
 
  private:
@@ -70,7 +70,7 @@ class Scenario {
       return pool_->grow();
     }
     if (label.disks.empty() || (choice < 4 && label.free_bytes() >= 4 * kMiB)) return provide_two_disks();
-    const Disk& disk = label.disks[random_() % label.disks.size()];
+    const DiskRecord& disk = label.disks[random_() % label.disks.size()];
     if (choice > 4) return write_to(disk);
     intended_.erase(disk.name);
     pool_->remove_disk(disk.uuid);
@@ -81,14 +81,14 @@ class Scenario {
     for (const char* prefix : {"a", "b"}) {
       const std::string name = prefix + std::to_string(random_() % 2);
       intended_[name] += (1 + random_() % 4096) * kDiskSizeUnit;
-      const Settings padding{{"padding", std::string(600, static_cast<char>('a' + random_() % 26))}};
+      const Attributes padding{{"padding", std::string(600, static_cast<char>('a' + random_() % 26))}};
       change.disks.push_back({name, intended_[name], padding});  // long enough for a label to tear
     }
     pool_->apply(change);
   }
 
   // As the engine does it: fill a granule, and have it marked before the write is acknowledged.
-  void write_to(const Disk& disk) {
+  void write_to(const DiskRecord& disk) {
     const std::uint64_t granule = random_() % granules_for(disk.size);
     const std::vector<bool> unscrubbed = pool_->unscrubbed(disk.uuid);
     if (unscrubbed.empty() || !unscrubbed[granule]) return;
@@ -99,7 +99,7 @@ class Scenario {
     written_[{disk.uuid, granule}] = true;
   }
 
-  void check_contents(const Disk& disk) {
+  void check_contents(const DiskRecord& disk) {
     const std::vector<bool> unscrubbed = pool_->unscrubbed(disk.uuid);
     for (std::uint64_t granule = 0; granule < granules_for(disk.size); ++granule) {
       const auto write = written_.find({disk.uuid, granule});
@@ -147,7 +147,7 @@ TEST_CASE("what a new engine finds in the device's cache is flushed before it is
   Medium medium(kMinPoolSize);
   Pool killed = format_on(medium);
   medium.steps_left = 3;  // both copies are written, but the second is not flushed
-  CHECK_THROWS_AS(killed.apply({.profile = Settings{{"key", "value"}}}), SystemError);
+  CHECK_THROWS_AS(killed.apply({.profile = Attributes{{"key", "value"}}}), SystemError);
   medium.steps_left = Medium::kUnlimited;
   open_on(medium);
   for (const auto& write : medium.unflushed) CHECK(write.offset >= 2 * kLabelSlot);
@@ -158,7 +158,7 @@ TEST_CASE("after a failed commit, the next one spares the label that is still wh
   Medium medium(kMinPoolSize);
   format_on(medium);
   const auto profile = [](char fill) {
-    return Change{.profile = Settings{{"key", std::string(9000, fill)}}};
+    return Change{.profile = Attributes{{"key", std::string(9000, fill)}}};
   };
   for (int round = 0; round < 30; ++round) {
     Pool pool = open_on(medium);
@@ -167,7 +167,7 @@ TEST_CASE("after a failed commit, the next one spares the label that is still wh
     medium.steps_left = 1;
     CHECK_THROWS_AS(pool.apply(profile('b')), SystemError);
     medium.cut_power(random);
-    REQUIRE_NOTHROW(open_on(medium).apply({.profile = Settings{}}));
+    REQUIRE_NOTHROW(open_on(medium).apply({.profile = Attributes{}}));
   }
 }
 

@@ -64,7 +64,7 @@ TEST_CASE("a label is not shown with the zero map of a later one") {
 TEST_CASE("labels that never hold still are reported") {
   Medium medium(kMinPoolSize);
   Pool pool = format_on(medium);
-  const Watched device(medium, [&] { pool.apply({.profile = Settings{{"key", Uuid::random().text()}}}); });
+  const Watched device(medium, [&] { pool.apply({.profile = Attributes{{"key", Uuid::random().text()}}}); });
   CHECK(inspect(device).refusal.find("differ each time") != std::string::npos);
 }
 

@@ -13,7 +13,7 @@ Extents place(Label& label, const std::string& name, std::uint64_t size) {
 }
 
 void drop(Label& label, const std::string& name) {
-  std::erase_if(label.disks, [&](const Disk& disk) { return disk.name == name; });
+  std::erase_if(label.disks, [&](const DiskRecord& disk) { return disk.name == name; });
 }
 
 TEST_CASE("a lookup gives the device's offset and what is left of the extent") {
@@ -81,7 +81,7 @@ TEST_CASE("whatever is made, grown and removed, no data moves and all free space
       if (random() % 30 == 0) grow_label(label, (label.granules + random() % 9) * kGranule);
       if (label.free_bytes() == 0) continue;
 
-      const Disk before = label.find(name) != nullptr ? *label.find(name) : Disk{};
+      const DiskRecord before = label.find(name) != nullptr ? *label.find(name) : DiskRecord{};
       const std::uint64_t more = std::min(label.free_bytes(), (1 + random() % 60000) * kDiskSizeUnit);
       const Extents gained = place(label, name, before.size + more);
       REQUIRE(granules_in(gained) == granules_for(before.size + more) - granules_for(before.size));

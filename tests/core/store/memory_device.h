@@ -110,7 +110,7 @@ inline bool is_all(std::span<const std::byte> bytes, std::byte value) {
   return bytes.empty() || (bytes[0] == value && std::memcmp(&bytes[0], &bytes[1], bytes.size() - 1) == 0);
 }
 
-inline std::span<std::byte> granule_of(Medium& medium, const Disk& disk, std::uint64_t granule) {
+inline std::span<std::byte> granule_of(Medium& medium, const DiskRecord& disk, std::uint64_t granule) {
   return medium.at(ExtentMap(disk.extents).locate(granule * kGranule).offset, kGranule);
 }
 

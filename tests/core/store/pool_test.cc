@@ -21,7 +21,7 @@ TEST_CASE("disks, settings and the profile last") {
   Medium medium(kSize);
   Pool pool = format_on(medium);
   pool.apply(
-      {{{"a", kMiB, Settings{{"weight", "7"}}}}, GroupSettings{{"g", {{"k", "v"}}}}, Settings{{"p", "1"}}});
+      {{{"a", kMiB, Attributes{{"weight", "7"}}}}, GroupAttributes{{"g", {{"k", "v"}}}}, Attributes{{"p", "1"}}});
   pool.apply({{{"a", 2 * kMiB}, {"b", 512}}});
   const Label label = open_on(medium).label();
   CHECK(label == pool.label());
@@ -49,11 +49,11 @@ TEST_CASE("a disk that is made again is another disk, with none of the old data"
   Medium medium(kSize);
   Pool pool = format_on(medium);
   pool.apply({{{"a", kMiB}}});
-  const Disk first = pool.label().disks[0];
+  const DiskRecord first = pool.label().disks[0];
   std::ranges::fill(granule_of(medium, first, 0), kOldData);
   pool.remove_disk(first.uuid);
   pool.apply({{{"a", kMiB}}});
-  const Disk second = pool.label().disks[0];
+  const DiskRecord second = pool.label().disks[0];
   CHECK(second.uuid != first.uuid);
   CHECK(second.extents == first.extents);
   CHECK(is_all(granule_of(medium, second, 0), std::byte{0}));

@@ -15,8 +15,8 @@ struct Cap {
   friend bool operator==(const Cap&, const Cap&) = default;
 };
 
-// What a disk or a group is promised and allowed, beside its weight. They hold under every policy.
-struct Terms {
+// The service level of a disk or a group: what it is promised and allowed, beside its weight, under every policy.
+struct Sla {
   // Parts of the whole device's time, at its present speed. The caller sees to it that reserves fit.
   // A group without a reserve has the sum of its children's.
   std::optional<Share> reserve;
@@ -31,7 +31,7 @@ struct Terms {
   bool urgent = false;
   bool pausable = false;
 
-  friend bool operator==(const Terms&, const Terms&) = default;
+  friend bool operator==(const Sla&, const Sla&) = default;
 };
 
 }  // namespace fairdisk::control

@@ -15,8 +15,8 @@ std::string cause(Simulation& simulation, NodeId disk) {
   simulation.run(2s);
   for (int sample = 0; sample < 40; ++sample) {
     simulation.run(51ms);
-    const auto holdup = simulation.dispatcher().holdup(disk, simulation.now());
-    ++seen[holdup ? name_of(*holdup) : "nothing"];
+    const auto reason = simulation.dispatcher().throttle_reason(disk, simulation.now());
+    ++seen[reason ? name_of(*reason) : "nothing"];
   }
   return std::ranges::max_element(seen, {}, &decltype(seen)::value_type::second)->first;
 }
@@ -48,8 +48,8 @@ TEST_CASE("a disk waits for its own limit, or for its group's") {
   const NodeId group = simulation.dispatcher().add_group(control::kRoot, 100);
   const NodeId member = simulation.add(100, {}, group);
   const NodeId limited = simulation.add(100, {});
-  simulation.dispatcher().set_terms(group, {.iops = {.total = 100}});
-  simulation.dispatcher().set_terms(limited, {.limit = Share(0.1)});
+  simulation.dispatcher().set_sla(group, {.iops = {.total = 100}});
+  simulation.dispatcher().set_sla(limited, {.limit = Share(0.1)});
   CHECK(cause(simulation, member) == "limit");
   CHECK(cause(simulation, limited) == "limit");
 }
@@ -57,7 +57,7 @@ TEST_CASE("a disk waits for its own limit, or for its group's") {
 TEST_CASE("an urgent disk that floods waits for its debt") {
   Simulation simulation(on(Ssd{}));
   const NodeId swap = simulation.add(100, {.op = Op::write});
-  simulation.dispatcher().set_terms(swap, {.urgent = true});
+  simulation.dispatcher().set_sla(swap, {.urgent = true});
   simulation.add(100, {});
   CHECK(cause(simulation, swap) == "debt");
 }
@@ -69,10 +69,10 @@ TEST_CASE("a burst on an urgent disk makes its group wait for the debt") {
   simulation.add(100, {});
   simulation.run(2s);
   const NodeId swap = simulation.dispatcher().add_disk(group, 100);
-  simulation.dispatcher().set_terms(swap, {.urgent = true});
+  simulation.dispatcher().set_sla(swap, {.urgent = true});
   simulation.start(swap, {.op = Op::write});
   simulation.run(20ms);
-  CHECK(simulation.dispatcher().holdup(sibling, simulation.now()) == control::Holdup::debt);
+  CHECK(simulation.dispatcher().throttle_reason(sibling, simulation.now()) == control::ThrottleReason::debt);
 }
 
 }  // namespace
