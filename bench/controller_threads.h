@@ -1,4 +1,4 @@
-// Drives the engine's hub, and a second issue thread's link to it, in real time with no IO. Neither thread
+// Drives the engine's scheduler, and a second issue thread's link to it, in real time with no IO. Neither thread
 // sleeps, and a piece completes one turn after it is granted.
 #pragma once
 
@@ -13,8 +13,8 @@
 #include <vector>
 
 #include "bench/controller_loop.h"
-#include "core/engine/hub.h"
-#include "core/engine/remote_link.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/scheduler/remote_link.h"
 #include "core/store/label.h"
 
 namespace fairdisk::bench {
@@ -42,21 +42,21 @@ class CorePin {
 // An issue thread's part: disks that always want more.
 class Issuer {
  public:
-  Issuer(engine::Link& link, std::span<engine::Order> orders) : link_(link), orders_(orders) {}
+  Issuer(engine::Link& link, std::span<engine::SchedulerRequest> requests) : link_(link), requests_(requests) {}
 
   void open(store::Ring* ring) { link_.open({ring, &now_}); }
 
   void start() {
     now_ = std::chrono::steady_clock::now();
-    for (engine::Order& order : orders_) send(order);
+    for (engine::SchedulerRequest& request : requests_) send(request);
   }
 
-  // In the order of IssueLoop::turn.
+  // In the request of IssueLoop::turn.
   control::Instant turn() {
     now_ = std::chrono::steady_clock::now();
     for (const control::Piece& piece : at_device_) {
       link_.complete(piece);
-      send(static_cast<engine::Order&>(*piece.request));
+      send(static_cast<engine::SchedulerRequest&>(*piece.request));
     }
     served_.store(served() + at_device_.size(), std::memory_order_relaxed);
     at_device_.clear();
@@ -69,36 +69,36 @@ class Issuer {
   std::size_t served() const { return served_.load(std::memory_order_relaxed); }
 
  private:
-  void send(engine::Order& order) {
-    reads_.make(order);
-    link_.enqueue(order);
+  void send(engine::SchedulerRequest& request) {
+    reads_.make(request);
+    link_.enqueue(request);
   }
 
   engine::Link& link_;
-  std::span<engine::Order> orders_;
+  std::span<engine::SchedulerRequest> requests_;
   std::vector<control::Piece> at_device_;
   RandomReads reads_;
   control::Instant now_;
   alignas(engine::kCacheLine) std::atomic<std::size_t> served_ = 0;
 };
 
-// The hub runs on the caller's thread.
+// The scheduler runs on the caller's thread.
 class ControllerThreads {
  public:
   ControllerThreads(std::size_t own_disks, std::size_t remote_disks)
-      : orders_((own_disks + remote_disks) * kOrdersForEach),
-        own_(hub_, std::span(orders_).first(own_disks * kOrdersForEach)),
-        remote_(link_, std::span(orders_).last(remote_disks * kOrdersForEach)) {
+      : requests_((own_disks + remote_disks) * kRequestsForEach),
+        own_(scheduler_, std::span(requests_).first(own_disks * kRequestsForEach)),
+        remote_(link_, std::span(requests_).last(remote_disks * kRequestsForEach)) {
     control::NodeId disk = control::kRoot;
-    for (std::size_t i = 0; i < orders_.size(); ++i) {
-      if (i % kOrdersForEach == 0) disk = hub_.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
-      orders_[i].disk = disk;
+    for (std::size_t i = 0; i < requests_.size(); ++i) {
+      if (i % kRequestsForEach == 0) disk = scheduler_.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+      requests_[i].disk = disk;
     }
     own_.open(&ring_);
     if (remote_disks > 0) {
       thread_ = std::jthread([this](const std::stop_token& stop) { run_remote(stop); });
       opened_.wait();
-      hub_.connect(wire_);
+      scheduler_.connect(queues_);
     }
     pin_.emplace(0);  // only now, as new threads would inherit it
     own_.start();
@@ -113,7 +113,7 @@ class ControllerThreads {
   }
 
  private:
-  static constexpr std::size_t kOrdersForEach = 64;
+  static constexpr std::size_t kRequestsForEach = 64;
 
   // Faster than any controller, so that nothing waits for budget, and as deep as a fast SSD.
   static control::Tuning tuning() {
@@ -130,17 +130,17 @@ class ControllerThreads {
     while (!stop.stop_requested()) remote_.turn();
   }
 
-  // The hub needs these for flushes, of which there are none.
+  // The scheduler needs these for flushes, of which there are none.
   Fd null_{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
   store::Ring ring_{1};
   store::LossRecord losses_{{}, {}};
 
-  engine::Bell bell_;  // nobody sleeps, so both threads can have the same
-  engine::Bell opened_;
-  std::vector<engine::Order> orders_;  // they and the wire's copies outlive the queues that they are in
-  engine::Wire wire_{bell_, bell_};
-  engine::Hub hub_{{.fd = null_.get()}, losses_, control::PolicyKind::iocost, tuning(), bell_};
-  alignas(engine::kCacheLine) engine::RemoteLink link_{wire_};
+  engine::Doorbell doorbell_;  // nobody sleeps, so both threads can have the same
+  engine::Doorbell opened_;
+  std::vector<engine::SchedulerRequest> requests_;  // they and the queue pair's copies outlive the queues that they are in
+  engine::QueuePair queues_{doorbell_, doorbell_};
+  engine::Scheduler scheduler_{{.fd = null_.get()}, losses_, control::PolicyKind::iocost, tuning(), doorbell_};
+  alignas(engine::kCacheLine) engine::RemoteLink link_{queues_};
   Issuer own_;
   Issuer remote_;
   std::optional<CorePin> pin_;

@@ -33,7 +33,7 @@ endif()
 
 # The direct server's parsers, which need no socket and no engine.
 fairdisk_library(nbd_protocol
-  SOURCES direct/arena.cc direct/handshake.cc direct/inbox.cc direct/sla.cc direct/transmission.cc
+  SOURCES direct/arena.cc direct/handshake.cc direct/receive_buffer.cc direct/export_info.cc direct/transmission.cc
   PUBLIC fairdisk_base fairdisk_control)
 
 fairdisk_library(nbd

@@ -19,7 +19,7 @@ std::span<std::byte> data_of(Op op, const Request& request, const SharedMemory& 
 
 AsyncClient::AsyncClient(std::filesystem::path engine_socket, Hello hello,
                          std::chrono::milliseconds reconnect)
-    : unanswered_(hello.slots), dialer_(std::move(engine_socket), std::move(hello), reconnect) {
+    : unanswered_(hello.slots), connector_(std::move(engine_socket), std::move(hello), reconnect) {
   for (auto slot = static_cast<std::uint32_t>(unanswered_.size()); slot > 0; --slot)
     free_.push_back(slot - 1);
 }
@@ -29,7 +29,7 @@ void AsyncClient::advance(Listener& listener) {
     const bool alive = drain_doorbells(socket_.get());
     collect(listener);  // an answer that came before the hang-up stands
     if (!alive) socket_.reset();
-  } else if (std::optional<Link> link = dialer_.advance()) {
+  } else if (std::optional<Link> link = connector_.advance()) {
     join(std::move(*link));
   }
 }

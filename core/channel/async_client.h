@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "core/base/fd.h"
-#include "core/channel/dialer.h"
+#include "core/channel/connector.h"
 #include "core/channel/request.h"
 #include "core/channel/shared_memory.h"
 
@@ -38,7 +38,7 @@ class AsyncClient {
   const std::optional<DiskInfo>& disk() const { return disk_; }  // as the first engine told it
 
   // Or -1. It can change in any advance() that starts or ends without a connection.
-  int socket() const { return connected() ? socket_.get() : dialer_.socket(); }
+  int socket() const { return connected() ? socket_.get() : connector_.socket(); }
 
   bool has_room() const { return connected() && !free_.empty(); }
   std::uint32_t next_slot() const { return free_.back(); }  // needs room
@@ -58,7 +58,7 @@ class AsyncClient {
 
   std::vector<std::optional<Request>> unanswered_;  // by slot
   std::vector<std::uint32_t> free_;                 // a stack, for the reasons given in FreeSlots
-  Dialer dialer_;
+  Connector connector_;
   std::optional<DiskInfo> disk_;
   Fd socket_;
   SharedMemory memory_;  // outlives its engine, for the data of unanswered writes

@@ -65,10 +65,10 @@ std::optional<std::vector<std::string>> list_disks(const std::filesystem::path& 
 
 Client::Client(ClientOptions options)
     : options_(std::move(options)),
-      dialer_(options_.engine_socket, hello_for(options_), options_.reconnect),
+      connector_(options_.engine_socket, hello_for(options_), options_.reconnect),
       closing_(::eventfd(0, EFD_CLOEXEC)) {
   if (!closing_) throw SystemError("cannot make an eventfd");
-  if (options_.succession) writer_ = options_.succession->join();
+  if (options_.barrier) writer_ = options_.barrier->join();
   session_ = connect();
   watcher_ = std::thread([this] { watch(); });
 }
@@ -106,9 +106,9 @@ int Client::call(const Request& request, const std::byte* from, std::byte* into)
   // The engine would drop the channel over this one, and we would send it again without end.
   if (!ends_in_range(request)) return EINVAL;
 
-  if (!options_.succession || request.op == Op::read || request.op == Op::flush)
+  if (!options_.barrier || request.op == Op::read || request.op == Op::flush)
     return send(request, from, into);
-  return options_.succession->run(writer_, options_.still_wanted, [&] { return send(request, from, into); });
+  return options_.barrier->run(writer_, options_.still_wanted, [&] { return send(request, from, into); });
 }
 
 int Client::send(const Request& request, const std::byte* from, std::byte* into) {
@@ -132,7 +132,7 @@ bool Client::await_engine(std::shared_lock<std::shared_mutex>& lock) {
 std::unique_ptr<Session> Client::connect() {
   const bool first = !session_;
   for (;;) {
-    std::optional<Link> link = dialer_.advance();
+    std::optional<Link> link = connector_.advance();
     // The engine looks for dead clients only among the channels that it has. So one that died before the
     // answer is ours to notice, however long we have slept.
     if (options_.client_socket >= 0 && hung_up(options_.client_socket)) throw Error("the client has gone");
@@ -140,11 +140,11 @@ std::unique_ptr<Session> Client::connect() {
       if (first) disk_ = link->disk;
       return std::make_unique<Session>(std::move(link->socket), link->memory, options_.slots);
     }
-    const bool no_engine = dialer_.socket() < 0;
+    const bool no_engine = connector_.socket() < 0;
     if (first && no_engine && options_.still_wanted && !options_.still_wanted()) {
       throw Error("the client has gone");
     }
-    wait_for(dialer_.socket(), POLLIN, kRetryPause);
+    wait_for(connector_.socket(), POLLIN, kRetryPause);
   }
 }
 

@@ -16,10 +16,10 @@
 #include <vector>
 
 #include "core/base/fd.h"
-#include "core/channel/dialer.h"
+#include "core/channel/connector.h"
 #include "core/channel/hello.h"
 #include "core/channel/request.h"
-#include "core/channel/succession.h"
+#include "core/channel/write_barrier.h"
 
 namespace fairdisk::channel {
 
@@ -41,7 +41,7 @@ struct ClientOptions {
   // For front ends that cannot show that socket. A caller that waits for a new engine asks it now and
   // then, and before it sends its request again; on false the call fails.
   std::function<bool()> still_wanted;
-  std::shared_ptr<Succession> succession;  // for the same front ends, and only with `still_wanted`
+  std::shared_ptr<WriteBarrier> barrier;  // for the same front ends, and only with `still_wanted`
   // Called once, from another thread, if the channel ends before it is destroyed.
   std::function<void(const std::string& why)> on_end;
 };
@@ -76,9 +76,9 @@ class Client {
   void replace_session(std::unique_ptr<Session> next);
 
   ClientOptions options_;
-  Dialer dialer_;
+  Connector connector_;
   DiskInfo disk_;
-  Succession::Writer writer_;
+  WriteBarrier::Writer writer_;
   Fd closing_;  // an eventfd that stops the watcher
 
   // Calls share the lock, and so never wait for each other. Only a change of engine takes it whole.

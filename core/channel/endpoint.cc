@@ -30,12 +30,12 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
 
 }  // namespace
 
-Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> ticket)
+Endpoint::Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> reference)
     : socket_(std::move(socket)),
       client_(std::move(hello.client)),
       taken_(hello.slots),
       window_(hello.window),
-      ticket_(std::move(ticket)) {
+      reference_(std::move(reference)) {
   const Fd memory = SharedMemory::create(hello.slots);
   memory_ = SharedMemory(memory.get(), hello.slots);
   send_grant(socket_.get(), disk, memory.get());

@@ -22,8 +22,8 @@ namespace fairdisk::channel {
 class Endpoint {
  public:
   // Makes the shared memory and answers an `open` or `join` hello. Requests may wait from then on.
-  // `ticket` is only kept, for its owner to count.
-  Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> ticket = {});
+  // `reference` is only kept, for its owner to count.
+  Endpoint(Fd socket, Hello hello, const DiskInfo& disk, std::shared_ptr<const void> reference = {});
 
   std::uint32_t slots() const { return memory_.slots(); }
   std::uint32_t window() const { return window_; }
@@ -71,7 +71,7 @@ class Endpoint {
   SharedMemory memory_;
   std::vector<bool> taken_;
   std::uint32_t window_;
-  std::shared_ptr<const void> ticket_;
+  std::shared_ptr<const void> reference_;
   std::uint32_t rings_ = 0;     // since the last request
   std::uint32_t position_ = 0;  // in the ring
   std::uint32_t answers_ = 0;

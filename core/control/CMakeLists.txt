@@ -6,5 +6,5 @@ fairdisk_library(control
           iocost/planner.cc iocost/vrate.cc
           argon/turns.cc argon/turns_accounting.cc argon/write_cache.cc
           wdt/wdt.cc
-          zygaria/holding.cc zygaria/levels.cc zygaria/limits.cc zygaria/reserves.cc zygaria/water_level.cc
+          zygaria/throttled_queues.cc zygaria/levels.cc zygaria/limits.cc zygaria/reserves.cc zygaria/water_level.cc
   PUBLIC Boost::headers)

@@ -5,10 +5,10 @@ namespace fairdisk::control {
 
 void Dispatcher::enqueue(Request& request, Instant now) {
   latest_ = now;
-  Disk& disk = tenants_.disks[request.disk];
-  if (!tenants_.tree.is_active(request.disk)) {
+  DiskQueue& disk = state_.disks[request.disk];
+  if (!state_.tree.is_active(request.disk)) {
     period_start_ = std::min(period_start_, now);
-    tenants_.tree.activate(request.disk);
+    state_.tree.activate(request.disk);
     disk.demand.review(now);
     disk.level.reset();
     policy_->woke(request.disk, now);
@@ -18,8 +18,8 @@ void Dispatcher::enqueue(Request& request, Instant now) {
   request.sequential = moves_data(request.op) &&
                        streams_[request.disk].is_sequential(request.op, request.offset, request.length);
   price(request);
-  if (!holding_.hold_if_others_are(request)) {
-    Disk::insert(disk.queue, request);
+  if (!throttled_.hold_if_others_are(request)) {
+    DiskQueue::insert(disk.queue, request);
     overdue_.enqueued(request);
     became_ready(request.disk);
     policy_->enqueued(request, now);
@@ -33,7 +33,7 @@ std::optional<Piece> Dispatcher::next(Instant now) {
   for (Pick picked = pick(now); picked.disk != kNobody; picked = pick(now)) {
     if (!hold_if_barred(picked.disk, now)) return issue(picked, now);
   }
-  if (tenants_.slots.empty()) tenants_.capacity.idled();
+  if (state_.slots.empty()) state_.capacity.idled();
   return std::nullopt;
 }
 
@@ -53,18 +53,18 @@ Dispatcher::Pick Dispatcher::pick(Instant now) {
 
 bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   if (!limits_.any() && debts_.urgent_disks().empty()) return false;
-  Disk& barred = tenants_.disks[disk];
+  DiskQueue& barred = state_.disks[disk];
   const std::size_t backlog = barred.queue.size() + barred.in_flight;
   Limits::Release limit = limits_.release(barred.queue.front(), backlog > 1, now);
   if (limit.at > now) {
     // While a disk gathers a burst, single requests still spend the limit. Its reserve must not go that way.
-    const bool for_burst = tenants_.capacity.lacks_samples(now) && backlog >= fill() &&
+    const bool for_burst = state_.capacity.lacks_samples(now) && backlog >= fill() &&
                            reserves_.deadline(disk, limit.node) > now;
     limit.at = limits_.gather(disk, limit, for_burst, now);
   }
   const Instant until = std::max(limit.at, debts_.release(disk));
   if (until <= now) return false;
-  holding_.hold_first(disk, until);
+  throttled_.hold_first(disk, until);
   levels_.held(disk, limit.by_cap && limit.at == until);
   reserves_.queue_changed(disk);
   policy_->withdrawn(disk, now);
@@ -73,22 +73,22 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
 
 Piece Dispatcher::issue(Pick pick, Instant now) {
   const Piece piece = policy_->issue(pick.disk, pick.turn != Turn::chosen, now);
-  if (tenants_.slots.empty()) tenants_.capacity.began(now);
-  tenants_.slots.take(piece);
-  tenants_.disks[pick.disk].cost_in_flight += piece.cost;
+  if (state_.slots.empty()) state_.capacity.began(now);
+  state_.slots.take(piece);
+  state_.disks[pick.disk].cost_in_flight += piece.cost;
   limits_.issued(piece);
   reserves_.issued(piece);
   if (pick.turn == Turn::overdue) overdue_.issued(piece);
   if (pick.turn == Turn::urgent) {
-    const Share share = tenants_.tree.shares(debts_.payer(pick.disk)).due;
-    if (debts_.issued(piece, share.count() * speed())) holding_.end_all();
+    const Share share = state_.tree.shares(debts_.payer(pick.disk)).due;
+    if (debts_.issued(piece, share.count() * speed())) throttled_.end_all();
   }
   return piece;
 }
 
 void Dispatcher::resume_released(Instant now) {
-  while (holding_.next_release() <= now) {
-    const std::span<const NodeId> disks = holding_.release_next();
+  while (throttled_.next_release() <= now) {
+    const std::span<const NodeId> disks = throttled_.release_next();
     policy_->resumed(disks, now);
     for (const NodeId disk : disks) {
       became_ready(disk);
@@ -104,30 +104,30 @@ void Dispatcher::became_ready(NodeId disk) {
 
 void Dispatcher::complete(const Piece& piece, Instant now) {
   const std::uint32_t slots = fill();
-  tenants_.capacity.completed(piece, tenants_.slots.fills(slots), slots,
-                              tenants_.slots.cost_beside(piece, slots), now);
+  state_.capacity.completed(piece, state_.slots.fills(slots), slots,
+                              state_.slots.cost_beside(piece, slots), now);
   levels_.completed(piece);
-  Disk& disk = tenants_.disks[piece.request->disk];
+  DiskQueue& disk = state_.disks[piece.request->disk];
   --piece.request->pieces_in_flight;
   disk.slots -= static_cast<std::uint32_t>(Slots::of(piece));
   disk.cost_in_flight = --disk.in_flight == 0 ? DeviceTime() : disk.cost_in_flight - piece.cost;
   note_demand(piece.request->disk, now);
   policy_->completed(piece, now);
-  tenants_.slots.release(piece);
+  state_.slots.release(piece);
 }
 
 void Dispatcher::note_demand(NodeId id, Instant now) {
-  Disk& disk = tenants_.disks[id];
-  disk.demand.note(disk.is_busy() || holding_.holds(id), now);
+  DiskQueue& disk = state_.disks[id];
+  disk.demand.note(disk.is_busy() || throttled_.holds(id), now);
 }
 
 void Dispatcher::cancel(Request& request, Instant now) {
   if (!request.queued.is_linked()) return;
   if (request.held) {
-    holding_.cancel(request);
+    throttled_.cancel(request);
     return note_demand(request.disk, now);
   }
-  Disk& disk = tenants_.disks[request.disk];
+  DiskQueue& disk = state_.disks[request.disk];
   disk.queue.erase(disk.queue.iterator_to(request));
   note_demand(request.disk, now);
   reserves_.queue_changed(request.disk);
@@ -138,13 +138,13 @@ Instant Dispatcher::wake_time() const {
   // In a turn the policy wakes us often enough.
   const bool heeded = has_room_out_of_turn() && policy_->holder() == kNobody;
   const Instant deadline = heeded ? reserves_.next_deadline() : kNever;
-  return std::min({policy_->wake_time(), holding_.next_release(), deadline});
+  return std::min({policy_->wake_time(), throttled_.next_release(), deadline});
 }
 
 // A reserved disk that wants more has turns of its own. It breaks into another's only once that has failed.
 bool Dispatcher::awaits_turn(NodeId disk, Instant now) const {
   return policy_->holder() != kNobody && policy_->holder() != disk &&
-         tenants_.disks[disk].demand.wants_more() &&
+         state_.disks[disk].demand.wants_more() &&
          now < reserves_.next_deadline() + policy_->longest_turn();
 }
 

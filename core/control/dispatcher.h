@@ -11,7 +11,7 @@
 #include "core/control/request.h"
 #include "core/control/streams.h"
 #include "core/control/tuning.h"
-#include "core/control/zygaria/holding.h"
+#include "core/control/zygaria/throttled_queues.h"
 #include "core/control/zygaria/levels.h"
 #include "core/control/zygaria/limits.h"
 #include "core/control/zygaria/reserves.h"
@@ -60,7 +60,7 @@ class Dispatcher {
   double vrate() const;
   std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
 
-  double speed() const { return tenants_.capacity.speed(); }  // the device's, as a multiple of its model's
+  double speed() const { return state_.capacity.speed(); }  // the device's, as a multiple of its model's
   Share reserve(NodeId node) const { return reserves_.of(node); }
   DeviceTime debt(NodeId node, Instant now) const { return debts_.owed(node, now); }
 
@@ -69,7 +69,7 @@ class Dispatcher {
   // And how much of this moment it spends waiting for other disks, in our queue or at the device, from 0
   // to 1.
   double kept_waiting(NodeId node) const;
-  std::span<const NodeId> active() const { return tenants_.tree.active(); }
+  std::span<const NodeId> active() const { return state_.tree.active(); }
 
   // Whether a pausable disk's tenant should stand still. Worth asking after each report.
   bool wants_pause(NodeId disk) const { return debts_.wants_pause(disk); }
@@ -93,7 +93,7 @@ class Dispatcher {
   // Nor must the holder of a turn, which may fill more.
   bool has_room_out_of_turn() const {
     const std::uint32_t bound = policy_->depth();
-    return bound == 0 || tenants_.slots.has_room(2 * bound + tenants_.disks[policy_->holder()].slots);
+    return bound == 0 || state_.slots.has_room(2 * bound + state_.disks[policy_->holder()].slots);
   }
   bool awaits_turn(NodeId disk, Instant now) const;
   std::uint32_t fill() const;
@@ -105,16 +105,16 @@ class Dispatcher {
   void reconfigured();
   void retire_idle_disks();
 
-  Tenants tenants_;
+  DispatchState state_;
   Table<Streams> streams_;
   DeviceTraits device_;
   std::unique_ptr<Policy> policy_;
-  Limits limits_{tenants_};
-  Reserves reserves_{tenants_};
-  Debts debts_{tenants_};
-  Levels levels_{tenants_, reserves_, debts_};
-  Holding holding_{tenants_};
-  Overdue overdue_{tenants_};
+  Limits limits_{state_};
+  Reserves reserves_{state_};
+  Debts debts_{state_};
+  Levels levels_{state_, reserves_, debts_};
+  ThrottledQueues throttled_{state_};
+  Overdue overdue_{state_};
 
   Instant latest_;                 // the last time that we were told
   Instant period_start_ = kNever;  // kNever while every disk is idle

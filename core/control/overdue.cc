@@ -8,14 +8,14 @@ constexpr double kPart = 0.1;
 }  // namespace
 
 void Overdue::grow(std::size_t nodes) {
-  patience_.resize(nodes, kPatience);
+  max_wait_.resize(nodes, kMaxWait);
   make_room(disks_, nodes);
 }
 
 void Overdue::review(double speed, Instant now) {
   part_.set_rate(speed * kPart, now);
   disks_.clear();
-  for (const NodeId id : tenants_.tree.active()) {
+  for (const NodeId id : state_.tree.active()) {
     if (!is_overdue(id, now)) continue;
     disks_.push_back(id);
     look_at(id, now);
@@ -33,14 +33,14 @@ NodeId Overdue::next(Instant now) {
       continue;
     }
     ++turn_;
-    if (tenants_.disks[id].in_flight == 0) return id;
+    if (state_.disks[id].in_flight == 0) return id;
   }
   return kNobody;
 }
 
 bool Overdue::is_overdue(NodeId id, Instant now) const {
-  const Disk::Queue& queue = tenants_.disks[id].queue;
-  return !queue.empty() && now - queue.front().arrived >= patience_[id];
+  const DiskQueue::Requests& queue = state_.disks[id].queue;
+  return !queue.empty() && now - queue.front().arrived >= max_wait_[id];
 }
 
 }  // namespace fairdisk::control

@@ -3,7 +3,7 @@
 #include <span>
 
 #include "core/control/device_traits.h"
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 #include "core/control/plan.h"
 
 namespace fairdisk::control {
@@ -50,7 +50,7 @@ class Policy {
   virtual void report(Instant /*now*/, Report& /*report*/) {}
   virtual void apply(const Plan& /*plan*/, Instant /*now*/) {}
   virtual double vrate() const { return 1; }
-  virtual std::uint32_t depth() const { return 0; }  // its bound on Tenants::slots; 0 if it has none
+  virtual std::uint32_t depth() const { return 0; }  // its bound on DispatchState::slots; 0 if it has none
 };
 
 }  // namespace fairdisk::control

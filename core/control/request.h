@@ -18,7 +18,7 @@ enum class Op : std::uint8_t { read, write, flush, trim, zero };
 constexpr bool moves_data(Op op) { return op == Op::read || op == Op::write; }
 
 // The kernel's nbd driver gives up on a request after 30 s.
-inline constexpr Duration kPatience = std::chrono::seconds(20);
+inline constexpr Duration kMaxWait = std::chrono::seconds(20);
 
 // Requests are cut only at multiples of this from their start, so aligned requests give aligned pieces.
 inline constexpr Bytes kPieceUnit{std::uint64_t{64} * 1024};
@@ -33,8 +33,8 @@ struct Request {
   Bytes length;
 
   // How long the disk's requests may wait before they run whatever the weights say. A front end that
-  // has more requests queued out of our sight passes a matching fraction of kPatience.
-  Duration patience = kPatience;
+  // has more requests queued out of our sight passes a matching fraction of kMaxWait.
+  Duration max_wait = kMaxWait;
 
   // If this is a later step of a tenant's command: when that arrived. The step waits as if it had too.
   Instant since = kNever;

@@ -9,7 +9,7 @@ namespace fairdisk::control {
 // device's queue is short, so if there is one they wait here for a slot, oldest first.
 class Uncontrolled final : public Policy {
  public:
-  Uncontrolled(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), device_(device) {}
+  Uncontrolled(DispatchState& state, const DeviceTraits& device) : state_(state), device_(device) {}
 
   void grow(std::size_t nodes) override { waiting_.grow(nodes); }
   void enqueued(const Request& request, Instant /*now*/) override { line_up(request.disk); }
@@ -20,23 +20,23 @@ class Uncontrolled final : public Policy {
   }
 
   NodeId choose(Instant /*now*/) override {
-    if (waiting_.empty() || !tenants_.slots.has_room(depth())) return kNobody;
+    if (waiting_.empty() || !state_.slots.has_room(depth())) return kNobody;
     return waiting_.first();
   }
 
   Piece issue(NodeId disk, bool /*out_of_turn*/, Instant now) override {
-    const Piece piece = tenants_.disks[disk].take(kWhole, now);
+    const Piece piece = state_.disks[disk].take(kWhole, now);
     line_up(disk);
     return piece;
   }
 
   bool has_had_share(NodeId /*disk*/) const override { return false; }
-  std::uint32_t depth() const override { return tenants_.census.reserves > 0 ? device_.depth : 0; }
+  std::uint32_t depth() const override { return state_.sla_counts.reserves > 0 ? device_.depth : 0; }
 
  private:
-  void line_up(NodeId disk) { waiting_.place(disk, tenants_.disks[disk].waiting_since()); }
+  void line_up(NodeId disk) { waiting_.place(disk, state_.disks[disk].waiting_since()); }
 
-  Tenants& tenants_;
+  DispatchState& state_;
   const DeviceTraits& device_;
   Ranking waiting_;
 };

@@ -10,10 +10,10 @@
 
 #include "core/base/error.h"
 #include "core/base/log.h"
-#include "core/engine/channel_source.h"
-#include "core/engine/hub.h"
-#include "core/engine/issue_thread.h"
-#include "core/engine/remote_link.h"
+#include "core/engine/issue/channel_source.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/threads/issue_thread.h"
+#include "core/engine/scheduler/remote_link.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -22,17 +22,17 @@ namespace {
 using namespace std::chrono_literals;
 
 // The daemon has 5 s in all to exit.
-constexpr auto kStopPatience = 3500ms;
+constexpr auto kStopTimeout = 3500ms;
 
 // Removal waits only for IO that is at the device already.
-constexpr auto kRemovePatience = 5s;
+constexpr auto kRemoveTimeout = 5s;
 constexpr auto kRemoveRetry = 2ms;
 
 // A front end hears that its client has closed a file only after the client has gone on.
-constexpr auto kClosingPatience = 300ms;
+constexpr auto kClosingTimeout = 300ms;
 
 // An issue thread's turn takes microseconds, unless the device blocks it.
-constexpr auto kCallPatience = 2s;
+constexpr auto kCallTimeout = 2s;
 
 store::DiskRecord stored_disk(const store::Pool& pool, const Uuid& uuid) {
   std::optional<store::DiskRecord> stored = pool.disk(uuid);
@@ -46,24 +46,24 @@ struct Engine::Parts {
   Parts(store::Pool& served, control::PolicyKind policy, const control::Tuning& tuning, std::uint32_t count)
       : pool(served),
         threads(count),
-        hub(served.device(), served.losses(), policy, tuning, threads[0].bell()),
+        scheduler(served.device(), served.losses(), policy, tuning, threads[0].doorbell()),
         loads(count) {}
 
   template <typename Work>
-  void on_hub(Work work) {
+  void on_scheduler(Work work) {
     threads[0].call([&](IssueLoop& /*loop*/) { work(); });
   }
-  std::size_t home_of(const Uuid& uuid) const;
+  std::size_t thread_of(const Uuid& uuid) const;
   template <typename Work>
-  void at_home(const Uuid& uuid, Work work) {
+  void on_thread_of(const Uuid& uuid, Work work) {
     const std::lock_guard lock(placing);
-    threads[home_of(uuid)].call(work);
+    threads[thread_of(uuid)].call(work);
   }
   std::unique_lock<std::timed_mutex> place_soon();
   template <typename Work>
-  void soon_at_home(const Uuid& uuid, Work work) {
+  void soon_on_thread_of(const Uuid& uuid, Work work) {
     const auto lock = place_soon();
-    threads[home_of(uuid)].call(work, kCallPatience);
+    threads[thread_of(uuid)].call(work, kCallTimeout);
   }
   template <typename Work>
   void once_not_busy(const Uuid& uuid, Work work);
@@ -74,40 +74,40 @@ struct Engine::Parts {
   const control::Instant started = std::chrono::steady_clock::now();
   Stalls stalls;
   std::deque<IssueThread> threads;
-  std::deque<Wire> wires;
-  Hub hub;                       // the first thread's link
+  std::deque<QueuePair> queue_pairs;
+  Scheduler scheduler;                       // the first thread's link
   std::deque<RemoteLink> links;  // the others'
 
   // Held by callers, never by an issue thread, while they rely on which disks and groups there are.
   std::timed_mutex placing;
-  std::map<Uuid, std::size_t> homes;
+  std::map<Uuid, std::size_t> disk_threads;
   std::vector<std::size_t> loads;  // each thread's number of disks
 
   std::once_flag stopping;
   bool stopped_cleanly = false;
 };
 
-std::size_t Engine::Parts::home_of(const Uuid& uuid) const {
-  const auto found = homes.find(uuid);
-  if (found == homes.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
+std::size_t Engine::Parts::thread_of(const Uuid& uuid) const {
+  const auto found = disk_threads.find(uuid);
+  if (found == disk_threads.end()) throw UsageError(fmt::format("disk {} is not served", uuid.text()));
   return found->second;
 }
 
 // Whoever has the lock may be waiting for a thread that hangs. The wait is on the system's clock, as TSan
 // does not follow the other kind.
 std::unique_lock<std::timed_mutex> Engine::Parts::place_soon() {
-  std::unique_lock lock(placing, std::chrono::system_clock::now() + kCallPatience);
+  std::unique_lock lock(placing, std::chrono::system_clock::now() + kCallTimeout);
   if (!lock) throw Unresponsive("the device hangs, and has blocked the engine");
   return lock;
 }
 
 template <typename Work>
 void Engine::Parts::once_not_busy(const Uuid& uuid, Work work) {
-  control::Instant deadline = std::chrono::steady_clock::now() + kClosingPatience;
+  control::Instant deadline = std::chrono::steady_clock::now() + kClosingTimeout;
   for (;; std::this_thread::sleep_for(kRemoveRetry)) {
     const control::Instant asked = std::chrono::steady_clock::now();
     try {
-      return at_home(uuid, [&](IssueLoop& loop) {
+      return on_thread_of(uuid, [&](IssueLoop& loop) {
         deadline = std::max(deadline, loop.lease(uuid).awaited_until());
         work(loop);
       });
@@ -119,19 +119,19 @@ void Engine::Parts::once_not_busy(const Uuid& uuid, Work work) {
 
 bool Engine::Parts::try_remove_disk(const Uuid& uuid) {
   const std::lock_guard lock(placing);
-  const std::size_t home = home_of(uuid);
+  const std::size_t index = thread_of(uuid);
   bool removed = false;
-  threads[home].call([&](IssueLoop& loop) { removed = loop.try_remove_disk(uuid); });
+  threads[index].call([&](IssueLoop& loop) { removed = loop.try_remove_disk(uuid); });
   if (!removed) return false;
-  homes.erase(uuid);
-  --loads[home];
-  on_hub([&] { hub.remove_disk(uuid); });
+  disk_threads.erase(uuid);
+  --loads[index];
+  on_scheduler([&] { scheduler.remove_disk(uuid); });
   return true;
 }
 
 bool Engine::Parts::stop() {
   for (IssueThread& thread : threads) thread.dismiss();
-  const auto deadline = std::chrono::steady_clock::now() + kStopPatience;
+  const auto deadline = std::chrono::steady_clock::now() + kStopTimeout;
   bool hung = false;
   int error = 0;
   for (IssueThread& thread : threads) {
@@ -150,15 +150,15 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
                std::uint32_t threads)
     : parts_(std::make_shared<Parts>(pool, policy, tuning, threads)) {
   Parts& parts = *parts_;
-  const control::NodeId scrubbing = parts.hub.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
-  parts.threads[0].start(pool, parts.stalls, parts.hub, scrubbing, parts_);
+  const control::NodeId scrubbing = parts.scheduler.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
+  parts.threads[0].start(pool, parts.stalls, parts.scheduler, scrubbing, parts_);
   try {
     for (std::size_t i = 1; i < threads; ++i) {
       IssueThread& thread = parts.threads[i];
       RemoteLink& link =
-          parts.links.emplace_back(parts.wires.emplace_back(parts.threads[0].bell(), thread.bell()));
+          parts.links.emplace_back(parts.queue_pairs.emplace_back(parts.threads[0].doorbell(), thread.doorbell()));
       thread.start(pool, parts.stalls, link, scrubbing, parts_);
-      parts.on_hub([&] { parts.hub.connect(parts.wires.back()); });
+      parts.on_scheduler([&] { parts.scheduler.connect(parts.queue_pairs.back()); });
     }
   } catch (...) {
     stop();
@@ -170,16 +170,16 @@ Engine::~Engine() { stop(); }
 
 void Engine::add_group(const std::string& name, const Placement& placement) {
   const std::lock_guard lock(parts_->placing);
-  parts_->on_hub([&] { parts_->hub.catalog().add_group(name, placement); });
+  parts_->on_scheduler([&] { parts_->scheduler.registry().add_group(name, placement); });
 }
 
 void Engine::change_group(const std::string& name, const Placement& placement) {
-  parts_->on_hub([&] { parts_->hub.catalog().change_group(name, placement); });
+  parts_->on_scheduler([&] { parts_->scheduler.registry().change_group(name, placement); });
 }
 
 void Engine::remove_group(const std::string& name) {
   const std::lock_guard lock(parts_->placing);
-  parts_->on_hub([&] { parts_->hub.catalog().remove_group(name); });
+  parts_->on_scheduler([&] { parts_->scheduler.registry().remove_group(name); });
 }
 
 void Engine::add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules) {
@@ -195,29 +195,29 @@ void Engine::add_disk(const Uuid& uuid, const Placement& placement, const Access
   disk.lease.set_rules(rules);
 
   const std::lock_guard lock(parts.placing);
-  parts.on_hub([&] {
-    const Catalog::Entry& entry = parts.hub.catalog().add_disk(uuid, disk.name, placement);
+  parts.on_scheduler([&] {
+    const Registry::Entry& entry = parts.scheduler.registry().add_disk(uuid, disk.name, placement);
     disk.node = entry.node;
     disk.capped = &entry.capped;
   });
-  const auto home = static_cast<std::size_t>(std::ranges::min_element(parts.loads) - parts.loads.begin());
-  parts.threads[home].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk)); });
-  parts.homes.emplace(uuid, home);
-  ++parts.loads[home];
+  const auto index = static_cast<std::size_t>(std::ranges::min_element(parts.loads) - parts.loads.begin());
+  parts.threads[index].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk)); });
+  parts.disk_threads.emplace(uuid, index);
+  ++parts.loads[index];
 }
 
 void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
-  parts_->on_hub([&] { parts_->hub.catalog().change_disk(uuid, placement); });
+  parts_->on_scheduler([&] { parts_->scheduler.registry().change_disk(uuid, placement); });
 }
 
 void Engine::set_freezer(const Uuid& uuid, FreezeCallback freezer) {
-  parts_->on_hub([&] { parts_->hub.catalog().set_freezer(uuid, std::move(freezer)); });
+  parts_->on_scheduler([&] { parts_->scheduler.registry().set_freezer(uuid, std::move(freezer)); });
 }
 
 void Engine::grow_disk(const Uuid& uuid) {
   const store::DiskRecord stored = stored_disk(parts_->pool, uuid);
   const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);
-  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.grow_disk(stored, unscrubbed); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.grow_disk(stored, unscrubbed); });
 }
 
 void Engine::check_unused(const Uuid& uuid) {
@@ -237,17 +237,17 @@ void Engine::claim(const Uuid& uuid, DeviceKind kind) {
 }
 
 void Engine::reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses) {
-  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.lease(uuid).reclaim(kind, losses, loop.now()); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.lease(uuid).reclaim(kind, losses, loop.now()); });
 }
 
 std::uint32_t Engine::unclaim(const Uuid& uuid) {
   std::uint32_t arrivals = 0;
-  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { arrivals = loop.lease(uuid).unclaim(); });
+  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { arrivals = loop.lease(uuid).unclaim(); });
   return arrivals;
 }
 
 void Engine::fence(const Uuid& uuid) {
-  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.fence(uuid); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.fence(uuid); });
 }
 
 std::uint64_t Engine::erase(store::Extent extent) {
@@ -257,18 +257,18 @@ std::uint64_t Engine::erase(store::Extent extent) {
 }
 
 void Engine::remove_disk(const Uuid& uuid) {
-  const auto deadline = std::chrono::steady_clock::now() + kRemovePatience;
+  const auto deadline = std::chrono::steady_clock::now() + kRemoveTimeout;
   for (; std::chrono::steady_clock::now() < deadline; std::this_thread::sleep_for(kRemoveRetry)) {
     if (parts_->try_remove_disk(uuid)) return;
   }
-  parts_->at_home(uuid, [&](IssueLoop& loop) { loop.keep_disk(uuid); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.keep_disk(uuid); });
   throw Error(fmt::format("{} has not finished the last requests of disk {}; try again when it answers",
                           parts_->pool.device().path.string(), uuid.text()));
 }
 
 Admission Engine::admit(const Uuid& uuid, const OpenRequest& request) {
   Admission admission;
-  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, request); });
+  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, request); });
   return admission;
 }
 
@@ -279,19 +279,19 @@ void Engine::attach(const Uuid& uuid, const Admission& admission,
 }
 
 void Engine::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
-  parts_->soon_at_home(uuid, [&](IssueLoop& loop) { loop.attach(uuid, admission, make); });
+  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { loop.attach(uuid, admission, make); });
 }
 
 std::map<Uuid, LeaseState> Engine::leases() {
   std::map<Uuid, LeaseState> held;
   for (IssueThread& thread : parts_->threads) {
-    thread.call([&](IssueLoop& loop) { loop.list_leases(held); }, kCallPatience);
+    thread.call([&](IssueLoop& loop) { loop.list_leases(held); }, kCallTimeout);
   }
   return held;
 }
 
 void Engine::retune(const control::Tuning& tuning) {
-  parts_->on_hub([&] { parts_->hub.dispatcher().retune(tuning); });
+  parts_->on_scheduler([&] { parts_->scheduler.dispatcher().retune(tuning); });
 }
 
 // The statistics of many disks are megabytes, so this thread makes the room and does the sums.
@@ -299,20 +299,20 @@ Statistics Engine::statistics() {
   Parts& parts = *parts_;
   Statistics stats;
   auto lock = parts.place_soon();
-  stats.groups.resize(parts.hub.catalog().group_count());
-  stats.disks.resize(parts.hub.catalog().disk_count());
+  stats.groups.resize(parts.scheduler.registry().group_count());
+  stats.disks.resize(parts.scheduler.registry().disk_count());
   parts.threads[0].call(
       [&](IssueLoop& loop) {
         const control::Instant now = loop.now();
         stats.uptime = now - parts.started;
         stats.recent_span =
             std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
-        parts.hub.catalog().describe(stats, now);
+        parts.scheduler.registry().describe(stats, now);
         loop.describe(stats);
       },
-      kCallPatience);
+      kCallTimeout);
   for (std::size_t i = 1; i < parts.threads.size(); ++i) {
-    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(stats); }, kCallPatience);
+    parts.threads[i].call([&](IssueLoop& loop) { loop.describe(stats); }, kCallTimeout);
   }
   lock.unlock();
   stats.faults.failed_flushes = parts.pool.losses().failed_flushes();

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "core/engine/disk.h"
-#include "core/engine/link.h"
+#include "core/engine/issue/disk.h"
+#include "core/engine/scheduler/link.h"
 
 namespace fairdisk::engine {
 

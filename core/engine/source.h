@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <optional>
 
-#include "core/engine/steps.h"
+#include "core/engine/issue/steps.h"
 
 namespace fairdisk::engine {
 

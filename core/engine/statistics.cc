@@ -53,20 +53,20 @@ void find_shares_due(Statistics& stats) {
   std::ranges::for_each(stats.groups, note);
 
   std::vector<NodeStatistics*> nodes;
-  std::vector<control::Vessel> vessels;
+  std::vector<control::WaterLevelNode> level_nodes;
   const auto add_children = [&](std::string_view name, std::uint32_t index) {
     for (NodeStatistics* node : active[name]) {
       nodes.push_back(node);
-      vessels.push_back({.parent = index,
+      level_nodes.push_back({.parent = index,
                          .weight = static_cast<double>(node->weight),
                          .floor = node->reserve.count(),
                          .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
     }
   };
-  add_children("", control::Vessel::kNone);
+  add_children("", control::WaterLevelNode::kNone);
   for (std::uint32_t i = 0; i < nodes.size(); ++i) add_children(nodes[i]->name, i);
-  control::pour(vessels);
-  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i]->share_due = control::Share(vessels[i].level);
+  control::find_water_levels(level_nodes);
+  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i]->share_due = control::Share(level_nodes[i].level);
 }
 
 void add(NodeStatistics& group, const NodeStatistics& member) {

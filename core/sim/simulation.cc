@@ -101,7 +101,7 @@ Simulation::Io& Simulation::make_io(Source& source) {
   io.fua = access.fua;
   io.offset = access.offset;
   io.length = access.length;
-  io.patience = source.workload.load().patience;
+  io.max_wait = source.workload.load().max_wait;
   io.command = io.op == Op::flush ? std::nullopt : std::optional(Io::Command{io.op, io.length});
   return io;
 }

@@ -29,7 +29,7 @@ struct Load {
   // It lowers its depth, down to 1, while its median latency is above this, as a service sheds load.
   Duration sheds_above{};
 
-  Duration patience = control::kPatience;
+  Duration max_wait = control::kMaxWait;
 
   // It comes in bursts: it sends for `lasts`, once in `every`.
   Duration every{};

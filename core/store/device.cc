@@ -187,8 +187,8 @@ void Device::write_zeros(std::uint64_t offset, std::uint64_t length) {
   }
 }
 
-std::unique_ptr<Device> open_device(const std::filesystem::path& path, std::chrono::milliseconds patience) {
-  return std::make_unique<SystemDevice>(path, open_exclusively(path, patience));
+std::unique_ptr<Device> open_device(const std::filesystem::path& path, std::chrono::milliseconds timeout) {
+  return std::make_unique<SystemDevice>(path, open_exclusively(path, timeout));
 }
 
 std::unique_ptr<const Device> peek_at_device(const std::filesystem::path& path) {

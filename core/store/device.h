@@ -63,11 +63,11 @@ class Device {
 };
 
 // A killed engine's requests keep its lock until they have landed, which takes a busy disk a moment.
-inline constexpr std::chrono::milliseconds kLockPatience{5000};
+inline constexpr std::chrono::milliseconds kLockTimeout{5000};
 
-// Opens a device for writing and locks it. If it is still in use after `patience`, says by whom.
+// Opens a device for writing and locks it. If it is still in use after `timeout`, says by whom.
 std::unique_ptr<Device> open_device(const std::filesystem::path& path,
-                                    std::chrono::milliseconds patience = kLockPatience);
+                                    std::chrono::milliseconds timeout = kLockTimeout);
 
 // Opens a device for reading, without a lock.
 std::unique_ptr<const Device> peek_at_device(const std::filesystem::path& path);

@@ -132,10 +132,10 @@ Fd open_read_only(const fs::path& path) {
   return fd;
 }
 
-Fd open_exclusively(const fs::path& path, std::chrono::milliseconds patience) {
+Fd open_exclusively(const fs::path& path, std::chrono::milliseconds timeout) {
   const struct stat status = examine(path);
   const int flags = O_RDWR | O_CLOEXEC | (S_ISBLK(status.st_mode) ? O_EXCL : 0);
-  const auto deadline = std::chrono::steady_clock::now() + patience;
+  const auto deadline = std::chrono::steady_clock::now() + timeout;
   for (;; std::this_thread::sleep_for(kLockRetry)) {
     Fd fd(::open(path.c_str(), flags));
     if (fd && take_lock(fd, status)) return fd;

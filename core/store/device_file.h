@@ -14,7 +14,7 @@ namespace fairdisk::store {
 
 // Both refuse anything but a regular file or a block device.
 Fd open_read_only(const std::filesystem::path& path);
-Fd open_exclusively(const std::filesystem::path& path, std::chrono::milliseconds patience);
+Fd open_exclusively(const std::filesystem::path& path, std::chrono::milliseconds timeout);
 
 // Who has it open exclusively, as in "process 12 (fairdisk)"; empty if nobody can be seen to.
 std::string lock_holder(const std::filesystem::path& path);

@@ -27,14 +27,14 @@ constexpr std::string_view kNoTls = "this socket has no TLS; connect without, or
 
 }  // namespace
 
-Handshake::Handshake(std::string disk, std::function<Sla()> offer)
+Handshake::Handshake(std::string disk, std::function<ExportInfo()> offer)
     : disk_(std::move(disk)), offer_(std::move(offer)), output_(encode(wire::Greeting{})) {}
 
 void Handshake::feed(std::string_view bytes) {
-  assert(state_ == State::haggling && bytes.size() <= wanted_);
+  assert(state_ == State::negotiating && bytes.size() <= wanted_);
   input_ += bytes.substr(0, kMaxOptionKept - input_.size());
   wanted_ -= bytes.size();
-  while (wanted_ == 0 && state_ == State::haggling) {
+  while (wanted_ == 0 && state_ == State::negotiating) {
     switch (part_) {
       case Part::flags: read_flags(); break;
       case Part::header: read_header(); break;
@@ -79,7 +79,7 @@ void Handshake::answer_option() {
 // This option has no way to say no.
 void Handshake::answer_export_name() {
   state_ = open(input_) ? State::agreed : State::ended;
-  if (state_ == State::agreed) output_ += encode(sla_.on_the_wire()) + std::string(pad_ ? kPadding : 0, 0);
+  if (state_ == State::agreed) output_ += encode(export_info_.on_the_wire()) + std::string(pad_ ? kPadding : 0, 0);
 }
 
 void Handshake::answer_list() {
@@ -113,7 +113,7 @@ void Handshake::answer_info() {
 // A question that is asked twice is answered once.
 void Handshake::inform(std::string_view name, std::string_view questions) {
   using wire::U16, wire::U32;
-  reply(wire::kInformation, encode(U16(wire::kAboutExport), sla_.on_the_wire()));
+  reply(wire::kInformation, encode(U16(wire::kAboutExport), export_info_.on_the_wire()));
   bool told_name = false;
   bool told_sizes = false;
   for (; !questions.empty(); questions.remove_prefix(sizeof(U16))) {
@@ -131,8 +131,8 @@ bool Handshake::open(std::string_view name) {
     complaint_ = fmt::format("refused a client: {}", kNoSuchExport);
     return false;
   }
-  sla_ = offer_();
-  if (name == kEndlessExport) sla_.size = kEndlessSize;
+  export_info_ = offer_();
+  if (name == kEndlessExport) export_info_.size = kEndlessSize;
   return true;
 }
 

@@ -7,7 +7,7 @@
 #include <string_view>
 #include <utility>
 
-#include "nbd/direct/sla.h"
+#include "nbd/direct/export_info.h"
 #include "nbd/direct/wire.h"
 
 namespace fairdisk::nbd::direct {
@@ -17,15 +17,15 @@ namespace fairdisk::nbd::direct {
 // Whatever the client sends, this holds a few KiB, and its output in all fits any socket's buffer.
 class Handshake {
  public:
-  enum class State : std::uint8_t { haggling, agreed, ended };
+  enum class State : std::uint8_t { negotiating, agreed, ended };
 
   // `offer` is asked each time the client names the disk.
-  Handshake(std::string disk, std::function<Sla()> offer);
+  Handshake(std::string disk, std::function<ExportInfo()> offer);
 
   State state() const { return state_; }
-  const Sla& sla() const { return sla_; }  // once agreed
+  const ExportInfo& export_info() const { return export_info_; }  // once agreed
 
-  // While haggling: the most that feed() takes next. It never reaches past the end of the handshake.
+  // While negotiating: the most that feed() takes next. It never reaches past the end of the handshake.
   std::size_t wanted() const { return wanted_; }
   void feed(std::string_view bytes);
 
@@ -49,9 +49,9 @@ class Handshake {
   void fail(std::string_view why);
 
   std::string disk_;
-  std::function<Sla()> offer_;
-  State state_ = State::haggling;
-  Sla sla_;
+  std::function<ExportInfo()> offer_;
+  State state_ = State::negotiating;
+  ExportInfo export_info_;
 
   Part part_ = Part::flags;
   std::size_t wanted_ = sizeof(wire::U32);

@@ -14,80 +14,80 @@
 namespace fairdisk::nbd::direct {
 
 // A disk's socket, and the clients there that have not finished their handshakes.
-class Server::Lobby {
+class Server::ExportListener {
  public:
-  Lobby(Server& server, const Disk& disk)
+  ExportListener(Server& server, const Export& disk)
       : server_(server),
         disk_(disk),
-        commons_(new Commons{disk.name}),
+        shared_(new SharedState{disk.name}),
         door_(server.io_, disk.name, UnixListener(disk.socket, SOCK_STREAM, disk.permissions),
-              {.connections = [this] { return static_cast<std::size_t>(commons_.use_count() - 1); },
+              {.connections = [this] { return static_cast<std::size_t>(shared_.use_count() - 1); },
                .serve = [this](Fd socket) { greet(std::move(socket)); }}) {}
 
-  void change(const Disk& disk) {
+  void change(const Export& disk) {
     disk_ = disk;
     door_.listener().set_permissions(disk.permissions);
   }
 
  private:
-  struct Guest {
-    Guest(Lobby& lobby, Fd socket)
-        : client{.socket = std::move(socket), .commons = lobby.commons_},
-          handshake(lobby.disk_.name, [this, &lobby] { return lobby.offer(*this); }),
-          watch(lobby.server_.io_, client.socket.get()) {}
+  struct Negotiation {
+    Negotiation(ExportListener& listener, Fd socket)
+        : client{.socket = std::move(socket), .shared = listener.shared_},
+          handshake(listener.disk_.name, [this, &listener] { return listener.offer(*this); }),
+          watch(listener.server_.io_, client.socket.get()) {}
 
     Client client;
     engine::Admission admission;
     Handshake handshake;
     Watch watch;
   };
-  using Seat = std::list<Guest>::iterator;
+  using NegotiationIterator = std::list<Negotiation>::iterator;
 
   void greet(Fd socket) {
-    const auto guest = guests_.emplace(guests_.end(), *this, std::move(socket));
-    guest->watch.after(server_.handshake_time_, [this, guest] {
+    const auto negotiation = negotiations_.emplace(negotiations_.end(), *this, std::move(socket));
+    negotiation->watch.after(server_.handshake_time_, [this, negotiation] {
       complain("dropped a client: it did not finish its handshake in time");
-      guests_.erase(guest);
+      negotiations_.erase(negotiation);
     });
-    respond(guest);
+    respond(negotiation);
   }
 
-  Sla offer(Guest& guest) const {
-    guest.admission = server_.admit_(disk_.uuid, guest.client.socket.get());
-    return {.size = disk_.size, .writable = guest.admission.writing == channel::Writing::granted};
+  ExportInfo offer(Negotiation& negotiation) const {
+    negotiation.admission = server_.admit_(disk_.uuid, negotiation.client.socket.get());
+    return {.size = disk_.size, .writable = negotiation.admission.writing == channel::Writing::granted};
   }
 
   // One receive a turn, so that a flood holds up nobody.
-  void listen_to(Seat guest) {
+  void listen_to(NegotiationIterator negotiation) {
     std::array<char, wire::kMaxString> bytes;
-    const std::size_t wanted = std::min(bytes.size(), guest->handshake.wanted());
-    const ssize_t size = ::recv(guest->client.socket.get(), bytes.data(), wanted, MSG_DONTWAIT);
+    const std::size_t wanted = std::min(bytes.size(), negotiation->handshake.wanted());
+    const ssize_t size = ::recv(negotiation->client.socket.get(), bytes.data(), wanted, MSG_DONTWAIT);
     if (size == 0 || (size < 0 && errno != EAGAIN)) {
-      guests_.erase(guest);
+      negotiations_.erase(negotiation);
       return;
     }
-    if (size > 0) guest->handshake.feed({bytes.data(), static_cast<std::size_t>(size)});
-    complain(guest->handshake.take_complaint());
-    if (guest->handshake.state() == Handshake::State::agreed) return hand_over(guest);
-    respond(guest);
+    if (size > 0) negotiation->handshake.feed({bytes.data(), static_cast<std::size_t>(size)});
+    complain(negotiation->handshake.take_complaint());
+    if (negotiation->handshake.state() == Handshake::State::agreed) return hand_over(negotiation);
+    respond(negotiation);
   }
 
-  void respond(Seat guest) {
-    const std::string output = guest->handshake.take_output();
-    const bool sent = output.empty() || ::send(guest->client.socket.get(), output.data(), output.size(),
+  void respond(NegotiationIterator negotiation) {
+    const std::string output = negotiation->handshake.take_output();
+    const bool sent = output.empty() || ::send(negotiation->client.socket.get(), output.data(), output.size(),
                                                MSG_DONTWAIT | MSG_NOSIGNAL) == std::ssize(output);
-    if (sent && guest->handshake.state() == Handshake::State::haggling) {
-      return guest->watch.when_readable([this, guest] { listen_to(guest); });
+    if (sent && negotiation->handshake.state() == Handshake::State::negotiating) {
+      return negotiation->watch.when_readable([this, negotiation] { listen_to(negotiation); });
     }
-    guests_.erase(guest);
+    negotiations_.erase(negotiation);
   }
 
-  void hand_over(Seat guest) {
-    Client client = std::move(guest->client);
-    const engine::Admission admission = guest->admission;
-    client.sla = guest->handshake.sla();
-    client.welcome = guest->handshake.take_output();
-    guests_.erase(guest);
+  void hand_over(NegotiationIterator negotiation) {
+    Client client = std::move(negotiation->client);
+    const engine::Admission admission = negotiation->admission;
+    client.export_info = negotiation->handshake.export_info();
+    client.welcome = negotiation->handshake.take_output();
+    negotiations_.erase(negotiation);
     try {
       server_.engine_.attach(disk_.uuid, admission, [&client](store::Ring& ring) {
         return std::make_unique<SocketSource>(ring, std::move(client));
@@ -103,10 +103,10 @@ class Server::Lobby {
   }
 
   Server& server_;
-  Disk disk_;
-  std::shared_ptr<Commons> commons_;
+  Export disk_;
+  std::shared_ptr<SharedState> shared_;
   FaultLog faults_;
-  std::list<Guest> guests_;
+  std::list<Negotiation> negotiations_;
   Door<UnixListener> door_;
 };
 
@@ -116,12 +116,12 @@ Server::Server(boost::asio::io_context& io, engine::Engine& engine, Admit admit,
 
 Server::~Server() = default;
 
-void Server::serve(const Disk& disk) {
-  if (const auto lobby = lobbies_.find(disk.name); lobby != lobbies_.end())
-    return lobby->second->change(disk);
-  lobbies_.emplace(disk.name, std::make_unique<Lobby>(*this, disk));
+void Server::serve(const Export& disk) {
+  if (const auto listener = listeners_.find(disk.name); listener != listeners_.end())
+    return listener->second->change(disk);
+  listeners_.emplace(disk.name, std::make_unique<ExportListener>(*this, disk));
 }
 
-void Server::remove(const std::string& name) { lobbies_.erase(name); }
+void Server::remove(const std::string& name) { listeners_.erase(name); }
 
 }  // namespace fairdisk::nbd::direct

@@ -26,7 +26,7 @@ class Server {
   // Asked when the client at that socket opens a disk.
   using Admit = std::function<engine::Admission(const Uuid& disk, int client)>;
 
-  struct Disk {
+  struct Export {
     std::string name;
     Uuid uuid;
     std::uint64_t size = 0;
@@ -42,17 +42,17 @@ class Server {
 
   // Call once the engine serves the disk, and again when its size or permissions change. Clients that are
   // connected stay as they are.
-  void serve(const Disk& disk);
+  void serve(const Export& disk);
   void remove(const std::string& name);
 
  private:
-  class Lobby;
+  class ExportListener;
 
   boost::asio::io_context& io_;
   engine::Engine& engine_;
   Admit admit_;
   std::chrono::milliseconds handshake_time_;
-  std::map<std::string, std::unique_ptr<Lobby>> lobbies_;
+  std::map<std::string, std::unique_ptr<ExportListener>> listeners_;
 };
 
 }  // namespace fairdisk::nbd::direct

@@ -42,8 +42,8 @@ std::size_t limit_to_turn(std::span<iovec> entries) {
 
 SocketSource::SocketSource(store::Ring& ring, Client client)
     : client_(std::move(client)),
-      arena_(client_.commons->allowance, Transmission::kSlots),
-      transmission_(client_.sla, arena_),
+      arena_(client_.shared->allowance, Transmission::kSlots),
+      transmission_(client_.export_info, arena_),
       input_(ring, client_.socket.get(), POLLIN, [this](Outcome how) { note_ready(readable_, how); }),
       output_(ring, client_.socket.get(), POLLOUT, [this](Outcome how) { note_ready(writable_, how); }),
       hang_up_(ring, client_.socket.get(), POLLHUP,
@@ -131,7 +131,7 @@ bool SocketSource::quiet() const {
 
 // False if nothing has changed.
 bool SocketSource::receive() {
-  Inbox::Room room = transmission_.room();
+  ReceiveBuffer::Iovecs room = transmission_.iovecs();
   const std::size_t wanted = limit_to_turn(room);
   msghdr message{.msg_iov = room.data(), .msg_iovlen = room.size()};
   const ssize_t size = ::recvmsg(client_.socket.get(), &message, MSG_DONTWAIT);
@@ -168,8 +168,8 @@ void SocketSource::send() {
 
 void SocketSource::hang_up() {
   if (const char* fault = transmission_.fault()) {
-    Commons& commons = *client_.commons;
-    commons.faults.report(std::chrono::steady_clock::now(), "disk {}: dropped a client: {}", commons.disk,
+    SharedState& shared = *client_.shared;
+    shared.faults.report(std::chrono::steady_clock::now(), "disk {}: dropped a client: {}", shared.disk,
                           fault);
   }
   listener_->hung_up();

@@ -16,7 +16,7 @@
 namespace fairdisk::nbd::direct {
 
 // What the connections of one disk share. Each holds it from its first moment to its last.
-struct Commons {
+struct SharedState {
   // Four of the largest requests, or the kernel's whole queue sixteen times.
   static constexpr std::size_t kAllowance = 256 * kMiB;
 
@@ -28,9 +28,9 @@ struct Commons {
 // A client that has come to the end of its handshake.
 struct Client {
   Fd socket;
-  Sla sla;
+  ExportInfo export_info;
   std::string welcome;  // the last bytes of the handshake, to be sent once the engine has the connection
-  std::shared_ptr<Commons> commons;
+  std::shared_ptr<SharedState> shared;
 };
 
 // Takes commands from a client's socket. The ring says when the socket is ready. Then one receive brings all

@@ -50,11 +50,11 @@ std::byte* Transmission::Slot::place(std::uint64_t offset) const {
   return buffer.data() + (offset - round_down(streamed ? offset : start, kBufferAlignment));
 }
 
-Transmission::Transmission(const Sla& sla, Arena& arena)
-    : sla_(sla), arena_(arena), free_(slots_.begin(), slots_.end()) {}
+Transmission::Transmission(const ExportInfo& export_info, Arena& arena)
+    : export_info_(export_info), arena_(arena), free_(slots_.begin(), slots_.end()) {}
 
 std::optional<engine::Arrival> Transmission::take() {
-  while (due_.empty() && lack_ == Lack::nothing) parse();
+  while (due_.empty() && blocked_on_ == BlockedOn::nothing) parse();
   if (due_.empty()) return std::nullopt;
   const Slot& slot = due_.front();
   due_.pop_front();
@@ -70,8 +70,8 @@ std::uint32_t Transmission::window() const {
 }
 
 void Transmission::received(std::size_t size) {
-  inbox_.received(size);
-  lack_ = Lack::nothing;
+  input_.received(size);
+  blocked_on_ = BlockedOn::nothing;
 }
 
 // A request that has come only in part gets no reply.
@@ -87,18 +87,18 @@ void Transmission::parse() {
     case Stage::buffer: return find_buffer();
     case Stage::discard: return discard_payload();
     case Stage::payload:
-      if (inbox_.delivered()) return submit();
-      lack_ = Lack::input;
+      if (input_.delivered()) return submit();
+      blocked_on_ = BlockedOn::input;
       return;
     case Stage::streaming:
-    case Stage::ended: lack_ = Lack::room;
+    case Stage::ended: blocked_on_ = BlockedOn::space;
   }
 }
 
 void Transmission::read_header() {
-  const std::optional<wire::Request> request = free_.empty() ? std::nullopt : inbox_.next_request();
+  const std::optional<wire::Request> request = free_.empty() ? std::nullopt : input_.next_request();
   if (!request) {
-    lack_ = free_.empty() ? Lack::room : Lack::input;
+    blocked_on_ = free_.empty() ? BlockedOn::space : BlockedOn::input;
     return;
   }
   if (request->magic != wire::kRequestMagic) return fail("a request has the wrong magic number");
@@ -115,7 +115,7 @@ void Transmission::read_header() {
   current_->start = request->offset;
   current_->reply.cookie = request->cookie;
 
-  if (const int error = sla_.refusal(*request)) return refuse(error, payload);
+  if (const int error = export_info_.refusal(*request)) return refuse(error, payload);
   if (control::moves_data(current_->rest.op)) return move_to(Stage::buffer);
   submit();
 }
@@ -125,7 +125,7 @@ void Transmission::find_buffer() {
   last_buffer_size_ = round_up(slot.start % kBufferAlignment + slot.rest.length, kBufferAlignment);
   slot.buffer = arena_.take(last_buffer_size_);
   if (slot.buffer.empty() && busy_ > 1) {
-    lack_ = Lack::room;
+    blocked_on_ = BlockedOn::space;
     return;
   }
   slot.streamed = slot.buffer.empty();
@@ -136,7 +136,7 @@ void Transmission::find_buffer() {
 
 void Transmission::await_payload() {
   const Slot& slot = *current_;
-  inbox_.deliver({slot.place(slot.rest.offset), slot.streamed ? slot.part().length : slot.rest.length});
+  input_.deliver({slot.place(slot.rest.offset), slot.streamed ? slot.part().length : slot.rest.length});
   move_to(Stage::payload);
 }
 
@@ -152,9 +152,9 @@ void Transmission::refuse(int error, std::uint64_t payload) {
 }
 
 void Transmission::discard_payload() {
-  unwanted_ -= inbox_.discard(unwanted_);
+  unwanted_ -= input_.discard(unwanted_);
   if (unwanted_ > 0) {
-    lack_ = Lack::input;
+    blocked_on_ = BlockedOn::input;
     return;
   }
   reply(*current_, refusal_);
@@ -194,12 +194,12 @@ void Transmission::answer_streamed(Slot& slot, const engine::Command& part, int 
 void Transmission::reply(Slot& slot, int error, std::span<std::byte> data) {
   slot.reply.error = on_the_wire(error);
   slot.unsent = {std::as_writable_bytes(std::span(&slot.reply, 1)), data};
-  outbox_.push_back(slot);
+  output_.push_back(slot);
 }
 
 std::size_t Transmission::gather(std::span<iovec> into) const {
   std::size_t count = 0;
-  for (const Slot& slot : outbox_) {
+  for (const Slot& slot : output_) {
     for (const std::span<std::byte> bytes : slot.unsent) {
       if (count == into.size()) return count;
       if (!bytes.empty()) into[count++] = {bytes.data(), bytes.size()};
@@ -210,14 +210,14 @@ std::size_t Transmission::gather(std::span<iovec> into) const {
 
 void Transmission::sent(std::size_t size) {
   while (size > 0) {
-    Slot& slot = outbox_.front();
+    Slot& slot = output_.front();
     for (std::span<std::byte>& bytes : slot.unsent) {
       const std::size_t gone = std::min(size, bytes.size());
       bytes = bytes.subspan(gone);
       size -= gone;
       if (!bytes.empty()) return;
     }
-    outbox_.pop_front();
+    output_.pop_front();
     if (slot.streamed && slot.rest.length > 0) {
       due_.push_back(slot);
     } else {
@@ -233,12 +233,12 @@ void Transmission::release(Slot& slot) {
   slot.streamed = false;
   free_.push_front(slot);
   --busy_;
-  if (lack_ == Lack::room) lack_ = Lack::nothing;
+  if (blocked_on_ == BlockedOn::space) blocked_on_ = BlockedOn::nothing;
 }
 
 void Transmission::move_to(Stage stage) {
   stage_ = stage;
-  lack_ = Lack::nothing;
+  blocked_on_ = BlockedOn::nothing;
 }
 
 }  // namespace fairdisk::nbd::direct

@@ -21,8 +21,8 @@
 
 #include "core/engine/source.h"
 #include "nbd/direct/arena.h"
-#include "nbd/direct/inbox.h"
-#include "nbd/direct/sla.h"
+#include "nbd/direct/receive_buffer.h"
+#include "nbd/direct/export_info.h"
 #include "nbd/direct/wire.h"
 
 namespace fairdisk::nbd::direct {
@@ -33,7 +33,7 @@ class Transmission {
   static constexpr std::uint32_t kSlots = 128;
 
   // `arena` has room for kSlots blocks.
-  Transmission(const Sla& sla, Arena& arena);
+  Transmission(const ExportInfo& export_info, Arena& arena);
   Transmission(const Transmission&) = delete;
   Transmission& operator=(const Transmission&) = delete;
 
@@ -43,18 +43,18 @@ class Transmission {
   std::uint32_t window() const;
 
   // Whether take() may have more than when it last returned nothing.
-  bool can_proceed() const { return lack_ == Lack::nothing || !due_.empty(); }
+  bool can_proceed() const { return blocked_on_ == BlockedOn::nothing || !due_.empty(); }
 
   // From the client. The three after wants_input() are for while that holds.
-  bool wants_input() const { return lack_ == Lack::input; }
-  Inbox::Room room() { return inbox_.room(); }
+  bool wants_input() const { return blocked_on_ == BlockedOn::input; }
+  ReceiveBuffer::Iovecs iovecs() { return input_.iovecs(); }
   void received(std::size_t size);
   void end_of_input();
-  std::span<const std::byte> unread() const { return inbox_.unread(); }
+  std::span<const std::byte> unread() const { return input_.unread(); }
   bool disconnected() const { return disconnected_; }  // NBD_CMD_DISC has been read
 
   // To the client. gather() fills in the first of what is to be sent, and returns how many entries it used.
-  bool has_output() const { return !outbox_.empty(); }
+  bool has_output() const { return !output_.empty(); }
   std::size_t gather(std::span<iovec> into) const;
   void sent(std::size_t size);
 
@@ -66,7 +66,7 @@ class Transmission {
 
  private:
   enum class Stage : std::uint8_t { header, buffer, payload, discard, streaming, ended };
-  enum class Lack : std::uint8_t { nothing, input, room };
+  enum class BlockedOn : std::uint8_t { nothing, input, space };
 
   struct Slot
       : boost::intrusive::slist_base_hook<boost::intrusive::link_mode<boost::intrusive::normal_link>> {
@@ -96,12 +96,12 @@ class Transmission {
   void release(Slot& slot);
   void move_to(Stage stage);
 
-  const Sla sla_;
+  const ExportInfo export_info_;
   Arena& arena_;
-  Inbox inbox_;
+  ReceiveBuffer input_;
 
   Stage stage_ = Stage::header;
-  Lack lack_ = Lack::input;
+  BlockedOn blocked_on_ = BlockedOn::input;
   Slot* current_ = nullptr;     // in the stages from `buffer` to `streaming`
   int refusal_ = 0;             // in `discard`
   std::uint64_t unwanted_ = 0;  // likewise
@@ -113,7 +113,7 @@ class Transmission {
   std::uint32_t busy_ = 0;
   Slots free_;  // the last one used comes first
   Slots due_;   // with a part for the engine
-  Slots outbox_;
+  Slots output_;
 };
 
 }  // namespace fairdisk::nbd::direct

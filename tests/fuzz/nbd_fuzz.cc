@@ -88,28 +88,28 @@ struct Device {
   std::uint64_t bad;
 };
 
-void check_arrival(const engine::Arrival& arrival, const Sla& sla,
+void check_arrival(const engine::Arrival& arrival, const ExportInfo& export_info,
                    const std::vector<engine::Arrival>& held) {
   const engine::Command& command = arrival.command;
   assert(arrival.slot < Transmission::kSlots &&
          std::ranges::count(held, arrival.slot, &engine::Arrival::slot) == 0);
   assert((command.length == 0) == (command.op == Op::flush));
-  assert(command.offset <= sla.size && command.length <= sla.size - command.offset);
-  assert(sla.writable || !command.modifies());
+  assert(command.offset <= export_info.size && command.length <= export_info.size - command.offset);
+  assert(export_info.writable || !command.modifies());
   if (!control::moves_data(command.op)) return;
   assert(command.length <= channel::kMaxTransfer);
   assert((reinterpret_cast<std::uintptr_t>(arrival.data) - command.offset) % channel::kBufferAlignment == 0);
 }
 
 // Strikes out the requests that have their replies. True if the last reply was cut short by a failed read.
-bool check_replies(std::string_view output, const Sla& sla, const Device& device, Script& script) {
+bool check_replies(std::string_view output, const ExportInfo& export_info, const Device& device, Script& script) {
   while (!output.empty()) {
     const auto reply = wire::decode<wire::Reply>(output);
     output.remove_prefix(sizeof reply);
     const auto asked = script.unanswered.extract(reply.cookie);
     assert(reply.magic == wire::kReplyMagic && asked);
     const wire::Request& sent = asked.mapped();
-    const int refusal = sla.refusal(sent);
+    const int refusal = export_info.refusal(sent);
     const bool fails = refusal == 0 && device.fails(sent.offset, sent.length);
     if (reply.error != 0 || sent.command != wire::kRead) {
       assert(reply.error == static_cast<std::uint32_t>(fails ? EIO : refusal));
@@ -124,13 +124,13 @@ bool check_replies(std::string_view output, const Sla& sla, const Device& device
   return false;
 }
 
-void check_transmission(std::string_view headers, const Sla& sla, std::uint8_t setup,
+void check_transmission(std::string_view headers, const ExportInfo& export_info, std::uint8_t setup,
                         const Device& device, std::minstd_rand random) {
   const std::size_t allowed = (setup & kNoAllowance) != 0 ? 0 : Arena::kCapacity;
   Allowance allowance = allowed;
   {
     Arena arena(allowance, Transmission::kSlots);
-    Transmission server(sla, arena);
+    Transmission server(export_info, arena);
     Script script = script_from(headers);
     std::string_view unsent = script.stream;
     std::vector<engine::Arrival> held;
@@ -139,7 +139,7 @@ void check_transmission(std::string_view headers, const Sla& sla, std::uint8_t s
 
     for (;;) {
       while (const auto arrival = server.take()) {
-        check_arrival(*arrival, sla, held);
+        check_arrival(*arrival, export_info, held);
         held.push_back(*arrival);
       }
       assert(!server.can_proceed() && server.window() >= 1 && server.window() <= Transmission::kSlots);
@@ -160,7 +160,7 @@ void check_transmission(std::string_view headers, const Sla& sla, std::uint8_t s
       }
     }
 
-    const bool cut_short = check_replies(output, sla, device, script);
+    const bool cut_short = check_replies(output, export_info, device, script);
     assert((server.fault() != nullptr) == (cut_short || script.malformed));
     assert(cut_short || (server.finished() && script.unanswered.empty()));
     assert(cut_short || !arena.take(Arena::kOwn).empty());
@@ -175,7 +175,7 @@ void check(std::string_view bytes) {
   const auto setup = input.take<std::uint8_t>();
   const std::minstd_rand random(input.take<std::uint16_t>());
   const Device device{.bad = input.take<std::uint32_t>()};
-  const auto offer = [setup] { return Sla{.size = kDiskSize, .writable = (setup & kReadOnly) == 0}; };
+  const auto offer = [setup] { return ExportInfo{.size = kDiskSize, .writable = (setup & kReadOnly) == 0}; };
 
   Handshake at_once("db", offer);
   Handshake bytewise("db", offer);
@@ -188,7 +188,7 @@ void check(std::string_view bytes) {
   assert(printable(complaint) == complaint);
 
   if (at_once.state() == Handshake::State::agreed)
-    check_transmission(rest, at_once.sla(), setup, device, random);
+    check_transmission(rest, at_once.export_info(), setup, device, random);
 }
 
 std::vector<std::string> seeds() {

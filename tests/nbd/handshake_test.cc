@@ -10,7 +10,7 @@ using namespace wire;
 using namespace std::string_literals;
 using State = Handshake::State;
 
-constexpr Sla kSla{.size = kGiB, .writable = true};
+constexpr ExportInfo kExportInfo{.size = kGiB, .writable = true};
 
 std::string answer(std::uint32_t code, OptionResult result, std::string_view data = {}) {
   const auto length = static_cast<std::uint32_t>(data.size());
@@ -23,7 +23,7 @@ struct Talk {
   std::string say(std::string_view bytes) { return haggle(server, bytes); }
   std::uint32_t result_of(std::string_view bytes) { return decode<OptionReply>(say(bytes)).result; }
 
-  Handshake server{"db", [] { return kSla; }};
+  Handshake server{"db", [] { return kExportInfo; }};
   std::string greeting;
 };
 
@@ -40,9 +40,9 @@ TEST_CASE("the oldest way to open a disk gives the bytes of the specification") 
 TEST_CASE("INFO and GO tell the same, once for each question, and only GO opens the disk") {
   Talk talk;
   for (const Option code : {kInfo, kGo}) {
-    CHECK(talk.server.state() == State::haggling);
+    CHECK(talk.server.state() == State::negotiating);
     CHECK(talk.say(option(code, about("db", kAboutBlockSizes, 999, kAboutName, kAboutBlockSizes))) ==
-          answer(code, kInformation, encode(U16(kAboutExport), kSla.on_the_wire())) +
+          answer(code, kInformation, encode(U16(kAboutExport), kExportInfo.on_the_wire())) +
               answer(code, kInformation, encode(U16(kAboutBlockSizes), U32(1), U32(4096), U32(32 * kMiB))) +
               answer(code, kInformation, "\0\1db"s) + answer(code, kAck));
   }
@@ -61,7 +61,7 @@ TEST_CASE("the list has one disk, and its endless twin is found only by name") {
   Talk talk;
   CHECK(talk.say(option(kList)) == answer(kList, kServer, "\0\0\0\2db"s) + answer(kList, kAck));
   talk.say(option(kGo, about(kEndlessExport)));
-  CHECK(talk.server.sla().size == kEndlessSize);
+  CHECK(talk.server.export_info().size == kEndlessSize);
 }
 
 TEST_CASE("after a refused option the client may go on") {

@@ -35,7 +35,7 @@ inline std::string request(std::uint16_t command, std::uint64_t offset = 0, std:
 
 // Takes from `bytes` what belongs to the handshake, at most `step` at a time. Returns the server's output.
 inline std::string haggle(Handshake& handshake, std::string_view& bytes, std::size_t step = kAll) {
-  while (handshake.state() == Handshake::State::haggling && !bytes.empty()) {
+  while (handshake.state() == Handshake::State::negotiating && !bytes.empty()) {
     const std::string_view piece = bytes.substr(0, std::min(step, handshake.wanted()));
     handshake.feed(piece);
     bytes.remove_prefix(piece.size());
@@ -46,7 +46,7 @@ inline std::string haggle(Handshake& handshake, std::string_view& bytes, std::si
 // One receive by the server, of up to `most` from the front of `bytes`.
 inline void pour(Transmission& server, std::string_view& bytes, std::size_t most = kAll) {
   std::size_t size = 0;
-  for (const iovec& room : server.room()) {
+  for (const iovec& room : server.iovecs()) {
     if (room.iov_len == 0) continue;
     size += bytes.copy(static_cast<char*>(room.iov_base), std::min(room.iov_len, most - size), size);
   }

@@ -40,18 +40,18 @@ void Turns::grow(std::size_t nodes) {
 Duration Turns::longest() const { return quantum() * kMostLag; }
 
 double Turns::room_for(NodeId disk) const {
-  if (holder_ != kNobody || favoured_ == kNobody || !tenants_.disks[disk].demand.wants_more()) return 1;
+  if (holder_ != kNobody || favoured_ == kNobody || !state_.disks[disk].demand.wants_more()) return 1;
   return 1 - (accounts_[favoured_].lag - std::max(accounts_[disk].lag, 0.0)) / quantum_;
 }
 
 bool Turns::admits(NodeId disk) const {
-  const Op op = tenants_.disks[disk].queue.front().op;
+  const Op op = state_.disks[disk].queue.front().op;
   if (op == Op::write && is_confined(disk)) return disk == holder_ && !has_sent_burst();
   return holder_ == kNobody || holder_ == disk || passes_turns(disk, op);
 }
 
 bool Turns::passes_turns(NodeId disk, Op op) const {
-  const Disk& own = tenants_.disks[disk];
+  const DiskQueue& own = state_.disks[disk];
   if (!own.demand.wants_more()) return true;
   return accounts_[disk].sleeps_alone && op == Op::read && own.queue.size() + own.in_flight <= 2;
 }
@@ -60,13 +60,13 @@ bool Turns::passes_turns(NodeId disk, Op op) const {
 // the device kept for more of a fair burst: what comes later is better sent with the next.
 bool Turns::has_sent_burst() const {
   if (!is_confined(holder_)) return false;
-  const bool has_more = !tenants_.disks[holder_].queue.empty();
+  const bool has_more = !state_.disks[holder_].queue.empty();
   return burst_ >= (has_more ? std::max(quantum_, accounts_[holder_].lag) : quantum_ * kFairBurst);
 }
 
 void Turns::woke(NodeId disk, Instant now) {
   Account& account = accounts_[disk];
-  if (tenants_.disks[disk].demand.idle_for(now) > kForgotten) {
+  if (state_.disks[disk].demand.idle_for(now) > kForgotten) {
     account = {};
     cache_.forget(disk);
   }
@@ -81,13 +81,13 @@ void Turns::held(NodeId disk) {
 }
 
 bool Turns::review_all(Instant now) {
-  const double small_request = device_.small_request.count() / std::min(tenants_.capacity.speed(), 1.0);
+  const double small_request = device_.small_request.count() / std::min(state_.capacity.speed(), 1.0);
   quantum_ = std::max(nanoseconds(kShortestQuantum), small_request * kRequestsPerQuantum);
   review_time_ = now + Duration(static_cast<Duration::rep>(quantum_ / kReviewsPerQuantum));
   count_owners_time(now);
 
   const bool was_any_confined = std::exchange(any_confined_, false);
-  const Hierarchy& tree = tenants_.tree;
+  const Hierarchy& tree = state_.tree;
   const bool alone = std::ranges::count_if(tree.active(), [&](NodeId id) { return tree.is_leaf(id); }) < 2;
   favoured_ = kNobody;
   for (const NodeId id : tree.active()) {
@@ -101,7 +101,7 @@ bool Turns::review_all(Instant now) {
   // By share too, as a tiny one lags for long and is mostly in the line, where free slots are no use to it.
   double most_owed = 0;
   for (const NodeId id : tree.active()) {
-    const double claim = accounts_[id].lag * tenants_.share_of_time(id).count();
+    const double claim = accounts_[id].lag * state_.share_of_time(id).count();
     if (!may_claim(id) || is_confined(id) || claim <= most_owed) continue;
     most_owed = claim;
     favoured_ = id;
@@ -111,15 +111,15 @@ bool Turns::review_all(Instant now) {
   const NodeId next = next_holder(now);
   if (holder_ == kNobody ? next != kNobody : alone || is_over(next, now)) hand_to(next, now);
   if (holder_ != kNobody) favoured_ = holder_;
-  for (const NodeId id : tree.active()) accounts_[id].held &= tenants_.disks[id].queue.empty();
+  for (const NodeId id : tree.active()) accounts_[id].held &= state_.disks[id].queue.empty();
   return was != holder_ || was_any_confined || any_confined_;
 }
 
 void Turns::settle(NodeId disk, Instant now) {
   Account& account = accounts_[disk];
-  const Demand& demand = tenants_.disks[disk].demand;
+  const Demand& demand = state_.disks[disk].demand;
   const double time = nanoseconds(now - std::exchange(account.reviewed, now));
-  const double due = demand.wants_more() ? time * owed(tenants_.share_of_time(disk).count()) : 0;
+  const double due = demand.wants_more() ? time * owed(state_.share_of_time(disk).count()) : 0;
   // A short pause is a part of the solo rate. The rest of a long one would have passed alone just the same.
   const double slept = std::clamp(nanoseconds(demand.idle_for(now)) - quantum_, 0.0, time);
   const double progress = time_alone(account, std::exchange(account.overlapped, {})) + slept;
@@ -131,8 +131,8 @@ void Turns::settle(NodeId disk, Instant now) {
 
   account.unmeasured += due;
   account.solo.fade(std::exp(-2 * due / (kMeasureAfter * quantum_)), kMostLag * quantum_);
-  account.confined = now < account.confined_until && tenants_.tree.is_active(account.delayed) &&
-                     tenants_.disks[account.delayed].demand.wants_more();
+  account.confined = now < account.confined_until && state_.tree.is_active(account.delayed) &&
+                     state_.disks[account.delayed].demand.wants_more();
   any_confined_ |= account.confined;
 }
 
@@ -140,20 +140,20 @@ void Turns::settle(NodeId disk, Instant now) {
 void Turns::share_shortfall() {
   double least = HUGE_VAL;
   int claims = 0;
-  for (const NodeId id : tenants_.tree.active()) {
-    const double share = tenants_.share_of_time(id).count();
+  for (const NodeId id : state_.tree.active()) {
+    const double share = state_.share_of_time(id).count();
     if (!may_claim(id) || share == 0) continue;
     least = std::min(least, (accounts_[id].lag - quantum_) / share);
     ++claims;
   }
   if (claims < 2 || least <= 0) return;
-  for (const NodeId id : tenants_.tree.active()) {
-    if (may_claim(id)) accounts_[id].lag -= least * tenants_.share_of_time(id).count();
+  for (const NodeId id : state_.tree.active()) {
+    if (may_claim(id)) accounts_[id].lag -= least * state_.share_of_time(id).count();
   }
 }
 
 bool Turns::may_claim(NodeId disk) const {
-  return !accounts_[disk].held && tenants_.disks[disk].demand.wants_more();
+  return !accounts_[disk].held && state_.disks[disk].demand.wants_more();
 }
 
 // There is nothing to learn while the device does what the disk did alone, or else what the model says.
@@ -166,8 +166,8 @@ bool Turns::is_due_for_measuring(const Account& account) const {
 NodeId Turns::next_holder(Instant now) const {
   const bool may_measure = now - measured_ > longest();
   NodeId best = kNobody;
-  for (const NodeId id : tenants_.tree.active()) {
-    if (id == holder_ || !may_claim(id) || !tenants_.disks[id].is_busy()) continue;
+  for (const NodeId id : state_.tree.active()) {
+    if (id == holder_ || !may_claim(id) || !state_.disks[id].is_busy()) continue;
     const Account& account = accounts_[id];
     if (may_measure && is_due_for_measuring(account)) return id;
     if (account.lag >= std::max(quantum_, accounts_[best].lag)) best = id;
@@ -177,8 +177,8 @@ NodeId Turns::next_holder(Instant now) const {
 
 bool Turns::is_over(NodeId rival, Instant now) const {
   const Account& account = accounts_[holder_];
-  const Disk& disk = tenants_.disks[holder_];
-  if (account.held || !tenants_.tree.is_active(holder_) || disk.demand.idle_for(now) > quantum()) return true;
+  const DiskQueue& disk = state_.disks[holder_];
+  if (account.held || !state_.tree.is_active(holder_) || disk.demand.idle_for(now) > quantum()) return true;
   // Whose time this is will be known when the flush ends.
   if (account.flushes > 0 && cache_.flushing_but(holder_) > DeviceTime()) return false;
 
@@ -200,7 +200,7 @@ void Turns::hand_to(NodeId disk, Instant now) {
   accounts_[disk].last_turn = ++turn_;
   burst_ = 0;
   handed_over_ = now;
-  leftovers_ = tenants_.slots.pieces();
+  leftovers_ = state_.slots.pieces();
   if (leftovers_ == 0) change_owner(now);
 }
 

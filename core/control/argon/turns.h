@@ -15,13 +15,13 @@
 #include "core/control/argon/solo_rate.h"
 #include "core/control/argon/write_cache.h"
 #include "core/control/device_traits.h"
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 
 namespace fairdisk::control {
 
 class Turns {
  public:
-  Turns(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), device_(device) {}
+  Turns(DispatchState& state, const DeviceTraits& device) : state_(state), device_(device) {}
 
   void grow(std::size_t nodes);
 
@@ -94,11 +94,11 @@ class Turns {
   void refund_owner(double time, Instant now);
   void charge_flush(const Piece& flush, Instant now);
   double time_alone(const Account& account, DeviceTime work) const;
-  double full_rate() const { return std::min(tenants_.capacity.speed(), ceiling_); }
+  double full_rate() const { return std::min(state_.capacity.speed(), ceiling_); }
   bool fills_device(double solo_rate) const;
   bool has_sent_burst() const;
 
-  Tenants& tenants_;
+  DispatchState& state_;
   const DeviceTraits& device_;
   Table<Account> accounts_;
   WriteCache cache_;

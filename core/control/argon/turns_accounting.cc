@@ -50,9 +50,9 @@ void Turns::completed(const Piece& piece, Instant now) {
     // Of a burst, a flush will tell the time.
     if (request.op == Op::write && account.confined && piece.turn == account.last_turn)
       account.solo.add(work, 0);
-    const double taken = std::min({time_alone(account, work), work.count() / tenants_.capacity.speed(),
+    const double taken = std::min({time_alone(account, work), work.count() / state_.capacity.speed(),
                                    nanoseconds(now - piece.issued)});
-    if (tenants_.disks[owner_].is_busy()) refund_owner(taken, now);
+    if (state_.disks[owner_].is_busy()) refund_owner(taken, now);
     if (owner_ != kNobody && request.op == Op::write) undisturbed_since_ = now;
   }
   if (flushes(request)) {
@@ -81,7 +81,7 @@ void Turns::change_owner(Instant now) {
   end_sample(now);
   owner_ = holder_;
   undisturbed_since_ = now;
-  owners_sleep_ = tenants_.disks[owner_].demand.slept(now);
+  owners_sleep_ = state_.disks[owner_].demand.slept(now);
   if (has_sent_burst()) review_soon();
 }
 
@@ -101,7 +101,7 @@ void Turns::count_owners_time(Instant now) {
   if (owner_ == kNobody || time <= 0) return;
   accounts_[owner_].lag -= time;
   owned_for_ += time;
-  const Duration sleep = tenants_.disks[owner_].demand.slept(now);
+  const Duration sleep = state_.disks[owner_].demand.slept(now);
   const double slept = nanoseconds(sleep - std::exchange(owners_sleep_, sleep));
   const double memory = std::max(std::min(owned_for_, quantum_), time);
   owner_sleeps_ = std::lerp(owner_sleeps_, slept / time, time / memory);
@@ -123,7 +123,7 @@ void Turns::charge_flush(const Piece& flush, Instant now) {
   const DeviceTime others = cache_.flushing_but(flusher);
   const double undisturbed = owns ? nanoseconds(now - std::max(flush.issued, undisturbed_since_)) : 0;
   // A cache makes the device seem faster than it is.
-  const double bare = flush.cost.count() / std::min(tenants_.capacity.speed(), 1.0);
+  const double bare = flush.cost.count() / std::min(state_.capacity.speed(), 1.0);
   double& alone = accounts_[flusher].flush_alone;
   if (owns && others == DeviceTime() && flush.issued >= undisturbed_since_) alone = undisturbed;
   const double usual = alone > 0 ? alone : bare;

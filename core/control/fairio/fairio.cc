@@ -51,7 +51,7 @@ void FairIo::woke(NodeId disk, Instant /*now*/) {
 void FairIo::enqueued(const Request& request, Instant now) {
   classes_[request.disk].held = false;
   note_queue(request.disk, now);
-  if (tenants_.disks[request.disk].queue.size() == 1) rank(request.disk);
+  if (state_.disks[request.disk].queue.size() == 1) rank(request.disk);
 }
 
 void FairIo::withdrawn(NodeId disk, Instant now) {
@@ -72,7 +72,7 @@ void FairIo::resumed(std::span<const NodeId> disks, Instant now) {
 
 NodeId FairIo::choose(Instant now) {
   if (!bound_.has_room()) return kNobody;
-  if (now - began_ >= kCycle || generation_ != tenants_.tree.generation()) begin_cycle(now);
+  if (now - began_ >= kCycle || generation_ != state_.tree.generation()) begin_cycle(now);
   if (const NodeId disk = first_with_credit(); disk != kNobody) return disk;
 
   // The device is under-loaded. Fast-forward if a new cycle may bring credits, or else fill it with a batch.
@@ -111,7 +111,7 @@ bool FairIo::has_credit(NodeId id) const {
 // In cycles, with what it has at the device and its next request.
 double FairIo::service(NodeId id) const {
   const Class& disk = classes_[id];
-  const double coming = (tenants_.disks[id].in_flight + 1) * disk.time_per_request;
+  const double coming = (state_.disks[id].in_flight + 1) * disk.time_per_request;
   return disk.carried + (disk.deviation + utilized(id) + coming) / (disk.due * kCycleService);
 }
 
@@ -132,7 +132,7 @@ Piece FairIo::issue(NodeId disk, bool out_of_turn, Instant now) {
   credit_spent_ |= ++issuer.issued <= issuer.credits;
   ++issued_;
   if (out_of_turn) ++issuer.out_of_turn;
-  const Piece piece = tenants_.disks[disk].take(kWhole, now);
+  const Piece piece = state_.disks[disk].take(kWhole, now);
   time_.issued(piece);
   note_queue(disk, now);
   rank(disk);
@@ -155,7 +155,7 @@ void FairIo::completed(const Piece& piece, Instant now) {
 bool FairIo::is_owing(NodeId disk) const {
   const Class& idle = classes_[disk];
   const double excess = idle.deviation + std::max(utilized(disk) - idle.due * kCycleService, 0.0);
-  return excess > kWorthOwing && !tenants_.slots.empty();
+  return excess > kWorthOwing && !state_.slots.empty();
 }
 
 void FairIo::report(Instant /*now*/, Report& /*report*/) {
@@ -165,7 +165,7 @@ void FairIo::report(Instant /*now*/, Report& /*report*/) {
 void FairIo::begin_cycle(Instant now) {
   time_.advance(now);
   audit(now);
-  Hierarchy& tree = tenants_.tree;
+  Hierarchy& tree = state_.tree;
   members_.clear();
   for (const NodeId id : tree.active()) {
     if (!tree.is_leaf(id)) continue;
@@ -244,7 +244,7 @@ void FairIo::allot() {
 void FairIo::note_queue(NodeId disk, Instant now) {
   Class& noted = classes_[disk];
   noted.waited += now - std::min(noted.waiting_since, now);
-  noted.waiting_since = tenants_.disks[disk].queue.empty() ? kNever : now;
+  noted.waiting_since = state_.disks[disk].queue.empty() ? kNever : now;
 }
 
 }  // namespace fairdisk::control

@@ -13,7 +13,7 @@ namespace fairdisk::control {
 
 class FairIo final : public Policy {
  public:
-  FairIo(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), bound_(tenants.slots, device) {}
+  FairIo(DispatchState& state, const DeviceTraits& device) : state_(state), bound_(state.slots, device) {}
 
   void grow(std::size_t nodes) override;
   void reconfigured() override { bound_.reconfigured(); }
@@ -62,7 +62,7 @@ class FairIo final : public Policy {
   void note_queue(NodeId disk, Instant now);
   double utilized(NodeId disk) const { return nanoseconds(time_.of(disk) - classes_[disk].had); }
 
-  Tenants& tenants_;
+  DispatchState& state_;
   LoadBound bound_;
   DiskTime time_;
   std::vector<Class> classes_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 #include "core/control/plan.h"
 
 namespace fairdisk::control {
@@ -8,7 +8,7 @@ namespace fairdisk::control {
 // What IOCost keeps for a disk.
 struct Account {
   NodeId id = kRoot;
-  Disk* disk = nullptr;
+  DiskQueue* disk = nullptr;
 
   // The local vtime. What it is behind the global one is the disk's budget.
   VTime vtime;

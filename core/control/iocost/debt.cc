@@ -28,7 +28,7 @@ void Debts::grow(std::size_t nodes) {
 
 bool Debts::changed(NodeId node) {
   ++pause_generation_;
-  const NodeId now = tenants_.sla[node].urgent ? payer(node) : kRoot;
+  const NodeId now = state_.sla[node].urgent ? payer(node) : kRoot;
   const NodeId was = std::exchange(roles_[node].payer, now);
   if (now == was) return false;
   if (was == kRoot) urgent_.push_back(node);
@@ -47,7 +47,7 @@ void Debts::list_as_ready(NodeId disk) {
 NodeId Debts::first_ready() {
   for (; !ready_.empty(); ready_.pop_back()) {
     const NodeId disk = ready_.back();
-    if (!tenants_.disks[disk].queue.empty() && goes_at_once(disk)) return disk;
+    if (!state_.disks[disk].queue.empty() && goes_at_once(disk)) return disk;
     roles_[disk].ready = false;
   }
   return kNobody;
@@ -58,14 +58,14 @@ void Debts::set_pausing(Debt& debt, bool pausing) {
 }
 
 NodeId Debts::payer(NodeId disk) const {
-  const NodeId group = tenants_.tree.parent(disk);
+  const NodeId group = state_.tree.parent(disk);
   return group == kRoot ? disk : group;
 }
 
 Instant Debts::release(NodeId disk) const {
   Instant latest;
-  if (urgent_.empty() || tenants_.sla[disk].urgent) return latest;
-  for (NodeId id = tenants_.tree.parent(disk); id != kRoot; id = tenants_.tree.parent(id)) {
+  if (urgent_.empty() || state_.sla[disk].urgent) return latest;
+  for (NodeId id = state_.tree.parent(disk); id != kRoot; id = state_.tree.parent(id)) {
     if (!debts_[id].paced) latest = std::max(latest, debts_[id].bucket.even_at());
   }
   return latest;
@@ -84,26 +84,26 @@ bool Debts::issued(const Piece& piece, double rate) {
         debt.bucket.even_at() > now + kBound * times && debt.bucket.owed(now) > kLeastBound * times;
     return large || now - debt.since > kLongestHold * times;
   };
-  const bool pausable = tenants_.sla[disk].pausable;
+  const bool pausable = state_.sla[disk].pausable;
   if (pausable && is_past(1)) set_pausing(debt, true);
   debt.paced = is_past(pausable ? kPausingFails : 1);
   if (debt.paced) debt.bucket.set_rate(debt.rate * kRepayingPart, now);
   return debt.paced;
 }
 
-bool Debts::review(NodeId payer, const Circumstances& now_true, Instant now) {
+bool Debts::review(NodeId payer, const PayerState& payer_state, Instant now) {
   Debt& debt = debts_[payer];
   const Instant was = debt.bucket.even_at();
   // What a crowded outsider leaves, and the calm that a pause brings, are the flood's own doing. To count
   // them as spare would start the next flood at once.
-  debt.crowded = was > now && !now_true.alone && (debt.crowded || now_true.crowding);
+  debt.crowded = was > now && !payer_state.alone && (debt.crowded || payer_state.crowding);
   const bool in_full = debt.pausing && debt.crowded;
-  debt.rate = in_full ? now_true.due_rate : now_true.rate;
+  debt.rate = in_full ? payer_state.due_rate : payer_state.rate;
   debt.bucket.set_rate(debt.rate * (debt.paced ? kRepayingPart : 1), now);
-  if (now_true.harmless && !in_full) debt.bucket.forgive_beyond(now);
+  if (payer_state.harmless && !in_full) debt.bucket.forgive_beyond(now);
   if (debt.bucket.even_at() <= now) {
     // Where a pause can stop the next flood, pacing would only keep those waiting who need the disk.
-    debt.paced &= now_true.flooding && !now_true.harmless && !debt.pausing;
+    debt.paced &= payer_state.flooding && !payer_state.harmless && !debt.pausing;
     set_pausing(debt, false);
     debt.bucket.set_rate(debt.rate, now);
   } else if (!debt.paced && now - debt.since > kLongestHold * (debt.pausing ? kPausingFails : 1)) {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "core/control/bucket.h"
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 
 namespace fairdisk::control {
 
@@ -18,15 +18,15 @@ class Debts {
  public:
   static constexpr double kRepayingPart = 0.5;  // of a paced payer's share
 
-  explicit Debts(const Tenants& tenants) : tenants_(tenants) {}
+  explicit Debts(const DispatchState& state) : state_(state) {}
 
   void grow(std::size_t nodes);
   bool changed(NodeId node);  // its parent or its SLA; true if a debt has lost its last urgent disk
   const std::vector<NodeId>& urgent_disks() const { return urgent_; }
   NodeId payer(NodeId disk) const;
 
-  bool goes_at_once(NodeId disk) const { return tenants_.sla[disk].urgent && !debts_[payer(disk)].paced; }
-  bool wants_pause(NodeId disk) const { return tenants_.sla[disk].pausable && debts_[payer(disk)].pausing; }
+  bool goes_at_once(NodeId disk) const { return state_.sla[disk].urgent && !debts_[payer(disk)].paced; }
+  bool wants_pause(NodeId disk) const { return state_.sla[disk].pausable && debts_[payer(disk)].pausing; }
   bool is_paced(NodeId node, Instant now) const {
     return debts_[node].paced && owed(node, now) > DeviceTime();
   }
@@ -49,7 +49,7 @@ class Debts {
   // `rate` is what a new debt is repaid at, until the next review.
   bool issued(const Piece& piece, double rate);
 
-  struct Circumstances {
+  struct PayerState {
     double rate = 0;        // at which the payer can repay, in the model's terms
     bool flooding = false;  // an urgent disk of its has been busy all along
     bool harmless = false;  // the device is half idle, or nobody else is active
@@ -57,7 +57,7 @@ class Debts {
     bool crowding = false;  // an outsider has been busy all along
     double due_rate = 0;    // `rate`, less what others leave unused
   };
-  bool review(NodeId payer, const Circumstances& now_true, Instant now);
+  bool review(NodeId payer, const PayerState& payer_state, Instant now);
 
  private:
   struct Debt {
@@ -79,7 +79,7 @@ class Debts {
   NodeId first_ready();
   void set_pausing(Debt& debt, bool pausing);
 
-  const Tenants& tenants_;
+  const DispatchState& state_;
   std::vector<Debt> debts_;  // by the payer's NodeId
   std::vector<Role> roles_;  // by NodeId
   std::vector<NodeId> urgent_;

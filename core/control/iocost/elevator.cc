@@ -22,7 +22,7 @@ bool is_near(const Request& request, Bytes position) {
   return moves_data(request.op) && distance <= Streams::window(request.length);
 }
 
-void bring_lowest_neighbour_forward(Disk& disk) {
+void bring_lowest_neighbour_forward(DiskQueue& disk) {
   const Request& front = disk.queue.front();
   if (!moves_data(front.op)) return;
   Request* lowest = &disk.queue.front();
@@ -34,7 +34,7 @@ void bring_lowest_neighbour_forward(Disk& disk) {
   disk.move_to_front(*lowest);
 }
 
-bool bring_continuation_forward(Disk& disk, Bytes position) {
+bool bring_continuation_forward(DiskQueue& disk, Bytes position) {
   int looked = 0;
   for (Request& request : disk.queue) {
     if (++looked > kLookAhead) break;

@@ -64,7 +64,7 @@ void IoCost::woke(NodeId disk, Instant now) {
 void IoCost::enqueued(const Request& request, Instant now) {
   advance(now);
   Account& account = accounts_[request.disk];
-  const Disk& disk = *account.disk;
+  const DiskQueue& disk = *account.disk;
   account.held = false;
   note_queue(account, request);
   // Budget is capped only here, so a disk that keeps waiting can save up for a request of any size.
@@ -137,7 +137,7 @@ void IoCost::review_turns(Instant now) {
   if (!turns_.review(now)) return;
   if (turns_.holder() != was) {
     const VTime unspent = clock_.now() - std::exchange(spent_in_turn_, clock_.now());
-    for (const NodeId id : tenants_.tree.active()) {
+    for (const NodeId id : state_.tree.active()) {
       Account& account = accounts_[id];
       if (was != kNobody && account.waiting && !line_.contains(id))
         account.vtime += std::max(std::min(unspent, clock_.now() - account.finish), VTime());
@@ -151,7 +151,7 @@ void IoCost::review_turns(Instant now) {
 Account* IoCost::first_in_line() {
   while (!line_.empty()) {
     Account& first = accounts_[line_.first()];
-    if (first.generation == tenants_.tree.generation()) return &first;
+    if (first.generation == state_.tree.generation()) return &first;
     line_up(first);
   }
   return nullptr;
@@ -164,7 +164,7 @@ bool IoCost::may_exceed_depth(NodeId disk) const {
 
 bool IoCost::has_slot(const Account& account) const {
   if (may_exceed_depth(account.id)) {
-    const Duration in_flight = to_duration(account.disk->cost_in_flight * (1 / tenants_.capacity.speed()));
+    const Duration in_flight = to_duration(account.disk->cost_in_flight * (1 / state_.capacity.speed()));
     if (turns_.is_confined(account.id) || 2 * in_flight < turns_.quantum()) return true;
   }
   const bool may_skip = account.disk->in_flight < kSkippersPieces && !is_pressed(account);
@@ -175,7 +175,7 @@ bool IoCost::has_slot(const Account& account) const {
 bool IoCost::must_yield(const Account& account) const {
   const double room = turns_.room_for(account.id);
   if (room >= 1 || line_.contains(turns_.favoured())) return false;
-  const std::uint64_t others = slots_.used() - tenants_.disks[turns_.favoured()].slots;
+  const std::uint64_t others = slots_.used() - state_.disks[turns_.favoured()].slots;
   return others > 0 && static_cast<double>(others) >= room * depth();
 }
 
@@ -191,7 +191,7 @@ bool IoCost::find_budget(const Account& account, Instant now) {
 }
 
 void IoCost::charge(Account& account, DeviceTime cost) {
-  Hierarchy& tree = tenants_.tree;
+  Hierarchy& tree = state_.tree;
   if (tree.is_active(account.id)) {
     // With a seek, a piece can cost more than the price that its disk stood in line for.
     const auto paid = [&] { return account.vtime + cost / tree.shares(account.id).now; };
@@ -207,7 +207,7 @@ void IoCost::charge(Account& account, DeviceTime cost) {
 void IoCost::line_up(Account& account) {
   account.waiting = !account.disk->queue.empty();
   if (!account.waiting) return line_.remove(account.id);
-  Hierarchy& tree = tenants_.tree;
+  Hierarchy& tree = state_.tree;
   const DeviceTime cost = account.disk->peek(piece_limit(account)).cost;
   for (;;) {
     account.finish = account.vtime + cost / tree.shares(account.id).now;

@@ -16,7 +16,7 @@ namespace fairdisk::control {
 
 class IoCost final : public Policy {
  public:
-  IoCost(Tenants& tenants, const DeviceTraits& device) : tenants_(tenants), device_(device) {}
+  IoCost(DispatchState& state, const DeviceTraits& device) : state_(state), device_(device) {}
 
   // Each request: iocost.cc.
   void woke(NodeId disk, Instant now) override;
@@ -71,14 +71,14 @@ class IoCost final : public Policy {
   static constexpr double kLead = 0.15;
   static constexpr double kLowBudget = 0.25;
 
-  Tenants& tenants_;
+  DispatchState& state_;
   const DeviceTraits& device_;
-  const Slots& slots_ = tenants_.slots;
+  const Slots& slots_ = state_.slots;
   Table<Account> accounts_;
   // The disks whose waiting requests the turns admit, by finish. The first is the next to have the budget and
   // to get a slot.
   Ranking line_;
-  Turns turns_{tenants_, device_};
+  Turns turns_{state_, device_};
   Elevator elevator_{device_};
   DepthSearch search_{slots_};
 

@@ -29,7 +29,7 @@ void IoCost::grow(std::size_t nodes) {
   line_.grow(nodes);
   turns_.grow(nodes);
   for (auto id = static_cast<NodeId>(nodes); id-- > 0 && accounts_[id].disk == nullptr;)
-    accounts_[id] = {.id = id, .disk = &tenants_.disks[id]};
+    accounts_[id] = {.id = id, .disk = &state_.disks[id]};
 }
 
 void IoCost::reconfigured() {
@@ -37,7 +37,7 @@ void IoCost::reconfigured() {
   turns_.review_soon();
   throttling_ |= device_.max_vrate.has_value();
   // An overdraft was priced by the old weights, and must not outlast them.
-  for (const NodeId id : tenants_.tree.active())
+  for (const NodeId id : state_.tree.active())
     accounts_[id].vtime = std::min(accounts_[id].vtime, clock_.now());
   set_vrate(within_bounds(clock_.vrate(), device_));
   line_up_all();
@@ -54,7 +54,7 @@ void IoCost::report(Instant now, Report& report) {
   report.stalled = !slots_.empty() && now - last_progress_ >= expected;
   report.slots_completed = std::exchange(slots_completed_, 0);
 
-  for (const NodeId id : tenants_.tree.active()) {
+  for (const NodeId id : state_.tree.active()) {
     Account& account = accounts_[id];
     account.report_index = static_cast<std::uint32_t>(report.nodes.size());
     const NodeReport& node = report.nodes.emplace_back(close_period(account));
@@ -72,7 +72,7 @@ void IoCost::report(Instant now, Report& report) {
 
 NodeReport IoCost::close_period(Account& account) {
   account.usage.pressed |= account.held || (account.waiting ? is_pressed(account) : is_owing(account.id));
-  Hierarchy& tree = tenants_.tree;
+  Hierarchy& tree = state_.tree;
   const NodeId parent = tree.parent(account.id);
   return {.id = account.id,
           .parent = parent == kRoot ? NodeReport::kTop : accounts_[parent].report_index,
@@ -87,7 +87,7 @@ NodeReport IoCost::close_period(Account& account) {
 
 void IoCost::apply(const Plan& plan, Instant now) {
   advance(now);
-  tenants_.tree.donate(plan.donations);
+  state_.tree.donate(plan.donations);
   throttling_ = plan.throttling;
   set_vrate(plan.vrate);
   lone_ = plan.lone;
@@ -104,7 +104,7 @@ void IoCost::set_vrate(double vrate) {
 }
 
 void IoCost::line_up_all() {
-  for (const NodeId id : tenants_.tree.active()) line_up(accounts_[id]);
+  for (const NodeId id : state_.tree.active()) line_up(accounts_[id]);
 }
 
 }  // namespace fairdisk::control

@@ -94,7 +94,7 @@ void Planner::plan_donation(const Report& report, Plan& plan) {
   solver_.solve(report.nodes, keeps_, plan.donations);
 }
 
-void Planner::Sightings::saw(NodeId disk, Instant now) {
+void Planner::RecentDisks::saw(NodeId disk, Instant now) {
   if (disk != last_) other_until_ = last_until_;
   last_ = disk;
   last_until_ = now + kCompanyLasts;

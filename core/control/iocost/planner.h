@@ -16,7 +16,7 @@ class Planner {
 
  private:
   // Remembers the last two different disks that did something, which tells "none", "one" and "several" apart.
-  class Sightings {
+  class RecentDisks {
    public:
     void saw(NodeId disk, Instant now);
     bool any(Instant now) const { return now < last_until_; }
@@ -35,9 +35,9 @@ class Planner {
   void plan_donation(const Report& report, Plan& plan);
 
   VrateGovernor governor_;
-  Sightings active_;
-  Sightings sensitive_;
-  Sightings sensitive_in_turns_;
+  RecentDisks active_;
+  RecentDisks sensitive_;
+  RecentDisks sensitive_in_turns_;
   DonationSolver solver_;
   std::vector<std::optional<Share>> keeps_;
 };

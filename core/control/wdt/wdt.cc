@@ -42,8 +42,8 @@ double DemandPredictor::predict() const {
   return mean + kProbit * std::sqrt(std::max(squares_ / count_ - mean * mean, 0.0));
 }
 
-Wdt::Wdt(Tenants& tenants, const DeviceTraits& device)
-    : tenants_(tenants), bound_(tenants.slots, device), total_credit_(kLeastTotal) {}
+Wdt::Wdt(DispatchState& state, const DeviceTraits& device)
+    : state_(state), bound_(state.slots, device), total_credit_(kLeastTotal) {}
 
 void Wdt::grow(std::size_t nodes) {
   containers_.resize(nodes);
@@ -63,7 +63,7 @@ void Wdt::woke(NodeId disk, Instant /*now*/) {
 
 // Residuals are bounded only here and in resumed(), when a disk comes back to spend its own.
 void Wdt::enqueued(const Request& request, Instant /*now*/) {
-  if (tenants_.disks[request.disk].queue.size() > 1) return;
+  if (state_.disks[request.disk].queue.size() > 1) return;
   Container& container = settle(request.disk);
   container.credit = std::min(container.credit, kMostWindows * container.budget);
   line_up(request.disk);
@@ -95,7 +95,7 @@ NodeId Wdt::choose(Instant now) {
 }
 
 Piece Wdt::issue(NodeId disk, bool out_of_turn, Instant now) {
-  const Piece piece = tenants_.disks[disk].take(kWhole, now);
+  const Piece piece = state_.disks[disk].take(kWhole, now);
   Container& container = settle(disk);
   const double least = out_of_turn ? std::min(container.credit, 0.0) : -HUGE_VAL;
   container.credit = std::max(container.credit - credits_of(piece), least);
@@ -109,7 +109,7 @@ void Wdt::report(Instant /*now*/, Report& /*report*/) { line_up_all(); }
 void Wdt::end_window(Instant now) {
   const double length = nanoseconds(now - std::exchange(window_began_, now)) / nanoseconds(kWindow);
   double unserved = 0;
-  for (const NodeId id : tenants_.tree.active()) {
+  for (const NodeId id : state_.tree.active()) {
     Container& container = containers_[id];
     container.demand.add(std::exchange(container.used, 0) / length);
     if (!is_waiting(id)) continue;
@@ -124,7 +124,7 @@ void Wdt::end_window(Instant now) {
 
 // By the disk with the largest share, as in the paper, but among those that wanted more than they got.
 void Wdt::predict_total() {
-  Hierarchy& tree = tenants_.tree;
+  Hierarchy& tree = state_.tree;
   std::pair<bool, Share> heaviest;
   for (const NodeId id : tree.active()) {
     if (!tree.is_leaf(id)) continue;
@@ -143,7 +143,7 @@ Wdt::Container& Wdt::settle(NodeId disk) {
   Container& container = containers_[disk];
   container.credit = credit(disk);
   container.granted = granted_;
-  container.budget = total_credit_ * tenants_.tree.shares(disk).due.count();
+  container.budget = total_credit_ * state_.tree.shares(disk).due.count();
   return container;
 }
 
@@ -155,9 +155,9 @@ void Wdt::line_up(NodeId disk) {
 
 // Counts grants from zero again, which keeps a double exact.
 void Wdt::line_up_all() {
-  for (const NodeId id : tenants_.tree.active()) settle(id).granted = 0;
+  for (const NodeId id : state_.tree.active()) settle(id).granted = 0;
   granted_ = 0;
-  for (const NodeId id : tenants_.tree.active()) line_up(id);
+  for (const NodeId id : state_.tree.active()) line_up(id);
 }
 
 }  // namespace fairdisk::control

@@ -23,7 +23,7 @@ class DemandPredictor {
 
 class Wdt final : public Policy {
  public:
-  Wdt(Tenants& tenants, const DeviceTraits& device);
+  Wdt(DispatchState& state, const DeviceTraits& device);
 
   void grow(std::size_t nodes) override;
   void reconfigured() override;
@@ -34,7 +34,7 @@ class Wdt final : public Policy {
   NodeId choose(Instant now) override;
   Piece issue(NodeId disk, bool out_of_turn, Instant now) override;
   void completed(const Piece& piece, Instant now) override { bound_.completed(piece, now); }
-  bool is_owing(NodeId disk) const override { return credit(disk) < 0 && !tenants_.slots.empty(); }
+  bool is_owing(NodeId disk) const override { return credit(disk) < 0 && !state_.slots.empty(); }
   void report(Instant now, Report& report) override;
   std::uint32_t depth() const override { return bound_.depth(); }
 
@@ -59,9 +59,9 @@ class Wdt final : public Policy {
     return container.credit + (granted_ - container.granted) * container.budget;
   }
   double windows_left(NodeId disk) const { return credit(disk) / containers_[disk].budget; }
-  bool is_waiting(NodeId disk) const { return !tenants_.disks[disk].queue.empty(); }
+  bool is_waiting(NodeId disk) const { return !state_.disks[disk].queue.empty(); }
 
-  Tenants& tenants_;
+  DispatchState& state_;
   LoadBound bound_;
   std::vector<Container> containers_;
   Ranking line_;        // the disks that wait, those with the most windows left first

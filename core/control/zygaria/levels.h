@@ -12,8 +12,8 @@ namespace fairdisk::control {
 
 class Levels {
  public:
-  Levels(Tenants& tenants, const Reserves& reserves, Debts& debts)
-      : tenants_(tenants), reserves_(reserves), debts_(debts) {}
+  Levels(DispatchState& state, const Reserves& reserves, Debts& debts)
+      : state_(state), reserves_(reserves), debts_(debts) {}
 
   void grow(std::size_t nodes);
   void reconfigured();
@@ -50,13 +50,13 @@ class Levels {
     std::uint32_t hungry_disks = 0;
   };
 
-  bool any() const { return tenants_.census.reserves + tenants_.census.limits + tenants_.census.urgent > 0; }
+  bool any() const { return state_.sla_counts.reserves + state_.sla_counts.limits + state_.sla_counts.urgent > 0; }
   void survey(double speed, Duration period, Instant now);
   void weigh(Instant now);
   double value_of(NodeId disk, std::size_t index) const;
   bool review_debts(double speed, Instant now);
 
-  Tenants& tenants_;
+  DispatchState& state_;
   const Reserves& reserves_;
   Debts& debts_;
   std::vector<Record> records_;  // by NodeId
@@ -64,9 +64,9 @@ class Levels {
   bool has_line_ = false;  // in the last period, requests waited for the policy
 
   // By index. Entries end with one for the root.
-  std::vector<Vessel> wanted_;  // with what each disk wants as a ceiling
-  std::vector<Vessel> owed_;    // with what each sleeper uses as a ceiling
-  std::vector<Vessel> due_;     // as if all wanted everything
+  std::vector<WaterLevelNode> wanted_;  // with what each disk wants as a ceiling
+  std::vector<WaterLevelNode> owed_;    // with what each sleeper uses as a ceiling
+  std::vector<WaterLevelNode> due_;     // as if all wanted everything
   std::vector<Entry> entries_;
   std::vector<double> weights_;
 };

@@ -36,34 +36,34 @@ void Limits::CapBuckets::spend(bool writes, double tokens, Instant now, Duration
 
 void Limits::sla_changed(NodeId id, double speed, Instant now) {
   buckets_[id].closed_until = {};
-  buckets_[id].iops.set(tenants_.sla[id].iops, now);
-  buckets_[id].bytes.set(tenants_.sla[id].bps, now);
+  buckets_[id].iops.set(state_.sla[id].iops, now);
+  buckets_[id].bytes.set(state_.sla[id].bps, now);
   set_speed(id, speed, now);
 }
 
 void Limits::review(double speed, Instant now) {
   if (!any()) return;
-  for (const NodeId id : tenants_.tree.active()) set_speed(id, speed, now);
+  for (const NodeId id : state_.tree.active()) set_speed(id, speed, now);
 }
 
 void Limits::set_speed(NodeId id, double speed, Instant now) {
-  buckets_[id].time.set_rate(tenants_.sla[id].limit.value_or(Share()).count() * speed, now);
+  buckets_[id].time.set_rate(state_.sla[id].limit.value_or(Share()).count() * speed, now);
 }
 
 Limits::Release Limits::release(const Request& request, bool has_backlog, Instant now) const {
   Release release;
-  for (NodeId id = request.disk; id != kRoot; id = tenants_.tree.parent(id)) {
+  for (NodeId id = request.disk; id != kRoot; id = state_.tree.parent(id)) {
     const Buckets& buckets = buckets_[id];
     if (const Instant even = buckets.time.even_at(); even > now && even + kGathering > release.at) {
       release = {even + kGathering, id};
     }
     if (has_backlog && buckets.closed_until > std::max(now, release.at)) release = {buckets.closed_until, id};
-    if (request.command && tenants_.census.caps > 0) {
+    if (request.command && state_.sla_counts.caps > 0) {
       const bool writes = request.command->op != Op::read;
       const Instant even = std::max(buckets.iops.even_at(writes), buckets.bytes.even_at(writes));
       if (even > release.at) release = {even, id, true};
     }
-    if (tenants_.sla[id].urgent) break;
+    if (state_.sla[id].urgent) break;
   }
   return release;
 }
@@ -85,22 +85,22 @@ Instant Limits::gather(NodeId disk, Release release, bool for_burst, Instant now
 }
 
 bool Limits::is_under_limit(NodeId node) const {
-  while (node != kRoot && !tenants_.sla[node].limit) node = tenants_.tree.parent(node);
+  while (node != kRoot && !state_.sla[node].limit) node = state_.tree.parent(node);
   return node != kRoot;
 }
 
 void Limits::issued(const Piece& piece) {
   const std::optional<Request::Command> command = std::exchange(piece.request->command, std::nullopt);
   if (!any()) return;
-  const bool urgent = tenants_.sla[piece.request->disk].urgent;
-  for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
+  const bool urgent = state_.sla[piece.request->disk].urgent;
+  for (NodeId id = piece.request->disk; id != kRoot; id = state_.tree.parent(id)) {
     Buckets& buckets = buckets_[id];
     const Instant free_from = urgent && id != piece.request->disk ? piece.issued + kMostOverdraft : kNever;
     if (buckets.time.even_at() < free_from) buckets.time.spend(piece.cost.count(), piece.issued, kTimeSaving);
-    if (!command || tenants_.census.caps == 0) continue;
+    if (!command || state_.sla_counts.caps == 0) continue;
     const bool writes = command->op != Op::read;
     const bool gathers = id == piece.request->disk && is_under_limit(id);
-    const Duration saving = std::max(tenants_.sla[id].burst, gathers ? kTimeSaving : kSaving);
+    const Duration saving = std::max(state_.sla[id].burst, gathers ? kTimeSaving : kSaving);
     if (buckets.iops.even_at(writes) < free_from) buckets.iops.spend(writes, 1, piece.issued, saving);
     if (moves_data(command->op) && buckets.bytes.even_at(writes) < free_from) {
       buckets.bytes.spend(writes, static_cast<double>(command->length.count()), piece.issued, saving);

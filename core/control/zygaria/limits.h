@@ -5,19 +5,19 @@
 #include <vector>
 
 #include "core/control/bucket.h"
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 
 namespace fairdisk::control {
 
 class Limits {
  public:
-  explicit Limits(const Tenants& tenants) : tenants_(tenants) {}
+  explicit Limits(const DispatchState& state) : state_(state) {}
 
   void grow(std::size_t nodes) { buckets_.resize(nodes); }
   void sla_changed(NodeId id, double speed, Instant now);
   void review(double speed, Instant now);  // once a period
 
-  bool any() const { return tenants_.census.limits + tenants_.census.caps > 0; }
+  bool any() const { return state_.sla_counts.limits + state_.sla_counts.caps > 0; }
 
   struct Release {
     Instant at;
@@ -53,7 +53,7 @@ class Limits {
   bool is_under_limit(NodeId node) const;  // on time
   void set_speed(NodeId id, double speed, Instant now);
 
-  const Tenants& tenants_;
+  const DispatchState& state_;
   std::vector<Buckets> buckets_;  // by NodeId
 };
 

@@ -42,27 +42,27 @@ void Reserves::leave(NodeId id, double speed, Instant now) {
 void Reserves::join(NodeId id, double speed, Instant now) {
   count_in(id, 1, speed, now);
   set_rate(id, speed, now);
-  const bool was_any = std::exchange(any_, tenants_.census.reserves > 0);
+  const bool was_any = std::exchange(any_, state_.sla_counts.reserves > 0);
   note(id, waiting_since(id));
   if (any_ == was_any) return;
-  for (const NodeId other : tenants_.tree.active()) {
-    if (tenants_.tree.is_leaf(other)) note(other, waiting_since(other));
+  for (const NodeId other : state_.tree.active()) {
+    if (state_.tree.is_leaf(other)) note(other, waiting_since(other));
   }
 }
 
 void Reserves::review(double speed, Instant now) {
   if (!any_) return;
-  for (const NodeId id : tenants_.tree.active()) set_rate(id, speed, now);
+  for (const NodeId id : state_.tree.active()) set_rate(id, speed, now);
 }
 
 Share Reserves::of(NodeId id) const {
-  return tenants_.sla[id].reserve.value_or(
+  return state_.sla[id].reserve.value_or(
       Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
 }
 
 Instant Reserves::deadline(NodeId disk, NodeId below) const {
   Instant earliest = kNever;
-  for (NodeId id = disk; id != below; id = tenants_.tree.parent(id))
+  for (NodeId id = disk; id != below; id = state_.tree.parent(id))
     earliest = std::min(earliest, nodes_[id].deadline());
   return earliest;
 }
@@ -81,12 +81,12 @@ Instant Reserves::Node::deadline() const { return bucket.is_set() ? bucket.even_
 
 // Adds the node's reserve to the sums above it, or takes it away.
 void Reserves::count_in(NodeId id, int sign, double speed, Instant now) {
-  const std::optional<Share> own = tenants_.sla[id].reserve;
+  const std::optional<Share> own = state_.sla[id].reserve;
   const std::int64_t units = own ? std::llround(own->count() * kUnitsInDevice) : nodes_[id].childrens;
   if (units == 0) return;
-  for (NodeId up = tenants_.tree.parent(id); up != kRoot; up = tenants_.tree.parent(up)) {
+  for (NodeId up = state_.tree.parent(id); up != kRoot; up = state_.tree.parent(up)) {
     nodes_[up].childrens += sign * units;
-    if (tenants_.sla[up].reserve) break;
+    if (state_.sla[up].reserve) break;
     set_rate(up, speed, now);
   }
 }
@@ -103,7 +103,7 @@ void Reserves::note(NodeId id, Instant since) {
     const Instant was = std::exchange(waiter.since, since);
     waiter.id = id;
     rank(id);
-    id = tenants_.tree.parent(id);
+    id = state_.tree.parent(id);
     if (id == kRoot) break;
     auto& siblings = nodes_[id].waiting_children;
     if (was != kNever) siblings.erase(siblings.iterator_to(waiter));
@@ -114,7 +114,7 @@ void Reserves::note(NodeId id, Instant since) {
 
 void Reserves::set_aside(NodeId group) {
   Instant key = nodes_[group].deadline();
-  for (NodeId id = group; id != kRoot; id = tenants_.tree.parent(id)) key -= kLeadOfLevel;
+  for (NodeId id = group; id != kRoot; id = state_.tree.parent(id)) key -= kLeadOfLevel;
   due_.remove(group);
   late_groups_.place(group, key);
 }
@@ -127,12 +127,12 @@ void Reserves::rank(NodeId id) {
 Instant Reserves::waiting_since(NodeId id) const {
   const auto& children = nodes_[id].waiting_children;
   if (!children.empty()) return children.begin()->since;
-  return any_ ? tenants_.disks[id].waiting_since() : kNever;
+  return any_ ? state_.disks[id].waiting_since() : kNever;
 }
 
 void Reserves::spend(const Piece& piece) {
   const Duration saving = std::clamp(piece.issued - piece.request->arrived, kIdleSaving, kSavingWhileWaiting);
-  for (NodeId id = piece.request->disk; id != kRoot; id = tenants_.tree.parent(id)) {
+  for (NodeId id = piece.request->disk; id != kRoot; id = state_.tree.parent(id)) {
     Bucket& bucket = nodes_[id].bucket;
     if (!bucket.is_set()) continue;
     bucket.forgive_beyond(piece.issued + kMemory);

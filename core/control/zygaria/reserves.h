@@ -8,14 +8,14 @@
 #include <boost/intrusive/set.hpp>
 
 #include "core/control/bucket.h"
-#include "core/control/disk.h"
+#include "core/control/disk_queue.h"
 #include "core/control/ranking.h"
 
 namespace fairdisk::control {
 
 class Reserves {
  public:
-  explicit Reserves(const Tenants& tenants) : tenants_(tenants) {}
+  explicit Reserves(const DispatchState& state) : state_(state) {}
 
   void grow(std::size_t nodes);
   // Before and after a change to the node's parent or SLA.
@@ -27,7 +27,7 @@ class Reserves {
   Share of(NodeId id) const;
 
   void queue_changed(NodeId disk) {
-    if (any_) note(disk, tenants_.disks[disk].waiting_since());
+    if (any_) note(disk, state_.disks[disk].waiting_since());
   }
   void issued(const Piece& piece) {
     if (any_) spend(piece);
@@ -66,7 +66,7 @@ class Reserves {
   Instant waiting_since(NodeId id) const;
   void spend(const Piece& piece);
 
-  const Tenants& tenants_;
+  const DispatchState& state_;
   Table<Node> nodes_;
   Ranking due_;          // by deadline, the nodes that have a reserve and a waiting request
   Ranking late_groups_;  // taken out of that when found expired; the innermost first

@@ -10,14 +10,14 @@ namespace {
 constexpr int kSteps = 36;
 constexpr double kLowestLevel = 1e-20;
 
-double held_at(const Vessel& vessel, double level) {
-  return std::min(std::max(level * vessel.weight, vessel.floor), vessel.ceiling);
+double held_at(const WaterLevelNode& node, double level) {
+  return std::min(std::max(level * node.weight, node.floor), node.ceiling);
 }
 
-void share_out(std::span<Vessel> vessels, std::uint32_t first, double amount) {
+void share_out(std::span<WaterLevelNode> nodes, std::uint32_t first, double amount) {
   const auto total_at = [&](double level) {
     double total = 0;
-    for (auto i = first; i != Vessel::kNone; i = vessels[i].next_sibling) total += held_at(vessels[i], level);
+    for (auto i = first; i != WaterLevelNode::kNone; i = nodes[i].next_sibling) total += held_at(nodes[i], level);
     return total;
   };
   double low = kLowestLevel;
@@ -28,29 +28,29 @@ void share_out(std::span<Vessel> vessels, std::uint32_t first, double amount) {
   }
   const double total = total_at(high);
   const double fit = total > amount ? amount / total : 1;
-  for (auto i = first; i != Vessel::kNone; i = vessels[i].next_sibling)
-    vessels[i].level = held_at(vessels[i], high) * fit;
+  for (auto i = first; i != WaterLevelNode::kNone; i = nodes[i].next_sibling)
+    nodes[i].level = held_at(nodes[i], high) * fit;
 }
 
 }  // namespace
 
-void pour(std::span<Vessel> vessels) {
-  for (Vessel& vessel : vessels) {
-    vessel.first_child = Vessel::kNone;
-    vessel.level = 0;  // until it is poured: what its children can hold
+void find_water_levels(std::span<WaterLevelNode> nodes) {
+  for (WaterLevelNode& node : nodes) {
+    node.first_child = WaterLevelNode::kNone;
+    node.level = 0;  // until its level is found: what its children can hold
   }
-  std::uint32_t top = Vessel::kNone;
-  for (auto i = static_cast<std::uint32_t>(vessels.size()); i-- > 0;) {
-    Vessel& vessel = vessels[i];
-    if (vessel.first_child != Vessel::kNone) vessel.ceiling = std::min(vessel.ceiling, vessel.level);
-    std::uint32_t& first = vessel.parent == Vessel::kNone ? top : vessels[vessel.parent].first_child;
-    vessel.next_sibling = first;
+  std::uint32_t top = WaterLevelNode::kNone;
+  for (auto i = static_cast<std::uint32_t>(nodes.size()); i-- > 0;) {
+    WaterLevelNode& node = nodes[i];
+    if (node.first_child != WaterLevelNode::kNone) node.ceiling = std::min(node.ceiling, node.level);
+    std::uint32_t& first = node.parent == WaterLevelNode::kNone ? top : nodes[node.parent].first_child;
+    node.next_sibling = first;
     first = i;
-    if (vessel.parent != Vessel::kNone) vessels[vessel.parent].level += vessel.ceiling;
+    if (node.parent != WaterLevelNode::kNone) nodes[node.parent].level += node.ceiling;
   }
-  share_out(vessels, top, 1);
-  for (const Vessel& vessel : vessels) {
-    if (vessel.first_child != Vessel::kNone) share_out(vessels, vessel.first_child, vessel.level);
+  share_out(nodes, top, 1);
+  for (const WaterLevelNode& node : nodes) {
+    if (node.first_child != WaterLevelNode::kNone) share_out(nodes, node.first_child, node.level);
   }
 }
 

@@ -9,7 +9,7 @@
 
 namespace fairdisk::control {
 
-struct Vessel {
+struct WaterLevelNode {
   static constexpr std::uint32_t kNone = UINT32_MAX;
 
   std::uint32_t parent = kNone;  // an earlier index
@@ -23,7 +23,7 @@ struct Vessel {
   std::uint32_t next_sibling = kNone;
 };
 
-// Pours the whole device into the vessels. Floors that do not fit their group shrink in proportion.
-void pour(std::span<Vessel> vessels);
+// Shares the whole device among the nodes. Floors that do not fit their group shrink in proportion.
+void find_water_levels(std::span<WaterLevelNode> nodes);
 
 }  // namespace fairdisk::control

@@ -1,9 +1,9 @@
-#include "core/engine/device_queue.h"
+#include "core/engine/issue/device_queue.h"
 
 #include <doctest/doctest.h>
 #include <sys/mman.h>
 
-#include "core/engine/hub.h"
+#include "core/engine/scheduler/scheduler.h"
 #include "core/store/label.h"
 #include "tests/core/engine/rig.h"
 
@@ -22,18 +22,18 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   disk.extents = store::ExtentMap(store::Extents{{0, 1}});
   const control::Instant now;
   store::Ring ring(8);
-  const Bell bell;
+  const Doorbell doorbell;
   store::LossRecord losses({}, {});
-  Hub hub(traits, losses, control::PolicyKind::none, tuning_for(1000), bell);
-  hub.open({&ring, &now});
-  Flusher flusher(hub, 1);
+  Scheduler scheduler(traits, losses, control::PolicyKind::none, tuning_for(1000), doorbell);
+  scheduler.open({&ring, &now});
+  Flusher flusher(scheduler, 1);
   Stalls stalls;
-  DeviceQueue queue(ring, traits, losses, stalls, hub, flusher, now);
+  DeviceQueue queue(ring, traits, losses, stalls, scheduler, flusher, now);
 
   Data room(512);
   std::size_t finished = 0;
   std::vector<Read> reads(3 * DeviceQueue::kMaxPieces);
-  disk.node = hub.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+  disk.node = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
   for (Read& read : reads) {
     read.disk = disk.node;
     read.target = &disk;

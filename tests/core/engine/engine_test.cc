@@ -3,7 +3,7 @@
 #include <fstream>
 
 #include "core/base/error.h"
-#include "core/engine/connection.h"
+#include "core/engine/issue/connection.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
@@ -105,10 +105,10 @@ TEST_CASE("connections that have ended leave no descriptor or mapping") {
   CHECK(rig.statistics("a").connections == 0);
 }
 
-TEST_CASE("patience shrinks when more commands may be queued out of sight") {
-  CHECK(patience_for(15, 16) == control::kPatience);
-  CHECK(patience_for(16, 16) == control::kPatience / 8);
-  CHECK(patience_for(256, 256) == control::kPatience);
+TEST_CASE("max_wait shrinks when more commands may be queued out of sight") {
+  CHECK(max_wait_for(15, 16) == control::kMaxWait);
+  CHECK(max_wait_for(16, 16) == control::kMaxWait / 8);
+  CHECK(max_wait_for(256, 256) == control::kMaxWait);
 }
 
 }  // namespace fairdisk::engine

@@ -1,42 +1,42 @@
-// Both ends of a wire, stepped by hand on one thread, so that each test fixes the order of a race.
+// Both ends of a queue pair, stepped by hand on one thread, so that each test fixes the request of a race.
 #include <doctest/doctest.h>
 #include <poll.h>
 #include <sys/mman.h>
 
 #include <vector>
 
-#include "core/engine/hub.h"
-#include "core/engine/remote_link.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/scheduler/remote_link.h"
 #include "core/store/label.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
 namespace {
 
-bool has_rung(const Bell& bell) {
-  pollfd entry{.fd = bell.fd(), .events = POLLIN};
+bool has_rung(const Doorbell& doorbell) {
+  pollfd entry{.fd = doorbell.fd(), .events = POLLIN};
   if (::poll(&entry, 1, 0) == 0) return false;
-  bell.wait();
+  doorbell.wait();
   return true;
 }
 
 // Time stands still, and the policy lets everything go at once.
 struct TwoLinks {
   TwoLinks() {
-    hub.open({&ring, &now});
+    scheduler.open({&ring, &now});
     remote.open({&ring, &now});
-    hub.connect(wire);
+    scheduler.connect(queues);
   }
 
-  void enqueue(Order& order, control::NodeId to) {
-    order.disk = to;
-    order.length = control::kPage;
-    remote.enqueue(order);
+  void enqueue(SchedulerRequest& request, control::NodeId to) {
+    request.disk = to;
+    request.length = control::kPage;
+    remote.enqueue(request);
   }
-  void turn_hub() {
-    hub.receive();
-    REQUIRE_FALSE(hub.next());
-    hub.send();
+  void turn_scheduler() {
+    scheduler.receive();
+    REQUIRE_FALSE(scheduler.next());
+    scheduler.send();
   }
   // Completes what is granted, and returns how many pieces that was.
   std::size_t turn_remote() {
@@ -51,93 +51,93 @@ struct TwoLinks {
   const control::Instant now{std::chrono::hours(1)};
   store::Ring ring{8};
   store::LossRecord losses{{}, {}};
-  const Bell hubs_bell;
-  const Bell remotes_bell;
-  Wire wire{hubs_bell, remotes_bell};
-  Hub hub{{.fd = file.get()}, losses, control::PolicyKind::none, tuning_for(1000), hubs_bell};
-  RemoteLink remote{wire};
-  const control::NodeId disk = hub.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
-  const control::NodeId neighbour = hub.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+  const Doorbell schedulers_doorbell;
+  const Doorbell remotes_doorbell;
+  QueuePair queues{schedulers_doorbell, remotes_doorbell};
+  Scheduler scheduler{{.fd = file.get()}, losses, control::PolicyKind::none, tuning_for(1000), schedulers_doorbell};
+  RemoteLink remote{queues};
+  const control::NodeId disk = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+  const control::NodeId neighbour = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
 };
 
 }  // namespace
 
-TEST_CASE_FIXTURE(TwoLinks, "each end of a wire is woken if it sleeps, and does not sleep on a message") {
-  Order order;
-  hub.arm(true);
-  enqueue(order, disk);
-  CHECK(remote.arm(true) == now);  // the order has yet to leave
+TEST_CASE_FIXTURE(TwoLinks, "each end of a queue pair is woken if it sleeps, and does not sleep on a message") {
+  SchedulerRequest request;
+  scheduler.arm(true);
+  enqueue(request, disk);
+  CHECK(remote.arm(true) == now);  // the request has yet to leave
   remote.send();
-  CHECK(has_rung(hubs_bell));
-  CHECK(hub.arm(true) == now);
+  CHECK(has_rung(schedulers_doorbell));
+  CHECK(scheduler.arm(true) == now);
 
   CHECK(remote.arm(true) == control::kNever);
-  turn_hub();
-  CHECK(has_rung(remotes_bell));
+  turn_scheduler();
+  CHECK(has_rung(remotes_doorbell));
   CHECK(remote.arm(true) == now);
   CHECK(turn_remote() == 1);
-  CHECK_FALSE(has_rung(hubs_bell));  // it is awake
+  CHECK_FALSE(has_rung(schedulers_doorbell));  // it is awake
 }
 
 TEST_CASE_FIXTURE(TwoLinks,
-                  "a cancelled order is never issued, wherever its grant is, and can be used again") {
-  Order order;
-  enqueue(order, disk);
-  SUBCASE("the hub has not heard of it") {}
+                  "a cancelled request is never issued, wherever its grant is, and can be used again") {
+  SchedulerRequest request;
+  enqueue(request, disk);
+  SUBCASE("the scheduler has not heard of it") {}
   SUBCASE("the grant is on its way") {
     remote.send();
-    turn_hub();
+    turn_scheduler();
   }
   SUBCASE("the grant has arrived") {
     remote.send();
-    turn_hub();
+    turn_scheduler();
     remote.receive();
   }
-  remote.cancel(order);
-  CHECK(order.done());
+  remote.cancel(request);
+  CHECK(request.done());
   CHECK_FALSE(remote.is_clear_of(disk));
 
-  enqueue(order, neighbour);
+  enqueue(request, neighbour);
   remote.send();
-  turn_hub();
+  turn_scheduler();
   CHECK(turn_remote() == 1);
   CHECK(remote.is_clear_of(disk));
-  turn_hub();
-  CHECK(std::ranges::all_of(wire.tickets, [](const Ticket& ticket) { return ticket.copy.done(); }));
+  turn_scheduler();
+  CHECK(std::ranges::all_of(queues.proxies, [](const Proxy& proxy) { return proxy.copy.done(); }));
 }
 
 // A saturated thread has some completion to send whenever it is asked.
 TEST_CASE_FIXTURE(TwoLinks, "a busy neighbour on its thread does not hold up a disk's removal") {
-  Order order;
-  enqueue(order, neighbour);
+  SchedulerRequest request;
+  enqueue(request, neighbour);
   CHECK(remote.is_clear_of(disk));
   CHECK_FALSE(remote.is_clear_of(neighbour));
-  turn_hub();
+  turn_scheduler();
   CHECK(turn_remote() == 1);
 }
 
-TEST_CASE_FIXTURE(TwoLinks, "more orders than a wire holds are all granted") {
-  std::vector<Order> orders(5000);
-  for (Order& order : orders) enqueue(order, disk);
+TEST_CASE_FIXTURE(TwoLinks, "more requests than a queue pair holds are all granted") {
+  std::vector<SchedulerRequest> requests(5000);
+  for (SchedulerRequest& request : requests) enqueue(request, disk);
   std::size_t granted = 0;
-  for (int round = 0; round < 10; ++round, turn_hub()) granted += turn_remote();
-  CHECK(granted == orders.size());
+  for (int round = 0; round < 10; ++round, turn_scheduler()) granted += turn_remote();
+  CHECK(granted == requests.size());
   CHECK(remote.is_clear_of(disk));
 }
 
 TEST_CASE_FIXTURE(TwoLinks,
-                  "the hub ends last, and the other thread only once its cancellations are confirmed") {
-  Order order;
-  enqueue(order, disk);
-  remote.cancel(order);
+                  "the scheduler ends last, and the other thread only once its cancellations are confirmed") {
+  SchedulerRequest request;
+  enqueue(request, disk);
+  remote.cancel(request);
   CHECK_FALSE(remote.finish());
   remote.send();
-  turn_hub();
-  CHECK_FALSE(hub.finish());
+  turn_scheduler();
+  CHECK_FALSE(scheduler.finish());
   turn_remote();
   CHECK(remote.finish());
-  turn_hub();
-  CHECK(hub.finish());
+  turn_scheduler();
+  CHECK(scheduler.finish());
 }
 
 }  // namespace fairdisk::engine

@@ -132,7 +132,7 @@ void Rig::start() {
                   options_.threads.value_or(issue_threads()));
   flush_fd_ = read_only_descriptor_of(directory_ / "pool");
   engine_->add_disk(uuid("b"), {});
-  // Most tests use this one, which is not on the hub's thread if there are two.
+  // Most tests use this one, which is not on the scheduler's thread if there are two.
   engine_->add_disk(uuid("a"), {});
 }
 
@@ -149,7 +149,7 @@ DiskStatistics Rig::statistics(const std::string& disk) {
 }
 
 std::unique_ptr<channel::Client> Rig::connect(const std::string& disk, Fd own_client) {
-  // A socket of its own, or an earlier client that was dropped and dials again could be taken for this one.
+  // A socket of its own, or an earlier client that was dropped and reconnects could be taken for this one.
   const UnixListener listener(directory_ / (std::to_string(connections_++) + ".sock"), SOCK_SEQPACKET);
   const channel::ClientOptions options{
       .engine_socket = listener.path(), .disk = disk, .slots = kSlots, .window = kSlots, .reconnect = 1s};

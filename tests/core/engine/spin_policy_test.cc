@@ -1,4 +1,4 @@
-#include "core/engine/spin_policy.h"
+#include "core/engine/issue/spin_policy.h"
 
 #include <doctest/doctest.h>
 

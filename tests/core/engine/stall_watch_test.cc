@@ -1,4 +1,4 @@
-#include "core/engine/stall_watch.h"
+#include "core/engine/issue/stall_watch.h"
 
 #include <doctest/doctest.h>
 

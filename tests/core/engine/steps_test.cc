@@ -1,4 +1,4 @@
-#include "core/engine/steps.h"
+#include "core/engine/issue/steps.h"
 
 #include <doctest/doctest.h>
 #include <fmt/core.h>
@@ -11,11 +11,11 @@ namespace {
 
 using control::Op;
 
-constexpr Abilities kAble{4096, true, true};
-constexpr Abilities kPlain{4096, false, false};
+constexpr Capabilities kAble{4096, true, true};
+constexpr Capabilities kPlain{4096, false, false};
 
 // In KiB.
-std::string steps_of(const Command& command, const Abilities& device, ScrubMap scrub = {}) {
+std::string steps_of(const Command& command, const Capabilities& device, ScrubMap scrub = {}) {
   constexpr std::array kNames{"done",  "blank",       "scrub", "read", "write", "fetch",
                               "patch", "write_zeros", "zero",  "trim", "flush"};
   std::string text;

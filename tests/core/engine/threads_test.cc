@@ -1,4 +1,4 @@
-// A whole engine on two issue threads: disk "b" is on the hub's, and "a" on the other.
+// A whole engine on two issue threads: disk "b" is on the scheduler's, and "a" on the other.
 #include <doctest/doctest.h>
 
 #include <thread>
@@ -34,7 +34,7 @@ TEST_CASE("weights hold between disks on different threads, either way round") {
   std::string heavy = "a";
   std::string light = "b";
   SUBCASE("the heavy disk is on the other thread") {}
-  SUBCASE("the heavy disk is on the hub's thread") { std::swap(heavy, light); }
+  SUBCASE("the heavy disk is on the scheduler's thread") { std::swap(heavy, light); }
   rig.engine().change_disk(rig.uuid(heavy), {.weight = 300});
   const Readers more(rig, heavy);
   const Readers fewer(rig, light);
@@ -48,12 +48,12 @@ TEST_CASE("weights hold between disks on different threads, either way round") {
   }));
 }
 
-TEST_CASE("a client that vanishes with writes waiting in the hub leaves nothing, and its disk can go") {
+TEST_CASE("a client that vanishes with writes waiting in the scheduler leaves nothing, and its disk can go") {
   Rig rig({.threads = 2});
   rig.engine().change_disk(rig.uuid("a"), {.sla = {.iops = {.total = 0.01}}});
   const Readers neighbour(rig, "b");
   Doomed doomed(rig);
-  // The cap lets one through. While its grant crosses from the hub, it would pass for one that waits.
+  // The cap lets one through. While its grant crosses from the scheduler, it would pass for one that waits.
   REQUIRE(doomed.front_end->write(filled(4096, 1), 0, false) == 0);
   std::vector<std::future<int>> writes;
   for (std::uint64_t page = 0; page < 8; ++page) {

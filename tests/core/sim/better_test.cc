@@ -211,7 +211,7 @@ TEST_CASE("9: the least weight beside the greatest still gets its answers in tim
   Simulation simulation(on(Ssd{}));
   const NodeId strong = simulation.add(10000, {});
   const NodeId weak = simulation.add(1, {.op = Op::write, .size = kib(128), .depth = 128});
-  const NodeId crowded = simulation.add(1, {.op = Op::write, .size = kib(128), .patience = 5s});
+  const NodeId crowded = simulation.add(1, {.op = Op::write, .size = kib(128), .max_wait = 5s});
   const Outcome outcome = simulation.run(50s);
   CHECK(outcome[weak].latencies.size() >= 2 * 128);
   CHECK(outcome[weak].percentile(100) < 25s);
@@ -231,7 +231,7 @@ TEST_CASE("9: nobody starves behind disks that skip the line") {
 TEST_CASE("9: the guard against starving is no way to buy a share") {
   Simulation simulation(on(Ssd{}));
   const NodeId strong = simulation.add(1000, {});
-  simulation.add(10, {.size = kib(1024), .depth = 768, .patience = 7s});
+  simulation.add(10, {.size = kib(1024), .depth = 768, .max_wait = 7s});
   simulation.run(30s);
   CHECK(simulation.run(60s)[strong].use > 0.83);
 }

@@ -1,0 +1,99 @@
+#pragma once
+
+#include <boost/intrusive/list.hpp>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "core/engine/issue/device_queue.h"
+#include "core/engine/threads/threads.h"
+
+namespace fairdisk::store {
+class Pool;
+}
+
+namespace fairdisk::engine {
+
+// Makes unscrubbed granules clean. Someone claims a granule and writes zeros over it; then the persisting
+// thread records that in the pool, for many granules at once; only then may a tenant's data go there.
+// A write that needs a granule zeroes it at its own disk's cost. The rest is done in the background, as a
+// tenant of little weight.
+class Scrubber {
+ public:
+  // About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
+  static constexpr std::uint32_t kWeight = 5;
+
+  class Waiter {
+   public:
+    virtual ~Waiter() = default;
+    void stop_waiting() { hook_.unlink(); }
+
+   private:
+    friend Scrubber;
+    // The granule is clean, or free to be claimed, or the errno says why not. Must not call the Scrubber.
+    virtual void granule_settled(int errno_value) = 0;
+
+    boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> hook_;
+    const Disk* disk_ = nullptr;
+    std::uint64_t granule_ = 0;
+  };
+
+  Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, const Doorbell& when_persisted,
+           const control::Instant& now);
+
+  // The disks to scrub in the background. One that is withdrawn may keep claimed granules for a moment.
+  void enlist(Disk& disk);
+  void withdraw(Disk& disk);
+  void withdraw_all();
+
+  // For a granule that is not clean. If true, the caller is to zero it and then release it.
+  // If false, someone else is at it, and the waiter will be told.
+  bool claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter);
+  void release(const Operation& zeroing);  // once it has finished
+
+  void collect();  // what the persisting thread has finished
+  void proceed();
+  control::Instant wake_time() const;
+  bool idle() const { return background_.done() && zeroed_.empty() && persister_.idle(); }
+
+ private:
+  struct Granule {
+    Disk* disk;
+    std::uint64_t index;
+    std::uint64_t failed_flushes = 0;  // before it was zeroed
+  };
+  struct Background : Operation {
+    explicit Background(Scrubber& owner) : scrubber(owner) {}
+    void finished() override;
+    std::uint64_t granule() const { return offset.count() / store::kGranule; }
+    Scrubber& scrubber;
+  };
+
+  void zero_in_background();
+  void rest();
+  void persist();
+  void wake_waiters(int error);
+  static void claim(Granule granule);
+  static void settle(Granule granule, ScrubMap::State state);
+
+  store::Pool& pool_;
+  DeviceQueue& device_;
+  const control::Instant& now_;
+
+  std::vector<Disk*> disks_;
+  Background background_{*this};
+  control::Instant resting_until_;
+  control::Duration last_rest_{};
+
+  using Hook = boost::intrusive::member_hook<Waiter, decltype(Waiter::hook_), &Waiter::hook_>;
+  boost::intrusive::list<Waiter, Hook, boost::intrusive::constant_time_size<false>> waiters_;
+
+  std::vector<Granule> zeroed_;  // for the next batch
+  std::vector<Granule> batch_;   // with the persisting thread, as are the next two
+  bool recorded_ = false;
+  std::string failure_;
+  FaultLog faults_;
+  Worker persister_;
+};
+
+}  // namespace fairdisk::engine

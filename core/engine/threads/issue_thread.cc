@@ -1,0 +1,48 @@
+#include "core/engine/threads/issue_thread.h"
+
+#include <sys/prctl.h>
+
+#include <utility>
+
+namespace fairdisk::engine {
+namespace {
+
+// The default of 50 µs is the cost of several requests on a fast device.
+constexpr unsigned long kTimerSlackNs = 1000;
+
+}  // namespace
+
+void IssueThread::start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
+                        std::shared_ptr<void> keep) {
+  std::future<void> started = started_.get_future();
+  thread_ = start_thread("issue", [this, &pool, &stalls, &link, scrubbing, keep = std::move(keep)] {
+    ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);  // the threads that it starts inherit this
+    try {
+      loop_.emplace(pool, stalls, link, scrubbing, mailbox_);
+    } catch (const std::exception&) {
+      return started_.set_exception(std::current_exception());
+    }
+    started_.set_value();
+    const int error = loop_->run();
+    loop_.reset();
+    ended_.set_value(error);
+  });
+  try {
+    started.get();
+  } catch (...) {
+    thread_.join();
+    throw;
+  }
+}
+
+std::optional<int> IssueThread::join(std::chrono::steady_clock::time_point deadline) {
+  if (!thread_.joinable()) return 0;  // it never started
+  if (outcome_.wait_until(deadline) == std::future_status::timeout) {
+    thread_.detach();
+    return std::nullopt;
+  }
+  thread_.join();
+  return outcome_.get();
+}
+
+}  // namespace fairdisk::engine
