@@ -24,7 +24,7 @@ constexpr auto kThaw = 10ms;
 // A container's cgroup appears only when it starts.
 constexpr auto kRetry = 1s;
 
-void wait_for(const engine::Bell& bell, Instant deadline) {
+void wait_for(const engine::Doorbell& bell, Instant deadline) {
   pollfd entry{.fd = bell.fd(), .events = POLLIN};
   const auto left = std::max(std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now()), 0ms);
   if (::poll(&entry, 1, deadline == control::kNever ? -1 : static_cast<int>(left.count())) > 0) bell.wait();

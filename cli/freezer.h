@@ -12,7 +12,7 @@
 #include "cli/disk_observer.h"
 #include "core/base/process.h"
 #include "core/engine/engine.h"
-#include "core/engine/threads.h"
+#include "core/engine/threads/threads.h"
 
 namespace fairdisk::cli {
 
@@ -49,7 +49,7 @@ class Freezer final : public DiskObserver {
 
   engine::Engine& engine_;
   const std::filesystem::path records_;
-  const std::shared_ptr<engine::Bell> bell_ = std::make_shared<engine::Bell>();  // the engine outlives us
+  const std::shared_ptr<engine::Doorbell> bell_ = std::make_shared<engine::Doorbell>();  // the engine outlives us
 
   std::mutex mutex_;  // for these two
   std::map<Uuid, std::filesystem::path> cgroups_;

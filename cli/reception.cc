@@ -7,7 +7,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/channel/endpoint.h"
-#include "core/channel/ledger.h"
+#include "core/channel/quota.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::cli {
@@ -49,13 +49,13 @@ void Reception::disk_served(const ServedDisk& disk) {
   Disk& known = disks_.try_emplace(settings.name, Disk{.pace = kNewChannels}).first->second;
   known.info = {disk.uuid, settings.size, pool_.device().sector_size};
   names_[disk.uuid] = settings.name;
-  channel::Ledger::create(listener_.path(), disk.uuid);
+  channel::Quota::create(listener_.path(), disk.uuid);
 }
 
 void Reception::disk_gone(const ServedDisk& disk) {
   disks_.erase(disk.settings.name);
   names_.erase(disk.uuid);
-  channel::Ledger::remove(listener_.path(), disk.uuid);
+  channel::Quota::remove(listener_.path(), disk.uuid);
 }
 
 void Reception::await_hello(Fd socket) {

@@ -16,7 +16,7 @@
 #include "cli/print_error.h"
 #include "cli/top/screen.h"
 #include "core/base/error.h"
-#include "core/engine/threads.h"
+#include "core/engine/threads/threads.h"
 
 namespace fairdisk::cli {
 namespace top {

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "core/base/fault_log.h"
-#include "core/channel/ledger.h"
+#include "core/channel/quota.h"
 #include "fuse/file.h"
 #include "fuse/front_end/libfuse.h"
 
@@ -24,7 +24,7 @@ struct Node {
   std::uint32_t opens = 0;
   std::uint64_t written_until = 0;        // through any of those, since the last truncation
   std::uint32_t requests = 0;             // at the engine, or in a backlog
-  std::optional<channel::Ledger> ledger;  // while there are opens
+  std::optional<channel::Quota> quota;  // while there are opens
   FaultLog faults{log::Level::warn};
 };
 

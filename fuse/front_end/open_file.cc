@@ -56,14 +56,14 @@ OpenFile::OpenFile(std::shared_ptr<Node> node, const Opening& opening,
       client_(std::in_place, engine_socket, hello_for(node_->file, opening.for_writing), reconnect),
       calls_(kSlots),
       buffered_(kSlots) {
-  if (node_->opens++ == 0) node_->ledger.emplace(engine_socket, node_->file.uuid);
+  if (node_->opens++ == 0) node_->quota.emplace(engine_socket, node_->file.uuid);
 }
 
 OpenFile::~OpenFile() {
   end(EIO);
-  if (node_->ledger)
-    node_->ledger->refund(std::accumulate(buffered_.begin(), buffered_.end(), std::uint64_t{}));
-  if (--node_->opens == 0) node_->ledger.reset();
+  if (node_->quota)
+    node_->quota->refund(std::accumulate(buffered_.begin(), buffered_.end(), std::uint64_t{}));
+  if (--node_->opens == 0) node_->quota.reset();
 }
 
 OpenFile::State OpenFile::state() const {
@@ -155,7 +155,7 @@ void OpenFile::gap_filled(fuse_req_t call, int error) {
 
 // Answers the call if the memory is not to be had.
 bool OpenFile::charge(fuse_req_t call, std::uint64_t bytes) {
-  if (!node_->ledger || node_->ledger->charge(bytes)) return true;
+  if (!node_->quota || node_->quota->charge(bytes)) return true;
   node_->faults.report(
       "disk {}: refusing requests, as they have reached their limit of {}MiB of memory; close some of its "
       "open files",
@@ -186,7 +186,7 @@ void OpenFile::hold_back(fuse_req_t call, const Request& request, std::span<cons
 }
 
 void OpenFile::forget(const Waiting& waiting) {
-  if (node_->ledger) node_->ledger->refund(waiting.data.size());
+  if (node_->quota) node_->quota->refund(waiting.data.size());
   --node_->requests;
 }
 

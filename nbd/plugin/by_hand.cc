@@ -112,7 +112,7 @@ class ByHand final : public Mode {
         .reconnect = reconnect_,
         .intent = intent,
         .still_wanted = client_still_waits,
-        .succession = succession_of(disk),
+        .barrier = barrier_of(disk),
         .on_end =
             [](const std::string& why) { nbdkit_error("a connection has lost its disk: %s", why.c_str()); },
     });
@@ -135,12 +135,12 @@ class ByHand final : public Mode {
         fmt::format("there are {} disks, and so no default export; ask for one by name", names.size()));
   }
 
-  std::shared_ptr<channel::Succession> succession_of(const std::string& disk) {
+  std::shared_ptr<channel::WriteBarrier> barrier_of(const std::string& disk) {
     const std::scoped_lock lock(mutex_);
-    std::erase_if(successions_, [](const auto& entry) { return entry.second.use_count() == 1; });
-    std::shared_ptr<channel::Succession>& succession = successions_[disk];
-    if (!succession) succession = std::make_shared<channel::Succession>();
-    return succession;
+    std::erase_if(barriers_, [](const auto& entry) { return entry.second.use_count() == 1; });
+    std::shared_ptr<channel::WriteBarrier>& barrier = barriers_[disk];
+    if (!barrier) barrier = std::make_shared<channel::WriteBarrier>();
+    return barrier;
   }
 
   fs::path file_;
@@ -150,7 +150,7 @@ class ByHand final : public Mode {
   std::chrono::milliseconds reconnect_{};
   std::optional<OwnEngine> engine_;
   std::mutex mutex_;
-  std::map<std::string, std::shared_ptr<channel::Succession>> successions_;  // by disk
+  std::map<std::string, std::shared_ptr<channel::WriteBarrier>> barriers_;  // by disk
 };
 
 }  // namespace

@@ -14,7 +14,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/base/unix_socket.h"
-#include "core/channel/ledger.h"
+#include "core/channel/quota.h"
 #include "nbd/endless_export.h"
 #include "nbd/plugin/mode.h"
 #include "nbd/workers.h"
@@ -34,19 +34,19 @@ void leave_if_client_gone() {
 // every request or connection, so a disk has only so many.
 struct Relay {
   void pass_on(std::string_view line) const {
-    using Line = channel::Ledger::Line;
-    const Line verdict = ledger.count_line();
-    if (verdict == Line::dropped) return;
+    using LogVerdict = channel::Quota::LogVerdict;
+    const LogVerdict verdict = quota.count_log_line();
+    if (verdict == LogVerdict::dropped) return;
     constexpr std::string_view kLevel = "error: ";  // after "nbdkit: PLUGIN[THREAD]: "
     if (const auto at = line.find(kLevel); at != std::string_view::npos)
       line.remove_prefix(at + kLevel.size());
     if (line.ends_with('\n')) line.remove_suffix(1);
     log::warn("disk {}: nbdkit: {}{}", disk, line,
-              verdict == Line::allowed ? "" : " (more such lines may be left out)");
+              verdict == LogVerdict::allowed ? "" : " (more such lines may be left out)");
   }
 
   std::string disk;
-  const channel::Ledger& ledger;
+  const channel::Quota& quota;
 };
 
 // When a client dies, nbdkit logs an error for each reply that it cannot send, and some versions then
@@ -75,7 +75,7 @@ FILE* filter_log(Relay& relay) {
 
 class Launched final : public Mode {
  public:
-  explicit Launched(OneDisk disk) : disk_(std::move(disk)), ledger_(disk_.engine_socket, disk_.uuid) {
+  explicit Launched(OneDisk disk) : disk_(std::move(disk)), quota_(disk_.engine_socket, disk_.uuid) {
     client_socket = ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0);
     if (client_socket < 0) throw SystemError("cannot keep the client's socket");
     log_ = filter_log(relay_);
@@ -125,7 +125,7 @@ class Launched final : public Mode {
   // Only our end gives nbdkit's buffers back.
   void buffers_grew(std::uint64_t bytes) override {
     const std::lock_guard lock(charging_);
-    if (ledger_.charge(bytes)) return;
+    if (quota_.charge(bytes)) return;
     end(
         fmt::format("the disk's requests have reached their limit of {}MiB of memory; use fewer connections, "
                     "or smaller requests",
@@ -144,8 +144,8 @@ class Launched final : public Mode {
   const std::chrono::steady_clock::time_point started_ = std::chrono::steady_clock::now();
   int late_closes_ = 0;  // one is the end of a long connection; more are a client that only ever asks
   std::mutex charging_;
-  channel::Ledger ledger_;
-  Relay relay_{disk_.name, ledger_};
+  channel::Quota quota_;
+  Relay relay_{disk_.name, quota_};
   FILE* log_ = nullptr;
 };
 
