@@ -1,5 +1,5 @@
-// Drives the engine's scheduler, and a second issue thread's link to it, in real time with no IO. Neither thread
-// sleeps, and a piece completes one turn after it is granted.
+// Drives the engine's scheduler, and a second issue thread's link to it, in real time with no IO. Neither
+// thread sleeps, and a piece completes one turn after it is granted.
 #pragma once
 
 #include <fcntl.h>
@@ -13,9 +13,9 @@
 #include <vector>
 
 #include "bench/controller_loop.h"
-#include "core/engine/scheduler/scheduler.h"
 #include "core/engine/scheduler/remote_link.h"
-#include "core/store/label.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/threads/system_runtime.h"
 
 namespace fairdisk::bench {
 
@@ -42,18 +42,19 @@ class CorePin {
 // An issue thread's part: disks that always want more.
 class Issuer {
  public:
-  Issuer(engine::Link& link, std::span<engine::SchedulerRequest> requests) : link_(link), requests_(requests) {}
+  Issuer(engine::Link& link, std::span<engine::SchedulerRequest> requests, engine::Mailbox& mailbox)
+      : link_(link), requests_(requests), runtime_(mailbox, 1) {}
 
-  void open(store::Ring* ring) { link_.open({ring, &now_}); }
+  void open() { link_.open(runtime_); }
 
   void start() {
-    now_ = std::chrono::steady_clock::now();
+    runtime_.begin_turn();
     for (engine::SchedulerRequest& request : requests_) send(request);
   }
 
   // In the request of IssueLoop::turn.
   control::Instant turn() {
-    now_ = std::chrono::steady_clock::now();
+    runtime_.begin_turn();
     for (const control::Piece& piece : at_device_) {
       link_.complete(piece);
       send(static_cast<engine::SchedulerRequest&>(*piece.request));
@@ -63,7 +64,7 @@ class Issuer {
     link_.receive();
     while (const auto piece = link_.next()) at_device_.push_back(*piece);
     link_.send();
-    return now_;
+    return runtime_.now();
   }
 
   std::size_t served() const { return served_.load(std::memory_order_relaxed); }
@@ -78,7 +79,7 @@ class Issuer {
   std::span<engine::SchedulerRequest> requests_;
   std::vector<control::Piece> at_device_;
   RandomReads reads_;
-  control::Instant now_;
+  engine::SystemRuntime runtime_;
   alignas(engine::kCacheLine) std::atomic<std::size_t> served_ = 0;
 };
 
@@ -87,14 +88,15 @@ class ControllerThreads {
  public:
   ControllerThreads(std::size_t own_disks, std::size_t remote_disks)
       : requests_((own_disks + remote_disks) * kRequestsForEach),
-        own_(scheduler_, std::span(requests_).first(own_disks * kRequestsForEach)),
-        remote_(link_, std::span(requests_).last(remote_disks * kRequestsForEach)) {
+        own_(scheduler_, std::span(requests_).first(own_disks * kRequestsForEach), mailbox_),
+        remote_(link_, std::span(requests_).last(remote_disks * kRequestsForEach), mailbox_) {
     control::NodeId disk = control::kRoot;
     for (std::size_t i = 0; i < requests_.size(); ++i) {
-      if (i % kRequestsForEach == 0) disk = scheduler_.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+      if (i % kRequestsForEach == 0)
+        disk = scheduler_.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
       requests_[i].disk = disk;
     }
-    own_.open(&ring_);
+    own_.open();
     if (remote_disks > 0) {
       thread_ = std::jthread([this](const std::stop_token& stop) { run_remote(stop); });
       opened_.wait();
@@ -124,7 +126,7 @@ class ControllerThreads {
 
   void run_remote(const std::stop_token& stop) {
     const CorePin pin(1);
-    remote_.open(nullptr);
+    remote_.open();
     opened_.ring();
     remote_.start();
     while (!stop.stop_requested()) remote_.turn();
@@ -132,14 +134,14 @@ class ControllerThreads {
 
   // The scheduler needs these for flushes, of which there are none.
   Fd null_{::open("/dev/null", O_RDONLY | O_CLOEXEC)};
-  store::Ring ring_{1};
-  store::LossRecord losses_{{}, {}};
+  ordering::LossRecord losses_{{}, {}, {}};
 
-  engine::Doorbell doorbell_;  // nobody sleeps, so both threads can have the same
+  engine::Mailbox mailbox_;  // nobody sleeps, so both threads can have the same
   engine::Doorbell opened_;
-  std::vector<engine::SchedulerRequest> requests_;  // they and the queue pair's copies outlive the queues that they are in
-  engine::QueuePair queues_{doorbell_, doorbell_};
-  engine::Scheduler scheduler_{{.fd = null_.get()}, losses_, control::PolicyKind::iocost, tuning(), doorbell_};
+  std::vector<engine::SchedulerRequest>
+      requests_;  // they and the queue pair's copies outlive the queues that they are in
+  engine::QueuePair queues_{[] {}, [] {}};
+  engine::Scheduler scheduler_{{.fd = null_.get()}, losses_, control::PolicyKind::iocost, tuning()};
   alignas(engine::kCacheLine) engine::RemoteLink link_{queues_};
   Issuer own_;
   Issuer remote_;

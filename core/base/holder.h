@@ -10,7 +10,7 @@
 namespace fairdisk {
 
 // Who is behind a connection to a disk, as far as its lease goes. Later versions must still read this: it is
-// part of store::LeaseRecord.
+// part of ordering::LeaseRecord.
 struct Holder {
   enum class Kind : std::uint32_t {
     none,

@@ -12,7 +12,7 @@ WriteBarrier::Writer WriteBarrier::join() {
 }
 
 int WriteBarrier::run(Writer& writer, const std::function<bool()>& still_there,
-                    const std::function<int()>& write) {
+                      const std::function<int()>& write) {
   std::unique_lock lock(mutex_);
   if (writer.seen_ != epoch_ && !still_there()) return ESHUTDOWN;
   if (writer.first_ == 0) writer.first_ = ++epoch_;

@@ -12,9 +12,10 @@ namespace fairdisk::channel {
 // Keeps a dead client's writes from landing on a later client's, in a front end that cannot show the engine
 // its clients' sockets. There is one for each disk, shared by the channels to it.
 //
-// A client's first write begins a new epoch, and its writes wait for all that are under way from earlier epochs.
-// A write of an older client either is among those, or is asked first whether its client is still there.
-// While no newer client writes, nobody is asked: one that has only stopped sending may look gone as well.
+// A client's first write begins a new epoch, and its writes wait for all that are under way from earlier
+// epochs. A write of an older client either is among those, or is asked first whether its client is still
+// there. While no newer client writes, nobody is asked: one that has only stopped sending may look gone as
+// well.
 class WriteBarrier {
  public:
   using Epoch = std::uint64_t;

@@ -36,22 +36,24 @@ Duration target_of(const LatencyTarget& target, const CostModel& model, Op op) {
   return target.latency.value_or(target.measured.value_or(std::max(derived, kTightestDefaultTarget)));
 }
 
-Bytes piece_within(Duration time, const CostModel& model, Op op) {
+Bytes largest_piece(Bytes most, auto fits) {
   Bytes piece = kPieceUnit;
-  while (piece < kLargestPiece &&
-         to_duration(model.cost({.op = op, .length = piece * 2, .sequential = true})) <= time) {
-    piece = piece * 2;
-  }
+  while (piece < most && fits(piece * 2)) piece = piece * 2;
   return piece;
+}
+
+Bytes piece_within(Duration time, const CostModel& model, Op op) {
+  const auto cost = [&](Bytes length) {
+    return model.cost({.op = op, .length = length, .sequential = true});
+  };
+  return largest_piece(kLargestPiece, [&](Bytes length) { return to_duration(cost(length)) <= time; });
 }
 
 // Smaller pieces are worth it only on a device that takes its time by the byte.
 Bytes trim_piece_within(Duration time, const CostModel& model) {
   const auto cost = [&model](Bytes length) { return model.cost({.op = Op::zero, .length = length}); };
   const DeviceTime allowed = std::max(DeviceTime(nanoseconds(time)), cost(kPieceUnit));
-  Bytes piece = kPieceUnit;
-  while (piece < kLargestTrim && cost(piece * 2) <= allowed) piece = piece * 2;
-  return piece;
+  return largest_piece(kLargestTrim, [&](Bytes length) { return cost(length) <= allowed; });
 }
 
 }  // namespace

@@ -9,9 +9,9 @@
 #include "core/control/demand.h"
 #include "core/control/hierarchy.h"
 #include "core/control/request.h"
+#include "core/control/sla.h"
 #include "core/control/slots.h"
 #include "core/control/table.h"
-#include "core/control/sla.h"
 
 namespace fairdisk::control {
 
@@ -51,6 +51,12 @@ struct alignas(64) DiskQueue {
     return piece;
   }
 
+  void release(const Piece& piece) {
+    --piece.request->pieces_in_flight;
+    slots -= static_cast<std::uint32_t>(Slots::of(piece));
+    cost_in_flight = --in_flight == 0 ? DeviceTime() : cost_in_flight - piece.cost;
+  }
+
   // In the order of arrival.
   static void insert(Requests& into, Request& request) {
     auto place = into.end();
@@ -62,7 +68,7 @@ struct alignas(64) DiskQueue {
   bool is_busy() const { return !queue.empty() || in_flight > 0; }
   Instant waiting_since() const { return queue.empty() ? kNever : queue.front().arrived; }
 
-  Requests queue;                  // what a policy may issue; requests that a limit holds are elsewhere
+  Requests queue;               // what a policy may issue; requests that a limit holds are elsewhere
   std::uint32_t in_flight = 0;  // pieces
   std::uint32_t slots = 0;
   DeviceTime cost_in_flight;

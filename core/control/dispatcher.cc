@@ -58,8 +58,8 @@ bool Dispatcher::hold_if_barred(NodeId disk, Instant now) {
   Limits::Release limit = limits_.release(barred.queue.front(), backlog > 1, now);
   if (limit.at > now) {
     // While a disk gathers a burst, single requests still spend the limit. Its reserve must not go that way.
-    const bool for_burst = state_.capacity.lacks_samples(now) && backlog >= fill() &&
-                           reserves_.deadline(disk, limit.node) > now;
+    const bool for_burst =
+        state_.capacity.lacks_samples(now) && backlog >= fill() && reserves_.deadline(disk, limit.node) > now;
     limit.at = limits_.gather(disk, limit, for_burst, now);
   }
   const Instant until = std::max(limit.at, debts_.release(disk));
@@ -104,13 +104,10 @@ void Dispatcher::became_ready(NodeId disk) {
 
 void Dispatcher::complete(const Piece& piece, Instant now) {
   const std::uint32_t slots = fill();
-  state_.capacity.completed(piece, state_.slots.fills(slots), slots,
-                              state_.slots.cost_beside(piece, slots), now);
+  state_.capacity.completed(piece, state_.slots.fills(slots), slots, state_.slots.cost_beside(piece, slots),
+                            now);
   levels_.completed(piece);
-  DiskQueue& disk = state_.disks[piece.request->disk];
-  --piece.request->pieces_in_flight;
-  disk.slots -= static_cast<std::uint32_t>(Slots::of(piece));
-  disk.cost_in_flight = --disk.in_flight == 0 ? DeviceTime() : disk.cost_in_flight - piece.cost;
+  state_.disks[piece.request->disk].release(piece);
   note_demand(piece.request->disk, now);
   policy_->completed(piece, now);
   state_.slots.release(piece);
@@ -144,8 +141,7 @@ Instant Dispatcher::wake_time() const {
 // A reserved disk that wants more has turns of its own. It breaks into another's only once that has failed.
 bool Dispatcher::awaits_turn(NodeId disk, Instant now) const {
   return policy_->holder() != kNobody && policy_->holder() != disk &&
-         state_.disks[disk].demand.wants_more() &&
-         now < reserves_.next_deadline() + policy_->longest_turn();
+         state_.disks[disk].demand.wants_more() && now < reserves_.next_deadline() + policy_->longest_turn();
 }
 
 // The slots that fill the device.

@@ -3,18 +3,18 @@
 #include <memory>
 #include <optional>
 
-#include "core/control/throttle_reason.h"
 #include "core/control/iocost/debt.h"
 #include "core/control/overdue.h"
 #include "core/control/plan.h"
 #include "core/control/policy.h"
 #include "core/control/request.h"
 #include "core/control/streams.h"
+#include "core/control/throttle_reason.h"
 #include "core/control/tuning.h"
-#include "core/control/zygaria/throttled_queues.h"
 #include "core/control/zygaria/levels.h"
 #include "core/control/zygaria/limits.h"
 #include "core/control/zygaria/reserves.h"
+#include "core/control/zygaria/throttled_queues.h"
 
 namespace fairdisk::control {
 

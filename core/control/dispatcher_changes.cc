@@ -149,12 +149,14 @@ void Dispatcher::apply(const Plan& plan, Instant now) {
 }
 
 std::optional<ThrottleReason> Dispatcher::throttle_reason(NodeId node, Instant now) {
-  if (throttled_.holds(node)) return debts_.release(node) > now ? ThrottleReason::debt : ThrottleReason::limit;
+  if (throttled_.holds(node))
+    return debts_.release(node) > now ? ThrottleReason::debt : ThrottleReason::limit;
   if (state_.disks[node].queue.empty()) return std::nullopt;
   // Requests are held only when their turn comes, which behind a flood of urgent ones it does not.
   if (debts_.release(node) > now) return ThrottleReason::debt;
   if (state_.sla[node].urgent && !debts_.goes_at_once(node)) return ThrottleReason::debt;
-  return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? ThrottleReason::weight : ThrottleReason::device;
+  return policy_->has_had_share(node) && shares(node).now < kNearlyWhole ? ThrottleReason::weight
+                                                                         : ThrottleReason::device;
 }
 
 double Dispatcher::kept_waiting(NodeId node) const {

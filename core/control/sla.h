@@ -15,7 +15,8 @@ struct Cap {
   friend bool operator==(const Cap&, const Cap&) = default;
 };
 
-// The service level of a disk or a group: what it is promised and allowed, beside its weight, under every policy.
+// The service level of a disk or a group: what it is promised and allowed, beside its weight, under every
+// policy.
 struct Sla {
   // Parts of the whole device's time, at its present speed. The caller sees to it that reserves fit.
   // A group without a reserve has the sum of its children's.

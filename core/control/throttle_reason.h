@@ -13,7 +13,8 @@ enum class ThrottleReason : std::uint8_t {
   device,  // more weight would not help: the device takes no more, or vrate allows no more
 };
 
-inline constexpr std::array kThrottleReasons{ThrottleReason::weight, ThrottleReason::limit, ThrottleReason::debt, ThrottleReason::device};
+inline constexpr std::array kThrottleReasons{ThrottleReason::weight, ThrottleReason::limit,
+                                             ThrottleReason::debt, ThrottleReason::device};
 
 constexpr const char* name_of(ThrottleReason reason) {
   return std::array{"weight", "limit", "debt", "device"}[static_cast<std::size_t>(reason)];

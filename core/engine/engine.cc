@@ -11,9 +11,9 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/engine/issue/channel_source.h"
+#include "core/engine/scheduler/remote_link.h"
 #include "core/engine/scheduler/scheduler.h"
 #include "core/engine/threads/issue_thread.h"
-#include "core/engine/scheduler/remote_link.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -46,7 +46,7 @@ struct Engine::Parts {
   Parts(store::Pool& served, control::PolicyKind policy, const control::Tuning& tuning, std::uint32_t count)
       : pool(served),
         threads(count),
-        scheduler(served.device(), served.losses(), policy, tuning, threads[0].doorbell()),
+        scheduler(served.device(), served.losses(), policy, tuning),
         loads(count) {}
 
   template <typename Work>
@@ -75,7 +75,7 @@ struct Engine::Parts {
   Stalls stalls;
   std::deque<IssueThread> threads;
   std::deque<QueuePair> queue_pairs;
-  Scheduler scheduler;                       // the first thread's link
+  Scheduler scheduler;           // the first thread's link
   std::deque<RemoteLink> links;  // the others'
 
   // Held by callers, never by an issue thread, while they rely on which disks and groups there are.
@@ -156,7 +156,7 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
     for (std::size_t i = 1; i < threads; ++i) {
       IssueThread& thread = parts.threads[i];
       RemoteLink& link =
-          parts.links.emplace_back(parts.queue_pairs.emplace_back(parts.threads[0].doorbell(), thread.doorbell()));
+          parts.links.emplace_back(parts.queue_pairs.emplace_back(parts.threads[0].waker(), thread.waker()));
       thread.start(pool, parts.stalls, link, scrubbing, parts_);
       parts.on_scheduler([&] { parts.scheduler.connect(parts.queue_pairs.back()); });
     }
@@ -184,24 +184,11 @@ void Engine::remove_group(const std::string& name) {
 
 void Engine::add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules) {
   Parts& parts = *parts_;
-  const store::DiskRecord stored = stored_disk(parts.pool, uuid);
-  Disk disk{.uuid = uuid,
-            .name = stored.name,
-            .size = stored.size,
-            .extents = store::ExtentMap(stored.extents),
-            .lease = Lease(parts.pool.losses().lease_of(uuid), std::chrono::steady_clock::now()),
-            .scrub = ScrubMap(parts.pool.unscrubbed(uuid)),
-            .record = &parts.pool.losses().of(uuid)};
-  disk.lease.set_rules(rules);
-
+  Disk disk = load_disk(parts.pool, stored_disk(parts.pool, uuid));
   const std::lock_guard lock(parts.placing);
-  parts.on_scheduler([&] {
-    const Registry::Entry& entry = parts.scheduler.registry().add_disk(uuid, disk.name, placement);
-    disk.node = entry.node;
-    disk.capped = &entry.capped;
-  });
+  parts.on_scheduler([&] { parts.scheduler.registry().add_disk(disk, placement); });
   const auto index = static_cast<std::size_t>(std::ranges::min_element(parts.loads) - parts.loads.begin());
-  parts.threads[index].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk)); });
+  parts.threads[index].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk), rules); });
   parts.disk_threads.emplace(uuid, index);
   ++parts.loads[index];
 }
@@ -237,7 +224,7 @@ void Engine::claim(const Uuid& uuid, DeviceKind kind) {
 }
 
 void Engine::reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses) {
-  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.lease(uuid).reclaim(kind, losses, loop.now()); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.lease(uuid).reclaim(kind, losses); });
 }
 
 std::uint32_t Engine::unclaim(const Uuid& uuid) {
@@ -305,8 +292,7 @@ Statistics Engine::statistics() {
       [&](IssueLoop& loop) {
         const control::Instant now = loop.now();
         stats.uptime = now - parts.started;
-        stats.recent_span =
-            std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
+        stats.recent_span = std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
         parts.scheduler.registry().describe(stats, now);
         loop.describe(stats);
       },

@@ -76,7 +76,7 @@ class Engine {
   void check_unused(const Uuid& uuid);  // Busy if the disk has connections
   void check_unheld(const Uuid& uuid,
                     const std::function<bool(const Holder&)>& counts);  // Busy if such a one holds it
-  void set_rules(const Uuid& uuid, const AccessRules& rules);                 // Busy if a holder would be cut off
+  void set_rules(const Uuid& uuid, const AccessRules& rules);           // Busy if a holder would be cut off
   void claim(const Uuid& uuid, DeviceKind kind);                        // Busy if another may write
   void reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses);
 

@@ -45,10 +45,6 @@ class Windowed {
   Counts before_last_window_;
 };
 
-// One disk's counters.
-class Meter : public Windowed<Counters> {
- public:
-  void count_success(control::Op op, std::uint64_t bytes, control::Instant arrived, control::Instant now);
-};
+using Meter = Windowed<Counters>;  // one disk's
 
 }  // namespace fairdisk::engine

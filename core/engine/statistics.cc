@@ -58,9 +58,9 @@ void find_shares_due(Statistics& stats) {
     for (NodeStatistics* node : active[name]) {
       nodes.push_back(node);
       level_nodes.push_back({.parent = index,
-                         .weight = static_cast<double>(node->weight),
-                         .floor = node->reserve.count(),
-                         .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
+                             .weight = static_cast<double>(node->weight),
+                             .floor = node->reserve.count(),
+                             .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
     }
   };
   add_children("", control::WaterLevelNode::kNone);
@@ -80,6 +80,14 @@ void add(NodeStatistics& group, const NodeStatistics& member) {
 
 }  // namespace
 
+void Counters::count_success(control::Op op, std::uint64_t bytes, control::Duration latency) {
+  ++traffic(op).requests;
+  traffic(op).bytes += bytes;
+  if (op == control::Op::read) read_latency.record(latency);
+  if (op == control::Op::write) write_latency.record(latency);
+  if (op == control::Op::flush) flush_latency.record(latency);
+}
+
 std::uint64_t Counters::requests() const {
   std::uint64_t sum = 0;
   for (const Traffic& kind : by_op) sum += kind.requests;
@@ -98,7 +106,8 @@ std::optional<control::ThrottleReason> Throttling::cause(control::Duration span)
   control::Duration all{};
   for (const control::Duration time : times_) all += time;
   if (all < span * kHardlyThrottled) return std::nullopt;
-  return std::ranges::max(control::kThrottleReasons, {}, [this](control::ThrottleReason reason) { return (*this)[reason]; });
+  return std::ranges::max(control::kThrottleReasons, {},
+                          [this](control::ThrottleReason reason) { return (*this)[reason]; });
 }
 
 Throttling& Throttling::operator-=(const Throttling& earlier) {
@@ -122,8 +131,7 @@ void sum_up(Statistics& stats) {
   for (const NodeStatistics& group : stats.groups) ++missing[group.parent];
   for (const NodeStatistics& innermost : stats.groups) {
     if (missing.contains(innermost.name)) continue;
-    for (const NodeStatistics* whole = &innermost; !whole->parent.empty();
-         whole = stats.parent_of(*whole)) {
+    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = stats.parent_of(*whole)) {
       add(*stats.parent_of(*whole), *whole);
       if (--missing.at(whole->parent) > 0) break;
     }

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "core/base/uuid.h"
-#include "core/control/throttle_reason.h"
 #include "core/control/request.h"
 #include "core/control/sla.h"
+#include "core/control/throttle_reason.h"
 #include "core/engine/admission.h"
 #include "core/engine/histogram.h"
 
@@ -38,6 +38,7 @@ struct Counters {
 
   Traffic& traffic(control::Op op) { return by_op[static_cast<std::size_t>(op)]; }
   const Traffic& traffic(control::Op op) const { return by_op[static_cast<std::size_t>(op)]; }
+  void count_success(control::Op op, std::uint64_t bytes, control::Duration latency);
   std::uint64_t requests() const;  // of all kinds, that succeeded
   bool empty() const { return requests() == 0 && errors == 0 && charged == control::DeviceTime(); }
 
@@ -48,7 +49,9 @@ struct Counters {
 // For how long a disk has had requests waiting, by cause. It is sampled once a period.
 class Throttling {
  public:
-  control::Duration& operator[](control::ThrottleReason reason) { return times_[static_cast<std::size_t>(reason)]; }
+  control::Duration& operator[](control::ThrottleReason reason) {
+    return times_[static_cast<std::size_t>(reason)];
+  }
   control::Duration operator[](control::ThrottleReason reason) const {
     return times_[static_cast<std::size_t>(reason)];
   }
@@ -92,7 +95,7 @@ struct DiskStatistics : NodeStatistics {
   std::uint64_t serial = 0;  // new each time that the engine begins to serve a disk
   std::uint64_t size = 0;
   AccessRules rules;
-  Throttling throttled;                         // as `total`
+  Throttling throttled;                                 // as `total`
   std::optional<control::ThrottleReason> throttled_by;  // lately
   control::Duration recent_by_others{};
 };

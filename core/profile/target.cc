@@ -22,7 +22,7 @@ class RingTarget final : public Target {
  public:
   RingTarget(store::DeviceTraits device, store::Extents writable)
       : device_(std::move(device)), writable_(std::move(writable)) {
-    if (device_.writes_block) ring_.offload_writes(device_.fd);
+    if (device_.writes_block) ring_->offload_writes(device_.fd);
   }
 
   ~RingTarget() override {
@@ -54,7 +54,7 @@ class RingTarget final : public Target {
 
  private:
   // Reads have a buffer of their own, so that a tenant's data can never be written somewhere else.
-  struct Slot final : store::Ring::Handler {
+  struct Slot final : CompletionHandler {
     explicit Slot(RingTarget& target) : owner(target) {}
     void completed(int result) override { owner.finish(*this, result); }
 
@@ -78,15 +78,15 @@ class RingTarget final : public Target {
   void start(Slot& slot, const Access& access) {
     if (access.op == Op::read) {
       if (slot.sink.size() < access.length) slot.sink = Mapping::anonymous(access.length);
-      ring_.read(slot, device_.fd, slot.sink.bytes().first(access.length), access.offset);
+      ring_->read(slot, device_.fd, slot.sink.bytes().first(access.length), access.offset);
     } else if (access.op == Op::write) {
-      ring_.write(slot, device_.fd, fresh_noise(slot.noise, access.length), access.offset, false);
+      ring_->write(slot, device_.fd, fresh_noise(slot.noise, access.length), access.offset, false);
     } else if (access.op == Op::flush) {
-      ring_.fdatasync(slot, device_.fd);
+      ring_->fdatasync(slot, device_.fd);
     } else {
       const std::optional<int> mode = access.op == Op::trim ? device_.trim_mode : device_.zero_mode;
       if (!mode) throw SystemError("cannot trim " + device_.path.native(), EOPNOTSUPP);
-      ring_.fallocate(slot, device_.fd, *mode, access.offset, access.length);
+      ring_->fallocate(slot, device_.fd, *mode, access.offset, access.length);
     }
   }
 
@@ -106,9 +106,9 @@ class RingTarget final : public Target {
 
   void turn(Instant until) {
     completions_.clear();
-    ring_.enter(until == control::kNever ? std::nullopt : std::optional(until - now()));
+    ring_->enter(until == control::kNever ? std::nullopt : std::optional(until - now()));
     reaped_ = now();
-    ring_.reap();
+    ring_->reap();
   }
 
   void finish(Slot& slot, int result) {
@@ -130,7 +130,7 @@ class RingTarget final : public Target {
   std::vector<Completion> completions_;
   Instant reaped_;
   int failure_ = 0;
-  store::Ring ring_{kRingEntries};
+  std::unique_ptr<store::Ring> ring_ = store::open_io_uring(kRingEntries);
 };
 
 }  // namespace

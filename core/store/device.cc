@@ -9,12 +9,14 @@
 #include <sys/vfs.h>
 
 #include <algorithm>
+#include <functional>
 #include <tuple>
 
 #include "core/base/error.h"
 #include "core/base/fd.h"
 #include "core/base/mapping.h"
 #include "core/base/sizes.h"
+#include "core/ordering/pool_flush.h"
 #include "core/store/device_file.h"
 
 namespace fairdisk::store {
@@ -178,6 +180,40 @@ class SystemDevice final : public Device {
   DeviceTraits traits_;
 };
 
+class OrderedDevice final : public Device {
+ public:
+  OrderedDevice(std::unique_ptr<Device> device, ordering::LossRecord& losses)
+      : device_(std::move(device)), order_(losses) {}
+
+  const DeviceTraits& traits() const override { return device_->traits(); }
+  std::uint64_t size() const override { return device_->size(); }
+  void read(std::uint64_t offset, std::span<std::byte> into) const override { device_->read(offset, into); }
+  void probe_zeroing(std::uint64_t offset) override { device_->probe_zeroing(offset); }
+  void reserve(std::uint64_t offset, std::uint64_t length) override { device_->reserve(offset, length); }
+  void unreserve(std::uint64_t offset, std::uint64_t length) noexcept override {
+    device_->unreserve(offset, length);
+  }
+  void extend(std::uint64_t size) override { device_->extend(size); }
+
+  void write(std::uint64_t offset, std::span<const std::byte> from) override {
+    order_.write([&] { device_->write(offset, from); });
+  }
+
+  std::uint64_t claim(std::uint64_t offset, std::uint64_t length, Deadline deadline) override {
+    order_.write([&] { length = device_->claim(offset, length, deadline); });
+    return length;
+  }
+
+  void flush() override {
+    if (order_.flush([&] { device_->flush(); }, std::bind_front(&Device::sleep, device_.get()))) return;
+    throw SystemError("cannot flush " + traits().path.native(), EIO);
+  }
+
+ private:
+  std::unique_ptr<Device> device_;
+  ordering::PoolFlush order_;
+};
+
 }  // namespace
 
 void Device::write_zeros(std::uint64_t offset, std::uint64_t length) {
@@ -189,6 +225,10 @@ void Device::write_zeros(std::uint64_t offset, std::uint64_t length) {
 
 std::unique_ptr<Device> open_device(const std::filesystem::path& path, std::chrono::milliseconds timeout) {
   return std::make_unique<SystemDevice>(path, open_exclusively(path, timeout));
+}
+
+std::unique_ptr<Device> order_flushes(std::unique_ptr<Device> device, ordering::LossRecord& losses) {
+  return std::make_unique<OrderedDevice>(std::move(device), losses);
 }
 
 std::unique_ptr<const Device> peek_at_device(const std::filesystem::path& path) {

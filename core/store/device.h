@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
@@ -7,6 +8,8 @@
 #include <memory>
 #include <optional>
 #include <span>
+
+#include "core/ordering/loss_record.h"
 
 namespace fairdisk::store {
 
@@ -28,9 +31,8 @@ struct DeviceTraits {
   std::optional<int> zero_mode;
   bool discards = false;  // a block device without a trim mode that takes BLKDISCARD, as most SATA SSDs
 
-  bool can_grow() const {
-    return !is_block && !writes_block;
-  }  // a file, but not one that stands for a device
+  // A file, but not one that stands for a device.
+  bool can_grow() const { return !is_block && !writes_block; }
 };
 
 // A file or block device, with the blocking IO that metadata needs. Offsets, lengths and buffers are
@@ -59,6 +61,9 @@ class Device {
   virtual void unreserve(std::uint64_t /*offset*/, std::uint64_t /*length*/) noexcept {}  // may lose them
   virtual void extend(std::uint64_t /*size*/) {}  // with its space; a failure changes nothing
 
+  // Waits for another thread's IO. A simulated device runs that meanwhile.
+  virtual void sleep(const std::atomic<std::uint32_t>& word, std::uint32_t seen) { word.wait(seen); }
+
   void write_zeros(std::uint64_t offset, std::uint64_t length);
 };
 
@@ -68,6 +73,9 @@ inline constexpr std::chrono::milliseconds kLockTimeout{5000};
 // Opens a device for writing and locks it. If it is still in use after `timeout`, says by whom.
 std::unique_ptr<Device> open_device(const std::filesystem::path& path,
                                     std::chrono::milliseconds timeout = kLockTimeout);
+
+// The same device, with its writes and flushes ordered among the engine's by an ordering::PoolFlush.
+std::unique_ptr<Device> order_flushes(std::unique_ptr<Device> device, ordering::LossRecord& losses);
 
 // Opens a device for reading, without a lock.
 std::unique_ptr<const Device> peek_at_device(const std::filesystem::path& path);

@@ -67,7 +67,8 @@ Inspection read_once(const Device& device) {
   if (slots.best().state == LabelCopy::State::kValid) {
     const Label& label = found.label.emplace(slots.best().label);
     map = ZeroMap(device, label.zero_map, label.granules);
-    for (const DiskRecord& disk : label.disks) found.pieces[disk.uuid] = pieces_of(disk, map, found.device_size);
+    for (const DiskRecord& disk : label.disks)
+      found.pieces[disk.uuid] = pieces_of(disk, map, found.device_size);
   }
   found.refusal = refusal_of(device, slots, map);
   return found;

@@ -59,6 +59,13 @@ ZeroMap read_zero_map(const Device& device, const Label& label) {
   return map;
 }
 
+std::vector<Uuid> disks_of(const Label& label) {
+  static_assert(kLabelSlot / 64 <= ordering::LossRecord::kEntries);  // a disk takes over 64 bytes of a label
+  std::vector<Uuid> disks;
+  for (const DiskRecord& disk : label.disks) disks.push_back(disk.uuid);
+  return disks;
+}
+
 }  // namespace
 
 // Only zeros come before the label, and an empty pool's label fits in one sector. So wherever this is
@@ -86,8 +93,8 @@ Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
       slots_(*device_),
       label_(slots_.found()),
       zero_map_(read_zero_map(*device_, label_)),
-      losses_(losses, label_) {
-  device_ = watch_flushes(std::move(device_), losses_);
+      losses_(losses, label_.uuid, disks_of(label_)) {
+  device_ = order_flushes(std::move(device_), losses_);
   // A killed engine may have left what was just read in the device's cache, and its clients' writes.
   device_->flush();
   losses_.note_all_flushed();

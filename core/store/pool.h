@@ -11,12 +11,12 @@
 #include <span>
 #include <vector>
 
+#include "core/ordering/loss_record.h"
 #include "core/store/device.h"
 #include "core/store/file_watch.h"
 #include "core/store/label.h"
 #include "core/store/label_slots.h"
 #include "core/store/layout.h"
-#include "core/store/loss_record.h"
 #include "core/store/zero_map.h"
 
 namespace fairdisk::store {
@@ -46,7 +46,7 @@ class Pool {
 
   const DeviceTraits& device() const { return device_->traits(); }
   std::uint64_t device_size() const { return device_->size(); }  // as of now; does not block
-  LossRecord& losses() { return losses_; }                       // nor does this
+  ordering::LossRecord& losses() { return losses_; }             // nor does this
   FileWatch& file() { return file_; }
   Label label() const;
   std::optional<DiskRecord> disk(const Uuid& uuid) const;  // spares a copy of all the others
@@ -96,7 +96,7 @@ class Pool {
   Label label_;
   mutable std::map<Uuid, const DiskRecord*> by_uuid_;  // into the label; made when it is first needed
   ZeroMap zero_map_;
-  LossRecord losses_;
+  ordering::LossRecord losses_;
   bool in_doubt_ = false;  // the device may hold a later label than `label_`
 
   Extents erasing_;          // at this moment

@@ -79,7 +79,8 @@ void Handshake::answer_option() {
 // This option has no way to say no.
 void Handshake::answer_export_name() {
   state_ = open(input_) ? State::agreed : State::ended;
-  if (state_ == State::agreed) output_ += encode(export_info_.on_the_wire()) + std::string(pad_ ? kPadding : 0, 0);
+  if (state_ == State::agreed)
+    output_ += encode(export_info_.on_the_wire()) + std::string(pad_ ? kPadding : 0, 0);
 }
 
 void Handshake::answer_list() {

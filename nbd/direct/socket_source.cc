@@ -170,7 +170,7 @@ void SocketSource::hang_up() {
   if (const char* fault = transmission_.fault()) {
     SharedState& shared = *client_.shared;
     shared.faults.report(std::chrono::steady_clock::now(), "disk {}: dropped a client: {}", shared.disk,
-                          fault);
+                         fault);
   }
   listener_->hung_up();
 }

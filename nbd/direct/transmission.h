@@ -21,8 +21,8 @@
 
 #include "core/engine/source.h"
 #include "nbd/direct/arena.h"
-#include "nbd/direct/receive_buffer.h"
 #include "nbd/direct/export_info.h"
+#include "nbd/direct/receive_buffer.h"
 #include "nbd/direct/wire.h"
 
 namespace fairdisk::nbd::direct {

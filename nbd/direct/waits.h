@@ -10,7 +10,7 @@
 namespace fairdisk::nbd::direct {
 
 // Something that is waited for on the ring, again and again. It must not be destroyed while it is pending.
-class Wait : protected store::Ring::Handler {
+class Wait : protected CompletionHandler {
  public:
   enum class Outcome : std::uint8_t { happened, cancelled, failed };
   using Callback = std::function<void(Outcome)>;

@@ -102,7 +102,8 @@ void check_arrival(const engine::Arrival& arrival, const ExportInfo& export_info
 }
 
 // Strikes out the requests that have their replies. True if the last reply was cut short by a failed read.
-bool check_replies(std::string_view output, const ExportInfo& export_info, const Device& device, Script& script) {
+bool check_replies(std::string_view output, const ExportInfo& export_info, const Device& device,
+                   Script& script) {
   while (!output.empty()) {
     const auto reply = wire::decode<wire::Reply>(output);
     output.remove_prefix(sizeof reply);

@@ -50,8 +50,8 @@ void Turns::completed(const Piece& piece, Instant now) {
     // Of a burst, a flush will tell the time.
     if (request.op == Op::write && account.confined && piece.turn == account.last_turn)
       account.solo.add(work, 0);
-    const double taken = std::min({time_alone(account, work), work.count() / state_.capacity.speed(),
-                                   nanoseconds(now - piece.issued)});
+    const double taken = std::min(
+        {time_alone(account, work), work.count() / state_.capacity.speed(), nanoseconds(now - piece.issued)});
     if (state_.disks[owner_].is_busy()) refund_owner(taken, now);
     if (owner_ != kNobody && request.op == Op::write) undisturbed_since_ = now;
   }

@@ -13,7 +13,7 @@ void WriteCache::grow(std::size_t nodes) {
 
 void WriteCache::wrote(NodeId disk, DeviceTime work, bool in_turn) {
   std::size_t& place = places_[disk];
-  if (place >= writers_.size() || writers_[place].disk != disk) {
+  if (!is_writer(disk)) {
     place = writers_.size();
     writers_.push_back({.disk = disk});
   }
@@ -39,8 +39,7 @@ void WriteCache::flush_ended(NodeId except) {
 }
 
 void WriteCache::forget(NodeId disk) {
-  const std::size_t place = places_[disk];
-  if (place < writers_.size() && writers_[place].disk == disk) writers_[place] = {.disk = disk};
+  if (is_writer(disk)) writers_[places_[disk]] = {.disk = disk};
 }
 
 DeviceTime WriteCache::flushing_but(NodeId disk) const {

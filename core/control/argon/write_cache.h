@@ -31,6 +31,10 @@ class WriteCache {
   DeviceTime flushing_but(NodeId disk) const;  // of all writers but that one
 
  private:
+  bool is_writer(NodeId id) const {
+    return places_[id] < writers_.size() && writers_[places_[id]].disk == id;
+  }
+
   std::vector<Writer> writers_;
   std::vector<std::size_t> places_;  // in `writers_`, by NodeId; it counts only if that entry agrees
 };

@@ -53,9 +53,9 @@ void Levels::survey(double speed, Duration period, Instant now) {
     const NodeId parent = tree.parent(id);
     const Sla& sla = state_.sla[id];
     WaterLevelNode node{.parent = parent == kRoot ? WaterLevelNode::kNone : records_[parent].index,
-                  .weight = static_cast<double>(tree.weight(id)),
-                  .floor = reserves_.of(id).count(),
-                  .ceiling = sla.limit.value_or(Share(1)).count()};
+                        .weight = static_cast<double>(tree.weight(id)),
+                        .floor = reserves_.of(id).count(),
+                        .ceiling = sla.limit.value_or(Share(1)).count()};
     const auto index = static_cast<std::uint32_t>(due_.size());
     due_.push_back(node);
     owed_.push_back(node);

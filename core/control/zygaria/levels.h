@@ -50,7 +50,9 @@ class Levels {
     std::uint32_t hungry_disks = 0;
   };
 
-  bool any() const { return state_.sla_counts.reserves + state_.sla_counts.limits + state_.sla_counts.urgent > 0; }
+  bool any() const {
+    return state_.sla_counts.reserves + state_.sla_counts.limits + state_.sla_counts.urgent > 0;
+  }
   void survey(double speed, Duration period, Instant now);
   void weigh(Instant now);
   double value_of(NodeId disk, std::size_t index) const;

@@ -56,8 +56,7 @@ void Reserves::review(double speed, Instant now) {
 }
 
 Share Reserves::of(NodeId id) const {
-  return state_.sla[id].reserve.value_or(
-      Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
+  return state_.sla[id].reserve.value_or(Share(static_cast<double>(nodes_[id].childrens) / kUnitsInDevice));
 }
 
 Instant Reserves::deadline(NodeId disk, NodeId below) const {

@@ -58,7 +58,8 @@ void ThrottledQueues::cancel(Request& request) {
 }
 
 bool ThrottledQueues::holds(NodeId disk) const {
-  return std::ranges::any_of(queues_[disk], [](const Queue& throttled) { return !throttled.requests.empty(); });
+  return std::ranges::any_of(queues_[disk],
+                             [](const Queue& throttled) { return !throttled.requests.empty(); });
 }
 
 std::span<const NodeId> ThrottledQueues::release_next() {

@@ -17,7 +17,8 @@ double held_at(const WaterLevelNode& node, double level) {
 void share_out(std::span<WaterLevelNode> nodes, std::uint32_t first, double amount) {
   const auto total_at = [&](double level) {
     double total = 0;
-    for (auto i = first; i != WaterLevelNode::kNone; i = nodes[i].next_sibling) total += held_at(nodes[i], level);
+    for (auto i = first; i != WaterLevelNode::kNone; i = nodes[i].next_sibling)
+      total += held_at(nodes[i], level);
     return total;
   };
   double low = kLowestLevel;

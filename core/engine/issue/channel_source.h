@@ -9,7 +9,7 @@
 namespace fairdisk::engine {
 
 // Takes commands from a channel, and watches its socket on the ring.
-class ChannelSource final : public Source, private store::Ring::Handler {
+class ChannelSource final : public Source, private CompletionHandler {
  public:
   ChannelSource(store::Ring& ring, std::unique_ptr<channel::Endpoint> endpoint)
       : ring_(ring), endpoint_(std::move(endpoint)) {}

@@ -9,6 +9,7 @@
 #include "core/engine/issue/disk.h"
 #include "core/engine/issue/job.h"
 #include "core/engine/source.h"
+#include "core/ordering/invariants.h"
 
 namespace fairdisk::engine {
 
@@ -33,17 +34,15 @@ class Connection : private Source::Listener {
   // While it is open.
   bool holds() const { return registrant_->holds; }
   bool may_write() const { return is_writer() && (holds() || !disk_.lease.rules().read_only); }
-  bool lease_allows(const Command& command, control::Instant now) {
-    return command.op == control::Op::flush || disk_.lease.allows(*registrant_, command.modifies(), now);
+  bool lease_allows(const Command& command) {
+    return command.op == control::Op::flush || disk_.lease.allows(*registrant_, command.modifies());
   }
 
   void take_commands();
   void answer(std::uint32_t slot, int error);
   void drop() { --unanswered_; }  // a command ends without an answer
 
-  // A flush has failed since the client connected, to this engine or an earlier one, while the disk had
-  // writes to lose.
-  bool may_have_lost_writes() const { return disk_.record->losses != admission_.losses; }
+  ordering::LossCursor losses() const { return {*disk_.flushes.record, admission_.losses}; }
 
   // Takes no more commands, and abandons those that it has.
   void close();

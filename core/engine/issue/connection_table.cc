@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <ranges>
 #include <tuple>
 #include <vector>
 
@@ -24,31 +23,28 @@ constexpr auto kReviewPause = 2ms;
 // and the ring may not yet have told us that it has gone.
 void ConnectionTable::connect(Disk& disk, const Admission& admission, std::unique_ptr<Source> source) {
   close_departed(disk);
-  connections_.emplace(std::piecewise_construct, std::tuple(&disk),
+  connections_.emplace(std::piecewise_construct, std::tuple(disk.node),
                        std::forward_as_tuple(*this, context_, disk, admission, std::move(source)));
 }
 
 // Nearly always all are still there, and one system call can say so.
 void ConnectionTable::close_departed(const Disk& disk) {
-  const auto [first, last] = connections_.equal_range(&disk);
   std::vector<pollfd> sockets;
-  for (auto entry = first; entry != last; ++entry) {
-    if (entry->second.closed()) continue;
-    for (const int socket : entry->second.source().sockets()) {
+  for (const Connection& connection : connections_to(disk)) {
+    if (connection.closed()) continue;
+    for (const int socket : connection.source().sockets()) {
       if (socket >= 0) sockets.push_back({.fd = socket, .events = POLLRDHUP});
     }
   }
   if (::poll(sockets.data(), sockets.size(), 0) == 0) return;
 
-  for (auto entry = first; entry != last; ++entry) {
-    Connection& connection = entry->second;
+  for (Connection& connection : connections_to(disk)) {
     if (!connection.closed() && connection.source().gone()) connection.close();
   }
 }
 
 void ConnectionTable::close_writers(const Disk& disk) {
-  const auto [first, last] = connections_.equal_range(&disk);
-  for (auto& [key, connection] : std::ranges::subrange(first, last)) {
+  for (Connection& connection : connections_to(disk)) {
     if (connection.is_writer() || connection.holder().kind == Holder::Kind::device) connection.close();
   }
 }
@@ -83,14 +79,12 @@ control::Instant ConnectionTable::wake_time() const {
   return context_.deferred.empty() ? control::kNever : next_review_;
 }
 
-bool ConnectionTable::holder_is_leaving(const Disk& disk) const {
-  const auto [first, last] = connections_.equal_range(&disk);
-  return std::all_of(first, last,
-                     [](const auto& entry) {
-                       return entry.second.closed() || !entry.second.holds() ||
-                              entry.second.source().leaving();
-                     }) &&
-         !disk.lease.state(context_.now).is_held_by(Holder::Kind::device);
+bool ConnectionTable::holder_is_leaving(const Disk& disk) {
+  const auto stays = [](const Connection& each) {
+    return !each.closed() && each.holds() && !each.source().leaving();
+  };
+  return std::ranges::none_of(connections_to(disk), stays) &&
+         !disk.lease.state().is_held_by(Holder::Kind::device);
 }
 
 void ConnectionTable::refuse(Job& job) {
@@ -100,7 +94,7 @@ void ConnectionTable::refuse(Job& job) {
         context_.now,
         "disk {}: refusing {}, as {} holds the disk; if they are to use it together, as fio's forked "
         "jobs or a live migration do, set shared = true, or \"read\" for readers",
-        disk.name, job.connection().holder().text(), disk.lease.state(context_.now).holders.front().text());
+        disk.name, job.connection().holder().text(), disk.lease.state().holders.front().text());
   }
   job.refuse(EBUSY);
 }
@@ -116,7 +110,7 @@ void ConnectionTable::free_ended() {
   std::erase_if(closing_, [this](Connection* connection) {
     if (!connection->ended()) return false;
     --connection->disk().closing_connections;
-    auto entry = connections_.lower_bound(&connection->disk());
+    auto entry = connections_.lower_bound(connection->disk().node);
     while (&entry->second != connection) ++entry;
     connections_.erase(entry);
     return true;

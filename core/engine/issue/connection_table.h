@@ -3,6 +3,7 @@
 #include <boost/intrusive/list.hpp>
 #include <map>
 #include <memory>
+#include <ranges>
 #include <vector>
 
 #include "core/engine/issue/connection.h"
@@ -40,13 +41,17 @@ class ConnectionTable {
  private:
   using Hook = boost::intrusive::member_hook<Connection, decltype(Connection::polled), &Connection::polled>;
 
-  bool holder_is_leaving(const Disk& disk) const;
+  auto connections_to(const Disk& disk) {
+    const auto [first, last] = connections_.equal_range(disk.node);
+    return std::ranges::subrange(first, last) | std::views::values;
+  }
+  bool holder_is_leaving(const Disk& disk);
   void refuse(Job& job);
 
   JobContext& context_;
   control::Instant next_review_;
   FaultLog refusals_{log::Level::warn};
-  std::multimap<const Disk*, Connection> connections_;
+  std::multimap<control::NodeId, Connection> connections_;  // by their disk's
   std::vector<Connection*> closing_;
   boost::intrusive::list<Connection, Hook, boost::intrusive::constant_time_size<false>> polled_;
 };

@@ -35,19 +35,19 @@ int tenant_errno(int error) {
 
 }  // namespace
 
-DeviceQueue::DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses,
-                         Stalls& stalls, Link& link, Flusher& flusher, const control::Instant& now)
-    : ring_(ring),
+DeviceQueue::DeviceQueue(Runtime& runtime, const store::DeviceTraits& device, ordering::LossRecord& losses,
+                         Stalls& stalls, Link& link, ordering::ThreadFlushQueue& flushes)
+    : ring_(runtime.ring()),
       device_(device),
       losses_(losses),
       link_(link),
-      flusher_(flusher),
-      now_(now),
+      flushes_(flushes),
+      now_(runtime.now()),
       capabilities_{device.sector_size, device.trim_mode || device.discards, device.zero_mode.has_value()},
       transfers_(kMaxPieces),
       stalls_(device.path.native(), stalls) {
-  if (device.writes_block) ring.offload_writes(device.fd);
-  if (device.discards) discarder_.emplace(ring, device.fd, kMaxPieces);
+  if (device.writes_block) ring_.offload_writes(device.fd);
+  if (device.discards) discarder_.emplace(runtime, device.fd, kMaxPieces);
   for (Transfer& transfer : transfers_) {
     transfer.queue = this;
     spare_.push_back(&transfer);
@@ -79,11 +79,11 @@ void DeviceQueue::issue() {
     transfer.done = 0;
     transfer.fua_round.reset();
     Operation& operation = transfer.operation();
-    if (operation.op == Op::write && operation.fua) transfer.fua_round = losses_.fua_writes.begin();
+    if (operation.op == Op::write && operation.fua) transfer.fua_round = losses_.engine_flushes.begin();
     operation.issued(*piece);
     send(transfer);
   }
-  flusher_.submit();
+  flushes_.submit();
   stalls_.look(now_, spare_.size() < transfers_.size());
 }
 
@@ -96,7 +96,7 @@ void DeviceQueue::send(Transfer& transfer) {
   const Operation& operation = transfer.operation();
   if (operation.op == Op::flush) {
     transfer.trip = 0;
-    return flusher_.request(transfer);
+    return flushes_.request(transfer);
   }
   const store::Location at = operation.target->extents.locate(transfer.position());
   transfer.trip = std::min(at.length, transfer.piece.length.count() - transfer.done);
@@ -152,7 +152,7 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
 void DeviceQueue::finish(Transfer& transfer, int error) {
   Operation& operation = transfer.operation();
   // After its failure has been counted, and before the scheduler hears.
-  if (transfer.fua_round) losses_.fua_writes.end(*transfer.fua_round);
+  if (transfer.fua_round) losses_.engine_flushes.end(*transfer.fua_round);
   if (operation.error == 0) operation.error = error;
   if (error != 0 && operation.queued.is_linked()) link_.cancel(operation);
   link_.complete(transfer.piece);

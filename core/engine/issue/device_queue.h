@@ -8,11 +8,10 @@
 #include "core/base/mapping.h"
 #include "core/engine/issue/discarder.h"
 #include "core/engine/issue/disk.h"
-#include "core/engine/flusher.h"
-#include "core/engine/scheduler/link.h"
 #include "core/engine/issue/stall_watch.h"
-#include "core/engine/statistics.h"
 #include "core/engine/issue/steps.h"
+#include "core/engine/scheduler/link.h"
+#include "core/engine/statistics.h"
 #include "core/store/device.h"
 #include "core/store/ring.h"
 
@@ -38,14 +37,18 @@ class DeviceQueue {
   // Pieces at the device. More would only queue in the kernel, so the rest stay in the dispatcher.
   static constexpr std::size_t kMaxPieces = 1024;
 
-  DeviceQueue(store::Ring& ring, const store::DeviceTraits& device, store::LossRecord& losses, Stalls& stalls,
-              Link& link, Flusher& flusher, const control::Instant& now);
+  DeviceQueue(Runtime& runtime, const store::DeviceTraits& device, ordering::LossRecord& losses,
+              Stalls& stalls, Link& link, ordering::ThreadFlushQueue& flushes);
 
   const Capabilities& capabilities() const { return capabilities_; }
   std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
 
   void start(Operation& operation);
   void cancel(Operation& operation);  // may finish it at once; does nothing if all of it has been issued
+
+  void collect_discards() {
+    if (discarder_) discarder_->collect();
+  }
 
   // Puts on the ring whatever the dispatcher lets go.
   void issue();
@@ -57,7 +60,7 @@ class DeviceQueue {
 
  private:
   // A piece on its way. It takes several trips if it spans extents or a transfer falls short.
-  struct Transfer : store::Ring::Handler {
+  struct Transfer : CompletionHandler {
     void completed(int result) override { queue->resume(*this, result); }
     Operation& operation() const { return static_cast<Operation&>(*piece.request); }
     std::uint64_t position() const { return piece.offset.count() + done; }
@@ -77,9 +80,9 @@ class DeviceQueue {
 
   store::Ring& ring_;
   const store::DeviceTraits device_;
-  store::LossRecord& losses_;
+  ordering::LossRecord& losses_;
   Link& link_;
-  Flusher& flusher_;
+  ordering::ThreadFlushQueue& flushes_;
   const control::Instant& now_;
   Capabilities capabilities_;
   Mapping zeros_ = Mapping::anonymous(kZeroBufferSize);

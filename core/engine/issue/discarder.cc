@@ -1,40 +1,31 @@
 #include "core/engine/issue/discarder.h"
 
-#include <poll.h>
-
-#include "core/store/device_file.h"
-
 namespace fairdisk::engine {
 
-Discarder::Discarder(store::Ring& ring, int fd, std::size_t most)
-    : ring_(ring),
-      worker_(
-          "discarding",
-          [this, fd] {
-            for (Range& range : batch_) range.error = store::discard(fd, range.offset, range.length);
-          },
-          done_) {
+Discarder::Discarder(Runtime& runtime, int fd, std::size_t most)
+    : worker_(runtime.make_worker("discarding", [this, &runtime, fd] {
+        for (Range& range : batch_) range.error = runtime.discard(fd, range.offset, range.length);
+      })) {
   waiting_.reserve(most);
   batch_.reserve(most);
 }
 
-void Discarder::discard(store::Ring::Handler& handler, std::uint64_t offset, std::uint64_t length) {
+void Discarder::discard(CompletionHandler& handler, std::uint64_t offset, std::uint64_t length) {
   waiting_.push_back({&handler, offset, length});
-  if (worker_.idle() && batch_.empty()) start();
+  start_if_idle();
 }
 
-void Discarder::start() {
+void Discarder::start_if_idle() {
+  if (waiting_.empty() || !batch_.empty()) return;
   batch_.swap(waiting_);
-  worker_.start();
-  ring_.poll(*this, done_.fd(), POLLIN);
+  worker_->start();
 }
 
-void Discarder::completed(int /*result*/) {
-  done_.wait();
-  worker_.collect();
+void Discarder::collect() {
+  if (!worker_->collect()) return;
   for (const Range& range : batch_) range.handler->completed(-range.error);
   batch_.clear();
-  if (!waiting_.empty()) start();
+  start_if_idle();
 }
 
 }  // namespace fairdisk::engine

@@ -3,35 +3,31 @@
 #include <cstdint>
 #include <vector>
 
-#include "core/engine/threads/threads.h"
-#include "core/store/ring.h"
+#include "core/engine/runtime.h"
 
 namespace fairdisk::engine {
 
-// Sends BLKDISCARD, which blocks and which io_uring lacks before Linux 6.12, from a thread of its own.
-// Results come as those of the ring do.
-class Discarder : private store::Ring::Handler {
+// Sends BLKDISCARD, which blocks and which io_uring lacks before Linux 6.12, from a worker.
+class Discarder {
  public:
-  Discarder(store::Ring& ring, int fd, std::size_t most);
+  Discarder(Runtime& runtime, int fd, std::size_t most);
 
-  void discard(store::Ring::Handler& handler, std::uint64_t offset, std::uint64_t length);
+  void discard(CompletionHandler& handler, std::uint64_t offset, std::uint64_t length);
+  void collect();  // calls the handlers of what is done, as the ring does
 
  private:
   struct Range {
-    store::Ring::Handler* handler;
+    CompletionHandler* handler;
     std::uint64_t offset;
     std::uint64_t length;
     int error = 0;
   };
 
-  void start();
-  void completed(int result) override;
+  void start_if_idle();
 
-  store::Ring& ring_;
   std::vector<Range> waiting_;
   std::vector<Range> batch_;  // the worker's
-  Doorbell done_;
-  Worker worker_;
+  std::unique_ptr<Worker> worker_;
 };
 
 }  // namespace fairdisk::engine

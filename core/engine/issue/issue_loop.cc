@@ -1,10 +1,10 @@
 #include "core/engine/issue/issue_loop.h"
 
 #include <fmt/core.h>
-#include <poll.h>
 
 #include <algorithm>
 #include <thread>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/base/log.h"
@@ -23,34 +23,42 @@ Busy in_use(const Disk& disk, const Holder& user, std::string_view remedy) {
 
 }  // namespace
 
-IssueLoop::IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
-                     Mailbox& mailbox)
-    : mailbox_(mailbox),
+Disk load_disk(store::Pool& pool, const store::DiskRecord& stored) {
+  Disk disk{.uuid = stored.uuid,
+            .name = stored.name,
+            .size = stored.size,
+            .extents = store::ExtentMap(stored.extents),
+            .lease = Lease(pool.losses().lease_of(stored.uuid)),
+            .scrub = ScrubMap(pool.unscrubbed(stored.uuid))};
+  disk.flushes.record = &pool.losses().of(stored.uuid);
+  return disk;
+}
+
+IssueLoop::IssueLoop(Runtime& runtime, store::Pool& pool, Stalls& stalls, Link& link,
+                     control::NodeId scrubbing)
+    : runtime_(runtime),
       link_(link),
-      ring_(DeviceQueue::kMaxPieces),
-      doorbell_watch_(ring_, mailbox.doorbell()),
-      flusher_(link, DeviceQueue::kMaxPieces),
-      device_(ring_, pool.device(), pool.losses(), stalls, link, flusher_, now_),
-      scrubber_(pool, scrubbing, device_, mailbox.doorbell(), now_),
+      flushes_([&link](CompletionHandler& waiter) { link.flush(waiter); }, DeviceQueue::kMaxPieces),
+      device_(runtime, pool.device(), pool.losses(), stalls, link, flushes_),
+      scrubber_(runtime, pool, scrubbing, device_),
       eraser_(scrubbing, device_),
-      context_{now_, device_, flusher_, scrubber_, pool.file()},
+      context_{runtime.now(), device_, flushes_, scrubber_, pool.file()},
       connections_(context_) {
-  link.open({&ring_, &now_});
+  link.open(runtime);
 }
 
 int IssueLoop::run() {
-  while (serving_ || !connections_.empty() || !scrubber_.idle() || !eraser_.idle()) turn();
-  const int error = flush();
-  while (!link_.finish()) turn();
-  return error;
+  for (;;) {
+    wait(time_to_sleep());  // submits the last turn's batch
+    if (const std::optional<int> error = turn()) return *error;
+  }
 }
 
-void IssueLoop::turn() {
-  wait(time_to_sleep());  // submits the last turn's batch
-  now_ = std::chrono::steady_clock::now();
-
-  ring_.reap();  // steps end, commands are answered, doorbells make connections polled
-  if (!mailbox_.serve()) {
+std::optional<int> IssueLoop::turn() {
+  runtime_.begin_turn();
+  ring_.reap();  // steps end, commands are answered, doorbells have connections polled
+  device_.collect_discards();
+  if (!runtime_.serve_calls()) {
     serving_ = false;
     connections_.close_all();
     scrubber_.withdraw_all();
@@ -66,6 +74,17 @@ void IssueLoop::turn() {
   device_.issue();
   link_.send();
   connections_.free_ended();
+  return serving_ ? std::nullopt : wind_down();
+}
+
+std::optional<int> IssueLoop::wind_down() {
+  if (!connections_.empty() || !scrubber_.idle() || !eraser_.idle()) return std::nullopt;
+  if (!std::exchange(last_flush_sent_, true)) {
+    flushes_.request(*this);
+    flushes_.submit();
+    link_.send();
+  }
+  return last_flush_error_ && link_.finish() ? last_flush_error_ : std::nullopt;
 }
 
 void IssueLoop::wait(std::optional<Duration> timeout) {
@@ -73,12 +92,12 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
     return ring_.enter(timeout);
   }
   ring_.enter(Duration::zero());
-  const Instant began = std::chrono::steady_clock::now();
+  const Instant began = runtime_.read_clock();
   Duration spent{};
   while (!ring_.has_completions() && spent < SpinPolicy::kLongest) {
     std::this_thread::yield();
     ring_.enter(Duration::zero());
-    spent = std::chrono::steady_clock::now() - began;
+    spent = runtime_.read_clock() - began;
   }
   spin_.note(spent);
   if (!ring_.has_completions()) ring_.enter(timeout ? std::optional(*timeout - spent) : std::nullopt);
@@ -89,30 +108,15 @@ std::optional<Duration> IssueLoop::time_to_sleep() {
   const Instant wake = std::min(
       {link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time(), connections_.wake_time()});
   if (wake == control::kNever) return std::nullopt;
-  return wake - std::chrono::steady_clock::now();  // not now_: the threads that we woke may have run since
+  return wake - runtime_.read_clock();  // not now(): the threads that we woke may have run since
 }
 
-int IssueLoop::flush() {
-  struct Outcome : store::Ring::Handler {
-    void completed(int result) override { error = -result; }
-    std::optional<int> error;
-  } outcome;
-  flusher_.request(outcome);
-  flusher_.submit();
-  link_.send();
-  while (!outcome.error) turn();
-  return *outcome.error;
-}
-
-void IssueLoop::add_disk(Disk disk) {
+void IssueLoop::add_disk(Disk disk, const AccessRules& rules) {
   const Uuid uuid = disk.uuid;
   Disk& added = disks_.emplace(uuid, std::move(disk)).first->second;
+  added.lease.open(runtime_.now(), rules);
+  flushes_.add(added.flushes);
   scrubber_.enlist(added);
-  if (added.record->unflushed == 0) return;
-
-  // It has been served before. The next flush covers what it wrote then.
-  flusher_.begin_writing(added);
-  flusher_.end_writing(added, true);
 }
 
 // A disk's extents only gain at their end, so requests under way keep their places.
@@ -127,10 +131,9 @@ void IssueLoop::grow_disk(const store::DiskRecord& stored, const std::vector<boo
 void IssueLoop::check_unused(const Uuid& uuid) {
   Disk& disk = disks_.at(uuid);
   connections_.close_departed(disk);
-  if (disk.connections == 0 && !disk.lease.is_held(now_)) return;
+  if (disk.connections == 0 && !disk.lease.is_held()) return;
   scrubber_.enlist(disk);  // a removal may have begun
-  if (disk.lease.is_held(now_))
-    throw in_use(disk, disk.lease.state(now_).holders.front(), "disconnect that first");
+  if (disk.lease.is_held()) throw in_use(disk, disk.lease.state().holders.front(), "disconnect that first");
   throw Busy(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
 }
 
@@ -162,11 +165,11 @@ Lease& IssueLoop::lease(const Uuid& uuid) {
 }
 
 Admission IssueLoop::admit(const Uuid& uuid, const OpenRequest& request) {
-  return lease(uuid).admit(request, disks_.at(uuid).record->losses);
+  return lease(uuid).admit(request, disks_.at(uuid).flushes.record->losses);
 }
 
 void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
-  for (const Holder& holder : lease(uuid).state(now_).holders) {
+  for (const Holder& holder : lease(uuid).state().holders) {
     if (counts(holder))
       throw in_use(disks_.at(uuid), holder, "disconnect that first, or cut it off with --force");
   }
@@ -174,19 +177,19 @@ void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Ho
 
 void IssueLoop::set_rules(const Uuid& uuid, const AccessRules& rules) {
   Lease& current = lease(uuid);
-  if (current.conflicts_with(rules, now_)) {
-    throw in_use(disks_.at(uuid), current.state(now_).holders.back(),
+  if (current.conflicts_with(rules)) {
+    throw in_use(disks_.at(uuid), current.state().holders.back(),
                  "its next write would fail, so disconnect it first");
   }
   current.set_rules(rules);
 }
 
 void IssueLoop::claim(const Uuid& uuid, DeviceKind kind) {
-  if (const Holder* rival = lease(uuid).rival_of_device(now_)) {
+  if (const Holder* rival = lease(uuid).rival_of_device()) {
     throw in_use(disks_.at(uuid), *rival,
                  "that has it open for writing, so close it first, or set shared = true on the disk");
   }
-  disks_.at(uuid).lease.claim(kind, disks_.at(uuid).record->losses);
+  disks_.at(uuid).lease.claim(kind, disks_.at(uuid).flushes.record->losses);
 }
 
 void IssueLoop::fence(const Uuid& uuid) {
@@ -196,7 +199,7 @@ void IssueLoop::fence(const Uuid& uuid) {
 
 void IssueLoop::list_leases(std::map<Uuid, LeaseState>& held) const {
   for (const auto& [uuid, disk] : disks_) {
-    if (disk.lease.is_held(now_)) held[uuid] = disk.lease.state(now_);
+    if (disk.lease.is_held()) held[uuid] = disk.lease.state();
   }
 }
 
@@ -213,18 +216,8 @@ void IssueLoop::describe(Statistics& stats) {
     entry->unscrubbed_bytes = std::min(disk.scrub.granules_left() * store::kGranule, disk.size);
     if (!disk.meter) continue;
     entry->total = disk.meter->total();
-    entry->recent = disk.meter->recent(now_);
+    entry->recent = disk.meter->recent(now());
   }
-}
-
-IssueLoop::DoorbellWatch::DoorbellWatch(store::Ring& on, const Doorbell& watched) : ring(on), doorbell(watched) {
-  ring.poll(*this, doorbell.fd(), POLLIN);
-}
-
-void IssueLoop::DoorbellWatch::completed(int result) {
-  if (result < 0) throw SystemError("cannot poll an eventfd", -result);
-  doorbell.wait();
-  ring.poll(*this, doorbell.fd(), POLLIN);
 }
 
 }  // namespace fairdisk::engine

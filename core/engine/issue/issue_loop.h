@@ -1,30 +1,37 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <vector>
 
-#include "core/engine/scrub/eraser.h"
-#include "core/engine/scheduler/link.h"
-#include "core/engine/threads/mailbox.h"
-#include "core/engine/issue/spin_policy.h"
 #include "core/engine/issue/connection_table.h"
+#include "core/engine/issue/spin_policy.h"
+#include "core/engine/scheduler/link.h"
+#include "core/engine/scrub/eraser.h"
 #include "core/store/label.h"
-#include "core/store/ring.h"
 
 namespace fairdisk::engine {
 
-// All that one issue thread owns: a ring, and some of the disks with their connections. Made, run and
-// destroyed on that thread; the other methods are for calls that come through the mailbox.
-class IssueLoop {
+// A disk of the pool's, as it is before it is served. Waits for changes to the pool.
+Disk load_disk(store::Pool& pool, const store::DiskRecord& stored);
+
+// All that one issue thread owns: some of the disks, with their connections. Made, run and destroyed on that
+// thread; the other methods are for calls that come through the runtime.
+class IssueLoop : private CompletionHandler {
  public:
   // `scrubbing` is the node that pays for zeroing in the background.
-  IssueLoop(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing, Mailbox& mailbox);
+  IssueLoop(Runtime& runtime, store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing);
 
-  // Serves until the mailbox is closed, then winds down. Returns the errno of the last flush, or 0.
+  // Serves until it is told to stop, then winds down. Returns the errno of the last flush, or 0.
   int run();
 
+  // The two halves of that, with a wait on the ring between them. turn() has a result once the loop has
+  // ended.
+  std::optional<control::Duration> time_to_sleep();
+  std::optional<int> turn();
+
   // These are for disks that have been added, and not removed.
-  void add_disk(Disk disk);
+  void add_disk(Disk disk, const AccessRules& rules);
   void grow_disk(const store::DiskRecord& stored, const std::vector<bool>& unscrubbed);
   void check_unused(const Uuid& uuid);
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
@@ -45,32 +52,23 @@ class IssueLoop {
   // Adds what it knows of the device, and of its disks to their entries, which are in the order of their
   // UUIDs.
   void describe(Statistics& stats);
-  control::Instant now() const { return now_; }
+  control::Instant now() const { return runtime_.now(); }
 
  private:
-  // Ends the ring's wait when another thread has something for this one.
-  struct DoorbellWatch : store::Ring::Handler {
-    DoorbellWatch(store::Ring& on, const Doorbell& watched);
-    void completed(int result) override;
-    store::Ring& ring;
-    const Doorbell& doorbell;
-  };
-
-  void turn();
   void wait(std::optional<control::Duration> timeout);
-  std::optional<control::Duration> time_to_sleep();
-  int flush();
+  std::optional<int> wind_down();
+  void completed(int result) override { last_flush_error_ = -result; }
 
-  Mailbox& mailbox_;
+  Runtime& runtime_;
+  store::Ring& ring_ = runtime_.ring();
   Link& link_;
-  control::Instant now_ = std::chrono::steady_clock::now();  // of this turn
   bool serving_ = true;
+  bool last_flush_sent_ = false;
+  std::optional<int> last_flush_error_;
   SpinPolicy spin_;
 
-  store::Ring ring_;
-  DoorbellWatch doorbell_watch_;
-  Disks disks_;
-  Flusher flusher_;
+  std::map<Uuid, Disk> disks_;
+  ordering::ThreadFlushQueue flushes_;
   DeviceQueue device_;
   Scrubber scrubber_;
   Eraser eraser_;

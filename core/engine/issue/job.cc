@@ -23,7 +23,7 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   since = began_ = context_.now;
   max_wait = may_wait;
   error = 0;
-  flushed_again_ = false;
+  flush_retries_ = 0;
   stage_ = Stage::queued;
   ++target->queued;
 
@@ -36,7 +36,7 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
 bool Job::try_to_start() {
   const engine::Command& asked = arrival_.command;
   const int refused = asked.modifies() && !connection_.may_write() ? EPERM : refusal(asked, target->size);
-  if (refused == 0 && !connection_.lease_allows(asked, context_.now)) return false;
+  if (refused == 0 && !connection_.lease_allows(asked)) return false;
   refused != 0 ? end(refused) : start();
   return true;
 }
@@ -142,22 +142,29 @@ void Job::issued(const control::Piece& piece) {
   --target->queued;
   ++target->in_flight;
   writing_ = arrival_.command.modifies();
-  if (writing_) context_.flusher.begin_writing(*target);
+  if (writing_) context_.flushes.begin_writing(target->flushes);
 }
 
 void Job::finished() {
-  if (step_.kind == Kind::done) return end(error);  // the toll
+  if (step_.kind == Kind::done) return end(error);  // it was only charged
   if (step_.kind == Kind::scrub) context_.scrubber.release(*this);
+  if (flush_failed_for_another_disk() && flush_retries_ == 0) return retry_flush();
+  if (error == EOPNOTSUPP) return retry_step();  // the device turns out to have no fast zeroing
+  if (error == 0) progress_.advance(step_);
+  proceed();
+}
 
-  // A failed flush may be news of another disk's writes, unless the device fails again. EOPNOTSUPP says that
-  // the device turns out to have no fast zeroing. Either way, decide on this step again.
-  const bool flush_again = error != 0 && arrival_.command.op == Op::flush &&
-                           !connection_.may_have_lost_writes() && !std::exchange(flushed_again_, true);
-  if (flush_again || error == EOPNOTSUPP) {
-    error = 0;
-  } else if (error == 0) {
-    progress_.advance(step_);
-  }
+bool Job::flush_failed_for_another_disk() const {
+  return arrival_.command.op == Op::flush && connection_.losses().is_anothers_failure(error);
+}
+
+void Job::retry_flush() {
+  ++flush_retries_;
+  retry_step();
+}
+
+void Job::retry_step() {
+  error = 0;
   proceed();
 }
 
@@ -169,20 +176,19 @@ void Job::granule_settled(int errno_value) {
 }
 
 void Job::stop_writing(bool needs_flush) {
-  if (std::exchange(writing_, false)) context_.flusher.end_writing(*target, needs_flush);
+  if (std::exchange(writing_, false)) context_.flushes.end_writing(target->flushes, needs_flush);
 }
 
-// FUA fails like a flush: a journal's commit record must not stand while what it commits may be gone.
 int Job::check_durability(int outcome) {
   const engine::Command& asked = arrival_.command;
   const bool promises = asked.op == Op::flush || (asked.fua && asked.modifies());
   if (outcome != 0 || !promises) return outcome;
-  if (!connection_.may_have_lost_writes())
+  if (connection_.losses().may_promise())
     return stage_ == Stage::in_flight && context_.pool_file.fault() != nullptr ? EIO : 0;
   context_.loss_log.report(context_.now,
-                            "disk {} may have lost writes in a failed flush; its clients from before that "
-                            "cannot flush until they connect anew",
-                            target->name);
+                           "disk {} may have lost writes in a failed flush; its clients from before that "
+                           "cannot flush until they connect anew",
+                           target->name);
   return EIO;
 }
 
@@ -196,10 +202,11 @@ void Job::end(int outcome) {
   stage_ = Stage::free;
 
   if (outcome == ECANCELED) return connection_.drop();
+  Counters& counters = target->meter->at(context_.now);
   if (outcome == 0) {
-    target->meter->count_success(arrival_.command.op, arrival_.command.length, began_, context_.now);
+    counters.count_success(arrival_.command.op, arrival_.command.length, context_.now - began_);
   } else {
-    ++target->meter->at(context_.now).errors;
+    ++counters.errors;
   }
   connection_.answer(arrival_.slot, outcome);
 }

@@ -3,10 +3,10 @@
 #include <boost/intrusive/list.hpp>
 
 #include "core/engine/issue/device_queue.h"
+#include "core/engine/issue/steps.h"
 #include "core/engine/scrub/scrubber.h"
 #include "core/engine/source.h"
-#include "core/engine/issue/steps.h"
-#include "core/engine/write_order.h"
+#include "core/ordering/write_order.h"
 #include "core/store/file_watch.h"
 
 namespace fairdisk::engine {
@@ -15,7 +15,7 @@ class Connection;
 struct JobContext;
 
 // Carries one command from its arrival to its answer, step by step. Each slot of a connection has one.
-class Job : private Operation, private WriteOrder::Claim, private Scrubber::Waiter {
+class Job : private Operation, private ordering::WriteOrder::Claim, private Scrubber::Waiter {
  public:
   // `sector` is aligned room for one sector, which no front end can reach.
   Job(JobContext& context, Connection& connection, std::byte* sector);
@@ -42,6 +42,9 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   void send(control::Op kind, std::byte* buffer, bool durable = false);
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
+  bool flush_failed_for_another_disk() const;
+  void retry_flush();
+  void retry_step();
   void stop_writing(bool needs_flush);
   int check_durability(int outcome);
   void end(int outcome);
@@ -65,15 +68,15 @@ class Job : private Operation, private WriteOrder::Claim, private Scrubber::Wait
   Stage stage_ = Stage::free;
   bool abandoned_ = false;
   bool uncounted_ = false;  // caps have yet to see the command
-  bool writing_ = false;    // as the Flusher has been told
-  bool flushed_again_ = false;
+  bool writing_ = false;    // as the flush queue has been told
+  int flush_retries_ = 0;
 };
 
 // What all jobs work with.
 struct JobContext {
   const control::Instant& now;
   DeviceQueue& device;
-  Flusher& flusher;
+  ordering::ThreadFlushQueue& flushes;
   Scrubber& scrubber;
   store::FileWatch& pool_file;
 

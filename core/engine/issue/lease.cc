@@ -32,15 +32,17 @@ std::uint32_t epochs_since(std::uint32_t token, std::uint32_t epoch) {
 
 }  // namespace
 
-Lease::Lease(store::LeaseRecord& record, control::Instant now)
-    : record_(&record), sharers_awaited_(record.held > 1) {
-  if (record.held != 0) awaited_until_ = now + kRejoinTime;
-  record.held = std::min(record.held, 1U);  // the next engine must wait only for those who have come back
+void Lease::open(const control::Instant& now, const AccessRules& rules) {
+  now_ = &now;
+  rules_ = rules;
+  sharers_awaited_ = record_->held > 1;
+  if (record_->held != 0) awaited_until_ = now + kRejoinTime;
+  record_->held = std::min(record_->held, 1U);  // the next engine must wait only for those who have come back
 }
 
-bool Lease::conflicts_with(const AccessRules& wanted, control::Instant now) const {
-  if (wanted.read_only && !rules_.read_only) return is_held(now);
-  return !wanted.others_write && rules_.others_write && state(now).holders.size() > 1;
+bool Lease::conflicts_with(const AccessRules& wanted) const {
+  if (wanted.read_only && !rules_.read_only) return is_held();
+  return !wanted.others_write && rules_.others_write && state().holders.size() > 1;
 }
 
 void Lease::set_rules(const AccessRules& rules) {
@@ -77,8 +79,8 @@ Admission Lease::admit(const OpenRequest& request, std::uint32_t losses) {
                       .losses = losses};
   if (request.token) return readmit(admission, *request.token);
 
-  const bool is_device = request.holder == kDevice ||
-                         (claim_ == DeviceKind::loop && request.holder.kind == Holder::Kind::file);
+  const bool is_device =
+      request.holder == kDevice || (claim_ == DeviceKind::loop && request.holder.kind == Holder::Kind::file);
   if (is_device && !claim_) throw Error("the disk is no longer attached");
   const bool beside_device = !is_device && is_held_by_device();
   if (record_->holder == kDevice && !is_held_by_device()) record_->held = 0;  // it has not come back
@@ -121,24 +123,18 @@ void Lease::leave(Registrant& registrant, const Admission& admission) {
 }
 
 // A device that has a claim counts also while it has no connection.
-void Lease::record_holders() {
-  const auto is_device = [](const Registrant& registrant) { return registrant.holds && registrant.holder == kDevice; };
-  record_->held = holders_ + (claim_ && std::ranges::none_of(registrants_, is_device) ? 1 : 0);
-}
+void Lease::record_holders() { record_->held = holders_ + (claim_ && !is_held_by(kDevice) ? 1 : 0); }
 
 // The next engine knows a lone holder only from the record.
 void Lease::record_survivor() {
-  const auto on_record = [this](const Registrant& registrant) {
-    return registrant.holds && registrant.holder == record_->holder;
-  };
-  if (stopping_ || is_held_by_device() || std::ranges::any_of(registrants_, on_record)) return;
+  if (stopping_ || is_held_by_device() || is_held_by(record_->holder)) return;
   const auto survivor = std::ranges::find(registrants_, true, &Registrant::holds);
   if (survivor != registrants_.end()) pass_to(survivor->holder);
 }
 
-bool Lease::try_for(Registrant& registrant, bool modifies, control::Instant now) {
+bool Lease::try_for(Registrant& registrant, bool modifies) {
   const bool awaited = holders_ == 0 && !claim_ && registrant.holder == record_->holder;
-  const bool free = awaited || !is_held(now);
+  const bool free = awaited || !is_held();
   if (!modifies) return free || rules_.others_read || (rules_.read_only && record_->holder == kDevice);
   if (!free && !rules_.others_write) return false;
   if (!awaited && !rules_.others_write) sharers_awaited_ = false;
@@ -165,19 +161,22 @@ void Lease::pass_to(const Holder& holder) {
   awaited_until_ = {};
 }
 
-bool Lease::is_held_by_device() const {
-  if (record_->holder != kDevice) return false;
-  return claim_ || std::chrono::steady_clock::now() < awaited_until_ ||
-         std::ranges::any_of(
-             registrants_, [](const Registrant& registrant) { return registrant.holder == kDevice && registrant.holds; });
+bool Lease::is_held_by(const Holder& holder) const {
+  const auto found = std::ranges::find(registrants_, holder, &Registrant::holder);
+  return found != registrants_.end() && found->holds;
 }
 
-const Holder* Lease::rival_of_device(control::Instant now) const {
+bool Lease::is_held_by_device() const {
+  if (record_->holder != kDevice) return false;
+  return claim_ || is_awaited() || is_held_by(kDevice);
+}
+
+const Holder* Lease::rival_of_device() const {
   const auto rival = std::ranges::find_if(registrants_, [this](const Registrant& registrant) {
     return registrant.holder == kDevice || (!rules_.others_write && registrant.writers > 0);
   });
   if (rival != registrants_.end()) return &rival->holder;
-  return now < awaited_until_ && !rules_.others_write ? &record_->holder : nullptr;
+  return is_awaited() && !rules_.others_write ? &record_->holder : nullptr;
 }
 
 void Lease::claim(DeviceKind kind, std::uint32_t losses) {
@@ -190,10 +189,10 @@ void Lease::claim(DeviceKind kind, std::uint32_t losses) {
 }
 
 // With no epoch yet, the record is new, and the device's front end shows none either.
-void Lease::reclaim(DeviceKind kind, std::uint32_t losses, control::Instant now) {
+void Lease::reclaim(DeviceKind kind, std::uint32_t losses) {
   if (record_->epoch == 0 && record_->holder != kDevice) {
     *record_ = {.held = 1, .holder = kDevice};
-    awaited_until_ = now + kRejoinTime;
+    awaited_until_ = *now_ + kRejoinTime;
   }
   if (kind != DeviceKind::nbd || record_->holder != kDevice) return;
   record_->held = 1;
@@ -216,8 +215,8 @@ void Lease::fence() {
   sharers_awaited_ = false;
 }
 
-LeaseState Lease::state(control::Instant now) const {
-  LeaseState state{.awaited = !claim_ && now < awaited_until_};
+LeaseState Lease::state() const {
+  LeaseState state{.awaited = !claim_ && is_awaited()};
   for (const Registrant& registrant : registrants_) {
     if (registrant.holds) state.holders.push_back(registrant.holder);
   }

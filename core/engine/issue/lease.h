@@ -7,8 +7,8 @@
 // lease has an epoch, which rises when it passes to another holder. A front end shows the epoch in which it
 // first came. If that is over, and the latest holder is somebody else, it can write no more.
 //
-// AccessRules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so there
-// they bind all but those who held the disk before, until these leave.
+// AccessRules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so
+// there they bind all but those who held the disk before, until these leave.
 //
 // For the disk's issue thread. Nothing here blocks, and allows() does not allocate.
 #pragma once
@@ -18,7 +18,7 @@
 
 #include "core/control/units.h"
 #include "core/engine/admission.h"
-#include "core/store/lease_record.h"
+#include "core/ordering/lease_record.h"
 
 namespace fairdisk::engine {
 
@@ -33,10 +33,13 @@ class Lease {
   };
 
   Lease() = default;
-  Lease(store::LeaseRecord& record, control::Instant now);
+  explicit Lease(ordering::LeaseRecord& record) : record_(&record) {}
+
+  // Before all else. `now` is the time of the issue loop's turn, and moves on with that.
+  void open(const control::Instant& now, const AccessRules& rules);
 
   const AccessRules& rules() const { return rules_; }
-  bool conflicts_with(const AccessRules& wanted, control::Instant now) const;  // they would cut off a holder
+  bool conflicts_with(const AccessRules& wanted) const;  // they would cut off a holder
   void set_rules(const AccessRules& rules);
   bool outlasts_rules(const Holder& holder) const;  // it holds the disk, and could not take it now
 
@@ -47,39 +50,41 @@ class Lease {
   void keep_for_next_engine() { stopping_ = true; }
 
   // A write that is allowed takes the lease.
-  bool allows(Registrant& registrant, bool modifies, control::Instant now) {
-    return registrant.holds || try_for(registrant, modifies, now);
+  bool allows(Registrant& registrant, bool modifies) {
+    return registrant.holds || try_for(registrant, modifies);
   }
 
   // Until when a holder from before this engine is waited for.
   control::Instant awaited_until() const { return awaited_until_; }
 
   // What keeps a device from having the disk: a holder, or a client that may write. Null if nothing does.
-  const Holder* rival_of_device(control::Instant now) const;
+  const Holder* rival_of_device() const;
 
   // An nbd device holds the disk until unclaim(), since it gets new connections. A loop device is whoever
   // opens the file until then, and holds the disk for as long as that is open. unclaim() says how many have
   // come.
   void claim(DeviceKind kind, std::uint32_t losses);
-  void reclaim(DeviceKind kind, std::uint32_t losses,
-               control::Instant now);  // for an earlier engine's device
+  void reclaim(DeviceKind kind, std::uint32_t losses);  // for an earlier engine's device
   std::uint32_t unclaim();
 
   void fence();  // the caller closes the writers' connections
 
-  bool is_held(control::Instant now) const { return holders_ > 0 || claim_ || now < awaited_until_; }
-  LeaseState state(control::Instant now) const;
+  bool is_held() const { return holders_ > 0 || claim_ || is_awaited(); }
+  LeaseState state() const;
 
  private:
   Admission readmit(Admission admission, std::uint32_t token) const;
-  bool try_for(Registrant& registrant, bool modifies, control::Instant now);
+  bool try_for(Registrant& registrant, bool modifies);
   void take(Registrant& registrant);
   void pass_to(const Holder& holder);
   void record_holders();
   void record_survivor();
+  bool is_held_by(const Holder& holder) const;  // through a connection
   bool is_held_by_device() const;
+  bool is_awaited() const { return *now_ < awaited_until_; }
 
-  store::LeaseRecord* record_ = nullptr;
+  ordering::LeaseRecord* record_ = nullptr;
+  const control::Instant* now_ = nullptr;
   AccessRules rules_;
   std::list<Registrant> registrants_;
   std::uint32_t holders_ = 0;  // of those

@@ -3,7 +3,7 @@
 #include <optional>
 
 #include "core/control/request.h"
-#include "core/store/ring.h"
+#include "core/engine/runtime.h"
 
 namespace fairdisk::engine {
 
@@ -18,15 +18,10 @@ struct SchedulerRequest : control::Request {
 // The first thread runs both, in the Scheduler. Each of the others has a RemoteLink to it.
 class Link {
  public:
-  struct Host {
-    store::Ring* ring = nullptr;
-    const control::Instant* now = nullptr;  // of the turn
-  };
-
   virtual ~Link() = default;
 
   // On the thread that will use the link, before anything else.
-  virtual void open(Host host) = 0;
+  virtual void open(Runtime& runtime) = 0;
 
   // As in control::Dispatcher. A request may be used again, or destroyed, as soon as it is done().
   virtual void enqueue(SchedulerRequest& request) = 0;
@@ -36,7 +31,7 @@ class Link {
 
   // The waiter gets the result of a flush that begins after this call. One may wait at a time. A failure is
   // in the pool's LossRecord by then.
-  virtual void flush(store::Ring::Handler& waiter) = 0;
+  virtual void flush(CompletionHandler& waiter) = 0;
 
   // Once a turn: before next() is asked, and after.
   virtual void receive() = 0;

@@ -3,10 +3,9 @@
 #include <atomic>
 #include <boost/lockfree/spsc_queue.hpp>
 #include <cstddef>
+#include <functional>
 #include <utility>
 #include <vector>
-
-#include "core/engine/threads/threads.h"
 
 namespace fairdisk::engine {
 
@@ -17,7 +16,9 @@ inline constexpr std::size_t kCacheLine = 64;
 template <typename Message>
 class MessageQueue {
  public:
-  explicit MessageQueue(const Doorbell& receivers_doorbell) : doorbell_(receivers_doorbell) { outbox_.reserve(kCapacity); }
+  explicit MessageQueue(std::function<void()> wake_receiver) : wake_(std::move(wake_receiver)) {
+    outbox_.reserve(kCapacity);
+  }
 
   // For the sender. What does not fit stays in the outbox, for the next send().
   void put(Message message) { outbox_.push_back(std::move(message)); }
@@ -25,10 +26,10 @@ class MessageQueue {
   void send() {
     if (outbox_.empty()) return;
     outbox_.erase(outbox_.begin(), queue_.push(outbox_.begin(), outbox_.end()));
-    if (armed_.exchange(false)) doorbell_.ring();
+    if (armed_.exchange(false)) wake_();
   }
 
-  // For the receiver. After arm(), the next send() rings its doorbell; false means that messages wait already.
+  // For the receiver. After arm(), the next send() wakes it; false means that messages wait already.
   bool arm() {
     armed_.exchange(true);
     return queue_.read_available() == 0;
@@ -43,7 +44,7 @@ class MessageQueue {
   // Several turns' worth at the busiest.
   static constexpr std::size_t kCapacity = 2048;
 
-  const Doorbell& doorbell_;
+  const std::function<void()> wake_;
   std::vector<Message> outbox_;
 
   // Only ever exchanged, so either the sender sees the receiver's arm(), or the receiver sees the messages.

@@ -14,7 +14,8 @@ namespace fairdisk::engine {
 struct QueuePair;
 
 // The dispatcher works on a copy of a remote request, so that a command can be answered without waiting for
-// the scheduler. A proxy can be used again once its last message has been put, as the scheduler reads those in order.
+// the scheduler. A proxy can be used again once its last message has been put, as the scheduler reads those
+// in order.
 struct Proxy {
   // The scheduler's.
   SchedulerRequest copy;
@@ -22,8 +23,8 @@ struct Proxy {
 
   // The remote thread's.
   alignas(kCacheLine) SchedulerRequest* request = nullptr;  // null once it is done
-  control::NodeId disk = control::kRoot;       // kRoot while the proxy is spare
-  bool cancelling = false;                     // until the scheduler has confirmed
+  control::NodeId disk = control::kRoot;                    // kRoot while the proxy is spare
+  bool cancelling = false;                                  // until the scheduler has confirmed
 };
 
 namespace message {
@@ -61,7 +62,8 @@ using Down = std::variant<Grant, Cancelled, Flushed>;
 
 // It outlives both threads.
 struct QueuePair {
-  QueuePair(const Doorbell& schedulers_doorbell, const Doorbell& remotes_doorbell) : up(schedulers_doorbell), down(remotes_doorbell) {}
+  QueuePair(std::function<void()> wake_scheduler, std::function<void()> wake_remote)
+      : up(std::move(wake_scheduler)), down(std::move(wake_remote)) {}
 
   MessageQueue<message::Up> up;
   MessageQueue<message::Down> down;

@@ -47,21 +47,20 @@ void Registry::remove_group(const std::string& name) {
   groups_.erase(name);
 }
 
-const Registry::Entry& Registry::add_disk(const Uuid& uuid, const std::string& name,
-                                        const Placement& placement) {
-  if (disks_.contains(uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", name));
+void Registry::add_disk(Disk& disk, const Placement& placement) {
+  if (disks_.contains(disk.uuid)) throw UsageError(fmt::format("disk \"{}\" is served already", disk.name));
   const control::NodeId node = dispatcher_.add_disk(parent_for(placement), placement.weight);
   set_sla(node, placement.sla);
-  Entry& added = disks_[uuid];
-  added.name = name;
-  added.node = node;
+  Entry& added = disks_[disk.uuid];
+  added.name = disk.name;
+  added.node = disk.node = node;
   added.serial = ++disks_added_;
   added.placement = placement;
   added.capped = is_capped(placement);
   above(placement).disks.insert(&added);
   if (node >= throttling_.size()) throttling_.resize(node + 1);
   throttling_[node] = {};
-  return added;
+  disk.capped = &added.capped;
 }
 
 void Registry::change_disk(const Uuid& uuid, const Placement& placement) {
@@ -144,7 +143,9 @@ void Registry::set_sla(control::NodeId node, control::Sla sla) {
   dispatcher_.set_sla(node, sla);
 }
 
-bool Registry::is_capped(const Placement& placement) { return has_caps(placement) || above(placement).capped; }
+bool Registry::is_capped(const Placement& placement) {
+  return has_caps(placement) || above(placement).capped;
+}
 
 void Registry::note_caps(Group& top) {
   const bool capped = is_capped(top.placement);
@@ -175,7 +176,7 @@ void Registry::describe(Statistics& stats, control::Instant now) {
 }
 
 void Registry::describe(NodeStatistics& into, const std::string& name, control::NodeId node,
-                       const Placement& place, control::Instant now) {
+                        const Placement& place, control::Instant now) {
   const control::Dispatcher::Shares shares = dispatcher_.shares(node);
   into.name = name;
   into.parent = place.parent;

@@ -9,6 +9,7 @@
 
 #include "core/control/dispatcher.h"
 #include "core/engine/engine.h"
+#include "core/engine/issue/disk.h"
 #include "core/engine/meter.h"
 
 namespace fairdisk::engine {
@@ -31,7 +32,7 @@ class Registry {
   void change_group(const std::string& name, const Placement& placement);
   void remove_group(const std::string& name);
 
-  const Entry& add_disk(const Uuid& uuid, const std::string& name, const Placement& placement);
+  void add_disk(Disk& disk, const Placement& placement);  // and gives it its node
   void change_disk(const Uuid& uuid, const Placement& placement);
   void remove_disk(const Uuid& uuid);  // nothing refers to it any more
 

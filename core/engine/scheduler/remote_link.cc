@@ -5,8 +5,6 @@
 
 namespace fairdisk::engine {
 
-void RemoteLink::open(Host host) { host_ = host; }
-
 void RemoteLink::enqueue(SchedulerRequest& request) {
   Proxy& proxy = take_proxy();
   proxy.request = &request;
@@ -62,7 +60,7 @@ void RemoteLink::handle(message::Cancelled cancelled) {
   put_back_if_over(*cancelled.proxy);
 }
 
-void RemoteLink::flush(store::Ring::Handler& waiter) {
+void RemoteLink::flush(CompletionHandler& waiter) {
   flush_waiter_ = &waiter;
   queues_.up.put(message::Flush{});
 }
@@ -76,7 +74,7 @@ void RemoteLink::receive() {
 }
 
 control::Instant RemoteLink::arm(bool /*can_issue*/) {
-  return queues_.down.arm() && queues_.up.all_sent() ? control::kNever : *host_.now;
+  return queues_.down.arm() && queues_.up.all_sent() ? control::kNever : *now_;
 }
 
 // A busy thread has other disks' completions to send in every turn, so it cannot wait for a turn without.

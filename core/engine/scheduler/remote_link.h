@@ -9,18 +9,18 @@
 
 namespace fairdisk::engine {
 
-// The link of an issue thread that does not run the scheduler. It keeps each request's state as the dispatcher
-// would, so its thread cannot tell the difference, except that grants come a moment later.
+// The link of an issue thread that does not run the scheduler. It keeps each request's state as the
+// dispatcher would, so its thread cannot tell the difference, except that grants come a moment later.
 class RemoteLink final : public Link {
  public:
   explicit RemoteLink(QueuePair& queues) : queues_(queues) {}
 
-  void open(Host host) override;
+  void open(Runtime& runtime) override { now_ = &runtime.now(); }
   void enqueue(SchedulerRequest& request) override;
   std::optional<control::Piece> next() override;
   void complete(const control::Piece& piece) override;
   void cancel(SchedulerRequest& request) override;
-  void flush(store::Ring::Handler& waiter) override;
+  void flush(CompletionHandler& waiter) override;
   void receive() override;
   void send() override { queues_.up.send(); }
   control::Instant arm(bool can_issue) override;
@@ -41,12 +41,12 @@ class RemoteLink final : public Link {
   void put_back_if_over(Proxy& proxy);
 
   QueuePair& queues_;
-  Host host_;
+  const control::Instant* now_ = nullptr;
   Waiting waiting_;
   std::vector<Proxy*> spare_;
   std::vector<message::Grant> grants_;
   std::size_t grants_taken_ = 0;
-  store::Ring::Handler* flush_waiter_ = nullptr;
+  CompletionHandler* flush_waiter_ = nullptr;
   bool leaving_ = false;
 };
 

@@ -3,12 +3,14 @@
 #include <deque>
 #include <optional>
 
+#include "core/base/fd.h"
 #include "core/control/dispatcher.h"
-#include "core/engine/scheduler/registry.h"
-#include "core/engine/device_flush.h"
+#include "core/control/iocost/planner.h"
 #include "core/engine/scheduler/link.h"
-#include "core/engine/scheduler/planning.h"
 #include "core/engine/scheduler/queue_pair.h"
+#include "core/engine/scheduler/registry.h"
+#include "core/ordering/flush_queue.h"
+#include "core/store/device.h"
 
 namespace fairdisk::engine {
 
@@ -19,8 +21,8 @@ namespace fairdisk::engine {
 // Once it is open, only that thread may touch it.
 class Scheduler final : public Link {
  public:
-  Scheduler(const store::DeviceTraits& device, store::LossRecord& losses, control::PolicyKind policy,
-      const control::Tuning& tuning, const Doorbell& doorbell);
+  Scheduler(const store::DeviceTraits& device, ordering::LossRecord& losses, control::PolicyKind policy,
+            const control::Tuning& tuning);
 
   // For each other issue thread, once that has opened its link and before any request is made.
   void connect(QueuePair& queues);
@@ -29,12 +31,12 @@ class Scheduler final : public Link {
   Registry& registry() { return registry_; }
   void remove_disk(const Uuid& uuid);  // once its thread's link is clear of it
 
-  void open(Host host) override;
-  void enqueue(SchedulerRequest& request) override { dispatcher_.enqueue(request, *host_.now); }
+  void open(Runtime& runtime) override;
+  void enqueue(SchedulerRequest& request) override { dispatcher_.enqueue(request, *now_); }
   std::optional<control::Piece> next() override;
-  void complete(const control::Piece& piece) override { dispatcher_.complete(piece, *host_.now); }
-  void cancel(SchedulerRequest& request) override { dispatcher_.cancel(request, *host_.now); }
-  void flush(store::Ring::Handler& waiter) override { flush_->request(waiter); }
+  void complete(const control::Piece& piece) override { dispatcher_.complete(piece, *now_); }
+  void cancel(SchedulerRequest& request) override { dispatcher_.cancel(request, *now_); }
+  void flush(CompletionHandler& waiter) override { flushes_.request(waiter); }
   void receive() override;
   void send() override;
   control::Instant arm(bool can_issue) override;
@@ -43,7 +45,7 @@ class Scheduler final : public Link {
 
  private:
   // The scheduler's end of a queue pair.
-  struct Port : store::Ring::Handler {
+  struct Port : CompletionHandler {
     Port(Scheduler& owner, QueuePair& its_queues) : scheduler(owner), queues(its_queues) {}
     void receive();
     void operator()(const message::Enqueue& message);
@@ -58,16 +60,24 @@ class Scheduler final : public Link {
     bool left = false;
   };
 
-  const store::DeviceTraits device_;
-  store::LossRecord& losses_;
-  const Doorbell& doorbell_;
-  Host host_;
+  control::Instant report_time() const;
+
+  const control::Instant* now_ = nullptr;
+  store::Ring* ring_ = nullptr;
   control::Dispatcher dispatcher_;
   Registry registry_{dispatcher_};
   std::deque<Port> ports_;
-  std::optional<DeviceFlush> flush_;
-  std::optional<Planning> planning_;
+
+  // The kernel reports a lost write once to each open file, whoever wrote it and whoever asks. So flushes
+  // have one to themselves, where no FUA write or label update can swallow the report.
+  Fd flush_fd_;
+  ordering::DeviceFlushQueue flushes_;
+
   std::optional<control::Duration> ended_period_;  // in this turn
+  control::Planner planner_;                       // these three are the worker's
+  control::Report report_;
+  control::Plan plan_;
+  std::unique_ptr<Worker> planning_;
 };
 
 }  // namespace fairdisk::engine

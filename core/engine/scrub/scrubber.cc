@@ -19,12 +19,11 @@ constexpr control::Duration kLongestRest = std::chrono::seconds(10);
 
 }  // namespace
 
-Scrubber::Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, const Doorbell& when_persisted,
-                   const control::Instant& now)
+Scrubber::Scrubber(Runtime& runtime, store::Pool& pool, control::NodeId payer, DeviceQueue& device)
     : pool_(pool),
       device_(device),
-      now_(now),
-      persister_("persisting", [this] { persist(); }, when_persisted) {
+      now_(runtime.now()),
+      persister_(runtime.make_worker("persisting", [this] { persist(); })) {
   background_.disk = payer;
   background_.op = control::Op::write;
   background_.length = control::Bytes(store::kGranule);
@@ -68,7 +67,7 @@ void Scrubber::release(const Operation& zeroing) {
 }
 
 void Scrubber::collect() {
-  if (!persister_.collect()) return;
+  if (!persister_->collect()) return;
   const bool failed = !failure_.empty();
   if (failed) {
     faults_.report(now_, "cannot record scrubbed space: {}", failure_);
@@ -83,12 +82,12 @@ void Scrubber::collect() {
 
 void Scrubber::proceed() {
   if (!disks_.empty() && background_.done() && now_ >= resting_until_) zero_in_background();
-  if (zeroed_.empty() || !persister_.idle()) return;
+  if (zeroed_.empty() || !persister_->idle()) return;
 
   const bool background_goes_on = !background_.done() && zeroed_.front().disk == background_.target;
   if (background_goes_on && waiters_.empty() && zeroed_.size() < kBatch) return;
   batch_.swap(zeroed_);
-  persister_.start();
+  persister_->start();
 }
 
 control::Instant Scrubber::wake_time() const {
@@ -120,14 +119,15 @@ void Scrubber::rest() {
 
 // On the persisting thread. A disk with claimed granules is not removed, and its UUID never changes.
 void Scrubber::persist() {
-  std::map<Uuid, std::vector<std::uint64_t>> by_disk;
-  for (const Granule granule : batch_) by_disk[granule.disk->uuid].push_back(granule.index);
+  std::map<std::pair<control::NodeId, Uuid>, std::vector<std::uint64_t>> by_disk;  // in a repeatable order
+  for (const Granule granule : batch_)
+    by_disk[{granule.disk->node, granule.disk->uuid}].push_back(granule.index);
   const std::uint64_t failed_flushes = std::ranges::min(batch_, {}, &Granule::failed_flushes).failed_flushes;
   failure_.clear();
   recorded_ = false;
   try {
     recorded_ = std::ranges::all_of(by_disk, [&](const auto& disk) {
-      return pool_.mark_scrubbed(disk.first, disk.second, failed_flushes);
+      return pool_.mark_scrubbed(disk.first.second, disk.second, failed_flushes);
     });
   } catch (const Error& error) {
     failure_ = error.what();

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "core/engine/issue/device_queue.h"
-#include "core/engine/threads/threads.h"
 
 namespace fairdisk::store {
 class Pool;
@@ -38,8 +37,7 @@ class Scrubber {
     std::uint64_t granule_ = 0;
   };
 
-  Scrubber(store::Pool& pool, control::NodeId payer, DeviceQueue& device, const Doorbell& when_persisted,
-           const control::Instant& now);
+  Scrubber(Runtime& runtime, store::Pool& pool, control::NodeId payer, DeviceQueue& device);
 
   // The disks to scrub in the background. One that is withdrawn may keep claimed granules for a moment.
   void enlist(Disk& disk);
@@ -54,7 +52,7 @@ class Scrubber {
   void collect();  // what the persisting thread has finished
   void proceed();
   control::Instant wake_time() const;
-  bool idle() const { return background_.done() && zeroed_.empty() && persister_.idle(); }
+  bool idle() const { return background_.done() && zeroed_.empty() && persister_->idle(); }
 
  private:
   struct Granule {
@@ -93,7 +91,7 @@ class Scrubber {
   bool recorded_ = false;
   std::string failure_;
   FaultLog faults_;
-  Worker persister_;
+  std::unique_ptr<Worker> persister_;
 };
 
 }  // namespace fairdisk::engine

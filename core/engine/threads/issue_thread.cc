@@ -4,6 +4,8 @@
 
 #include <utility>
 
+#include "core/engine/threads/system_runtime.h"
+
 namespace fairdisk::engine {
 namespace {
 
@@ -17,14 +19,16 @@ void IssueThread::start(store::Pool& pool, Stalls& stalls, Link& link, control::
   std::future<void> started = started_.get_future();
   thread_ = start_thread("issue", [this, &pool, &stalls, &link, scrubbing, keep = std::move(keep)] {
     ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);  // the threads that it starts inherit this
+    std::optional<SystemRuntime> runtime;
     try {
-      loop_.emplace(pool, stalls, link, scrubbing, mailbox_);
+      loop_.emplace(runtime.emplace(mailbox_, DeviceQueue::kMaxPieces), pool, stalls, link, scrubbing);
     } catch (const std::exception&) {
       return started_.set_exception(std::current_exception());
     }
     started_.set_value();
     const int error = loop_->run();
     loop_.reset();
+    runtime.reset();
     ended_.set_value(error);
   });
   try {

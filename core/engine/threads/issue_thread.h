@@ -14,7 +14,7 @@ namespace fairdisk::engine {
 // A thread with an IssueLoop, as other threads see it.
 class IssueThread {
  public:
-  const Doorbell& doorbell() const { return mailbox_.doorbell(); }
+  std::function<void()> waker() const { return std::bind_front(&Doorbell::ring, &mailbox_.doorbell()); }
 
   // Throws what making the loop throws. The thread holds `keep` until it ends.
   void start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,

@@ -56,30 +56,4 @@ void Doorbell::wait() const {
   }
 }
 
-Worker::Worker(const char* name, std::function<void()> work, const Doorbell& when_done)
-    : thread_(start_thread(name, [this, work = std::move(work), &when_done] {
-        for (call_.wait(); !dismissed_ && state_ == State::working; call_.wait()) {
-          work();
-          state_ = State::done;
-          when_done.ring();
-        }
-      })) {}
-
-Worker::~Worker() {
-  dismissed_ = true;
-  call_.ring();
-  thread_.join();
-}
-
-void Worker::start() {
-  state_ = State::working;
-  call_.ring();
-}
-
-bool Worker::collect() {
-  if (state_ != State::done) return false;
-  state_ = State::idle;
-  return true;
-}
-
 }  // namespace fairdisk::engine

@@ -1,8 +1,6 @@
 // How the engine's threads start, fail and wake each other.
 #pragma once
 
-#include <atomic>
-#include <cstdint>
 #include <functional>
 #include <thread>
 
@@ -24,26 +22,6 @@ class Doorbell {
 
  private:
   Fd fd_;
-};
-
-// A thread that does one kind of slow work for the issue thread, which never waits for it. The work's
-// data belongs to the worker from start() until collect() is true, and to the issue thread otherwise.
-class Worker {
- public:
-  Worker(const char* name, std::function<void()> work, const Doorbell& when_done);
-  ~Worker();  // waits for work under way
-
-  bool idle() const { return state_ == State::idle; }
-  void start();    // when idle
-  bool collect();  // true once for each start(), when the work is done
-
- private:
-  enum class State : std::uint8_t { idle, working, done };
-
-  std::atomic<State> state_ = State::idle;
-  std::atomic<bool> dismissed_ = false;
-  Doorbell call_;
-  std::thread thread_;
 };
 
 }  // namespace fairdisk::engine

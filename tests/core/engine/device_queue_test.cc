@@ -4,7 +4,7 @@
 #include <sys/mman.h>
 
 #include "core/engine/scheduler/scheduler.h"
-#include "core/store/label.h"
+#include "core/engine/threads/system_runtime.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
@@ -17,18 +17,16 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   const Fd file(memfd_create("device", 0));
   REQUIRE(::ftruncate(file.get(), store::kGranule) == 0);
   const store::DeviceTraits traits{.fd = file.get()};
-  Disks disks;
-  Disk& disk = disks[{}];
+  Disk disk;
   disk.extents = store::ExtentMap(store::Extents{{0, 1}});
-  const control::Instant now;
-  store::Ring ring(8);
-  const Doorbell doorbell;
-  store::LossRecord losses({}, {});
-  Scheduler scheduler(traits, losses, control::PolicyKind::none, tuning_for(1000), doorbell);
-  scheduler.open({&ring, &now});
-  Flusher flusher(scheduler, 1);
+  Mailbox mailbox;
+  SystemRuntime runtime(mailbox, 8);
+  ordering::LossRecord losses({}, {}, {});
+  Scheduler scheduler(traits, losses, control::PolicyKind::none, tuning_for(1000));
+  scheduler.open(runtime);
+  ordering::ThreadFlushQueue flushes({}, 1);
   Stalls stalls;
-  DeviceQueue queue(ring, traits, losses, stalls, scheduler, flusher, now);
+  DeviceQueue queue(runtime, traits, losses, stalls, scheduler, flushes);
 
   Data room(512);
   std::size_t finished = 0;
@@ -44,8 +42,8 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   }
   while (finished < reads.size()) {
     queue.issue();
-    ring.enter(std::nullopt);
-    ring.reap();
+    runtime.ring().enter(std::nullopt);
+    runtime.ring().reap();
   }
   CHECK(std::ranges::all_of(reads, [](const Read& read) { return read.done() && read.error == 0; }));
 }

@@ -1,30 +1,23 @@
 // Both ends of a queue pair, stepped by hand on one thread, so that each test fixes the request of a race.
 #include <doctest/doctest.h>
-#include <poll.h>
 #include <sys/mman.h>
 
+#include <utility>
 #include <vector>
 
-#include "core/engine/scheduler/scheduler.h"
 #include "core/engine/scheduler/remote_link.h"
-#include "core/store/label.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/threads/system_runtime.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
 namespace {
 
-bool has_rung(const Doorbell& doorbell) {
-  pollfd entry{.fd = doorbell.fd(), .events = POLLIN};
-  if (::poll(&entry, 1, 0) == 0) return false;
-  doorbell.wait();
-  return true;
-}
-
 // Time stands still, and the policy lets everything go at once.
 struct TwoLinks {
   TwoLinks() {
-    scheduler.open({&ring, &now});
-    remote.open({&ring, &now});
+    scheduler.open(runtime);
+    remote.open(runtime);
     scheduler.connect(queues);
   }
 
@@ -48,13 +41,14 @@ struct TwoLinks {
   }
 
   const Fd file{::memfd_create("device", 0)};
-  const control::Instant now{std::chrono::hours(1)};
-  store::Ring ring{8};
-  store::LossRecord losses{{}, {}};
-  const Doorbell schedulers_doorbell;
-  const Doorbell remotes_doorbell;
-  QueuePair queues{schedulers_doorbell, remotes_doorbell};
-  Scheduler scheduler{{.fd = file.get()}, losses, control::PolicyKind::none, tuning_for(1000), schedulers_doorbell};
+  Mailbox mailbox;
+  SystemRuntime runtime{mailbox, 8};
+  const control::Instant now = runtime.now();
+  ordering::LossRecord losses{{}, {}, {}};
+  bool scheduler_woken = false;
+  bool remote_woken = false;
+  QueuePair queues{[this] { scheduler_woken = true; }, [this] { remote_woken = true; }};
+  Scheduler scheduler{{.fd = file.get()}, losses, control::PolicyKind::none, tuning_for(1000)};
   RemoteLink remote{queues};
   const control::NodeId disk = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
   const control::NodeId neighbour = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
@@ -62,21 +56,22 @@ struct TwoLinks {
 
 }  // namespace
 
-TEST_CASE_FIXTURE(TwoLinks, "each end of a queue pair is woken if it sleeps, and does not sleep on a message") {
+TEST_CASE_FIXTURE(TwoLinks,
+                  "each end of a queue pair is woken if it sleeps, and does not sleep on a message") {
   SchedulerRequest request;
   scheduler.arm(true);
   enqueue(request, disk);
   CHECK(remote.arm(true) == now);  // the request has yet to leave
   remote.send();
-  CHECK(has_rung(schedulers_doorbell));
+  CHECK(std::exchange(scheduler_woken, false));
   CHECK(scheduler.arm(true) == now);
 
   CHECK(remote.arm(true) == control::kNever);
   turn_scheduler();
-  CHECK(has_rung(remotes_doorbell));
+  CHECK(remote_woken);
   CHECK(remote.arm(true) == now);
   CHECK(turn_remote() == 1);
-  CHECK_FALSE(has_rung(schedulers_doorbell));  // it is awake
+  CHECK_FALSE(scheduler_woken);  // it is awake
 }
 
 TEST_CASE_FIXTURE(TwoLinks,

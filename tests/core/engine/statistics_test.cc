@@ -29,7 +29,7 @@ TEST_CASE("recent counters cover this window and the last, and fade without bein
   const control::Instant start(100s);
   Meter meter;
   for (const Duration at : {0s, 1s, 2s, 3s, 4s})
-    meter.count_success(control::Op::read, 512, start, start + at);
+    meter.at(start + at).count_success(control::Op::read, 512, at);
 
   CHECK(recent_since(start + 5s) == start + 2s);
   CHECK(meter.recent(start + 5s).requests() == 3);

@@ -20,8 +20,9 @@ void check_refused_untouched(Medium& medium, const char* reason) {
 TEST_CASE("disks, settings and the profile last") {
   Medium medium(kSize);
   Pool pool = format_on(medium);
-  pool.apply(
-      {{{"a", kMiB, Attributes{{"weight", "7"}}}}, GroupAttributes{{"g", {{"k", "v"}}}}, Attributes{{"p", "1"}}});
+  pool.apply({{{"a", kMiB, Attributes{{"weight", "7"}}}},
+              GroupAttributes{{"g", {{"k", "v"}}}},
+              Attributes{{"p", "1"}}});
   pool.apply({{{"a", 2 * kMiB}, {"b", 512}}});
   const Label label = open_on(medium).label();
   CHECK(label == pool.label());

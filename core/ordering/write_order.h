@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <cstdint>
 
-namespace fairdisk::engine {
+namespace fairdisk::ordering {
 
 // Keeps apart those changes to a disk that must not be under way together.
 //
@@ -24,7 +24,7 @@ class WriteOrder {
     friend WriteOrder;
     virtual void granted() = 0;  // after a wait; must not call back into the WriteOrder
 
-    boost::intrusive::list_member_hook<> hook_;
+    boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> hook_;
     std::uint64_t begin_ = 0;
     std::uint64_t end_ = 0;
     bool exclusive_ = false;
@@ -36,16 +36,14 @@ class WriteOrder {
   void make_exclusive(Claim& claim);
   void leave(Claim& claim);  // also one that still waits
 
-  bool empty() const { return claims_.empty(); }
-
  private:
   static bool conflict(const Claim& a, const Claim& b);
   bool must_wait(const Claim& claim) const;
 
-  using Hook = boost::intrusive::member_hook<Claim, boost::intrusive::list_member_hook<>, &Claim::hook_>;
-  boost::intrusive::list<Claim, Hook> claims_;  // oldest first
+  using Hook = boost::intrusive::member_hook<Claim, decltype(Claim::hook_), &Claim::hook_>;
+  boost::intrusive::list<Claim, Hook, boost::intrusive::constant_time_size<false>> claims_;  // oldest first
   std::size_t exclusive_ = 0;
   std::size_t waiting_ = 0;
 };
 
-}  // namespace fairdisk::engine
+}  // namespace fairdisk::ordering

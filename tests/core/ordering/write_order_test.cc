@@ -1,4 +1,4 @@
-#include "core/engine/write_order.h"
+#include "core/ordering/write_order.h"
 
 #include <doctest/doctest.h>
 
@@ -6,7 +6,7 @@
 #include <list>
 #include <random>
 
-namespace fairdisk::engine {
+namespace fairdisk::ordering {
 namespace {
 
 struct Write : WriteOrder::Claim {
@@ -44,4 +44,4 @@ TEST_CASE("a claim goes exactly when no earlier one overlaps it with either of t
   }
 }
 
-}  // namespace fairdisk::engine
+}  // namespace fairdisk::ordering

@@ -1,6 +1,6 @@
-#include "core/engine/write_order.h"
+#include "core/ordering/write_order.h"
 
-namespace fairdisk::engine {
+namespace fairdisk::ordering {
 
 bool WriteOrder::enter(Claim& claim, std::uint64_t begin, std::uint64_t end, bool exclusive) {
   claim.begin_ = begin;
@@ -41,4 +41,4 @@ bool WriteOrder::must_wait(const Claim& claim) const {
   return false;
 }
 
-}  // namespace fairdisk::engine
+}  // namespace fairdisk::ordering

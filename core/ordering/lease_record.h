@@ -4,7 +4,7 @@
 
 #include "core/base/holder.h"
 
-namespace fairdisk::store {
+namespace fairdisk::ordering {
 
 // What the next engine must know of a disk's lease: see engine::Lease. It lies in the LossRecord's file, and
 // starts as zeros. Later versions must still read this.
@@ -15,4 +15,4 @@ struct LeaseRecord {
   Holder holder;             // the latest
 };
 
-}  // namespace fairdisk::store
+}  // namespace fairdisk::ordering
