@@ -15,7 +15,7 @@
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
 #include "core/config/values.h"
-#include "core/store/loss_record.h"
+#include "core/ordering/loss_record.h"
 #include "fuse/launcher.h"
 #include "nbd/endless_export.h"
 
@@ -52,7 +52,7 @@ void check_link_is_free(const std::string& name) {
 }  // namespace
 
 Attachments::Attachments(Manager& manager, engine::Engine& engine, Admissions& admissions,
-                         fuse::Launcher& fuse, store::LossRecord& losses)
+                         fuse::Launcher& fuse, ordering::LossRecord& losses)
     : manager_(manager),
       engine_(engine),
       admissions_(admissions),

@@ -21,7 +21,7 @@ namespace fairdisk::fuse {
 class Launcher;
 }
 
-namespace fairdisk::store {
+namespace fairdisk::ordering {
 class LossRecord;
 }
 
@@ -39,7 +39,7 @@ class Attachments : public DiskObserver {
  public:
   // Make it before the loop runs, and after the front ends observe the manager: it joins them.
   Attachments(Manager& manager, engine::Engine& engine, Admissions& admissions, fuse::Launcher& fuse,
-              store::LossRecord& losses);
+              ordering::LossRecord& losses);
 
   // The disk's block device, made now unless it has one. Detaching is refused for as long as the result is
   // held. Throws Busy if another client may write the disk, and Error without root.
@@ -104,7 +104,7 @@ class Attachments : public DiskObserver {
   engine::Engine& engine_;
   Admissions& admissions_;
   fuse::Launcher& fuse_;
-  store::LossRecord& losses_;
+  ordering::LossRecord& losses_;
   config::RunDir run_dir_;
   attach::Records records_;
   std::stop_source interruption_;

@@ -33,7 +33,7 @@ std::optional<std::string> shown(config::DiskSettings& disk, std::string_view ke
 
 class VolumeDriver::Disks final : public docker::Disks {
  public:
-  Disks(Manager& manager, Attachments& attachments, store::LossRecord& losses)
+  Disks(Manager& manager, Attachments& attachments, ordering::LossRecord& losses)
       : manager_(manager), attachments_(attachments), losses_(losses) {
     losses_.on_failed_flush([this] { note_losses_soon(); });
     manager_.post([this] { note_losses_or_retry(); });
@@ -155,13 +155,13 @@ class VolumeDriver::Disks final : public docker::Disks {
 
   Manager& manager_;
   Attachments& attachments_;
-  store::LossRecord& losses_;
+  ordering::LossRecord& losses_;
   std::atomic<bool> noting_ = false;
   std::atomic<bool> stopped_ = false;
 };
 
 VolumeDriver::VolumeDriver(admin::Loop& loop, Manager& manager, Attachments& attachments,
-                           store::LossRecord& losses)
+                           ordering::LossRecord& losses)
     : disks_(std::make_unique<Disks>(manager, attachments, losses)) {
   const auto state = manager.state();
   driver_ = std::make_unique<docker::Driver>(loop, *disks_, state->config.docker.socket,

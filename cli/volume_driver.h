@@ -14,7 +14,7 @@ namespace fairdisk::cli {
 // The volume driver, joined to the daemon's disks. Destroy it after the manager has stopped.
 class VolumeDriver {
  public:
-  VolumeDriver(admin::Loop& loop, Manager& manager, Attachments& attachments, store::LossRecord& losses);
+  VolumeDriver(admin::Loop& loop, Manager& manager, Attachments& attachments, ordering::LossRecord& losses);
   ~VolumeDriver();
 
   // For `fairdisk stop`. Throws Busy, and changes nothing, while a container has a volume mounted.
