@@ -111,8 +111,8 @@ TEST_CASE("an unused reserve goes to the others, and is back at once") {
 }
 
 TEST_CASE("weights count under a group's limit, its cap and its reserve") {
-  for (const Sla& sla : {Sla{.limit = Share(0.3)}, Sla{.iops = {.total = 1200}},
-                             Sla{.iops = {.total = 9}}, Sla{.reserve = Share(0.6)}}) {
+  for (const Sla& sla : {Sla{.limit = Share(0.3)}, Sla{.iops = {.total = 1200}}, Sla{.iops = {.total = 9}},
+                         Sla{.reserve = Share(0.6)}}) {
     for (const bool alone : {true, false}) {
       CAPTURE(sla.iops.total);
       CAPTURE(alone);

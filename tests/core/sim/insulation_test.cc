@@ -92,16 +92,14 @@ TEST_CASE(
     "a reserve insulates as a weight does, and a neighbour's reserve or limit takes only what it says") {
   const Setup setup = untuned(Ssd{});
   const control::Sla half{.reserve = Share(0.5)};
-  CHECK(contest(setup, {{.weight = 1, .load = kLog, .sla = half}, {10000, kBulkWriter}}, 10s)[0].kept >
-        0.48);
+  CHECK(contest(setup, {{.weight = 1, .load = kLog, .sla = half}, {10000, kBulkWriter}}, 10s)[0].kept > 0.48);
 
   const auto reserved = contest(setup, {{400, kLog}, {.weight = 1, .load = kBulkWriter, .sla = half}}, 10s);
   CHECK(reserved[0].kept > 0.85 * 0.5);
   CHECK(reserved[1].use > 0.48);
 
   const control::Sla fifth{.limit = Share(0.2)};
-  const auto limited =
-      contest(setup, {{400, kLog}, {.weight = 400, .load = kBulkWriter, .sla = fifth}}, 10s);
+  const auto limited = contest(setup, {{400, kLog}, {.weight = 400, .load = kBulkWriter, .sla = fifth}}, 10s);
   CHECK(limited[0].kept > 0.9 * 0.8);
   CHECK(limited[1].use == within(0.1, 0.2));
 }

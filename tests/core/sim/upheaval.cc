@@ -16,14 +16,6 @@ constexpr Duration kTimeout = 30s;
 
 }  // namespace
 
-std::set<std::uint64_t> seeds(std::uint64_t quick, std::initializer_list<std::uint64_t> hard) {
-  if (const char* one = std::getenv("FAIRDISK_SEED")) return {std::stoull(one)};
-  const char* asked = std::getenv("FAIRDISK_SIM_SEEDS");
-  std::set<std::uint64_t> all(hard);
-  for (std::uint64_t seed = asked != nullptr ? std::stoull(asked) : quick; seed > 0; --seed) all.insert(seed);
-  return all;
-}
-
 control::PolicyKind policy_of(std::uint64_t seed) {
   using enum control::PolicyKind;
   constexpr std::array kPolicies{iocost, none, iocost, fairio, wdt};

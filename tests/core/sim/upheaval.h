@@ -9,12 +9,9 @@
 #include <vector>
 
 #include "tests/core/sim/scenario.h"
+#include "tests/core/sim/seeds.h"
 
 namespace fairdisk::sim {
-
-// 1 to `quick`, or to FAIRDISK_SIM_SEEDS if that is set, and those that are known to be hard.
-// FAIRDISK_SEED picks a single one.
-std::set<std::uint64_t> seeds(std::uint64_t quick, std::initializer_list<std::uint64_t> hard = {});
 
 control::PolicyKind policy_of(std::uint64_t seed);
 
