@@ -56,10 +56,16 @@ class SimulatedDevice::Blocking final : public store::Device {
     if (device_.timeline_.interrupted()) return std::nullopt;
     std::optional<Result> result;
     device_.submit(io, [&result](Result done) { result = done; });
-    if (device_.timeline_.run_until("the pool's IO", [&] { return result.has_value(); })) {
-      return device_.hear(*result);
+    // If it does not end, the device is closed while the buffer is still there.
+    try {
+      if (device_.timeline_.run_until("the pool's IO", [&] { return result.has_value(); })) {
+        return device_.hear(*result);
+      }
+    } catch (...) {
+      device_.close();
+      throw;
     }
-    device_.close();  // while the buffer is still there
+    device_.close();
     return std::nullopt;
   }
 

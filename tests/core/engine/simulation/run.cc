@@ -78,6 +78,8 @@ class Run {
 
   void live() {
     start_daemon();
+    const Scope life;
+    if (timeline_.chance(0.5)) keep_changing_pool(life);
     each(&Tenant::read_back);
     load();
     if (timeline_.chance(0.5)) {
@@ -85,6 +87,20 @@ class Run {
       load();
     }
     one_of(timeline_, {&Run::stop, &Run::kill, &Run::cut_power, &Run::cut_power})(*this);
+  }
+
+  // As the management thread does. Its flushes race with the engine's, and either may be told of a loss.
+  void keep_changing_pool(const Scope& life) {
+    timeline_.after(timeline_.up_to(30ms), life, [this, &life] {
+      timeline_.run_exclusively([this, &life] {
+        try {
+          daemon_->pool().apply({.profile = store::Attributes{{"change", std::to_string(++changes_)}}});
+        } catch (const Error& error) {
+          if (!device_.has_failed() && !timeline_.interrupted()) throw Violation(error.what());
+        }
+        keep_changing_pool(life);
+      });
+    });
   }
 
   void come_to_rest() {
@@ -171,6 +187,7 @@ class Run {
   DaemonOptions daemon_options_;
   std::deque<Tenant> tenants_;
   std::optional<Daemon> daemon_;
+  int changes_ = 0;
 };
 
 }  // namespace

@@ -5,7 +5,7 @@
 // come to rest.
 //
 // To add a kind of command, see Tenant::random_command and DiskModel. To add something that happens to a
-// daemon, see Run::live; if it blocks in the pool, give it to Timeline::run_exclusively.
+// daemon, see Run::keep_changing_pool.
 #pragma once
 
 #include <cstdint>
