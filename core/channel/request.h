@@ -3,10 +3,11 @@
 #include <cstdint>
 
 #include "core/base/sizes.h"
+#include "core/control/request.h"
 
 namespace fairdisk::channel {
 
-enum class Op : std::uint8_t { read, write, flush, trim, zero };
+using control::Op;
 
 // The most that one read or write moves. Front ends loop over larger ones.
 inline constexpr std::uint64_t kMaxTransfer = kMiB;

@@ -35,14 +35,16 @@ class Commands {
 };
 
 // A model that adds up, or otherwise combines, a cost for the request and a cost for its bytes.
-class RateModel : public CostModel {
+// `combine` is given the cost of a request of one page, and that of a page in a large request.
+template <DeviceTime (*combine)(DeviceTime smallest, DeviceTime page, double pages)>
+class RateModel final : public CostModel {
  public:
   explicit RateModel(const DeviceRates& rates)
       : commands_(rates),
         read_{kSecond / rates.rbps, kSecond / rates.rseqiops, kSecond / rates.rrandiops},
         write_{kSecond / rates.wbps, kSecond / rates.wseqiops, kSecond / rates.wrandiops} {}
 
-  DeviceTime cost(const Features& request) const final {
+  DeviceTime cost(const Features& request) const override {
     if (!moves_data(request.op)) return commands_.cost(request);
     const Direction& direction = request.op == Op::read ? read_ : write_;
     // A device moves whole pages, however little of them was asked for.
@@ -53,9 +55,6 @@ class RateModel : public CostModel {
   }
 
  private:
-  // `smallest` is the cost of a request of one page, and `page` that of a page in a large request.
-  virtual DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const = 0;
-
   struct Direction {  // in nanoseconds
     double byte;
     double sequential;
@@ -66,35 +65,22 @@ class RateModel : public CostModel {
   Direction write_;
 };
 
-class LinearModel final : public RateModel {
- public:
-  using RateModel::RateModel;
+DeviceTime base_plus_pages(DeviceTime smallest, DeviceTime page, double pages) {
+  return std::max(smallest - page, DeviceTime()) + page * pages;
+}
 
- private:
-  DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const override {
-    const DeviceTime base = std::max(smallest - page, DeviceTime());
-    return base + page * pages;
-  }
-};
-
-class CapsModel final : public RateModel {
- public:
-  using RateModel::RateModel;
-
- private:
-  DeviceTime combine(DeviceTime smallest, DeviceTime page, double pages) const override {
-    return std::max(smallest, page * pages);
-  }
-};
+DeviceTime tighter_cap(DeviceTime smallest, DeviceTime page, double pages) {
+  return std::max(smallest, page * pages);
+}
 
 }  // namespace
 
 std::shared_ptr<const CostModel> linear_model(const DeviceRates& rates) {
-  return std::make_shared<LinearModel>(rates);
+  return std::make_shared<RateModel<base_plus_pages>>(rates);
 }
 
 std::shared_ptr<const CostModel> caps_model(const DeviceRates& rates) {
-  return std::make_shared<CapsModel>(rates);
+  return std::make_shared<RateModel<tighter_cap>>(rates);
 }
 
 }  // namespace fairdisk::control

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <boost/intrusive/list.hpp>
-#include <utility>
 #include <vector>
 
 #include "core/control/capacity.h"

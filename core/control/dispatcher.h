@@ -56,9 +56,11 @@ class Dispatcher {
   void apply(const Plan& plan, Instant now);
 
   using Shares = Hierarchy::Shares;
-  Shares shares(NodeId node);
-  double vrate() const;
-  std::uint32_t depth() const;  // the bound on slots in flight; 0 if there is none
+  Shares shares(NodeId node) { return state_.tree.shares(node); }
+  double vrate() const { return policy_->vrate(); }
+  std::uint32_t depth() const {
+    return policy_->depth();
+  }  // the bound on slots in flight; 0 if there is none
 
   double speed() const { return state_.capacity.speed(); }  // the device's, as a multiple of its model's
   Share reserve(NodeId node) const { return reserves_.of(node); }

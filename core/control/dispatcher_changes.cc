@@ -166,10 +166,4 @@ double Dispatcher::kept_waiting(NodeId node) const {
   return policy_->holder() != kNobody && policy_->holder() != node ? 1 : 0;
 }
 
-Dispatcher::Shares Dispatcher::shares(NodeId node) { return state_.tree.shares(node); }
-
-double Dispatcher::vrate() const { return policy_->vrate(); }
-
-std::uint32_t Dispatcher::depth() const { return policy_->depth(); }
-
 }  // namespace fairdisk::control

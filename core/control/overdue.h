@@ -1,4 +1,4 @@
-// The guard against starvation. A disk whose first request has waited past its max_wait goes out of
+// The guard against starvation. A disk whose first request has waited past its limit goes out of
 // turn. Such disks take turns, with one piece each in flight, and share a tenth of the device: enough for
 // several full kernel queues, and no way for a tenant to buy a share with ever more requests.
 //

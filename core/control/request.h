@@ -13,6 +13,7 @@ using NodeId = std::uint32_t;
 inline constexpr NodeId kRoot = 0;
 
 // `trim` and `zero` are commands that carry no data. Zeros that must be written out are a `write`.
+// Channels carry these numbers between releases, so they must not change.
 enum class Op : std::uint8_t { read, write, flush, trim, zero };
 
 constexpr bool moves_data(Op op) { return op == Op::read || op == Op::write; }

@@ -49,30 +49,23 @@ struct Engine::Parts {
         scheduler(served.device(), served.losses(), policy, tuning),
         loads(count) {}
 
-  template <typename Work>
-  void on_scheduler(Work work) {
+  using Work = std::function<void(IssueLoop&)>;
+  void on_scheduler(const std::function<void()>& work) {
     threads[0].call([&](IssueLoop& /*loop*/) { work(); });
   }
   std::size_t thread_of(const Uuid& uuid) const;
-  template <typename Work>
-  void on_thread_of(const Uuid& uuid, Work work) {
-    const std::lock_guard lock(placing);
-    threads[thread_of(uuid)].call(work);
+  std::unique_lock<std::timed_mutex> lock_placing(Mailbox::Timeout timeout);
+  void on_thread_of(const Uuid& uuid, const Work& work, Mailbox::Timeout timeout = {}) {
+    const auto lock = lock_placing(timeout);
+    threads[thread_of(uuid)].call(work, timeout);
   }
-  std::unique_lock<std::timed_mutex> place_soon();
-  template <typename Work>
-  void soon_on_thread_of(const Uuid& uuid, Work work) {
-    const auto lock = place_soon();
-    threads[thread_of(uuid)].call(work, kCallTimeout);
-  }
-  template <typename Work>
-  void once_not_busy(const Uuid& uuid, Work work);
+  void once_not_busy(const Uuid& uuid, const Work& work);
   bool try_remove_disk(const Uuid& uuid);
   bool stop();
 
   store::Pool& pool;
   const control::Instant started = std::chrono::steady_clock::now();
-  Stalls stalls;
+  FaultCounts faults;
   std::deque<IssueThread> threads;
   std::deque<QueuePair> queue_pairs;
   Scheduler scheduler;           // the first thread's link
@@ -95,14 +88,14 @@ std::size_t Engine::Parts::thread_of(const Uuid& uuid) const {
 
 // Whoever has the lock may be waiting for a thread that hangs. The wait is on the system's clock, as TSan
 // does not follow the other kind.
-std::unique_lock<std::timed_mutex> Engine::Parts::place_soon() {
-  std::unique_lock lock(placing, std::chrono::system_clock::now() + kCallTimeout);
+std::unique_lock<std::timed_mutex> Engine::Parts::lock_placing(Mailbox::Timeout timeout) {
+  if (!timeout) return std::unique_lock(placing);
+  std::unique_lock lock(placing, std::chrono::system_clock::now() + *timeout);
   if (!lock) throw Unresponsive("the device hangs, and has blocked the engine");
   return lock;
 }
 
-template <typename Work>
-void Engine::Parts::once_not_busy(const Uuid& uuid, Work work) {
+void Engine::Parts::once_not_busy(const Uuid& uuid, const Work& work) {
   control::Instant deadline = std::chrono::steady_clock::now() + kClosingTimeout;
   for (;; std::this_thread::sleep_for(kRemoveRetry)) {
     const control::Instant asked = std::chrono::steady_clock::now();
@@ -151,13 +144,13 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
     : parts_(std::make_shared<Parts>(pool, policy, tuning, threads)) {
   Parts& parts = *parts_;
   const control::NodeId scrubbing = parts.scheduler.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
-  parts.threads[0].start(pool, parts.stalls, parts.scheduler, scrubbing, parts_);
   try {
+    parts.threads[0].start(pool, parts.faults, parts.scheduler, scrubbing, parts_);
     for (std::size_t i = 1; i < threads; ++i) {
       IssueThread& thread = parts.threads[i];
       RemoteLink& link =
           parts.links.emplace_back(parts.queue_pairs.emplace_back(parts.threads[0].waker(), thread.waker()));
-      thread.start(pool, parts.stalls, link, scrubbing, parts_);
+      thread.start(pool, parts.faults, link, scrubbing, parts_);
       parts.on_scheduler([&] { parts.scheduler.connect(parts.queue_pairs.back()); });
     }
   } catch (...) {
@@ -212,15 +205,15 @@ void Engine::check_unused(const Uuid& uuid) {
 }
 
 void Engine::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
-  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.check_unheld(uuid, counts); });
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.lease(uuid).check_unheld(counts); });
 }
 
 void Engine::set_rules(const Uuid& uuid, const AccessRules& rules) {
-  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.set_rules(uuid, rules); });
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.lease(uuid).set_rules(rules); });
 }
 
 void Engine::claim(const Uuid& uuid, DeviceKind kind) {
-  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.claim(uuid, kind); });
+  parts_->once_not_busy(uuid, [&](IssueLoop& loop) { loop.lease(uuid).claim(kind); });
 }
 
 void Engine::reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses) {
@@ -229,7 +222,7 @@ void Engine::reclaim(const Uuid& uuid, DeviceKind kind, std::uint32_t losses) {
 
 std::uint32_t Engine::unclaim(const Uuid& uuid) {
   std::uint32_t arrivals = 0;
-  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { arrivals = loop.lease(uuid).unclaim(); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { arrivals = loop.lease(uuid).unclaim(); }, kCallTimeout);
   return arrivals;
 }
 
@@ -255,7 +248,8 @@ void Engine::remove_disk(const Uuid& uuid) {
 
 Admission Engine::admit(const Uuid& uuid, const OpenRequest& request) {
   Admission admission;
-  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { admission = loop.admit(uuid, request); });
+  parts_->on_thread_of(
+      uuid, [&](IssueLoop& loop) { admission = loop.lease(uuid).admit(request); }, kCallTimeout);
   return admission;
 }
 
@@ -266,7 +260,7 @@ void Engine::attach(const Uuid& uuid, const Admission& admission,
 }
 
 void Engine::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
-  parts_->soon_on_thread_of(uuid, [&](IssueLoop& loop) { loop.attach(uuid, admission, make); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.attach(uuid, admission, make); }, kCallTimeout);
 }
 
 std::map<Uuid, LeaseState> Engine::leases() {
@@ -285,25 +279,24 @@ void Engine::retune(const control::Tuning& tuning) {
 Statistics Engine::statistics() {
   Parts& parts = *parts_;
   Statistics stats;
-  auto lock = parts.place_soon();
+  auto lock = parts.lock_placing(kCallTimeout);
   stats.groups.resize(parts.scheduler.registry().group_count());
   stats.disks.resize(parts.scheduler.registry().disk_count());
-  parts.threads[0].call(
-      [&](IssueLoop& loop) {
-        const control::Instant now = loop.now();
-        stats.uptime = now - parts.started;
-        stats.recent_span = std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
-        parts.scheduler.registry().describe(stats, now);
-        loop.describe(stats);
-      },
-      kCallTimeout);
+  const auto describe_first = [&](IssueLoop& loop) {
+    const control::Instant now = loop.now();
+    stats.uptime = now - parts.started;
+    stats.recent_span = std::max(now - std::max(parts.started, recent_since(now)), control::Duration(1));
+    parts.scheduler.registry().describe(stats, now);
+    loop.describe(stats);
+  };
+  parts.threads[0].call(describe_first, kCallTimeout);
   for (std::size_t i = 1; i < parts.threads.size(); ++i) {
     parts.threads[i].call([&](IssueLoop& loop) { loop.describe(stats); }, kCallTimeout);
   }
   lock.unlock();
-  stats.faults.failed_flushes = parts.pool.losses().failed_flushes();
-  stats.faults.stalls = parts.stalls.count;
-  stats.stalled = parts.stalls.waiting_threads > 0;
+  const FaultCounts& faults = parts.faults;
+  stats.faults = {faults.errors, parts.pool.losses().failed_flushes(), faults.short_transfers, faults.stalls};
+  stats.stalled = faults.waiting_threads > 0;
   sum_up(stats);
   return stats;
 }

@@ -19,18 +19,14 @@ class Worker {
 
   bool idle() const { return state_ == State::idle; }
   virtual void start() = 0;  // when idle
-  bool collect();            // true once for each start(), when the work is done
+
+  // True once for each start(), when the work is done.
+  bool collect() { return state_ == State::done && state_.exchange(State::idle) == State::done; }
 
  protected:
   enum class State : std::uint8_t { idle, working, done };
   std::atomic<State> state_ = State::idle;
 };
-
-inline bool Worker::collect() {
-  if (state_ != State::done) return false;
-  state_ = State::idle;
-  return true;
-}
 
 class Runtime {
  public:

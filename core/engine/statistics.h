@@ -105,7 +105,7 @@ struct Faults {
   std::uint64_t errors = 0;           // of what the engine has asked of it, for clients or to scrub
   std::uint64_t failed_flushes = 0;   // also those of metadata, and durable writes
   std::uint64_t short_transfers = 0;  // which were continued
-  std::uint64_t stalls = 0;           // on the issue thread that has seen most
+  std::uint64_t stalls = 0;           // one that several issue threads wait out counts once
 };
 
 struct Statistics {

@@ -1,7 +1,6 @@
 #include "core/ordering/loss_record.h"
 
 #include <fcntl.h>
-#include <fmt/core.h>
 #include <sys/stat.h>
 
 #include <algorithm>

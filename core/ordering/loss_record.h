@@ -9,12 +9,21 @@
 #include <span>
 #include <vector>
 
+#include "core/base/holder.h"
 #include "core/base/mapping.h"
 #include "core/base/uuid.h"
 #include "core/ordering/flushes_in_flight.h"
-#include "core/ordering/lease_record.h"
 
 namespace fairdisk::ordering {
+
+// What the next engine must know of a disk's lease: see engine::Lease. It lies in the LossRecord's file, and
+// starts as zeros. Later versions must still read this.
+struct LeaseRecord {
+  std::uint32_t epoch = 0;   // rises when the lease passes to another holder, or is broken
+  std::uint32_t fenced = 0;  // writers from before this epoch may not come back
+  std::uint32_t held = 0;    // by how many, when this was last written
+  Holder holder;             // the latest
+};
 
 // Which disks have unflushed writes, and how often a failed flush may have cost each of them data.
 //

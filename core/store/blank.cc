@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <vector>
 
 #include "core/base/error.h"
 #include "core/base/fd.h"

@@ -47,9 +47,7 @@ SocketSource::SocketSource(store::Ring& ring, Client client)
       input_(ring, client_.socket.get(), POLLIN, [this](Outcome how) { note_ready(readable_, how); }),
       output_(ring, client_.socket.get(), POLLOUT, [this](Outcome how) { note_ready(writable_, how); }),
       hang_up_(ring, client_.socket.get(), POLLHUP,
-               [this](Outcome how) {
-                 how == Outcome::cancelled || how == Outcome::failed ? note_loss(how) : note_closed();
-               }),
+               [this](Outcome how) { how == Outcome::happened ? note_closed() : note_loss(how); }),
       idleness_(ring, kIdleTime, [this](Outcome) { shrink(); }),
       linger_(ring, kLingerTime, [this](Outcome how) { note_loss(how); }) {}
 

@@ -86,10 +86,7 @@ void Transmission::parse() {
     case Stage::header: return read_header();
     case Stage::buffer: return find_buffer();
     case Stage::discard: return discard_payload();
-    case Stage::payload:
-      if (input_.delivered()) return submit();
-      blocked_on_ = BlockedOn::input;
-      return;
+    case Stage::payload: return input_.delivered() ? submit() : block_on(BlockedOn::input);
     case Stage::streaming:
     case Stage::ended: blocked_on_ = BlockedOn::space;
   }
@@ -97,10 +94,7 @@ void Transmission::parse() {
 
 void Transmission::read_header() {
   const std::optional<wire::Request> request = free_.empty() ? std::nullopt : input_.next_request();
-  if (!request) {
-    blocked_on_ = free_.empty() ? BlockedOn::space : BlockedOn::input;
-    return;
-  }
+  if (!request) return block_on(free_.empty() ? BlockedOn::space : BlockedOn::input);
   if (request->magic != wire::kRequestMagic) return fail("a request has the wrong magic number");
   disconnected_ = request->command == wire::kDisconnect;
   if (disconnected_) return move_to(Stage::ended);
@@ -124,10 +118,7 @@ void Transmission::find_buffer() {
   Slot& slot = *current_;
   last_buffer_size_ = round_up(slot.start % kBufferAlignment + slot.rest.length, kBufferAlignment);
   slot.buffer = arena_.take(last_buffer_size_);
-  if (slot.buffer.empty() && busy_ > 1) {
-    blocked_on_ = BlockedOn::space;
-    return;
-  }
+  if (slot.buffer.empty() && busy_ > 1) return block_on(BlockedOn::space);
   slot.streamed = slot.buffer.empty();
   if (slot.streamed) slot.buffer = arena_.take(channel::kBufferSize);
   if (slot.rest.op == Op::write) return await_payload();
@@ -153,10 +144,7 @@ void Transmission::refuse(int error, std::uint64_t payload) {
 
 void Transmission::discard_payload() {
   unwanted_ -= input_.discard(unwanted_);
-  if (unwanted_ > 0) {
-    blocked_on_ = BlockedOn::input;
-    return;
-  }
+  if (unwanted_ > 0) return block_on(BlockedOn::input);
   reply(*current_, refusal_);
   move_to(Stage::header);
 }

@@ -95,6 +95,7 @@ class Transmission {
   void reply(Slot& slot, int error, std::span<std::byte> data = {});
   void release(Slot& slot);
   void move_to(Stage stage);
+  void block_on(BlockedOn what) { blocked_on_ = what; }
 
   const ExportInfo export_info_;
   Arena& arena_;

@@ -111,9 +111,8 @@ class Turns {
   NodeId holder_ = kNobody;
   std::uint32_t turn_ = 0;
   Instant handed_over_;
-  Instant measured_;  // when the last turn for measuring began
-  double burst_ =
-      0;  // the time that the holder would take alone over what it has written since, and not flushed
+  Instant measured_;             // when the last turn for measuring began
+  double burst_ = 0;             // what the holder has written since and not flushed, as its time alone
   std::uint32_t leftovers_ = 0;  // pieces that were at the device then, and still are
 
   // The device's time is the owner's. A holder becomes that when the leftovers have ended.

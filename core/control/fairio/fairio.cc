@@ -142,14 +142,14 @@ Piece FairIo::issue(NodeId disk, bool out_of_turn, Instant now) {
 void FairIo::completed(const Piece& piece, Instant now) {
   bound_.completed(piece, now);
   time_.completed(piece, now);
-  const Duration total = time_.of(piece.request->disk);
-  Class& disk = classes_[piece.request->disk];
+  const NodeId id = piece.request->disk;
+  const Duration total = time_.of(id);
+  Class& disk = classes_[id];
   const double took = nanoseconds(total - std::exchange(disk.sampled, total));
   disk.samples = std::min(disk.samples + 1, kSamples);
   disk.time_per_request =
       std::max(std::lerp(disk.time_per_request, took, 1.0 / disk.samples), kShortestRequest);
-  if (by_service_.contains(piece.request->disk))
-    by_service_.place(piece.request->disk, service(piece.request->disk));
+  if (by_service_.contains(id)) by_service_.place(id, service(id));
 }
 
 bool FairIo::is_owing(NodeId disk) const {

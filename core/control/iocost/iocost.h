@@ -2,8 +2,6 @@
 // disk has that much budget and the device has a free slot. docs/controller.md has the reasons.
 #pragma once
 
-#include <vector>
-
 #include "core/control/argon/turns.h"
 #include "core/control/depth.h"
 #include "core/control/iocost/account.h"

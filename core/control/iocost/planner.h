@@ -1,7 +1,5 @@
 #pragma once
 
-#include <chrono>
-
 #include "core/control/iocost/donation.h"
 #include "core/control/iocost/vrate.h"
 #include "core/control/plan.h"
@@ -20,9 +18,7 @@ class Planner {
    public:
     void saw(NodeId disk, Instant now);
     bool any(Instant now) const { return now < last_until_; }
-    NodeId only(Instant now) const {
-      return now < other_until_ ? kRoot : last_;
-    }  // kRoot if there were several
+    NodeId only(Instant now) const { return now < other_until_ ? kRoot : last_; }  // kRoot for several
 
    private:
     NodeId last_ = kRoot;

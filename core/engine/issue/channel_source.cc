@@ -5,22 +5,8 @@
 #include "core/store/device.h"
 
 namespace fairdisk::engine {
-namespace {
 
 static_assert(channel::kBufferAlignment % store::kMaxSectorSize == 0);
-
-control::Op translate(channel::Op op) {
-  switch (op) {
-    case channel::Op::read: return control::Op::read;
-    case channel::Op::write: return control::Op::write;
-    case channel::Op::trim: return control::Op::trim;
-    case channel::Op::zero: return control::Op::zero;
-    case channel::Op::flush: break;
-  }
-  return control::Op::flush;
-}
-
-}  // namespace
 
 void ChannelSource::open(Listener& listener) {
   listener_ = &listener;
@@ -36,7 +22,7 @@ std::optional<Arrival> ChannelSource::take() {
   }
   return Arrival{
       .slot = request->slot,
-      .command = {translate(request->op), request->fua, request->offset, request->length, request->no_hole},
+      .command = {request->op, request->fua, request->offset, request->length, request->no_hole},
       .data = endpoint_->buffer(request->slot).data() + request->offset % channel::kBufferAlignment};
 }
 

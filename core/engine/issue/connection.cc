@@ -56,7 +56,6 @@ void Connection::close() {
   closed_ = true;
   disk_.lease.leave(*std::exchange(registrant_, nullptr), admission_);
   --disk_.connections;
-  ++disk_.closing_connections;
   source_->close();
   for (Job& job : jobs_) job.abandon();
   table_.note_closed(*this);

@@ -109,7 +109,6 @@ void ConnectionTable::take_commands() {
 void ConnectionTable::free_ended() {
   std::erase_if(closing_, [this](Connection* connection) {
     if (!connection->ended()) return false;
-    --connection->disk().closing_connections;
     auto entry = connections_.lower_bound(connection->disk().node);
     while (&entry->second != connection) ++entry;
     connections_.erase(entry);

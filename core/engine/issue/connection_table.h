@@ -22,7 +22,8 @@ class ConnectionTable {
   void close_departed(const Disk& disk);
   void close_writers(const Disk& disk);  // and a device that only reads
   void close_all();
-  bool empty() const { return connections_.empty(); }
+  bool empty() const { return connections_.empty(); }  // these two count closed ones whose IO has yet to end
+  bool has_any(const Disk& disk) const { return connections_.contains(disk.node); }
 
   void take_commands();
   void free_ended();

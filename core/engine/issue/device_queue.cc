@@ -3,6 +3,7 @@
 #include <linux/falloc.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <system_error>
 #include <utility>
@@ -17,14 +18,8 @@ using control::Op;
 constexpr std::size_t kHeadStart = 4;
 
 const char* verb(Op op) {
-  switch (op) {
-    case Op::read: return "read";
-    case Op::write: return "write";
-    case Op::flush: return "flush";
-    case Op::trim: return "trim";
-    case Op::zero: return "zero";
-  }
-  return "";
+  constexpr std::array kVerbs{"read", "write", "flush", "trim", "zero"};
+  return kVerbs.at(static_cast<std::size_t>(op));
 }
 
 // Whatever else the device says, EINVAL for one, would tell the tenant that its request was at fault.
@@ -36,7 +31,7 @@ int tenant_errno(int error) {
 }  // namespace
 
 DeviceQueue::DeviceQueue(Runtime& runtime, const store::DeviceTraits& device, ordering::LossRecord& losses,
-                         Stalls& stalls, Link& link, ordering::ThreadFlushQueue& flushes)
+                         FaultCounts& faults, Link& link, ordering::ThreadFlushQueue& flushes)
     : ring_(runtime.ring()),
       device_(device),
       losses_(losses),
@@ -45,7 +40,8 @@ DeviceQueue::DeviceQueue(Runtime& runtime, const store::DeviceTraits& device, or
       now_(runtime.now()),
       capabilities_{device.sector_size, device.trim_mode || device.discards, device.zero_mode.has_value()},
       transfers_(kMaxPieces),
-      stalls_(device.path.native(), stalls) {
+      faults_(faults),
+      stalls_(device.path.native(), faults) {
   if (device.writes_block) ring_.offload_writes(device.fd);
   if (device.discards) discarder_.emplace(runtime, device.fd, kMaxPieces);
   for (Transfer& transfer : transfers_) {
@@ -87,11 +83,6 @@ void DeviceQueue::issue() {
   stalls_.look(now_, spare_.size() < transfers_.size());
 }
 
-void DeviceQueue::add_faults_to(Faults& faults) const {
-  faults.errors += errors_;
-  faults.short_transfers += short_transfers_;
-}
-
 void DeviceQueue::send(Transfer& transfer) {
   const Operation& operation = transfer.operation();
   if (operation.op == Op::flush) {
@@ -127,7 +118,7 @@ void DeviceQueue::resume(Transfer& transfer, int result) {
 }
 
 void DeviceQueue::note_short(const Transfer& transfer) {
-  ++short_transfers_;
+  ++faults_.short_transfers;
   short_log_.report(now_, "a {} of {} for disk {} fell short, and is continued",
                     verb(transfer.operation().op), device_.path.native(), transfer.operation().target->name);
 }
@@ -139,7 +130,7 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
     (operation.op == Op::trim ? capabilities_.can_trim : capabilities_.can_zero) = false;
     return operation.op == Op::trim ? 0 : EOPNOTSUPP;
   }
-  ++errors_;
+  ++faults_.errors;
   operation.failed();
   // A durable write may have been a write and a flush, and there is no telling which has failed.
   if (transfer.fua_round && tenant_errno(error) == EIO) losses_.note_failed_flush();

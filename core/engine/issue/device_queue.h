@@ -11,7 +11,6 @@
 #include "core/engine/issue/stall_watch.h"
 #include "core/engine/issue/steps.h"
 #include "core/engine/scheduler/link.h"
-#include "core/engine/statistics.h"
 #include "core/store/device.h"
 #include "core/store/ring.h"
 
@@ -38,7 +37,7 @@ class DeviceQueue {
   static constexpr std::size_t kMaxPieces = 1024;
 
   DeviceQueue(Runtime& runtime, const store::DeviceTraits& device, ordering::LossRecord& losses,
-              Stalls& stalls, Link& link, ordering::ThreadFlushQueue& flushes);
+              FaultCounts& faults, Link& link, ordering::ThreadFlushQueue& flushes);
 
   const Capabilities& capabilities() const { return capabilities_; }
   std::byte* zeros() const { return zeros_.data(); }  // kZeroBufferSize of them, to write from
@@ -55,8 +54,6 @@ class DeviceQueue {
   bool has_room() const { return !spare_.empty(); }
   std::size_t at_device() const { return transfers_.size() - spare_.size(); }
   control::Instant wake_time() const { return stalls_.wake_time(); }
-
-  void add_faults_to(Faults& faults) const;
 
  private:
   // A piece on its way. It takes several trips if it spans extents or a transfer falls short.
@@ -88,9 +85,8 @@ class DeviceQueue {
   Mapping zeros_ = Mapping::anonymous(kZeroBufferSize);
   std::vector<Transfer> transfers_;
   std::vector<Transfer*> spare_;
-  std::uint64_t errors_ = 0;
+  FaultCounts& faults_;
   FaultLog error_log_;
-  std::uint64_t short_transfers_ = 0;
   FaultLog short_log_{log::Level::warn};
   StallWatch stalls_;
   std::optional<Discarder> discarder_;  // if the device trims only that way

@@ -29,14 +29,12 @@ struct Disk {
   ordering::WriteOrder writes;
   ordering::ThreadFlushQueue::DiskState flushes;
   ScrubMap scrub;
-  std::uint64_t claimed_granules = 0;
   std::uint64_t blanked = 0;  // bytes of unscrubbed space that reads were given in this turn of the loop
 
   std::unique_ptr<Meter> meter;  // from the first connection on, since it is large
   std::uint64_t queued = 0;
   std::uint64_t in_flight = 0;
   std::uint64_t connections = 0;
-  std::uint64_t closing_connections = 0;  // gone, but with IO still to end
 };
 
 }  // namespace fairdisk::engine

@@ -15,31 +15,23 @@ namespace fairdisk::engine {
 using control::Duration;
 using control::Instant;
 
-namespace {
-
-Busy in_use(const Disk& disk, const Holder& user, std::string_view remedy) {
-  return Busy(fmt::format("disk \"{}\" is in use by {}; {}", disk.name, user.text(), remedy));
-}
-
-}  // namespace
-
 Disk load_disk(store::Pool& pool, const store::DiskRecord& stored) {
   Disk disk{.uuid = stored.uuid,
             .name = stored.name,
             .size = stored.size,
             .extents = store::ExtentMap(stored.extents),
-            .lease = Lease(pool.losses().lease_of(stored.uuid)),
+            .lease = Lease(stored.name, pool.losses(), stored.uuid),
             .scrub = ScrubMap(pool.unscrubbed(stored.uuid))};
   disk.flushes.record = &pool.losses().of(stored.uuid);
   return disk;
 }
 
-IssueLoop::IssueLoop(Runtime& runtime, store::Pool& pool, Stalls& stalls, Link& link,
+IssueLoop::IssueLoop(Runtime& runtime, store::Pool& pool, FaultCounts& faults, Link& link,
                      control::NodeId scrubbing)
     : runtime_(runtime),
       link_(link),
       flushes_([&link](CompletionHandler& waiter) { link.flush(waiter); }, DeviceQueue::kMaxPieces),
-      device_(runtime, pool.device(), pool.losses(), stalls, link, flushes_),
+      device_(runtime, pool.device(), pool.losses(), faults, link, flushes_),
       scrubber_(runtime, pool, scrubbing, device_),
       eraser_(scrubbing, device_),
       context_{runtime.now(), device_, flushes_, scrubber_, pool.file()},
@@ -133,7 +125,7 @@ void IssueLoop::check_unused(const Uuid& uuid) {
   connections_.close_departed(disk);
   if (disk.connections == 0 && !disk.lease.is_held()) return;
   scrubber_.enlist(disk);  // a removal may have begun
-  if (disk.lease.is_held()) throw in_use(disk, disk.lease.state().holders.front(), "disconnect that first");
+  if (disk.lease.is_held()) disk.lease.refuse(disk.lease.state().holders.front(), "disconnect that first");
   throw Busy(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
 }
 
@@ -141,8 +133,7 @@ bool IssueLoop::try_remove_disk(const Uuid& uuid) {
   check_unused(uuid);
   Disk& disk = disks_.at(uuid);
   scrubber_.withdraw(disk);
-  if (disk.closing_connections > 0 || disk.claimed_granules > 0 || !link_.is_clear_of(disk.node))
-    return false;
+  if (connections_.has_any(disk) || disk.scrub.has_claims() || !link_.is_clear_of(disk.node)) return false;
   disks_.erase(uuid);
   return true;
 }
@@ -153,8 +144,7 @@ void IssueLoop::attach(const Uuid& uuid, const Admission& admission, const Sourc
   if (!admission.resumed || !disk.lease.outlasts_rules(admission.holder)) return;
   log::warn(
       "disk {0} is held by {1}, which may write until it leaves, whatever the config says; to cut it off, "
-      "run "
-      "`fairdisk disk release {0} --force`",
+      "run `fairdisk disk release {0} --force`",
       disk.name, admission.holder.text());
 }
 
@@ -162,34 +152,6 @@ Lease& IssueLoop::lease(const Uuid& uuid) {
   Disk& disk = disks_.at(uuid);
   connections_.close_departed(disk);
   return disk.lease;
-}
-
-Admission IssueLoop::admit(const Uuid& uuid, const OpenRequest& request) {
-  return lease(uuid).admit(request, disks_.at(uuid).flushes.record->losses);
-}
-
-void IssueLoop::check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts) {
-  for (const Holder& holder : lease(uuid).state().holders) {
-    if (counts(holder))
-      throw in_use(disks_.at(uuid), holder, "disconnect that first, or cut it off with --force");
-  }
-}
-
-void IssueLoop::set_rules(const Uuid& uuid, const AccessRules& rules) {
-  Lease& current = lease(uuid);
-  if (current.conflicts_with(rules)) {
-    throw in_use(disks_.at(uuid), current.state().holders.back(),
-                 "its next write would fail, so disconnect it first");
-  }
-  current.set_rules(rules);
-}
-
-void IssueLoop::claim(const Uuid& uuid, DeviceKind kind) {
-  if (const Holder* rival = lease(uuid).rival_of_device()) {
-    throw in_use(disks_.at(uuid), *rival,
-                 "that has it open for writing, so close it first, or set shared = true on the disk");
-  }
-  disks_.at(uuid).lease.claim(kind, disks_.at(uuid).flushes.record->losses);
 }
 
 void IssueLoop::fence(const Uuid& uuid) {
@@ -204,7 +166,6 @@ void IssueLoop::list_leases(std::map<Uuid, LeaseState>& held) const {
 }
 
 void IssueLoop::describe(Statistics& stats) {
-  device_.add_faults_to(stats.faults);
   auto entry = stats.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     while (entry->uuid != uuid) ++entry;

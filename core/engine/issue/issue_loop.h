@@ -20,13 +20,12 @@ Disk load_disk(store::Pool& pool, const store::DiskRecord& stored);
 class IssueLoop : private CompletionHandler {
  public:
   // `scrubbing` is the node that pays for zeroing in the background.
-  IssueLoop(Runtime& runtime, store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing);
+  IssueLoop(Runtime& runtime, store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing);
 
   // Serves until it is told to stop, then winds down. Returns the errno of the last flush, or 0.
   int run();
 
-  // The two halves of that, with a wait on the ring between them. turn() has a result once the loop has
-  // ended.
+  // The two halves of that, with a wait on the ring between them. The last turn has a result.
   std::optional<control::Duration> time_to_sleep();
   std::optional<int> turn();
 
@@ -37,20 +36,13 @@ class IssueLoop : private CompletionHandler {
   bool try_remove_disk(const Uuid& uuid);  // false while it has IO; its scrubbing is then suspended
   void keep_disk(const Uuid& uuid) { scrubber_.enlist(disks_.at(uuid)); }
   void attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make);
-
-  // As in Engine, but these throw Busy at once.
-  Admission admit(const Uuid& uuid, const OpenRequest& request);
-  void check_unheld(const Uuid& uuid, const std::function<bool(const Holder&)>& counts);
-  void set_rules(const Uuid& uuid, const AccessRules& rules);
-  void claim(const Uuid& uuid, DeviceKind kind);
   void fence(const Uuid& uuid);
   Lease& lease(const Uuid& uuid);  // without those who have gone
   void list_leases(std::map<Uuid, LeaseState>& held) const;
 
   Eraser& eraser() { return eraser_; }
 
-  // Adds what it knows of the device, and of its disks to their entries, which are in the order of their
-  // UUIDs.
+  // Adds what it knows of its disks to their entries, which are in the order of their UUIDs.
   void describe(Statistics& stats);
   control::Instant now() const { return runtime_.now(); }
 

@@ -1,5 +1,7 @@
 #include "core/engine/issue/lease.h"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -32,6 +34,9 @@ std::uint32_t epochs_since(std::uint32_t token, std::uint32_t epoch) {
 
 }  // namespace
 
+Lease::Lease(std::string disk, ordering::LossRecord& losses, const Uuid& uuid)
+    : disk_(std::move(disk)), record_(&losses.lease_of(uuid)), losses_(&losses.of(uuid).losses) {}
+
 void Lease::open(const control::Instant& now, const AccessRules& rules) {
   now_ = &now;
   rules_ = rules;
@@ -40,13 +45,12 @@ void Lease::open(const control::Instant& now, const AccessRules& rules) {
   record_->held = std::min(record_->held, 1U);  // the next engine must wait only for those who have come back
 }
 
-bool Lease::conflicts_with(const AccessRules& wanted) const {
-  if (wanted.read_only && !rules_.read_only) return is_held();
-  return !wanted.others_write && rules_.others_write && state().holders.size() > 1;
-}
-
 void Lease::set_rules(const AccessRules& rules) {
-  if (rules_.others_write && !rules.others_write) sharers_awaited_ = false;
+  const bool unshares = rules_.others_write && !rules.others_write;
+  if (rules.read_only && !rules_.read_only ? is_held() : unshares && state().holders.size() > 1) {
+    refuse(state().holders.back(), "its next write would fail, so disconnect it first");
+  }
+  if (unshares) sharers_awaited_ = false;
   rules_ = rules;
 }
 
@@ -73,10 +77,10 @@ Admission Lease::readmit(Admission admission, std::uint32_t token) const {
   return admission;
 }
 
-Admission Lease::admit(const OpenRequest& request, std::uint32_t losses) {
+Admission Lease::admit(const OpenRequest& request) {
   Admission admission{.holder = request.holder,
                       .writing = request.intent == Intent::read ? Writing::not_asked : Writing::granted,
-                      .losses = losses};
+                      .losses = *losses_};
   if (request.token) return readmit(admission, *request.token);
 
   const bool is_device =
@@ -171,20 +175,18 @@ bool Lease::is_held_by_device() const {
   return claim_ || is_awaited() || is_held_by(kDevice);
 }
 
-const Holder* Lease::rival_of_device() const {
-  const auto rival = std::ranges::find_if(registrants_, [this](const Registrant& registrant) {
-    return registrant.holder == kDevice || (!rules_.others_write && registrant.writers > 0);
-  });
-  if (rival != registrants_.end()) return &rival->holder;
-  return is_awaited() && !rules_.others_write ? &record_->holder : nullptr;
-}
-
-void Lease::claim(DeviceKind kind, std::uint32_t losses) {
+void Lease::claim(DeviceKind kind) {
+  constexpr const char* kRemedy =
+      "that has it open for writing, so close it first, or set shared = true on the disk";
+  for (const Registrant& each : registrants_) {
+    if (each.holder == kDevice || (!rules_.others_write && each.writers > 0)) refuse(each.holder, kRemedy);
+  }
+  if (is_awaited() && !rules_.others_write) refuse(record_->holder, kRemedy);
   pass_to(kDevice);
   claim_ = kind;
   record_holders();
   if (!rules_.others_write) sharers_awaited_ = false;
-  device_losses_ = losses;
+  device_losses_ = *losses_;
   device_arrivals_ = 0;
 }
 
@@ -223,6 +225,16 @@ LeaseState Lease::state() const {
   const bool absent = std::ranges::count(state.holders, record_->holder) == 0;
   if (absent && (claim_ || state.awaited)) state.holders.push_back(record_->holder);
   return state;
+}
+
+void Lease::check_unheld(const std::function<bool(const Holder&)>& counts) const {
+  for (const Holder& holder : state().holders) {
+    if (counts(holder)) refuse(holder, "disconnect that first, or cut it off with --force");
+  }
+}
+
+void Lease::refuse(const Holder& user, std::string_view remedy) const {
+  throw Busy(fmt::format("disk \"{}\" is in use by {}; {}", disk_, user.text(), remedy));
 }
 
 }  // namespace fairdisk::engine

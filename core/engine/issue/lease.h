@@ -7,18 +7,19 @@
 // lease has an epoch, which rises when it passes to another holder. A front end shows the epoch in which it
 // first came. If that is over, and the latest holder is somebody else, it can write no more.
 //
-// AccessRules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so
-// there they bind all but those who held the disk before, until these leave.
+// Rules cannot change against a holder. An engine that starts with stricter ones cannot refuse them, so there
+// they bind all but those who held the disk before, until these leave.
 //
 // For the disk's issue thread. Nothing here blocks, and allows() does not allocate.
 #pragma once
 
+#include <functional>
 #include <list>
 #include <string>
 
 #include "core/control/units.h"
 #include "core/engine/admission.h"
-#include "core/ordering/lease_record.h"
+#include "core/ordering/loss_record.h"
 
 namespace fairdisk::engine {
 
@@ -33,18 +34,16 @@ class Lease {
   };
 
   Lease() = default;
-  explicit Lease(ordering::LeaseRecord& record) : record_(&record) {}
+  Lease(std::string disk, ordering::LossRecord& losses, const Uuid& uuid);
 
   // Before all else. `now` is the time of the issue loop's turn, and moves on with that.
   void open(const control::Instant& now, const AccessRules& rules);
 
   const AccessRules& rules() const { return rules_; }
-  bool conflicts_with(const AccessRules& wanted) const;  // they would cut off a holder
-  void set_rules(const AccessRules& rules);
+  void set_rules(const AccessRules& rules);         // Busy if they would cut off a holder
   bool outlasts_rules(const Holder& holder) const;  // it holds the disk, and could not take it now
 
-  // `losses` is the disk's count now. Throws Error for one who has been fenced.
-  Admission admit(const OpenRequest& request, std::uint32_t losses);
+  Admission admit(const OpenRequest& request);  // throws Error for one who has been fenced
   Registrant& join(const Admission& admission);
   void leave(Registrant& registrant, const Admission& admission);
   void keep_for_next_engine() { stopping_ = true; }
@@ -57,13 +56,10 @@ class Lease {
   // Until when a holder from before this engine is waited for.
   control::Instant awaited_until() const { return awaited_until_; }
 
-  // What keeps a device from having the disk: a holder, or a client that may write. Null if nothing does.
-  const Holder* rival_of_device() const;
-
   // An nbd device holds the disk until unclaim(), since it gets new connections. A loop device is whoever
   // opens the file until then, and holds the disk for as long as that is open. unclaim() says how many have
   // come.
-  void claim(DeviceKind kind, std::uint32_t losses);
+  void claim(DeviceKind kind);  // Busy if there is a holder, or a client that may write
   void reclaim(DeviceKind kind, std::uint32_t losses);  // for an earlier engine's device
   std::uint32_t unclaim();
 
@@ -71,6 +67,8 @@ class Lease {
 
   bool is_held() const { return holders_ > 0 || claim_ || is_awaited(); }
   LeaseState state() const;
+  void check_unheld(const std::function<bool(const Holder&)>& counts) const;  // Busy if such a one holds it
+  [[noreturn]] void refuse(const Holder& user, std::string_view remedy) const;
 
  private:
   Admission readmit(Admission admission, std::uint32_t token) const;
@@ -83,7 +81,9 @@ class Lease {
   bool is_held_by_device() const;
   bool is_awaited() const { return *now_ < awaited_until_; }
 
+  std::string disk_;
   ordering::LeaseRecord* record_ = nullptr;
+  const std::atomic<std::uint32_t>* losses_ = nullptr;
   const control::Instant* now_ = nullptr;
   AccessRules rules_;
   std::list<Registrant> registrants_;

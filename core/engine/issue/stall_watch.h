@@ -10,30 +10,32 @@
 
 namespace fairdisk::engine {
 
-// The device's stalls, for all issue threads: one that several of them wait out is still one.
-struct Stalls {
+// The device's faults, for all issue threads. A stall that several of them wait out is still one.
+struct FaultCounts {
   std::atomic<std::uint32_t> waiting_threads = 0;
-  std::atomic<std::uint64_t> count = 0;
+  std::atomic<std::uint64_t> stalls = 0;
+  std::atomic<std::uint64_t> errors = 0;
+  std::atomic<std::uint64_t> short_transfers = 0;
 };
 
 // Counts and logs the times when a device has work from this thread and answers none of it. Its requests just
 // wait: one that was given up could still land.
 class StallWatch {
  public:
-  StallWatch(std::string device, Stalls& stalls) : device_(std::move(device)), stalls_(stalls) {}
+  StallWatch(std::string device, FaultCounts& faults) : device_(std::move(device)), faults_(faults) {}
 
   // Once a turn, after the answers. `busy`: something is at the device.
   void look(control::Instant now, bool busy) {
     if (busy && silent_since_ == control::kNever) silent_since_ = now;
     if (now < wake_time()) return;
     stalled_ = true;
-    if (stalls_.waiting_threads++ > 0) return;
+    if (faults_.waiting_threads++ > 0) return;
     log::warn("{} has answered nothing for {} s; requests wait for it", device_, kLong.count());
-    ++stalls_.count;
+    ++faults_.stalls;
   }
 
   void note_answer(control::Instant now) {
-    if (std::exchange(stalled_, false) && --stalls_.waiting_threads == 0) {
+    if (std::exchange(stalled_, false) && --faults_.waiting_threads == 0) {
       log::info("{} answers again, after {:.1f} s", device_,
                 std::chrono::duration<double>(now - silent_since_).count());
     }
@@ -49,7 +51,7 @@ class StallWatch {
   static constexpr std::chrono::seconds kLong{3};
 
   std::string device_;
-  Stalls& stalls_;
+  FaultCounts& faults_;
   control::Instant silent_since_ = control::kNever;
   bool stalled_ = false;
 };

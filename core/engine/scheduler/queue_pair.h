@@ -1,9 +1,7 @@
 // What passes between the scheduler and another issue thread.
 #pragma once
 
-#include <cstdint>
 #include <deque>
-#include <optional>
 #include <variant>
 
 #include "core/engine/scheduler/link.h"

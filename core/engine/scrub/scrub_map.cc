@@ -1,14 +1,9 @@
 #include "core/engine/scrub/scrub_map.h"
 
+#include <algorithm>
 #include <cassert>
 
 namespace fairdisk::engine {
-
-ScrubMap::ScrubMap(const std::vector<bool>& unscrubbed)
-    : left_(std::ranges::count(unscrubbed, true)), dirty_(left_) {
-  states_.reserve(unscrubbed.size());
-  for (const bool dirty : unscrubbed) states_.push_back(dirty ? State::dirty : State::clean);
-}
 
 void ScrubMap::extend(std::uint64_t from, std::uint64_t to, const std::vector<bool>& unscrubbed) {
   if (left_ == 0 && unscrubbed.empty()) return;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -19,13 +18,14 @@ class ScrubMap {
   };
 
   ScrubMap() = default;
-  explicit ScrubMap(const std::vector<bool>& unscrubbed);
+  explicit ScrubMap(const std::vector<bool>& unscrubbed) { extend(0, unscrubbed.size(), unscrubbed); }
 
   // For a disk that has grown from one number of granules to another. `unscrubbed` is as the pool gives
   // it, and counts only for the new ones: of the others, this map knows better.
   void extend(std::uint64_t from, std::uint64_t to, const std::vector<bool>& unscrubbed);
 
   std::uint64_t granules_left() const { return left_; }
+  bool has_claims() const { return left_ > dirty_; }
   State state(std::uint64_t granule) const { return left_ == 0 ? State::clean : states_[granule]; }
   void set(std::uint64_t granule, State state);  // of one that is not clean
 

@@ -50,7 +50,7 @@ bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) 
   // A tenant must not have to wait at the background's weight.
   if (background_.target == &disk && background_.granule() == granule) device_.cancel(background_);
   if (disk.scrub.state(granule) == State::dirty) {
-    claim({&disk, granule});
+    disk.scrub.set(granule, State::claimed);
     return true;
   }
   waiter.disk_ = &disk;
@@ -62,7 +62,7 @@ bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) 
 void Scrubber::release(const Operation& zeroing) {
   const Granule granule{zeroing.target, zeroing.offset.count() / store::kGranule, zeroing.failed_flushes};
   if (zeroing.error == 0) return zeroed_.push_back(granule);
-  settle(granule, State::dirty);
+  granule.disk->scrub.set(granule.index, State::dirty);
   wake_waiters(0);
 }
 
@@ -74,7 +74,8 @@ void Scrubber::collect() {
     rest();
   }
   if (recorded_) last_rest_ = {};
-  for (const Granule granule : batch_) settle(granule, recorded_ ? State::clean : State::dirty);
+  const State state = recorded_ ? State::clean : State::dirty;
+  for (const Granule granule : batch_) granule.disk->scrub.set(granule.index, state);
   batch_.clear();
   wake_waiters(failed ? EIO : 0);
   std::erase_if(disks_, [](const Disk* disk) { return disk->scrub.granules_left() == 0; });
@@ -98,7 +99,7 @@ void Scrubber::zero_in_background() {
   for (Disk* disk : disks_) {
     const std::optional<std::uint64_t> granule = disk->scrub.next_dirty();
     if (!granule) continue;
-    claim({disk, *granule});
+    disk->scrub.set(*granule, State::claimed);
     background_.target = disk;
     background_.offset = control::Bytes(*granule * store::kGranule);
     return device_.start(background_);
@@ -138,16 +139,6 @@ void Scrubber::wake_waiters(int error) {
   waiters_.remove_and_dispose_if(
       [](const Waiter& waiter) { return waiter.disk_->scrub.state(waiter.granule_) != State::claimed; },
       [error](Waiter* waiter) { waiter->granule_settled(error); });
-}
-
-void Scrubber::claim(Granule granule) {
-  granule.disk->scrub.set(granule.index, State::claimed);
-  ++granule.disk->claimed_granules;
-}
-
-void Scrubber::settle(Granule granule, State state) {
-  granule.disk->scrub.set(granule.index, state);
-  --granule.disk->claimed_granules;
 }
 
 }  // namespace fairdisk::engine

@@ -71,8 +71,6 @@ class Scrubber {
   void rest();
   void persist();
   void wake_waiters(int error);
-  static void claim(Granule granule);
-  static void settle(Granule granule, ScrubMap::State state);
 
   store::Pool& pool_;
   DeviceQueue& device_;

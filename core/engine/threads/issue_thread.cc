@@ -14,29 +14,23 @@ constexpr unsigned long kTimerSlackNs = 1000;
 
 }  // namespace
 
-void IssueThread::start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing,
+void IssueThread::start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing,
                         std::shared_ptr<void> keep) {
   std::future<void> started = started_.get_future();
-  thread_ = start_thread("issue", [this, &pool, &stalls, &link, scrubbing, keep = std::move(keep)] {
+  thread_ = start_thread("issue", [this, &pool, &faults, &link, scrubbing, keep = std::move(keep)] {
     ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);  // the threads that it starts inherit this
     std::optional<SystemRuntime> runtime;
     try {
-      loop_.emplace(runtime.emplace(mailbox_, DeviceQueue::kMaxPieces), pool, stalls, link, scrubbing);
+      loop_.emplace(runtime.emplace(mailbox_, DeviceQueue::kMaxPieces), pool, faults, link, scrubbing);
+      started_.set_value();
     } catch (const std::exception&) {
-      return started_.set_exception(std::current_exception());
+      started_.set_exception(std::current_exception());
     }
-    started_.set_value();
-    const int error = loop_->run();
+    const int error = loop_ ? loop_->run() : 0;
     loop_.reset();
-    runtime.reset();
     ended_.set_value(error);
   });
-  try {
-    started.get();
-  } catch (...) {
-    thread_.join();
-    throw;
-  }
+  started.get();
 }
 
 std::optional<int> IssueThread::join(std::chrono::steady_clock::time_point deadline) {

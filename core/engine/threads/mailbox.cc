@@ -26,11 +26,8 @@ void Mailbox::call(std::function<void()> work, Timeout timeout) {
 }
 
 void Mailbox::close() {
-  {
-    const std::lock_guard lock(mutex_);
-    closed_ = true;
-    news_ = true;
-  }
+  const std::lock_guard lock(mutex_);
+  news_ = closed_ = true;
   doorbell_.ring();
 }
 

@@ -25,8 +25,8 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   Scheduler scheduler(traits, losses, control::PolicyKind::none, tuning_for(1000));
   scheduler.open(runtime);
   ordering::ThreadFlushQueue flushes({}, 1);
-  Stalls stalls;
-  DeviceQueue queue(runtime, traits, losses, stalls, scheduler, flushes);
+  FaultCounts faults;
+  DeviceQueue queue(runtime, traits, losses, faults, scheduler, flushes);
 
   Data room(512);
   std::size_t finished = 0;

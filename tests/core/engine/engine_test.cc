@@ -105,7 +105,7 @@ TEST_CASE("connections that have ended leave no descriptor or mapping") {
   CHECK(rig.statistics("a").connections == 0);
 }
 
-TEST_CASE("max_wait shrinks when more commands may be queued out of sight") {
+TEST_CASE("the longest wait shrinks when more commands may be queued out of sight") {
   CHECK(max_wait_for(15, 16) == control::kMaxWait);
   CHECK(max_wait_for(16, 16) == control::kMaxWait / 8);
   CHECK(max_wait_for(256, 256) == control::kMaxWait);

@@ -9,8 +9,8 @@ namespace fairdisk::engine {
 using namespace std::chrono_literals;
 
 TEST_CASE("a device that is idle, or slow but answering, has not stalled") {
-  Stalls stalls;
-  StallWatch watch("device", stalls);
+  FaultCounts faults;
+  StallWatch watch("device", faults);
   control::Instant now;
   watch.look(now, false);
   CHECK(watch.wake_time() == control::kNever);
@@ -18,23 +18,23 @@ TEST_CASE("a device that is idle, or slow but answering, has not stalled") {
     watch.note_answer(now);
     watch.look(now, true);
   }
-  CHECK(stalls.count == 0);
+  CHECK(faults.stalls == 0);
 }
 
 TEST_CASE("each stall counts once, whichever threads wait for it") {
-  Stalls stalls;
-  StallWatch first("device", stalls);
-  StallWatch second("device", stalls);
+  FaultCounts faults;
+  StallWatch first("device", faults);
+  StallWatch second("device", faults);
   control::Instant now;
   const auto stall = [&now](auto&... watches) {
     for (int seconds = 0; seconds < 10; ++seconds, now += 1s) (watches.look(now, true), ...);
     (watches.note_answer(now), ...);
   };
   stall(first, second);
-  CHECK(stalls.count == 1);
+  CHECK(faults.stalls == 1);
   stall(first);
   stall(second);
-  CHECK(stalls.count == 3);
+  CHECK(faults.stalls == 3);
 }
 
 }  // namespace fairdisk::engine

@@ -101,7 +101,7 @@ void Client::connect(const Daemon::Served& disk) {
 void Client::attach(IssueLoop& loop, const Daemon::Served& disk) {
   if (dead_) return;
   const Admission admission =
-      loop.admit(disk.uuid, {.holder = {.kind = Holder::Kind::process, .pid = pid_}, .token = token_});
+      loop.lease(disk.uuid).admit({.holder = {.kind = Holder::Kind::process, .pid = pid_}, .token = token_});
   const DiskModel::Tick now = model_.connected();
   if (!token_) first_connected_ = now;
   token_ = admission.token;

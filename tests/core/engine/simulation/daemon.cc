@@ -10,11 +10,11 @@ Daemon::Daemon(Timeline& timeline, SimulatedDevice& device, const DaemonOptions&
       scheduler_(pool_.device(), pool_.losses(), options.policy, options.tuning) {
   const control::NodeId scrubbing = scheduler_.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
   SimulatedRuntime& first = runtimes_.emplace_back(timeline, device);
-  first.start(pool_, stalls_, scheduler_, scrubbing);
+  first.start(pool_, faults_, scheduler_, scrubbing);
   while (runtimes_.size() < options.threads) {
     SimulatedRuntime& other = runtimes_.emplace_back(timeline, device);
     QueuePair& queues = queue_pairs_.emplace_back([&first] { first.wake(); }, [&other] { other.wake(); });
-    other.start(pool_, stalls_, links_.emplace_back(queues), scrubbing);
+    other.start(pool_, faults_, links_.emplace_back(queues), scrubbing);
     scheduler_.connect(queues);
   }
 }

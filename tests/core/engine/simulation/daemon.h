@@ -42,7 +42,7 @@ class Daemon {
  private:
   SimulatedDevice& device_;
   store::Pool pool_;
-  Stalls stalls_;
+  FaultCounts faults_;
 
   // Queues go before the requests that a kill leaves in them.
   std::deque<SimulatedRuntime> runtimes_;

@@ -36,8 +36,8 @@ SimulatedRuntime::SimulatedRuntime(Timeline& timeline, SimulatedDevice& device)
   begin_turn();
 }
 
-void SimulatedRuntime::start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing) {
-  loop_.emplace(*this, pool, stalls, link, scrubbing);
+void SimulatedRuntime::start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing) {
+  loop_.emplace(*this, pool, faults, link, scrubbing);
   wake();
 }
 

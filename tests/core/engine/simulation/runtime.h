@@ -17,7 +17,7 @@ class SimulatedRuntime final : public Runtime, private store::Ring {
  public:
   SimulatedRuntime(Timeline& timeline, SimulatedDevice& device);
 
-  void start(store::Pool& pool, Stalls& stalls, Link& link, control::NodeId scrubbing);
+  void start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing);
   IssueLoop& loop() { return *loop_; }
   bool has_ended() const { return ended_; }
 
