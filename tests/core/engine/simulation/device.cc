@@ -14,6 +14,9 @@ namespace {
 constexpr double kJitter = 0.5;
 constexpr Duration kLongestStall = 5s;  // long enough for the engine to notice
 
+// A failed flush is slow to say so, which lets other flushes overtake it.
+constexpr Duration kLongestRecovery = 100ms;
+
 }  // namespace
 
 // A killed process does no more IO, and hears of none: what it calls then only unwinds its stack.
@@ -102,7 +105,9 @@ void SimulatedDevice::submit(const Io& io, std::function<void(Result)> done) {
   pending_[number] = {io, now, now + latency};
   timeline_.after(timeline_.up_to(latency), process_, [this, number, done = std::move(done)] {
     const Pending pending = pending_.extract(number).mapped();
-    timeline_.after(pending.completes - timeline_.now(), process_, std::bind_front(done, execute(pending)));
+    const Result result = execute(pending);
+    const Duration recovery = result.lost_writes ? timeline_.up_to(kLongestRecovery) : Duration();
+    timeline_.after(pending.completes + recovery - timeline_.now(), process_, std::bind_front(done, result));
   });
 }
 
