@@ -53,20 +53,20 @@ void find_shares_due(Statistics& stats) {
   std::ranges::for_each(stats.groups, note);
 
   std::vector<NodeStatistics*> nodes;
-  std::vector<control::Vessel> vessels;
+  std::vector<control::WaterLevelNode> level_nodes;
   const auto add_children = [&](std::string_view name, std::uint32_t index) {
     for (NodeStatistics* node : active[name]) {
       nodes.push_back(node);
-      vessels.push_back({.parent = index,
-                         .weight = static_cast<double>(node->weight),
-                         .floor = node->reserve.count(),
-                         .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
+      level_nodes.push_back({.parent = index,
+                             .weight = static_cast<double>(node->weight),
+                             .floor = node->reserve.count(),
+                             .ceiling = node->sla.limit.value_or(control::Share(1)).count()});
     }
   };
-  add_children("", control::Vessel::kNone);
+  add_children("", control::WaterLevelNode::kNone);
   for (std::uint32_t i = 0; i < nodes.size(); ++i) add_children(nodes[i]->name, i);
-  control::pour(vessels);
-  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i]->share_due = control::Share(vessels[i].level);
+  control::find_water_levels(level_nodes);
+  for (std::size_t i = 0; i < nodes.size(); ++i) nodes[i]->share_due = control::Share(level_nodes[i].level);
 }
 
 void add(NodeStatistics& group, const NodeStatistics& member) {
@@ -79,6 +79,14 @@ void add(NodeStatistics& group, const NodeStatistics& member) {
 }
 
 }  // namespace
+
+void Counters::count_success(control::Op op, std::uint64_t bytes, control::Duration latency) {
+  ++traffic(op).requests;
+  traffic(op).bytes += bytes;
+  if (op == control::Op::read) read_latency.record(latency);
+  if (op == control::Op::write) write_latency.record(latency);
+  if (op == control::Op::flush) flush_latency.record(latency);
+}
 
 std::uint64_t Counters::requests() const {
   std::uint64_t sum = 0;
@@ -98,7 +106,8 @@ std::optional<control::ThrottleReason> Throttling::cause(control::Duration span)
   control::Duration all{};
   for (const control::Duration time : times_) all += time;
   if (all < span * kHardlyThrottled) return std::nullopt;
-  return std::ranges::max(control::kThrottleReasons, {}, [this](control::ThrottleReason reason) { return (*this)[reason]; });
+  return std::ranges::max(control::kThrottleReasons, {},
+                          [this](control::ThrottleReason reason) { return (*this)[reason]; });
 }
 
 Throttling& Throttling::operator-=(const Throttling& earlier) {
@@ -122,8 +131,7 @@ void sum_up(Statistics& stats) {
   for (const NodeStatistics& group : stats.groups) ++missing[group.parent];
   for (const NodeStatistics& innermost : stats.groups) {
     if (missing.contains(innermost.name)) continue;
-    for (const NodeStatistics* whole = &innermost; !whole->parent.empty();
-         whole = stats.parent_of(*whole)) {
+    for (const NodeStatistics* whole = &innermost; !whole->parent.empty(); whole = stats.parent_of(*whole)) {
       add(*stats.parent_of(*whole), *whole);
       if (--missing.at(whole->parent) > 0) break;
     }

@@ -32,7 +32,7 @@ void check_link_is_free(const std::string& name) {
 }  // namespace
 
 Attachments::Attachments(Manager& manager, engine::Engine& engine, Admissions& admissions,
-                         fuse::Launcher& fuse, store::LossRecord& losses)
+                         fuse::Launcher& fuse, ordering::LossRecord& losses)
     : manager_(manager),
       engine_(engine),
       admissions_(admissions),

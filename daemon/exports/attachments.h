@@ -22,7 +22,7 @@ class Attachments final : public DiskObserver {
  public:
   // Make it before the loop runs, and after the front ends.
   Attachments(Manager& manager, engine::Engine& engine, Admissions& admissions, fuse::Launcher& fuse,
-              store::LossRecord& losses);
+              ordering::LossRecord& losses);
 
   // The disk's block device, made now unless it has one. Detaching is refused for as long as the result is
   // held. Throws Busy if another client may write the disk, and Error without root.
@@ -78,7 +78,7 @@ class Attachments final : public DiskObserver {
   engine::Engine& engine_;
   Admissions& admissions_;
   fuse::Launcher& fuse_;
-  store::LossRecord& losses_;
+  ordering::LossRecord& losses_;
   config::RunDir run_dir_;
   std::vector<std::unique_ptr<Transport>> transports_;  // the best first
 

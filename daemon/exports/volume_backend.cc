@@ -11,7 +11,7 @@ constexpr std::chrono::seconds kNotingPause{2};
 
 }  // namespace
 
-VolumeBackend::VolumeBackend(Manager& manager, Attachments& attachments, store::LossRecord& losses)
+VolumeBackend::VolumeBackend(Manager& manager, Attachments& attachments, ordering::LossRecord& losses)
     : manager_(manager), attachments_(attachments), losses_(losses) {
   note_losses_after({});
   losses_.on_failed_flush([this] { note_losses_after(kNotingPause); });

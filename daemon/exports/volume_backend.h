@@ -9,7 +9,7 @@ namespace fairdisk::daemon {
 // The daemon's disks, as volume drivers see them. Destroy it after the manager has stopped.
 class VolumeBackend final : public volume::Backend {
  public:
-  VolumeBackend(Manager& manager, Attachments& attachments, store::LossRecord& losses);
+  VolumeBackend(Manager& manager, Attachments& attachments, ordering::LossRecord& losses);
   ~VolumeBackend() override { losses_.on_failed_flush(nullptr); }
 
   std::vector<volume::Volume> list() const override;
@@ -29,7 +29,7 @@ class VolumeBackend final : public volume::Backend {
 
   Manager& manager_;
   Attachments& attachments_;
-  store::LossRecord& losses_;
+  ordering::LossRecord& losses_;
   std::atomic<bool> noting_ = false;
 };
 

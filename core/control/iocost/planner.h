@@ -1,7 +1,5 @@
 #pragma once
 
-#include <chrono>
-
 #include "core/control/iocost/donation.h"
 #include "core/control/iocost/vrate.h"
 #include "core/control/plan.h"
@@ -16,13 +14,11 @@ class Planner {
 
  private:
   // Remembers the last two different disks that did something, which tells "none", "one" and "several" apart.
-  class Sightings {
+  class RecentDisks {
    public:
     void saw(NodeId disk, Instant now);
     bool any(Instant now) const { return now < last_until_; }
-    NodeId only(Instant now) const {
-      return now < other_until_ ? kRoot : last_;
-    }  // kRoot if there were several
+    NodeId only(Instant now) const { return now < other_until_ ? kRoot : last_; }  // kRoot for several
 
    private:
     NodeId last_ = kRoot;
@@ -35,9 +31,9 @@ class Planner {
   void plan_donation(const Report& report, Plan& plan);
 
   VrateGovernor governor_;
-  Sightings active_;
-  Sightings sensitive_;
-  Sightings sensitive_in_turns_;
+  RecentDisks active_;
+  RecentDisks sensitive_;
+  RecentDisks sensitive_in_turns_;
   DonationSolver solver_;
   std::vector<std::optional<Share>> keeps_;
 };

@@ -1,10 +1,10 @@
-#include "core/engine/device_queue.h"
+#include "core/engine/issue/device_queue.h"
 
 #include <doctest/doctest.h>
 #include <sys/mman.h>
 
-#include "core/engine/hub.h"
-#include "core/store/label.h"
+#include "core/engine/scheduler/scheduler.h"
+#include "core/engine/threads/system_runtime.h"
 #include "tests/core/engine/rig.h"
 
 namespace fairdisk::engine {
@@ -17,23 +17,21 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   const Fd file(memfd_create("device", 0));
   REQUIRE(::ftruncate(file.get(), store::kGranule) == 0);
   const store::DeviceTraits traits{.fd = file.get()};
-  Disks disks;
-  Disk& disk = disks[{}];
+  Disk disk;
   disk.extents = store::ExtentMap(store::Extents{{0, 1}});
-  const control::Instant now;
-  store::Ring ring(8);
-  const Bell bell;
-  store::LossRecord losses({}, {});
-  Hub hub(traits, losses, control::PolicyKind::none, tuning_for(1000), bell);
-  hub.open({&ring, &now});
-  Flusher flusher(hub, 1);
-  Stalls stalls;
-  DeviceQueue queue(ring, traits, losses, stalls, hub, flusher, now);
+  Mailbox mailbox;
+  SystemRuntime runtime(mailbox, 8);
+  ordering::LossRecord losses({}, {}, {});
+  Scheduler scheduler(traits, losses, control::PolicyKind::none, tuning_for(1000));
+  scheduler.open(runtime);
+  ordering::ThreadFlushQueue flushes({}, 1);
+  FaultCounts faults;
+  DeviceQueue queue(runtime, traits, losses, faults, scheduler, flushes);
 
   Data room(512);
   std::size_t finished = 0;
   std::vector<Read> reads(3 * DeviceQueue::kMaxPieces);
-  disk.node = hub.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+  disk.node = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
   for (Read& read : reads) {
     read.disk = disk.node;
     read.target = &disk;
@@ -44,8 +42,8 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   }
   while (finished < reads.size()) {
     queue.issue();
-    ring.enter(std::nullopt);
-    ring.reap();
+    runtime.ring().enter(std::nullopt);
+    runtime.ring().reap();
   }
   CHECK(std::ranges::all_of(reads, [](const Read& read) { return read.done() && read.error == 0; }));
 }
