@@ -3,19 +3,19 @@
 #include <fmt/core.h>
 #include <sys/utsname.h>
 
+#include <array>
 #include <cstring>
 #include <optional>
 #include <set>
 
 #include "attach/loop_device.h"
-#include "core/base/eventually.h"
+#include "attach/nbd_device.h"
 #include "attach/sysfs.h"
 #include "attach/users.h"
 #include "core/base/error.h"
+#include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/tool.h"
-#include "attach/nbd_device.h"
-#include <array>
 
 namespace fairdisk::attach {
 namespace {
@@ -112,8 +112,8 @@ void Device::disconnect() const { driver_->release(path_); }
 
 // Linux puts the release off while anybody has the device open, as udev does after each change.
 void Device::await_end(const std::stop_token& stop) const {
-  constexpr std::chrono::seconds kPatience{30};
-  eventually([&] { return !exists() || stop.stop_requested(); }, kPatience);
+  constexpr std::chrono::seconds kTimeout{30};
+  eventually([&] { return !exists() || stop.stop_requested(); }, kTimeout);
   if (exists()) {
     throw Error(fmt::format("{} is {}, and goes only once that has ended", path_.native(),
                             opener_of(path_).value_or("still open")));

@@ -7,12 +7,12 @@
 
 #include <memory>
 #include <new>
+#include <sstream>
 
 #include "attach/netlink.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 #include "core/base/tool.h"
-#include <sstream>
 #include "core/base/uuid.h"
 
 namespace fairdisk::attach::nbd_device {
@@ -47,7 +47,7 @@ class Command {
   }
 
   void put_link(const NbdLink& link) {
-    put(NBD_ATTR_DEAD_CONN_TIMEOUT, static_cast<std::uint64_t>(link.patience.count()));
+    put(NBD_ATTR_DEAD_CONN_TIMEOUT, static_cast<std::uint64_t>(link.timeout.count()));
     const Fd& socket = link.connection.socket;
     nlattr* list = nla_nest_start(message_.get(), NBD_ATTR_SOCKETS);
     nlattr* item = nla_nest_start(message_.get(), NBD_SOCK_ITEM);
@@ -85,20 +85,23 @@ void set_resend(const fs::path& device, std::chrono::milliseconds period) {
   if (attribute(device, kName) != wanted) try_to_set_attribute(device, kName, wanted);
 }
 
-// A device's identity is its label: "fairdisk:DISK:UUID:TAG". The udev rule reads the disk's name from it, and
-// the UUID tells this device from the disk's next.
+// A device's identity is its label: "fairdisk:DISK:UUID:TAG". The udev rule reads the disk's name from it,
+// and the UUID tells this device from the disk's next.
 class NbdDriver final : public Driver {
  public:
   const char* name() const override { return "nbd"; }
 
-  std::optional<std::string> identity(const Path& device) const override { return attribute(device, "backend"); }
+  std::optional<std::string> identity(const Path& device) const override {
+    return attribute(device, "backend");
+  }
   bool has_backend(const Path& device) const override { return attribute(device, "pid").has_value(); }
 
   std::optional<Tag> tag(const Path& device, const std::set<Path>& /*fuse_mounts*/) const override {
     std::istringstream fields(identity(device).value_or(""));
     std::string maker, uuid;
     Tag tag;
-    std::getline(std::getline(std::getline(std::getline(fields, maker, ':'), tag.disk, ':'), uuid, ':'), tag.text);
+    std::getline(std::getline(std::getline(std::getline(fields, maker, ':'), tag.disk, ':'), uuid, ':'),
+                 tag.text);
     return maker == "fairdisk" ? std::optional(tag) : std::nullopt;
   }
 
@@ -141,7 +144,8 @@ Device create(const NbdLink& link, std::uint64_t size, const Tag& tag) {
   command.put(NBD_ATTR_SIZE_BYTES, size);
   command.put(NBD_ATTR_BLOCK_SIZE_BYTES, kBlockSize);
   command.put(NBD_ATTR_SERVER_FLAGS, link.connection.flags);
-  command.put(NBD_ATTR_BACKEND_IDENTIFIER, fmt::format("fairdisk:{}:{}:{}", tag.disk, Uuid::random().text(), tag.text));
+  command.put(NBD_ATTR_BACKEND_IDENTIFIER,
+              fmt::format("fairdisk:{}:{}:{}", tag.disk, Uuid::random().text(), tag.text));
   command.put_link(link);
   const fs::path device = command.send();
   if (device.empty()) throw Error("the kernel's nbd driver did not say which device it set up; see dmesg");

@@ -7,16 +7,16 @@
 #include <optional>
 #include <string>
 
-#include "attach/nbd_handshake.h"
 #include "attach/device.h"
+#include "attach/nbd_handshake.h"
 
 namespace fairdisk::attach {
 
 // A connection for a device, and what the device is to do when that dies.
 struct NbdLink {
   NbdConnection connection;
-  std::chrono::seconds patience{};  // how long a new request waits for the next link, before it fails
-  std::chrono::seconds resend{};    // how old an unanswered request is when it is sent again on that
+  std::chrono::seconds timeout{};  // how long a new request waits for the next link, before it fails
+  std::chrono::seconds resend{};   // how old an unanswered request is when it is sent again on that
 };
 
 }  // namespace fairdisk::attach
@@ -31,7 +31,8 @@ const Driver& driver();
 // Gives the connection to a free device.
 Device create(const NbdLink& link, std::uint64_t size, const Tag& tag);
 
-// The device takes the link if its own is dead, and otherwise drops it in silence. Throws Error if it has gone.
+// The device takes the link if its own is dead, and otherwise drops it in silence. Throws Error if it has
+// gone.
 void offer(const Device& device, const NbdLink& link);
 
 }  // namespace fairdisk::attach::nbd_device

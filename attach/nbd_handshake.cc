@@ -17,7 +17,7 @@ namespace {
 namespace wire = nbd::direct::wire;
 
 // A server has to start first, perhaps on an overloaded machine.
-constexpr std::chrono::milliseconds kPatience{30'000};
+constexpr std::chrono::milliseconds kTimeout{30'000};
 constexpr std::chrono::milliseconds kStopCheck{100};  // a small part of the 5 s that a stop may take
 
 void send_bytes(const Fd& socket, std::string_view bytes) {
@@ -27,7 +27,7 @@ void send_bytes(const Fd& socket, std::string_view bytes) {
 }
 
 void await_bytes(const Fd& socket, const std::stop_token& stop) {
-  const auto deadline = std::chrono::steady_clock::now() + kPatience;
+  const auto deadline = std::chrono::steady_clock::now() + kTimeout;
   for (pollfd entry{.fd = socket.get(), .events = POLLIN}; ::poll(&entry, 1, kStopCheck.count()) <= 0;) {
     if (stop.stop_requested()) throw Error("the daemon is stopping");
     if (std::chrono::steady_clock::now() >= deadline) {

@@ -38,7 +38,7 @@ void start_up(benchmark::State& state) {
   }
 }
 
-// Requests a second through the hub, from disks on its own thread and on a second one.
+// Requests a second through the scheduler, from disks on its own thread and on a second one.
 void threads(benchmark::State& state, std::size_t own_disks, std::size_t remote_disks) {
   ControllerThreads loop(own_disks, remote_disks);
   constexpr std::chrono::milliseconds kStretch(200);

@@ -6,14 +6,13 @@
 #include <cstdint>
 #include <string_view>
 
-#include "daemon/freezer/cgroups.h"
 #include "cli/commands.h"
-#include "cli/manage.h"
 #include "cli/syntax.h"
-#include "daemon/unit_generator.h"
 #include "core/config/values.h"
-#include "volume/helper.h"
+#include "daemon/freezer/cgroups.h"
 #include "daemon/serve.h"
+#include "daemon/unit_generator.h"
+#include "volume/helper.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -246,9 +245,9 @@ Syntax syntax_of(const CLI::App& command) {
 
 // In no group, they are left out of the help.
 void add_helpers(CLI::App& app, Arguments& arguments) {
-  CLI::App* guardian = app.add_subcommand(daemon::kGuardianCommand)->group("");
-  guardian->add_option("RECORDS", arguments.name)->required();
-  guardian->callback([&] { daemon::guard_cgroups(arguments.name); });
+  CLI::App* watchdog = app.add_subcommand(daemon::kWatchdogCommand)->group("");
+  watchdog->add_option("RECORDS", arguments.name)->required();
+  watchdog->callback([&] { daemon::thaw_at_exit(arguments.name); });
 
   CLI::App* helper = app.add_subcommand(volume::kHelperCommand)->group("")->prefix_command();
   helper->callback([helper] { volume::run_helper(helper->remaining()); });

@@ -1,12 +1,14 @@
-// The commands, one to a file. Results go to stdout and failures are thrown: main() turns a UsageError
+// The commands. Results go to stdout and failures are thrown: main() turns a UsageError
 // into exit status 2, and anything else into 1.
 #pragma once
 
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "core/config/run_dir.h"
 
@@ -50,6 +52,19 @@ void inspect(const std::filesystem::path& device_or_config, bool as_json);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
 void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);
+void create_disk(const config::RunDir& run_dir, const std::string& name,
+                 const std::map<std::string, std::string>& keys, const std::vector<std::string>& assignments);
+void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size);
+void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name);
+void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
+void list_disks(const config::RunDir& run_dir, bool as_json);
+
+// Of a disk or a group. Each assignment is KEY=VALUE. Prints what now holds.
+void set_keys(const config::RunDir& run_dir, const std::string& name,
+              const std::vector<std::string>& assignments, const std::vector<std::string>& reset);
+
+void reload(const config::RunDir& run_dir, bool force);
+
 void attach_disk(const config::RunDir& run_dir, const std::string& name);
 void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait);
 void release_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);

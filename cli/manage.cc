@@ -1,4 +1,4 @@
-#include "cli/manage.h"
+// The commands that change a running daemon.
 
 #include <fmt/core.h>
 
@@ -6,9 +6,10 @@
 #include <array>
 #include <boost/json/serialize.hpp>
 
+#include "cli/commands.h"
+#include "cli/usage_text.h"
 #include "core/admin/client.h"
 #include "core/admin/json.h"
-#include "cli/usage_text.h"
 #include "core/base/error.h"
 #include "core/base/text.h"
 #include "core/config/values.h"
@@ -63,7 +64,8 @@ std::string remarks_on(const json::value& disk) {
     if (!what.empty()) remarks += (remarks.empty() ? "" : "; ") + (start + what);
   };
   add("open to ", openness_text(disk));
-  if (const std::string socket = admin::text_at(disk, "/socket"); !socket.ends_with(".sock")) add("socket ", socket);
+  if (const std::string socket = admin::text_at(disk, "/socket"); !socket.ends_with(".sock"))
+    add("socket ", socket);
   if (!disk.at("served").as_bool()) add("", admin::text_at(disk, "/warnings"));
   return remarks;
 }
@@ -74,8 +76,8 @@ void print_table(const json::array& disks) {
   for (const json::value& disk : disks) {
     rows.push_back({admin::text_at(disk, "/name"),
                     config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
-                    admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk), device_text(disk),
-                    admin::text_at(disk, "/holder"), remarks_on(disk)});
+                    admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk),
+                    device_text(disk), admin::text_at(disk, "/holder"), remarks_on(disk)});
     std::ranges::replace(rows.back(), "", "-");
   }
   const auto width = [&rows](std::size_t column) {
@@ -114,13 +116,13 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
   admin::ask_daemon(run_dir,
-             {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))});
+                    {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))});
 }
 
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {
   config::check_name(new_name);
-  admin::ask_daemon(run_dir,
-             {"POST", path_of("disks", name) + "/rename", json::serialize(json::object{{"name", new_name}})});
+  admin::ask_daemon(run_dir, {"POST", path_of("disks", name) + "/rename",
+                              json::serialize(json::object{{"name", new_name}})});
 }
 
 void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed) {
@@ -131,8 +133,28 @@ void remove_disk(const config::RunDir& run_dir, const std::string& name, bool co
   admin::ask_daemon(run_dir, {"DELETE", path});
 }
 
+void attach_disk(const config::RunDir& run_dir, const std::string& name) {
+  const std::string answer = admin::ask_daemon(run_dir, {"POST", path_of("disks", name) + "/attach"});
+  fmt::print("{}\n", admin::text_at(admin::parse_answer(answer), "/device"));
+}
+
+void detach_disk(const config::RunDir& run_dir, const std::string& name, std::chrono::nanoseconds wait) {
+  admin::ask_daemon(run_dir, {"POST", path_of("disks", name) + "/detach"}, wait);
+}
+
+void release_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed) {
+  const std::string path = path_of("disks", name) + "/release";
+  if (!confirmed) {
+    throw UsageError(fmt::format(
+        "the holder of disk \"{}\" would lose the writes that it has cached; add --force if you mean that",
+        name));
+  }
+  admin::ask_daemon(run_dir, {"POST", path});
+}
+
 void list_disks(const config::RunDir& run_dir, bool as_json) {
-  as_json ? fmt::print("{}", admin::ask_daemon(run_dir, {"GET", "/disks"})) : print_table(fetch_disks(run_dir));
+  as_json ? fmt::print("{}", admin::ask_daemon(run_dir, {"GET", "/disks"}))
+          : print_table(fetch_disks(run_dir));
 }
 
 void set_keys(const config::RunDir& run_dir, const std::string& name,
@@ -155,8 +177,9 @@ void set_keys(const config::RunDir& run_dir, const std::string& name,
 }
 
 void reload(const config::RunDir& run_dir, bool force) {
-  print_lines(admin::parse_answer(admin::ask_daemon(run_dir, {"POST", "/reload", force ? R"({"force": true})" : ""}))
-                  .at("remarks"));
+  print_lines(
+      admin::parse_answer(admin::ask_daemon(run_dir, {"POST", "/reload", force ? R"({"force": true})" : ""}))
+          .at("remarks"));
 }
 
 }  // namespace fairdisk::cli

@@ -1,4 +1,4 @@
-# The flags behind FAIRDISK_SANITIZER and FAIRDISK_FUZZ. See docs/testing.md.
+# The flags behind FAIRDISK_SANITIZER and FAIRDISK_FUZZ. See docs/contributing.md.
 if(NOT FAIRDISK_SANITIZER)
   return()
 elseif(NOT CMAKE_CXX_COMPILER_ID STREQUAL Clang)

@@ -17,7 +17,7 @@ namespace {
 namespace fs = std::filesystem;
 
 // A daemon that was told to stop just before we started usually needs a few milliseconds.
-constexpr std::chrono::seconds kLockPatience{2};
+constexpr std::chrono::seconds kLockTimeout{2};
 constexpr std::chrono::milliseconds kRetryInterval{20};
 
 Error unusable(std::string_view action, const fs::path& path) {
@@ -49,7 +49,7 @@ void make_directory(const fs::path& path) {
 
 // A record lock is not inherited, so no front end can hold it, and the kernel can name its holder.
 void take_lock(const Fd& file, const config::RunDir& run_dir) {
-  const auto deadline = std::chrono::steady_clock::now() + kLockPatience;
+  const auto deadline = std::chrono::steady_clock::now() + kLockTimeout;
   struct flock lock{};
   lock.l_type = F_WRLCK;
   while (::fcntl(file.get(), F_SETLK, &lock) != 0) {

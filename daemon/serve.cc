@@ -1,7 +1,10 @@
 // The daemon: the one place where config, pool, engine, front ends and the admin API meet.
+#include "daemon/serve.h"
+
 #include <malloc.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
+#include <systemd/sd-daemon.h>
 
 #include <atomic>
 #include <csignal>
@@ -9,36 +12,34 @@
 #include <cstring>
 
 #include "attach/device.h"
-#include "daemon/api/routes.h"
-#include "daemon/exports/admissions.h"
-#include "daemon/exports/attachments.h"
-#include "daemon/pool/calibration.h"
-#include "daemon/serve.h"
-#include "daemon/freezer/freezer.h"
-#include "daemon/shutdown.h"
-#include "daemon/settings/manager.h"
-#include "daemon/api/metrics/exporter.h"
-#include "daemon/exports/front_ends.h"
-#include "daemon/pool/pool_setup.h"
-#include <systemd/sd-daemon.h>
-#include "daemon/run_lock.h"
-#include "daemon/exports/volume_backend.h"
 #include "core/admin/http.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
 #include "core/base/sizes.h"
 #include "core/config/values.h"
+#include "daemon/api/metrics/exporter.h"
+#include "daemon/api/routes.h"
+#include "daemon/exports/admissions.h"
+#include "daemon/exports/attachments.h"
+#include "daemon/exports/front_ends.h"
+#include "daemon/exports/volume_backend.h"
+#include "daemon/freezer/freezer.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/pool/pool_setup.h"
+#include "daemon/run_lock.h"
+#include "daemon/settings/manager.h"
 #include "daemon/settings/preflight.h"
+#include "daemon/shutdown.h"
 #include "docker/driver.h"
 
 namespace fairdisk::daemon {
 namespace {
 
 // After a signal the daemon has 5 s in all to exit, and the engine may need 3.5 of them.
-constexpr std::chrono::milliseconds kSignalPatience{350};
+constexpr std::chrono::milliseconds kSignalTimeout{350};
 
 // `fairdisk stop` lets a change that is under way come to its end.
-constexpr std::chrono::seconds kStopPatience{10};
+constexpr std::chrono::seconds kStopTimeout{10};
 
 // Each disk takes a descriptor and each connection a few, while the soft limit is often 1024.
 void raise_descriptor_limit() {
@@ -99,7 +100,7 @@ void warn_about(const Manager::State& state, const store::Pool& pool) {
 }
 
 void stop_engine(Manager& manager, engine::Engine& engine, store::Pool& pool) {
-  const bool idle = manager.stop(kStopPatience);
+  const bool idle = manager.stop(kStopTimeout);
   if (engine.stop() && idle && pool.mend()) return;
   throw Error(
       "the daemon is ending, but its last flush has failed or hangs, so writes may be lost; see its log");
@@ -119,14 +120,15 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   std::optional<VolumeBackend> backend;
   std::optional<docker::Driver> volumes;
   if (config.docker.enable) {
-    volumes.emplace(loop, backend.emplace(manager, attachments, pool.losses()), config.docker.socket, run_dir.volumes());
+    volumes.emplace(loop, backend.emplace(manager, attachments, pool.losses()), config.docker.socket,
+                    run_dir.volumes());
   }
   Shutdown shutdown(engine, manager, admissions, attachments, front_ends.fuse(), loop,
-                     {.unmount_volumes =
-                          [&] {
-                            if (volumes) volumes->unmount_all();
-                          },
-                      .stop_engine = [&] { stop_engine(manager, engine, pool); }});
+                    {.unmount_volumes =
+                         [&] {
+                           if (volumes) volumes->unmount_all();
+                         },
+                     .stop_engine = [&] { stop_engine(manager, engine, pool); }});
   Exporter exporter(loop, manager, engine, pool);
 
   admin::Routes routes = admin_routes({loop, manager, pool, engine, admissions, attachments});
@@ -141,8 +143,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
 
   sd_notify(0, "READY=1");
   loop.run();
-  const bool devices_idle = attachments.stop(kSignalPatience) && shutdown.stop(kSignalPatience);
-  const bool manager_idle = manager.stop(2 * kSignalPatience);
+  const bool devices_idle = attachments.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
+  const bool manager_idle = manager.stop(2 * kSignalTimeout);
   if (devices_idle && manager_idle) return shutdown.done();
   // A thread is still using the parts. Whatever it makes of a device, the next daemon finds.
   std::_Exit(engine.stop() && manager_idle ? EXIT_SUCCESS : EXIT_FAILURE);

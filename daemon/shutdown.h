@@ -5,10 +5,10 @@
 #include <cstdint>
 #include <functional>
 
-#include "daemon/exports/attachments.h"
 #include "core/admin/loop.h"
 #include "core/admin/routes.h"
 #include "core/admin/strands.h"
+#include "daemon/exports/attachments.h"
 
 namespace fairdisk::daemon {
 
@@ -30,7 +30,7 @@ class Shutdown {
   void add_route(admin::Routes& routes);
 
   // False if it is stuck.
-  [[nodiscard]] bool stop(std::chrono::milliseconds patience) { return strand_.stop(patience); }
+  [[nodiscard]] bool stop(std::chrono::milliseconds timeout) { return strand_.stop(timeout); }
 
   // Whether that is what ended the loop. If so, dismiss_front_ends() is still to do.
   bool done() const { return done_; }
@@ -51,8 +51,8 @@ class Shutdown {
   admin::Strands strand_;
 };
 
-// `fairdisk stop` with no daemon. One that was killed, or stopped with a signal, leaves front ends and devices
-// for the next.
+// `fairdisk stop` with no daemon. One that was killed, or stopped with a signal, leaves front ends and
+// devices for the next.
 void clear_leftovers(const config::RunDir& run_dir, Force force);
 
 // Tells the front ends that wait for an engine that none will come, at which they hang up on their clients.

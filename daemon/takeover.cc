@@ -5,11 +5,11 @@
 #include <fmt/core.h>
 
 #include "core/admin/client.h"
-#include "core/base/by_name.h"
 #include "core/admin/json.h"
-#include "daemon/run_lock.h"
+#include "core/base/by_name.h"
 #include "core/base/error.h"
 #include "core/channel/client.h"
+#include "daemon/run_lock.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -31,7 +31,7 @@ class Takeover {
       : disks_(config.disks),
         same_pool_(status.at("pool").at("uuid").as_string() == label.uuid.text()),
         same_channel_(speaks_our_channel(config.run_dir, status)),
-        patient_(config.client_patience() >= kLeastReconnect),
+        waits_long_enough_(config.client_timeout() >= kLeastReconnect),
         direct_(config.nbd.server == config::NbdServer::direct) {
     // The file may have been edited since the daemon started.
     if (const auto* server = status.if_contains("nbd_server")) direct_ = *server == "direct";
@@ -44,7 +44,7 @@ class Takeover {
     if (connections + devices == 0) return "";
     if (!same_pool_) return "the config names another pool";
     if (!same_channel_) return "its front ends speak another channel version";
-    if (!patient_) return "reconnect is too short for its clients to wait";
+    if (!waits_long_enough_) return "reconnect is too short for its clients to wait";
     if (connections <= devices) return "";  // a device keeps its disk, and is connected again
     if (!disks_.contains(disk.at("name").as_string()))
       return "the config no longer has it, or the host lacks its user or key";
@@ -60,7 +60,7 @@ class Takeover {
   ByName<config::DiskSettings> disks_;
   bool same_pool_;
   bool same_channel_;
-  bool patient_;
+  bool waits_long_enough_;
   bool direct_;
 };
 
@@ -72,7 +72,8 @@ void check_takeover(const config::Config& config, const store::Label& label) {
         "no daemon runs at {}; if run_dir has changed, put it back, or end all clients and restart",
         config.run_dir.path().native()));
   }
-  const boost::json::value status = admin::parse_answer(admin::ask_daemon(config.run_dir, {"GET", "/status"}));
+  const boost::json::value status =
+      admin::parse_answer(admin::ask_daemon(config.run_dir, {"GET", "/status"}));
   if (const auto* problem = status.at("pool").as_object().if_contains("problem");
       problem != nullptr && problem->is_string()) {
     throw Error(

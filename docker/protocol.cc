@@ -16,7 +16,7 @@ namespace json = boost::json;
 constexpr const char* kContentType = "application/vnd.docker.plugins.v1.2+json";
 
 // Podman waits 5 s.
-constexpr std::chrono::seconds kUnmountPatience{3};
+constexpr std::chrono::seconds kUnmountTimeout{3};
 
 // All that any request can say. Go sends null for what is empty.
 struct Call {
@@ -144,7 +144,7 @@ void add_changes(admin::Routes& routes, Volumes& volumes, admin::Strands& strand
              [unmount, after](const admin::Request& request, const admin::Reply& reply) {
                const auto waiting = std::make_shared<admin::Reply>(reply);
                unmount(request, [waiting](admin::Response response) { (*waiting)(std::move(response)); });
-               after(kUnmountPatience, [unanswered = std::weak_ptr(waiting)] {
+               after(kUnmountTimeout, [unanswered = std::weak_ptr(waiting)] {
                  if (const auto early = unanswered.lock())
                    (*early)({.body = json::serialize(success()), .content_type = kContentType});
                });

@@ -4,7 +4,7 @@ include(GNUInstallDirs)
 file(RELATIVE_PATH command_to_front_end ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBEXECDIR}/fairdisk)
 
 fairdisk_library(fuse
-  SOURCES control.cc launcher.cc mount_point.cc remote.cc
+  SOURCES control.cc control_connection.cc launcher.cc mount_point.cc
   PUBLIC fairdisk_base fairdisk_config)
 target_compile_definitions(fairdisk_fuse PRIVATE
   FAIRDISK_COMMAND_TO_FRONT_END="${command_to_front_end}")

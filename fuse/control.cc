@@ -18,7 +18,7 @@ namespace {
 constexpr std::uint32_t kVersion = 1;
 
 // The files can be more than a packet holds, so they come as a memfd of Records.
-struct OrderPacket {
+struct CommandPacket {
   std::uint32_t version = kVersion;
   std::uint32_t stop = 0;
   std::int64_t reconnect_ms = 0;
@@ -70,22 +70,22 @@ File to_file(Record record) {
 
 }  // namespace
 
-void send_order(int socket, const Order& order) {
+void send_command(int socket, const Command& command) {
   std::vector<Record> records;
-  records.reserve(order.files.size());
-  for (const File& file : order.files) records.push_back(to_record(file));
+  records.reserve(command.files.size());
+  for (const File& file : command.files) records.push_back(to_record(file));
   const auto bytes = std::as_bytes(std::span(records));
   const Fd table(::memfd_create("fairdisk-files", MFD_CLOEXEC));
   if (!table || ::write(table.get(), bytes.data(), bytes.size()) != std::ssize(bytes)) {
     throw SystemError("cannot list the files for the FUSE front end");
   }
-  const OrderPacket packet{
-      .stop = order.stop ? 1U : 0U, .reconnect_ms = order.reconnect.count(), .files = records.size()};
+  const CommandPacket packet{
+      .stop = command.stop ? 1U : 0U, .reconnect_ms = command.reconnect.count(), .files = records.size()};
   send_packet(socket, std::as_bytes(std::span(&packet, 1)), table.get());
 }
 
-std::optional<Order> receive_order(int socket) {
-  OrderPacket body;
+std::optional<Command> receive_command(int socket) {
+  CommandPacket body;
   const std::optional<Packet> packet = receive(socket, body);
   if (!packet) return std::nullopt;
 
@@ -94,9 +94,9 @@ std::optional<Order> receive_order(int socket) {
   if (::pread(packet->passed.get(), bytes.data(), bytes.size(), 0) != std::ssize(bytes)) {
     throw Error("the FUSE front end cannot receive the list of files; raise the limit on open files");
   }
-  Order order{.stop = body.stop != 0, .reconnect = std::chrono::milliseconds(body.reconnect_ms)};
-  for (const Record& record : records) order.files.push_back(to_file(record));
-  return order;
+  Command command{.stop = body.stop != 0, .reconnect = std::chrono::milliseconds(body.reconnect_ms)};
+  for (const Record& record : records) command.files.push_back(to_file(record));
+  return command;
 }
 
 void report_mount(int socket, const std::filesystem::path& directory) {

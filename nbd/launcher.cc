@@ -15,7 +15,7 @@
 #include "core/base/sizes.h"
 #include "core/base/tcp_listener.h"
 #include "core/base/unix_socket.h"
-#include "nbd/door.h"
+#include "nbd/acceptor.h"
 #include "nbd/send_buffer.h"
 #include "nbd/workers.h"
 
@@ -79,26 +79,26 @@ std::vector<std::string> tls_options(const Port& port) {
 class Launcher::Impl {
  public:
   void open_socket(const Export& disk) {
-    if (const auto door = sockets.find(disk.name); door != sockets.end()) {
-      door->second.set_host(host(disk.name, disk));
-      return door->second.listener().set_permissions(disk.permissions);
+    if (const auto acceptor = sockets.find(disk.name); acceptor != sockets.end()) {
+      acceptor->second.set_service(service(disk.name, disk));
+      return acceptor->second.listener().set_permissions(disk.permissions);
     }
     sockets.try_emplace(disk.name, io, disk.name, UnixListener(*disk.socket, SOCK_STREAM, disk.permissions),
-                        host(disk.name, disk));
+                        service(disk.name, disk));
   }
 
   void open_port(const Export& disk, const Port& port) {
     const std::string label = disk.name + " on TCP";
     const std::vector<std::string> options = tls_options(port);
-    const auto door = ports.find(disk.name);
-    if (door != ports.end() && door->second.listener().address() == port.address) {
-      return door->second.set_host(host(label, disk, options));
+    const auto acceptor = ports.find(disk.name);
+    if (acceptor != ports.end() && acceptor->second.listener().address() == port.address) {
+      return acceptor->second.set_service(service(label, disk, options));
     }
     // Where two disks trade ports, we hear of one of them first.
     std::erase_if(ports, [&](const auto& other) {
       return other.first == disk.name || other.second.listener().address().overlaps(port.address);
     });
-    ports.try_emplace(disk.name, io, label, TcpListener(port.address), host(label, disk, options));
+    ports.try_emplace(disk.name, io, label, TcpListener(port.address), service(label, disk, options));
   }
 
   std::vector<std::string> arguments(const Export& disk, std::vector<std::string> options) const {
@@ -110,7 +110,8 @@ class Launcher::Impl {
     return options;
   }
 
-  Host host(const std::string& label, const Export& disk, const std::vector<std::string>& options = {}) {
+  Service service(const std::string& label, const Export& disk,
+                  const std::vector<std::string>& options = {}) {
     return {.connections = [this, label] { return servers.count(label); },
             .serve =
                 [this, label, disk, options](Fd client) {
@@ -126,8 +127,8 @@ class Launcher::Impl {
   std::chrono::milliseconds reconnect;
   Programs programs;
   Servers servers{io};
-  std::map<std::string, Door<UnixListener>> sockets;
-  std::map<std::string, Door<TcpListener>> ports;
+  std::map<std::string, Acceptor<UnixListener>> sockets;
+  std::map<std::string, Acceptor<TcpListener>> ports;
 };
 
 Launcher::Launcher(asio::io_context& io, std::filesystem::path engine_socket,
@@ -138,8 +139,8 @@ Launcher::~Launcher() = default;
 
 void Launcher::check_available(const TcpAddress& address) const {
   impl_->programs.check();
-  for (const auto& [name, door] : impl_->ports) {
-    if (door.listener().address().overlaps(address)) return;
+  for (const auto& [name, acceptor] : impl_->ports) {
+    if (acceptor.listener().address().overlaps(address)) return;
   }
   const TcpListener trial(address);
 }

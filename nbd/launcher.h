@@ -6,7 +6,7 @@
 #include <optional>
 #include <string>
 
-#include "core/base/companion.h"
+#include "core/base/bundled_file.h"
 #include "core/base/permissions.h"
 #include "core/base/tcp_address.h"
 #include "core/base/uuid.h"
@@ -27,7 +27,7 @@ class Programs {
   void check() const;  // both
 
  private:
-  Companion plugin_;
+  BundledFile plugin_;
 };
 
 // A TCP port, and what a client there must have. With none of the three, no client is let in.
@@ -56,7 +56,8 @@ class Launcher {
   // Removes the sockets. The nbdkits run on with their clients, and wait for the next engine.
   ~Launcher();
 
-  // Throws an Error if a program is missing, the address is not this host's, or another program listens there.
+  // Throws an Error if a program is missing, the address is not this host's, or another program listens
+  // there.
   void check_available(const TcpAddress& address) const;
 
   // Call once the engine serves the disk, and again when its permissions or its port change. Clients that

@@ -1,5 +1,5 @@
 #!/bin/bash
-# run.sh [SUITE] [CTEST_OPTION...]: install what is missing, build, and run the tests. See docs/testing.md.
+# run.sh [SUITE] [CTEST_OPTION...]: install what is missing, build, and run the tests. See docs/contributing.md.
 # SUITE is guest (in QEMU), asan or tsan. For example, `run.sh -R config` runs one test program.
 set -euo pipefail
 cd "$(dirname "$(readlink -f "$0")")/.."

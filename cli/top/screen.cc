@@ -107,9 +107,9 @@ void Screen::draw(const std::vector<Line>& lines) const {
 }
 
 // ncurses takes up a new size within getch().
-std::vector<Key> Screen::keys(std::chrono::milliseconds patience) const {
+std::vector<Key> Screen::keys(std::chrono::milliseconds timeout) const {
   pollfd input{STDIN_FILENO, POLLIN};
-  ::poll(&input, 1, static_cast<int>(patience.count()));
+  ::poll(&input, 1, static_cast<int>(timeout.count()));
   if (told_to_end != 0 || (input.revents & ~POLLIN) != 0) return {Key::quit};
   std::vector<Key> pressed;
   for (int code = getch(); code != ERR; code = getch()) {

@@ -26,7 +26,7 @@ class Screen {
   void draw(const std::vector<Line>& lines) const;
 
   // Those pressed, after waiting that long for the first. A signal to end, or a hang-up, is Key::quit.
-  std::vector<Key> keys(std::chrono::milliseconds patience) const;
+  std::vector<Key> keys(std::chrono::milliseconds timeout) const;
 
  private:
   screen* terminal_;

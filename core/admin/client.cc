@@ -13,10 +13,10 @@ namespace fairdisk::admin {
 namespace {
 
 // Long enough for a daemon on an overloaded machine.
-constexpr std::chrono::seconds kPatience{10};
+constexpr std::chrono::seconds kTimeout{10};
 
 // A change waits for those before it, and one of them may be making a file system on a slow disk.
-constexpr std::chrono::minutes kChangePatience{5};
+constexpr std::chrono::minutes kChangeTimeout{5};
 
 constexpr std::chrono::milliseconds kBusyPause{100};
 
@@ -28,7 +28,7 @@ Response send_request(const config::RunDir& run_dir, const Request& request) {
                     run_dir.path().native()));
   }
   try {
-    return exchange(std::move(socket), request, request.method == "GET" ? kPatience : kChangePatience);
+    return exchange(std::move(socket), request, request.method == "GET" ? kTimeout : kChangeTimeout);
   } catch (const Error& error) {
     throw Error(fmt::format("the daemon at {}: {}; see its log", run_dir.path().native(), error.what()));
   }
@@ -49,8 +49,7 @@ void retry_while_busy(std::chrono::nanoseconds wait,
   }
 }
 
-std::string ask_daemon(const config::RunDir& run_dir, const Request& request,
-                       std::chrono::nanoseconds wait) {
+std::string ask_daemon(const config::RunDir& run_dir, const Request& request, std::chrono::nanoseconds wait) {
   Response response;
   retry_while_busy(wait, [&](auto) {
     response = send_request(run_dir, request);

@@ -145,7 +145,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
         socket_(server_->context.get_executor(), Protocol(), socket.release()),
         deadline_(server_->context),
         idle_(server_->idle, peer_, [this] { evict(server_->idle, "idle connections"); }),
-        held_(server_->held, peer_, [this] { evict(server_->held, "bytes in unfinished bodies and answers"); }) {}
+        held_(server_->held, peer_,
+              [this] { evict(server_->held, "bytes in unfinished bodies and answers"); }) {}
 
   void read() {
     parser_.emplace().body_limit(server_->limits.body_bytes);
@@ -237,7 +238,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   }
 
   void await_client(std::uint64_t bytes) {
-    deadline_.expires_after(server_->limits.patience);
+    deadline_.expires_after(server_->limits.timeout);
     deadline_.async_wait([self = shared_from_this()](error_code) {
       if (self->deadline_.expiry() <= std::chrono::steady_clock::now()) self->close();
     });
@@ -247,7 +248,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   void evict(const FairQuota& quota, std::string_view what) {
     server_->faults.report("dropped an HTTP connection{}: the limit is {} {}",
-                         peer_ != 0 ? fmt::format(" of process {}", peer_) : "", quota.capacity(), what);
+                           peer_ != 0 ? fmt::format(" of process {}", peer_) : "", quota.capacity(), what);
     close();
   }
 
@@ -279,10 +280,11 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits) {
   auto server = std::make_shared<Server>(loop.context(), std::move(routes), limits);
-  loop.on_connections(listener, [server](Fd socket) { std::make_shared<Connection>(std::move(socket), server)->read(); });
+  loop.on_connections(
+      listener, [server](Fd socket) { std::make_shared<Connection>(std::move(socket), server)->read(); });
 }
 
-Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience) {
+Response exchange(Fd socket, const Request& request, std::chrono::milliseconds timeout) {
   http::request<http::string_body> message(http::verb::get, request.target, kHttp11, request.body);
   message.method_string(request.method);
   message.set(http::field::host, "localhost");
@@ -301,8 +303,8 @@ Response exchange(Fd socket, const Request& request, std::chrono::milliseconds p
   send(stream, bytes_of(message), [&](error_code) {
     http::async_read(stream, buffer, parser, [&](error_code error, std::size_t) { failure = error; });
   });
-  context.run_for(patience);
-  if (!context.stopped()) throw Error(fmt::format("no answer within {} ms", patience.count()));
+  context.run_for(timeout);
+  if (!context.stopped()) throw Error(fmt::format("no answer within {} ms", timeout.count()));
   if (failure) throw Error("no answer: " + failure.message());
 
   auto& answer = parser.get();

@@ -13,7 +13,7 @@ namespace fairdisk::admin {
 
 struct Limits {
   // For a client to send a whole request, or to take a whole response. Handlers may take longer.
-  std::chrono::milliseconds patience = std::chrono::seconds(30);
+  std::chrono::milliseconds timeout = std::chrono::seconds(30);
 
   // Requests carry a few settings, never data.
   std::uint64_t body_bytes = kMiB;
@@ -35,6 +35,6 @@ struct Limits {
 void serve_http(Loop& loop, int listener, Routes routes, Limits limits = {});
 
 // Sends one request on a connected socket and waits for the answer. Throws an Error if none comes.
-Response exchange(Fd socket, const Request& request, std::chrono::milliseconds patience);
+Response exchange(Fd socket, const Request& request, std::chrono::milliseconds timeout);
 
 }  // namespace fairdisk::admin

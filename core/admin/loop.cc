@@ -177,21 +177,21 @@ void Loop::after(std::chrono::nanoseconds pause, std::function<void()> work) {
   timer->async_wait([timer, work = std::move(work)](error_code) { work(); });
 }
 
-void Loop::when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready) {
+void Loop::when_readable(Fd socket, std::chrono::milliseconds timeout, std::function<void(Fd)> ready) {
   if (is_readable(socket.get())) return ready(std::move(socket));
   const auto idle = std::make_shared<IdleSocket>(context(), state_->idle, std::move(socket));
   idle->charge.take();
-  idle->deadline.expires_after(patience);
+  idle->deadline.expires_after(timeout);
   idle->deadline.async_wait([idle](error_code error) {
     if (!error) idle->descriptor.close();
   });
   idle->descriptor.async_wait(Descriptor::wait_read,
-                                [this, idle, patience, ready = std::move(ready)](error_code error) {
-                                  idle->charge.release();
-                                  idle->deadline.cancel();
-                                  if (!error && idle->descriptor.is_open())
-                                    when_readable(Fd(idle->descriptor.release()), patience, ready);
-                                });
+                              [this, idle, timeout, ready = std::move(ready)](error_code error) {
+                                idle->charge.release();
+                                idle->deadline.cancel();
+                                if (!error && idle->descriptor.is_open())
+                                  when_readable(Fd(idle->descriptor.release()), timeout, ready);
+                              });
 }
 
 asio::io_context& Loop::context() { return state_->context; }

@@ -41,9 +41,9 @@ class Loop {
   // For any thread.
   void after(std::chrono::nanoseconds pause, std::function<void()> work);
 
-  // Hands the socket back once it has something to read, or closes it after `patience`. If too many wait,
+  // Hands the socket back once it has something to read, or closes it after `timeout`. If too many wait,
   // those of the process that has the most are closed sooner.
-  void when_readable(Fd socket, std::chrono::milliseconds patience, std::function<void(Fd)> ready);
+  void when_readable(Fd socket, std::chrono::milliseconds timeout, std::function<void(Fd)> ready);
 
   boost::asio::io_context& context();
 

@@ -6,7 +6,7 @@
 #include <algorithm>
 
 #include "core/base/error.h"
-#include "core/base/pace.h"
+#include "core/base/rate_limit.h"
 
 namespace fairdisk::channel {
 namespace {
@@ -21,7 +21,7 @@ constexpr std::uint64_t kUnit = 16 * kMiB;
 constexpr std::chrono::milliseconds kFullPause{250};
 
 // Enough to tell what some clients did wrong, and then little enough for any journal.
-constexpr Pace kLines{.burst = 20, .interval = std::chrono::seconds(10)};
+constexpr RateLimit kLines{.burst = 20, .interval = std::chrono::seconds(10)};
 
 // The directory keeps the name under which front ends of the last release look for it.
 fs::path path_of(const fs::path& engine_socket, const Uuid& disk) {
@@ -93,16 +93,18 @@ bool Quota::lock(short type, std::uint32_t unit) const {
   return ::fcntl(file_.get(), F_OFD_SETLK, &range) == 0 || errno != EAGAIN;
 }
 
-// The file's content is the state of the pace. A race for it lets a line too many through, no more.
+// The file's content is the state of the rate_limit. A race for it lets a line too many through, no more.
 Quota::LogVerdict Quota::count_log_line() const {
   const Clock::time_point now = Clock::now();
-  Pace pace = kLines;
-  if (::pread(file_.get(), &pace.paid_until, sizeof pace.paid_until, 0) < 0) return LogVerdict::allowed;
-  if (pace.delay(now) > 2 * pace.interval) pace = kLines;  // the time is of an earlier boot
-  if (pace.delay(now) > Clock::duration::zero()) return LogVerdict::dropped;
-  pace.count(now);
-  if (::pwrite(file_.get(), &pace.paid_until, sizeof pace.paid_until, 0) < 0) return LogVerdict::allowed;
-  return pace.delay(now) > Clock::duration::zero() ? LogVerdict::last : LogVerdict::allowed;
+  RateLimit rate_limit = kLines;
+  if (::pread(file_.get(), &rate_limit.paid_until, sizeof rate_limit.paid_until, 0) < 0)
+    return LogVerdict::allowed;
+  if (rate_limit.delay(now) > 2 * rate_limit.interval) rate_limit = kLines;  // the time is of an earlier boot
+  if (rate_limit.delay(now) > Clock::duration::zero()) return LogVerdict::dropped;
+  rate_limit.count(now);
+  if (::pwrite(file_.get(), &rate_limit.paid_until, sizeof rate_limit.paid_until, 0) < 0)
+    return LogVerdict::allowed;
+  return rate_limit.delay(now) > Clock::duration::zero() ? LogVerdict::last : LogVerdict::allowed;
 }
 
 }  // namespace fairdisk::channel

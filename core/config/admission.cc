@@ -25,10 +25,10 @@ std::string percent(Share share) {
   return fmt::format("{:g}%", std::round(std::max(share.count(), 0.0) * 1e8) / 1e6);
 }
 
-class Ledger {
+class ReserveTable {
  public:
-  explicit Ledger(const std::vector<SlaNode>& nodes) {
-    for (const SlaNode& node : nodes) parties_[node.name] = &node;
+  explicit ReserveTable(const std::vector<SlaNode>& nodes) {
+    for (const SlaNode& node : nodes) nodes_[node.name] = &node;
   }
 
   bool is_within(const SlaNode& node, std::string_view name) const {
@@ -55,14 +55,13 @@ class Ledger {
 
  private:
   const SlaNode* parent(const SlaNode& node) const {
-    return node.parent.empty() ? nullptr : parties_.at(node.parent);
+    return node.parent.empty() ? nullptr : nodes_.at(node.parent);
   }
 
   // The groups above, as far as the first that has a reserve. Null is the device.
   std::vector<const SlaNode*> payers_of(const SlaNode& node) const {
     std::vector<const SlaNode*> payers{parent(node)};
-    while (payers.back() != nullptr && !payers.back()->sla.reserve)
-      payers.push_back(parent(*payers.back()));
+    while (payers.back() != nullptr && !payers.back()->sla.reserve) payers.push_back(parent(*payers.back()));
     return payers;
   }
 
@@ -85,7 +84,7 @@ class Ledger {
 
   Refusal too_small(const SlaNode& group) const {
     Share within;
-    for (const auto& [name, node] : parties_) {
+    for (const auto& [name, node] : nodes_) {
       const std::vector<const SlaNode*> payers = payers_of(*node);
       if (std::ranges::count(payers, &group) > 0) within += node->sla.reserve.value_or(Share());
     }
@@ -95,18 +94,18 @@ class Ledger {
                     percent(room(&group)), percent(within))};
   }
 
-  std::map<std::string_view, const SlaNode*> parties_;
+  std::map<std::string_view, const SlaNode*> nodes_;
   std::map<const SlaNode*, Share> booked_;
 };
 
 }  // namespace
 
 std::optional<Refusal> admit(const std::vector<SlaNode>& nodes, std::string_view newcomer) {
-  Ledger ledger(nodes);
+  ReserveTable reserves(nodes);
   for (const bool late : {false, true}) {
     for (const SlaNode& node : nodes) {
-      if (!node.sla.reserve || ledger.is_within(node, newcomer) != late) continue;
-      if (auto refusal = ledger.book(node, *node.sla.reserve, newcomer)) return refusal;
+      if (!node.sla.reserve || reserves.is_within(node, newcomer) != late) continue;
+      if (auto refusal = reserves.book(node, *node.sla.reserve, newcomer)) return refusal;
     }
   }
   return std::nullopt;

@@ -118,9 +118,9 @@ struct Source {
 struct Config {
   // A client's front end waits long enough for an upgrade. A device's file system could not survive giving
   // up.
-  std::chrono::milliseconds client_patience() const { return patience(std::chrono::minutes(2)); }
-  std::chrono::milliseconds device_patience() const { return patience(kLongestWait); }
-  std::chrono::milliseconds patience(control::Duration usual) const {
+  std::chrono::milliseconds client_timeout() const { return timeout(std::chrono::minutes(2)); }
+  std::chrono::milliseconds device_timeout() const { return timeout(kLongestWait); }
+  std::chrono::milliseconds timeout(control::Duration usual) const {
     return std::chrono::ceil<std::chrono::milliseconds>(reconnect.value_or(usual));
   }
 

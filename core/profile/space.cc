@@ -106,9 +106,9 @@ Space prepare_space(Target& target, const store::Label& label) {
   return space;
 }
 
-void clean(Target& target, const Extents& dirty, Duration patience) {
+void clean(Target& target, const Extents& dirty, Duration timeout) {
   if (!target.can_trim()) return;
-  apply_to(target, Op::zero, cut(dirty, control::kLargestTrim.count() / kGranule), patience);
+  apply_to(target, Op::zero, cut(dirty, control::kLargestTrim.count() / kGranule), timeout);
 }
 
 std::uint64_t Sweep::next(std::uint64_t length) {

@@ -32,7 +32,7 @@ struct Space {
 Space prepare_space(Target& target, const store::Label& label);
 
 // Zeroes spare extents as far as the device can without writing zeros, in about this time.
-void clean(Target& target, const store::Extents& dirty, Duration patience = std::chrono::seconds(2));
+void clean(Target& target, const store::Extents& dirty, Duration timeout = std::chrono::seconds(2));
 
 // Goes through extents in order, and then starts again. Lengths are powers of two, up to a granule.
 class Sweep {

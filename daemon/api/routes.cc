@@ -2,11 +2,12 @@
 
 #include <fmt/core.h>
 
+#include <boost/json/serialize.hpp>
+
 #include "core/admin/json.h"
-#include "daemon/api/status_json.h"
 #include "core/config/set_key.h"
 #include "core/config/wording.h"
-#include <boost/json/serialize.hpp>
+#include "daemon/api/status_json.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -16,7 +17,7 @@ using admin::Request;
 using admin::Response;
 
 // How long the status waits for the pool to take up new space.
-constexpr std::chrono::seconds kGrowthPatience{1};
+constexpr std::chrono::seconds kGrowthTimeout{1};
 
 std::string text_of(std::string_view key, const json::value& value) {
   if (value.is_string()) return std::string(value.get_string());
@@ -150,10 +151,10 @@ Response change_group(const Daemon& daemon, const Request& request) {
   const config::GroupSettings& group =
       *std::ranges::find(state->config.groups, name_in(request), &config::GroupSettings::name);
   return {.body = admin::json_text(json::object{{"name", group.name},
-                                         {"parent", admin::name_or_null(group.parent)},
-                                         {"weight", group.weight},
-                                         {"settings", as_object(config::keys_of(group))},
-                                         {"warnings", warnings_on(group.name, group.sla)}})};
+                                                {"parent", admin::name_or_null(group.parent)},
+                                                {"weight", group.weight},
+                                                {"settings", as_object(config::keys_of(group))},
+                                                {"warnings", warnings_on(group.name, group.sla)}})};
 }
 
 Response reload(const Daemon& daemon, const Request& request) {
@@ -177,7 +178,7 @@ Response describe_status(const Daemon& daemon) {
 // Waits for the management strand only in the rare case that the pool has space to take up, and not for long.
 void status(const Daemon& daemon, const admin::Reply& reply) {
   if (!daemon.manager.device_has_grown()) return reply(describe_status(daemon));
-  daemon.loop.after(kGrowthPatience, [daemon, reply] { reply(describe_status(daemon)); });
+  daemon.loop.after(kGrowthTimeout, [daemon, reply] { reply(describe_status(daemon)); });
   daemon.manager.post([daemon, reply] {
     daemon.manager.grow_pool();
     reply(describe_status(daemon));
@@ -189,7 +190,9 @@ template <typename Work>
 admin::Handler on_device(const Daemon& daemon, const char* strand, Work work) {
   return [daemon, strand, work](const Request& request, const admin::Reply& reply) {
     daemon.attachments.post(name_in(request) + strand, [=] {
-      admin::answer(request, reply, [&] { return Response{.body = json::serialize(work(daemon.attachments, name_in(request)))}; });
+      admin::answer(request, reply, [&] {
+        return Response{.body = json::serialize(work(daemon.attachments, name_in(request)))};
+      });
     });
   };
 }

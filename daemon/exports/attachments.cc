@@ -3,14 +3,14 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <span>
 #include <utility>
 
-#include "volume/mounted.h"
 #include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
 #include "core/config/values.h"
-#include <span>
+#include "volume/mounted.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -116,7 +116,9 @@ Transport& Attachments::choose_transport(const std::string& name) {
     lack = *obstacle;
   }
   transports_.back()->prepare();
-  log::warn("disk {} gets a loop device, which dies if the FUSE front end does, as there is no nbd driver: {}", name, lack);
+  log::warn(
+      "disk {} gets a loop device, which dies if the FUSE front end does, as there is no nbd driver: {}",
+      name, lack);
   return *transports_.back();
 }
 
@@ -241,9 +243,9 @@ void Attachments::shut_down() {
   for (const std::string& name : records_.names()) detach(name);
 }
 
-bool Attachments::stop(std::chrono::milliseconds patience) {
+bool Attachments::stop(std::chrono::milliseconds timeout) {
   interruption_.request_stop();
-  if (strands_.stop(patience)) return true;
+  if (strands_.stop(timeout)) return true;
   log::warn("work on a device is still under way; stopping without it");
   return false;
 }

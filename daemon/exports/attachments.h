@@ -9,6 +9,7 @@
 #include <stop_token>
 #include <string>
 #include <vector>
+
 #include "core/admin/strands.h"
 #include "daemon/exports/transport.h"
 
@@ -16,8 +17,8 @@ namespace fairdisk::daemon {
 
 // The disks that are block devices on this host. They outlive the daemon, and the next one finds them.
 //
-// Work on a device may wait for its disk's own IO, so each disk has a strand for that. The calls that wait for
-// one are not for the loop's thread, nor for the management strand.
+// Work on a device may wait for its disk's own IO, so each disk has a strand for that. The calls that wait
+// for one are not for the loop's thread, nor for the management strand.
 class Attachments final : public DiskObserver {
  public:
   // Make it before the loop runs, and after the front ends.
@@ -55,7 +56,7 @@ class Attachments final : public DiskObserver {
   void grow(const ServedDisk& disk);
 
   // Cuts short whatever waits for a disk, and leaves the devices as they are. False if some work is stuck.
-  [[nodiscard]] bool stop(std::chrono::milliseconds patience);
+  [[nodiscard]] bool stop(std::chrono::milliseconds timeout);
 
   void disk_served(const ServedDisk& disk) override;
   void check_settings(const config::DiskSettings& wanted) override;

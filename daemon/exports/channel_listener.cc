@@ -16,14 +16,14 @@ namespace {
 using Kind = channel::Hello::Kind;
 
 // A front end says hello as soon as it has connected. One that was too slow connects again.
-constexpr std::chrono::seconds kHelloPatience{10};
+constexpr std::chrono::seconds kHelloTimeout{10};
 
 // Of one disk, through all front ends: twice what its socket, its port and its file let in together.
 constexpr int kMostChannels = 1024;
 
 // Opening and closing a channel take the issue thread's time. All of a disk's can come back at once after a
 // restart, but a tenant that opens its file in a loop gets a few percent of that thread.
-constexpr Pace kNewChannels{.burst = kMostChannels, .interval = std::chrono::milliseconds(5)};
+constexpr RateLimit kNewChannels{.burst = kMostChannels, .interval = std::chrono::milliseconds(5)};
 
 // Polling or closing anything else could block the issue thread, or keep the channel's own socket open.
 bool is_stream_socket(const Fd& fd) {
@@ -46,7 +46,7 @@ ChannelListener::ChannelListener(admin::Loop& loop, std::filesystem::path socket
 
 void ChannelListener::disk_served(const ServedDisk& disk) {
   const config::DiskSettings& settings = disk.settings;
-  Export& known = disks_.try_emplace(settings.name, Export{.pace = kNewChannels}).first->second;
+  Export& known = disks_.try_emplace(settings.name, Export{.rate_limit = kNewChannels}).first->second;
   known.info = {disk.uuid, settings.size, pool_.device().sector_size};
   names_[disk.uuid] = settings.name;
   channel::Quota::create(listener_.path(), disk.uuid);
@@ -59,7 +59,7 @@ void ChannelListener::disk_gone(const ServedDisk& disk) {
 }
 
 void ChannelListener::await_hello(Fd socket) {
-  loop_.when_readable(std::move(socket), kHelloPatience,
+  loop_.when_readable(std::move(socket), kHelloTimeout,
                       [this](Fd readable) { read_hello(std::move(readable)); });
 }
 
@@ -90,11 +90,11 @@ void ChannelListener::enqueue(Fd& socket, channel::Hello hello) {
   hello.kind = Kind::join;
   hello.uuid = disk.info.uuid;
 
-  const auto now = Pace::Clock::now();
+  const auto now = RateLimit::Clock::now();
   const auto pending =
       std::make_shared<Pending>(Pending{std::move(socket), std::move(hello), disk.reference});
-  loop_.after(disk.pace.delay(now), [this, pending] { connect(std::move(*pending)); });
-  disk.pace.count(now);
+  loop_.after(disk.rate_limit.delay(now), [this, pending] { connect(std::move(*pending)); });
+  disk.rate_limit.count(now);
 }
 
 // If the disk has gone meanwhile, the front end hears of that when it tries again.

@@ -5,14 +5,14 @@
 #include <memory>
 #include <string>
 
-#include "daemon/exports/admissions.h"
-#include "daemon/settings/disk_observer.h"
 #include "core/admin/loop.h"
 #include "core/base/fault_log.h"
-#include "core/base/pace.h"
+#include "core/base/rate_limit.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/hello.h"
 #include "core/engine/engine.h"
+#include "daemon/exports/admissions.h"
+#include "daemon/settings/disk_observer.h"
 
 namespace fairdisk::daemon {
 
@@ -21,7 +21,7 @@ namespace fairdisk::daemon {
 class ChannelListener final : public DiskObserver {
  public:
   ChannelListener(admin::Loop& loop, std::filesystem::path socket, engine::Engine& engine, store::Pool& pool,
-            Admissions& admissions);
+                  Admissions& admissions);
   ChannelListener(const ChannelListener&) = delete;
   ChannelListener& operator=(const ChannelListener&) = delete;
 
@@ -32,7 +32,7 @@ class ChannelListener final : public DiskObserver {
  private:
   struct Export {
     channel::DiskInfo info;
-    Pace pace;
+    RateLimit rate_limit;
     std::shared_ptr<const void> reference = std::make_shared<bool>();  // each of its channels holds a copy
     FaultLog faults{log::Level::warn};
   };

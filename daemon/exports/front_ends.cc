@@ -2,13 +2,14 @@
 
 #include <sys/stat.h>
 
+#include <algorithm>
+#include <optional>
+
 #include "core/base/log.h"
 #include "core/config/host_check.h"
 #include "daemon/exports/channel_listener.h"
 #include "nbd/direct/server.h"
 #include "nbd/launcher.h"
-#include <algorithm>
-#include <optional>
 
 namespace fairdisk::daemon {
 namespace {
@@ -74,7 +75,7 @@ class NbdkitFrontEnd final : public DiskObserver {
   NbdkitFrontEnd(admin::Loop& loop, const config::Config& config)
       : run_dir_(config.run_dir),
         has_sockets_(config.nbd.server == config::NbdServer::nbdkit),
-        launcher_(loop.context(), run_dir_.engine_socket(), config.client_patience()) {}
+        launcher_(loop.context(), run_dir_.engine_socket(), config.client_timeout()) {}
 
   bool runs_on_loop() const override { return true; }
 
@@ -102,13 +103,15 @@ class DirectFrontEnd final : public DiskObserver {
  public:
   DirectFrontEnd(admin::Loop& loop, config::RunDir run_dir, engine::Engine& engine, Admissions& admissions)
       : run_dir_(std::move(run_dir)),
-        server_(loop.context(), engine, [&admissions](const Uuid& disk, int client) { return admissions.admit(disk, client); }) {}
+        server_(loop.context(), engine,
+                [&admissions](const Uuid& disk, int client) { return admissions.admit(disk, client); }) {}
 
   bool runs_on_loop() const override { return true; }
 
   void disk_served(const ServedDisk& disk) override {
     const config::DiskSettings& settings = disk.settings;
-    server_.serve({settings.name, disk.uuid, settings.size, run_dir_.disk_socket(settings.name), settings.access.permissions()});
+    server_.serve({settings.name, disk.uuid, settings.size, run_dir_.disk_socket(settings.name),
+                   settings.access.permissions()});
   }
 
   void disk_gone(const ServedDisk& disk) override { server_.remove(disk.settings.name); }
@@ -144,15 +147,20 @@ void check_programs(const config::Config& config) {
   if (config.fuse.mount) fuse::find_front_end().path();
 }
 
-FrontEnds::FrontEnds(admin::Loop& loop, Manager& manager, engine::Engine& engine, store::Pool& pool, Admissions& admissions)
-    : fuse_(manager.state()->config.run_dir, manager.state()->config.fuse.mount, manager.state()->config.client_patience()) {
+FrontEnds::FrontEnds(admin::Loop& loop, Manager& manager, engine::Engine& engine, store::Pool& pool,
+                     Admissions& admissions)
+    : fuse_(manager.state()->config.run_dir, manager.state()->config.fuse.mount,
+            manager.state()->config.client_timeout()) {
   const auto state = manager.state();
   const config::RunDir& run_dir = state->config.run_dir;
-  const auto add = [&](std::unique_ptr<DiskObserver> part) { manager.observe(*all_.emplace_back(std::move(part))); };
+  const auto add = [&](std::unique_ptr<DiskObserver> part) {
+    manager.observe(*all_.emplace_back(std::move(part)));
+  };
 
   add(std::make_unique<ChannelListener>(loop, run_dir.engine_socket(), engine, pool, admissions));
   add(std::make_unique<SocketPaths>(run_dir));
-  if (state->config.nbd.server == config::NbdServer::direct) add(std::make_unique<DirectFrontEnd>(loop, run_dir, engine, admissions));
+  if (state->config.nbd.server == config::NbdServer::direct)
+    add(std::make_unique<DirectFrontEnd>(loop, run_dir, engine, admissions));
   add(std::make_unique<NbdkitFrontEnd>(loop, state->config));
   add(std::make_unique<FuseFrontEnd>(fuse_));
   fuse_.start();

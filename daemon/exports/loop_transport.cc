@@ -1,6 +1,7 @@
 // A loop device, on its disk's file in the FUSE mount.
 
 #include <fmt/core.h>
+
 #include "attach/loop_device.h"
 #include "daemon/exports/transport.h"
 
@@ -9,7 +10,8 @@ namespace {
 
 class LoopTransport final : public Transport {
  public:
-  LoopTransport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse) : manager_(manager), engine_(engine), fuse_(fuse) {}
+  LoopTransport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse)
+      : manager_(manager), engine_(engine), fuse_(fuse) {}
 
   const attach::Driver& driver() const override { return attach::loop_device::driver(); }
   engine::DeviceKind kind() const override { return engine::DeviceKind::loop; }
@@ -19,16 +21,21 @@ class LoopTransport final : public Transport {
     return std::nullopt;
   }
 
-  attach::Device create(const ServedDisk& disk, const std::string& tag, const std::stop_token& /*stop*/) override {
+  attach::Device create(const ServedDisk& disk, const std::string& tag,
+                        const std::stop_token& /*stop*/) override {
     const config::Access& access = disk.settings.access;
     const auto state = manager_.state();
-    fuse_.set_reconnect(state->config.device_patience());
-    const std::shared_ptr<void> restore(nullptr, [&](void*) { fuse_.set_reconnect(state->config.client_patience()); });
+    fuse_.set_reconnect(state->config.device_timeout());
+    const std::shared_ptr<void> restore(nullptr,
+                                        [&](void*) { fuse_.set_reconnect(state->config.client_timeout()); });
 
-    attach::Device device = attach::loop_device::create(fuse_.mount() / disk.settings.name, access.read_only, tag);
+    attach::Device device =
+        attach::loop_device::create(fuse_.mount() / disk.settings.name, access.read_only, tag);
     try {
-      if (engine_.unclaim(disk.uuid) <= 1 || access.read_only || access.shared == config::Sharing::write) return device;
-      throw Busy(fmt::format("the file of disk {} has just been opened by another client; close that first", disk.settings.name));
+      if (engine_.unclaim(disk.uuid) <= 1 || access.read_only || access.shared == config::Sharing::write)
+        return device;
+      throw Busy(fmt::format("the file of disk {} has just been opened by another client; close that first",
+                             disk.settings.name));
     } catch (const Error&) {
       device.release();
       throw;
@@ -43,7 +50,8 @@ class LoopTransport final : public Transport {
 
 }  // namespace
 
-std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse) {
+std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine,
+                                          fuse::Launcher& fuse) {
   return std::make_unique<LoopTransport>(manager, engine, fuse);
 }
 

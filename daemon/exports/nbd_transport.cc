@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <mutex>
+
 #include "attach/nbd_device.h"
 #include "attach/reconnector.h"
 #include "daemon/exports/transport.h"
@@ -23,7 +24,8 @@ class NbdTransport final : public Transport {
   engine::DeviceKind kind() const override { return engine::DeviceKind::nbd; }
   std::optional<std::string> prepare() override { return attach::nbd_device::load_driver(); }
 
-  attach::Device create(const ServedDisk& disk, const std::string& tag, const std::stop_token& stop) override {
+  attach::Device create(const ServedDisk& disk, const std::string& tag,
+                        const std::stop_token& stop) override {
     const attach::NbdLink link = connect(disk.settings.name, stop);
     const std::scoped_lock lock(mutex_);
     start_reconnector();
@@ -59,7 +61,8 @@ class NbdTransport final : public Transport {
     const auto state = manager_.state();
     const config::Config& config = state->config;
     return {.connection = attach::nbd_handshake(config.run_dir.disk_socket(disk), nbd::kEndlessExport, stop),
-            .patience = std::max(std::chrono::ceil<std::chrono::seconds>(config.device_patience()), std::chrono::seconds(1)),
+            .timeout = std::max(std::chrono::ceil<std::chrono::seconds>(config.device_timeout()),
+                                std::chrono::seconds(1)),
             .resend = config.nbd.server == config::NbdServer::direct ? kResendWithDirect : kResendWithNbdkit};
   }
 
@@ -71,8 +74,9 @@ class NbdTransport final : public Transport {
 
   void start_reconnector() {
     if (reconnector_) return;
-    reconnector_.emplace([this] { return live_devices(); },
-                         [this](const std::string& disk, const std::stop_token& stop) { reconnect(disk, stop); });
+    reconnector_.emplace(
+        [this] { return live_devices(); },
+        [this](const std::string& disk, const std::stop_token& stop) { reconnect(disk, stop); });
   }
 
   std::map<std::filesystem::path, std::string> live_devices() {

@@ -130,7 +130,7 @@ void thaw_recorded(const fs::path& records) {
   }
 }
 
-void guard_cgroups(const fs::path& records) {
+void thaw_at_exit(const fs::path& records) {
   ::prctl(PR_SET_NAME, "fairdisk-thaw", 0, 0, 0);
   for (const int number : {SIGTERM, SIGINT, SIGHUP, SIGPIPE}) std::signal(number, SIG_IGN);
   for (char byte = 0; ::read(STDIN_FILENO, &byte, 1) > 0;) {

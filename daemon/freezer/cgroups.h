@@ -25,7 +25,7 @@ class Freeze {
 void thaw_recorded(const std::filesystem::path& records);
 
 // The hidden command that does so once its standard input has closed.
-inline constexpr const char* kGuardianCommand = "thaw-guardian";
-void guard_cgroups(const std::filesystem::path& records);
+inline constexpr const char* kWatchdogCommand = "thaw-watchdog";
+void thaw_at_exit(const std::filesystem::path& records);
 
 }  // namespace fairdisk::daemon

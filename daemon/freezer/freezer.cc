@@ -24,10 +24,11 @@ constexpr auto kThaw = 10ms;
 // A container's cgroup appears only when it starts.
 constexpr auto kRetry = 1s;
 
-void wait_for(const engine::Doorbell& bell, Instant deadline) {
-  pollfd entry{.fd = bell.fd(), .events = POLLIN};
+void wait_for(const engine::Doorbell& doorbell, Instant deadline) {
+  pollfd entry{.fd = doorbell.fd(), .events = POLLIN};
   const auto left = std::max(std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now()), 0ms);
-  if (::poll(&entry, 1, deadline == control::kNever ? -1 : static_cast<int>(left.count())) > 0) bell.wait();
+  if (::poll(&entry, 1, deadline == control::kNever ? -1 : static_cast<int>(left.count())) > 0)
+    doorbell.wait();
 }
 
 }  // namespace
@@ -42,7 +43,7 @@ Freezer::~Freezer() {
     const std::lock_guard held(mutex_);
     stopping_ = true;
   }
-  bell_->ring();
+  doorbell_->ring();
   thread_.join();
 }
 
@@ -51,12 +52,12 @@ void Freezer::disk_served(const ServedDisk& disk) {
   const std::lock_guard held(mutex_);
   cgroups_[disk.uuid] = *disk.settings.cgroup;
   announced_.insert(*disk.settings.cgroup);
-  bell_->ring();
+  doorbell_->ring();
 }
 
 void Freezer::disk_gone(const ServedDisk& disk) {
   const std::lock_guard held(mutex_);
-  if (cgroups_.erase(disk.uuid) > 0) bell_->ring();
+  if (cgroups_.erase(disk.uuid) > 0) doorbell_->ring();
 }
 
 void Freezer::run() {
@@ -72,7 +73,7 @@ void Freezer::run() {
     follow(wanted, announced);
     Instant next = control::kNever;
     for (auto& [cgroup, tenant] : tenants_) next = std::min(next, tend(cgroup, tenant));
-    wait_for(*bell_, next);
+    wait_for(*doorbell_, next);
   }
   tenants_.clear();
 }
@@ -105,7 +106,7 @@ Instant Freezer::tend(const fs::path& cgroup, Tenant& tenant) {
 
   try {
     check_freezable(cgroup);
-    post_guardian();
+    start_watchdog();
     if (tenant.usable == false) log::info("cgroup {} can be paused now", cgroup.native());
     set_usable(tenant, true);
     if (!wished) return control::kNever;
@@ -123,9 +124,9 @@ Instant Freezer::tend(const fs::path& cgroup, Tenant& tenant) {
 
 void Freezer::set_usable(Tenant& tenant, bool usable) {
   if (std::exchange(tenant.usable, usable).value_or(false) == usable) return;
-  const engine::FreezeCallback freezer = [wishes = tenant.wishes, bell = bell_](bool pause) {
+  const engine::FreezeCallback freezer = [wishes = tenant.wishes, doorbell = doorbell_](bool pause) {
     *wishes += pause ? 1 : -1;
-    bell->ring();
+    doorbell->ring();
   };
   for (const Uuid& disk : tenant.disks) {
     try {
@@ -137,9 +138,9 @@ void Freezer::set_usable(Tenant& tenant, bool usable) {
 }
 
 // It runs our own program, which is still this version when the installed file has been replaced.
-void Freezer::post_guardian() {
-  if (guardian_ && !guardian_->wait()) return;
-  guardian_.emplace("/proc/self/exe", std::vector<std::string>{kGuardianCommand, records_.native()},
+void Freezer::start_watchdog() {
+  if (watchdog_ && !watchdog_->wait()) return;
+  watchdog_.emplace("/proc/self/exe", std::vector<std::string>{kWatchdogCommand, records_.native()},
                     Streams{.in = lifeline_.read_end.get()});
 }
 

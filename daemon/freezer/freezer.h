@@ -8,11 +8,11 @@
 #include <set>
 #include <thread>
 
-#include "daemon/freezer/cgroups.h"
-#include "daemon/settings/disk_observer.h"
 #include "core/base/process.h"
 #include "core/engine/engine.h"
 #include "core/engine/threads/threads.h"
+#include "daemon/freezer/cgroups.h"
+#include "daemon/settings/disk_observer.h"
 
 namespace fairdisk::daemon {
 
@@ -45,11 +45,12 @@ class Freezer final : public DiskObserver {
   void follow(const Cgroups& wanted, const std::set<std::filesystem::path>& announced);
   control::Instant tend(const std::filesystem::path& cgroup, Tenant& tenant);  // returns when to do so again
   void set_usable(Tenant& tenant, bool usable);
-  void post_guardian();
+  void start_watchdog();
 
   engine::Engine& engine_;
   const std::filesystem::path records_;
-  const std::shared_ptr<engine::Doorbell> bell_ = std::make_shared<engine::Doorbell>();  // the engine outlives us
+  const std::shared_ptr<engine::Doorbell> doorbell_ =
+      std::make_shared<engine::Doorbell>();  // the engine outlives us
 
   std::mutex mutex_;  // for these two
   std::map<Uuid, std::filesystem::path> cgroups_;
@@ -57,8 +58,8 @@ class Freezer final : public DiskObserver {
   bool stopping_ = false;
 
   // The thread's.
-  Pipe lifeline_;  // closes when the daemon dies, which the guardian waits for
-  std::optional<Process> guardian_;
+  Pipe lifeline_;  // closes when the daemon dies, which the watchdog waits for
+  std::optional<Process> watchdog_;
   std::map<std::filesystem::path, Tenant> tenants_;
 
   std::thread thread_;

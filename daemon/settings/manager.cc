@@ -8,15 +8,15 @@
 #include <ranges>
 #include <utility>
 
-#include "daemon/pool/calibration.h"
-#include "daemon/settings/held_disks.h"
-#include "daemon/pool/pool_setup.h"
-#include "daemon/settings/reconcile.h"
-#include "daemon/settings/reloading.h"
 #include "core/base/log.h"
 #include "core/config/host_check.h"
 #include "core/config/wording.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/pool/pool_setup.h"
+#include "daemon/settings/held_disks.h"
 #include "daemon/settings/preflight.h"
+#include "daemon/settings/reconcile.h"
+#include "daemon/settings/reloading.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -98,7 +98,8 @@ std::map<std::string, std::set<std::string>> key_sharers(const std::vector<confi
   return sharers;
 }
 
-bool have_same_keys(const std::vector<config::DiskSettings>& some, const std::vector<config::DiskSettings>& others) {
+bool have_same_keys(const std::vector<config::DiskSettings>& some,
+                    const std::vector<config::DiskSettings>& others) {
   const auto on_tcp =
       std::views::filter([](const config::DiskSettings& disk) { return disk.access.tcp.has_value(); });
   return std::ranges::equal(some | on_tcp, others | on_tcp, [](const auto& one, const auto& other) {
@@ -120,11 +121,7 @@ NotFound no_such_disk(const std::string& name) {
 }
 
 Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
-    : file_(std::move(file)),
-      pool_(pool),
-      engine_(engine),
-      loop_(loop),
-      state_(std::make_shared<State>()) {
+    : file_(std::move(file)), pool_(pool), engine_(engine), loop_(loop), state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
   held_ = attached_disks(file_.run_dir);
   unfit_ = suspect_all(pool_.label());
@@ -160,9 +157,9 @@ void Manager::post_after(std::chrono::milliseconds delay, std::function<void()> 
   loop_.after(delay, [this, task = std::move(task)] { post(task); });
 }
 
-bool Manager::stop(std::chrono::milliseconds patience) {
+bool Manager::stop(std::chrono::milliseconds timeout) {
   erasure_.stop();
-  if (strand_.stop(patience)) return true;
+  if (strand_.stop(timeout)) return true;
   log::error("a change is still under way; stopping without it");
   return false;
 }
@@ -200,7 +197,8 @@ admin::Handler Manager::handler(std::function<admin::Response(const admin::Reque
   return [this, answer = std::move(answer)](const admin::Request& request, const admin::Reply& reply) {
     post([this, answer, request, reply] {
       deferred_reply_ = std::make_shared<DeferredReply>(reply);
-      admin::answer(request, std::bind_front(&DeferredReply::answer, deferred_reply_), [&] { return answer(request); });
+      admin::answer(request, std::bind_front(&DeferredReply::answer, deferred_reply_),
+                    [&] { return answer(request); });
       deferred_reply_.reset();
     });
   };

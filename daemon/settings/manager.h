@@ -9,18 +9,18 @@
 #include <string>
 #include <vector>
 
-#include "core/base/by_name.h"
-#include "daemon/settings/disk_observer.h"
-#include "daemon/pool/erasure.h"
-#include "daemon/settings/deferred_reply.h"
-#include "daemon/settings/live_settings.h"
-#include "daemon/settings/merge.h"
-#include "daemon/settings/observers.h"
 #include "core/admin/loop.h"
 #include "core/admin/routes.h"
 #include "core/admin/strands.h"
+#include "core/base/by_name.h"
 #include "core/engine/engine.h"
 #include "core/store/pool.h"
+#include "daemon/pool/erasure.h"
+#include "daemon/settings/deferred_reply.h"
+#include "daemon/settings/disk_observer.h"
+#include "daemon/settings/live_settings.h"
+#include "daemon/settings/merge.h"
+#include "daemon/settings/observers.h"
 
 namespace fairdisk::daemon {
 
@@ -49,7 +49,7 @@ class Manager {
   void observe(DiskObserver& observer);
 
   // Before observers are destroyed. False if a task is stuck.
-  [[nodiscard]] bool stop(std::chrono::milliseconds patience);
+  [[nodiscard]] bool stop(std::chrono::milliseconds timeout);
 
   // --- On any thread. None of these waits.
 
@@ -61,7 +61,8 @@ class Manager {
   // What others have had the pool keep with a disk, served or not. Empty if there is no such disk.
   store::Attributes notes(const std::string& name) const;
 
-  // These run a task on the management strand. What it throws is logged. A delay ends only while the loop runs.
+  // These run a task on the management strand. What it throws is logged. A delay ends only while the loop
+  // runs.
   void post(std::function<void()> task) { strand_.post(kStrand, std::move(task)); }
   void post_after(std::chrono::milliseconds delay, std::function<void()> task);
 

@@ -11,7 +11,7 @@ namespace {
 // More than a job for each core of a large host, yet one tenant cannot use up our descriptors.
 constexpr std::uint32_t kMaxOpensPerDisk = 256;
 
-// Without spare descriptors we could take no orders, nor let the next daemon in.
+// Without spare descriptors we could take no commands, nor let the next daemon in.
 bool has_room(Node& node) {
   if (node.opens >= kMaxOpensPerDisk) {
     node.faults.report("disk {}: refusing to open its file, as the limit of {} are open; close some",

@@ -11,7 +11,7 @@
 namespace fairdisk::fuse {
 namespace {
 
-// Batches to serve before an order: the kernel's whole queue, yet busy tenants cannot put the order off.
+// Batches to serve before a command: the kernel's whole queue, yet busy tenants cannot put the command off.
 constexpr int kCatchUpBatches = 1024;
 
 Fd catch_ending_signals() {
@@ -52,7 +52,7 @@ void Server::handle(std::uint64_t key) {
   switch (key) {
     case kKernel: mount_.serve(); break;
     case kListener: accept(); break;
-    case kDaemon: obey(); break;
+    case kDaemon: take_command(); break;
     case kSignals: stopped_ = true; break;
     default: system_.open_files.advance(key);
   }
@@ -75,22 +75,22 @@ void Server::greet() {
   report_mount(daemon_.get(), directory_);
 }
 
-void Server::obey() {
+void Server::take_command() {
   if (pollfd entry{.fd = daemon_.get(), .events = POLLIN}; ::poll(&entry, 1, 0) <= 0) return;  // a new daemon
   catch_up();
   try {
-    const std::optional<Order> order = receive_order(daemon_.get());
-    if (order && !order->stop) return carry_out(*order);
-    stopped_ = order || !system_.open_files.any_alive();
+    const std::optional<Command> command = receive_command(daemon_.get());
+    if (command && !command->stop) return execute(*command);
+    stopped_ = command || !system_.open_files.any_alive();
     if (!stopped_) daemon_.reset();
   } catch (const Error& error) {
     report_failure(daemon_.get(), error.what());
   }
 }
 
-void Server::carry_out(const Order& order) {
-  system_.open_files.set_reconnect(order.reconnect);
-  for (const Node* node : system_.directory.replace(order.files)) mount_.announce_size(*node);
+void Server::execute(const Command& command) {
+  system_.open_files.set_reconnect(command.reconnect);
+  for (const Node* node : system_.directory.replace(command.files)) mount_.announce_size(*node);
   report_mount(daemon_.get(), directory_);
 }
 

@@ -12,7 +12,7 @@
 
 namespace fairdisk::fuse {
 
-// The front end's one thread: it waits for the kernel, the engine and the daemon's orders all at once.
+// The front end's one thread: it waits for the kernel, the engine and the daemon's commands all at once.
 class Server {
  public:
   // Mounts. `daemon` is the connection to the daemon, and must outlive the server: its hang-up tells a
@@ -28,8 +28,8 @@ class Server {
   void handle(std::uint64_t key);
   void accept();
   void greet();
-  void obey();
-  void carry_out(const Order& order);
+  void take_command();
+  void execute(const Command& command);
   void catch_up();
 
   std::filesystem::path directory_;

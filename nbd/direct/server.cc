@@ -20,13 +20,13 @@ class Server::ExportListener {
       : server_(server),
         disk_(disk),
         shared_(new SharedState{disk.name}),
-        door_(server.io_, disk.name, UnixListener(disk.socket, SOCK_STREAM, disk.permissions),
-              {.connections = [this] { return static_cast<std::size_t>(shared_.use_count() - 1); },
-               .serve = [this](Fd socket) { greet(std::move(socket)); }}) {}
+        acceptor_(server.io_, disk.name, UnixListener(disk.socket, SOCK_STREAM, disk.permissions),
+                  {.connections = [this] { return static_cast<std::size_t>(shared_.use_count() - 1); },
+                   .serve = [this](Fd socket) { greet(std::move(socket)); }}) {}
 
   void change(const Export& disk) {
     disk_ = disk;
-    door_.listener().set_permissions(disk.permissions);
+    acceptor_.listener().set_permissions(disk.permissions);
   }
 
  private:
@@ -107,7 +107,7 @@ class Server::ExportListener {
   std::shared_ptr<SharedState> shared_;
   FaultLog faults_;
   std::list<Negotiation> negotiations_;
-  Door<UnixListener> door_;
+  Acceptor<UnixListener> acceptor_;
 };
 
 Server::Server(boost::asio::io_context& io, engine::Engine& engine, Admit admit,

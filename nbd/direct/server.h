@@ -11,7 +11,7 @@
 #include "core/base/permissions.h"
 #include "core/base/uuid.h"
 #include "core/engine/admission.h"
-#include "nbd/door.h"
+#include "nbd/acceptor.h"
 
 namespace fairdisk::engine {
 class Engine;

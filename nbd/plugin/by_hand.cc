@@ -80,7 +80,7 @@ class ByHand final : public Mode {
   ByHand(const fs::path& file, bool insecure_tcp) : file_(fs::absolute(file)), insecure_tcp_(insecure_tcp) {
     const config::Config config = config::load(file);
     engine_socket_ = config.run_dir.engine_socket();
-    reconnect_ = config.client_patience();
+    reconnect_ = config.client_timeout();
   }
 
   void get_ready() override {

@@ -1,4 +1,4 @@
-// What a fuzz target defines, and what it may use. See docs/testing.md.
+// What a fuzz target defines, and what it may use. See docs/contributing.md.
 #pragma once
 
 #include <cstddef>

@@ -222,11 +222,11 @@ def test_a_flood_is_frozen_in_spells_and_never_left_so(tenant, end):
     wait_until(lambda: not tenant.frozen(), "the last thaw")
 
 
-def test_the_next_start_thaws_if_the_guardian_died_too(box, tenant):
+def test_the_next_start_thaws_if_the_watchdog_died_too(box, tenant):
     tenant.make_cgroup()
     wait_until(tenant.pausable, "the cgroup to be found")
-    guardian, = (Descendant(box, pid) for pid in children(tenant.daemon.pid))
-    guardian.signal(signal.SIGSTOP)
+    watchdog, = (Descendant(box, pid) for pid in children(tenant.daemon.pid))
+    watchdog.signal(signal.SIGSTOP)
     tenant.flood()
 
     def caught_in_a_spell():
@@ -238,8 +238,8 @@ def test_the_next_start_thaws_if_the_guardian_died_too(box, tenant):
 
     wait_until(caught_in_a_spell, "the daemon to stand still in a spell")
     tenant.daemon.kill()
-    guardian.signal(signal.SIGKILL)
-    assert guardian.ends() and tenant.frozen()
+    watchdog.signal(signal.SIGKILL)
+    assert watchdog.ends() and tenant.frozen()
     box.config({"idle": SIZE})
     tenant.daemon.start()
     assert not tenant.frozen()

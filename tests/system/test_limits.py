@@ -182,7 +182,7 @@ MOST_MEMORY -= MOST_MEMORY % (16 * MIB)
 
 
 def use_up_memory(box, daemon, but):
-    """As other front ends of disk a would: each locked byte of its ledger stands for 16 MiB."""
+    """As other front ends of disk a would: each locked byte of its quota file stands for 16 MiB."""
     ledger = open_file(box, daemon.run_dir / "ledgers" / daemon.status()["disks"][0]["uuid"])
     fcntl.lockf(ledger, fcntl.LOCK_EX | fcntl.LOCK_NB, (MOST_MEMORY - but) // (16 * MIB))
     return ledger

@@ -93,7 +93,7 @@ TEST_CASE_FIXTURE(Server, "what a handler throws becomes a JSON error") {
 }
 
 TEST_CASE("a handler may answer from another thread, later than a client may take, and holds up nobody") {
-  Server server({.patience = 500ms});
+  Server server({.timeout = 500ms});
   const Fd waiting = server.connect("GET /later HTTP/1.1\r\nConnection: close\r\n\r\n");
   const Reply reply = server.held.get_future().get();
   CHECK(server.ask({"POST", "/echo", "meanwhile"}).body == "meanwhile");
@@ -127,7 +127,7 @@ TEST_CASE_FIXTURE(Server, "what is not HTTP is refused, and the connection close
 }
 
 TEST_CASE("a client that never finishes its request is dropped") {
-  Server server({.patience = 50ms});
+  Server server({.timeout = 50ms});
   CHECK(read_until_closed(server.connect("GET /echo HT")).empty());
 }
 

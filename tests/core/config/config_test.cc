@@ -113,10 +113,10 @@ TEST_CASE("the file's run_dir comes before the environment's") {
 }
 
 TEST_CASE("clients wait two minutes and devices for good, unless reconnect is set") {
-  CHECK(with("").client_patience() == 2min);
-  CHECK(with("").device_patience() == kLongestWait);
-  CHECK(with("reconnect = '7s'").device_patience() == 7s);
-  CHECK(with("reconnect = 0").client_patience() == 0s);
+  CHECK(with("").client_timeout() == 2min);
+  CHECK(with("").device_timeout() == kLongestWait);
+  CHECK(with("reconnect = '7s'").device_timeout() == 7s);
+  CHECK(with("reconnect = 0").client_timeout() == 0s);
 }
 
 TEST_CASE("rates that the user wrote override others one by one") {

@@ -1,4 +1,4 @@
-#include "core/base/companion.h"
+#include "core/base/bundled_file.h"
 
 #include <fcntl.h>
 #include <fmt/core.h>
@@ -9,14 +9,14 @@ namespace fairdisk {
 
 namespace fs = std::filesystem;
 
-Companion::Companion(const std::string& name, const fs::path& installed) {
+BundledFile::BundledFile(const std::string& name, const fs::path& installed) {
   const fs::path home = fs::read_symlink("/proc/self/exe").parent_path();
   path_ = fs::exists(home / name) ? home / name : (home / installed / name).lexically_normal();
   file_.reset(::open(path_.c_str(), O_PATH | O_CLOEXEC));
 }
 
 // The file's own name is preferred, since `ps` shows it.
-fs::path Companion::path() const {
+fs::path BundledFile::path() const {
   if (!file_) {
     throw Error(
         fmt::format("cannot find {} beside the fairdisk command, or in {}; build or install it with that",

@@ -1,4 +1,4 @@
-#include "fuse/remote.h"
+#include "fuse/control_connection.h"
 
 #include <poll.h>
 #include <sys/socket.h>
@@ -18,7 +18,7 @@ using std::chrono::milliseconds;
 constexpr milliseconds kReportWait{10'000};
 
 // Ample for an unmount or an exit, and small beside the 5 s in which the daemon stops.
-constexpr milliseconds kPartingWait{500};
+constexpr milliseconds kHangUpWait{500};
 
 constexpr milliseconds kForever{-1};
 
@@ -32,44 +32,46 @@ bool wait_for(const Fd& socket, short events, milliseconds timeout) {
 }  // namespace
 
 // One that is leaving unmounts before it hangs up, so its place is free when this finds none.
-std::unique_ptr<Remote> Remote::adopt(const config::RunDir& run_dir) {
+std::unique_ptr<ControlConnection> ControlConnection::adopt(const config::RunDir& run_dir) {
   while (Fd socket = connect_unix(run_dir.fuse_socket(), SOCK_SEQPACKET)) {
-    auto remote = std::make_unique<Remote>(std::move(socket));
-    if (remote->await_report()) return remote;
+    auto connection = std::make_unique<ControlConnection>(std::move(socket));
+    if (connection->await_report()) return connection;
   }
   return nullptr;
 }
 
-std::unique_ptr<Remote> Remote::launch(const std::filesystem::path& program, const config::RunDir& run_dir,
-                                       const std::filesystem::path& mount) {
+std::unique_ptr<ControlConnection> ControlConnection::launch(const std::filesystem::path& program,
+                                                             const config::RunDir& run_dir,
+                                                             const std::filesystem::path& mount) {
   std::array<int, 2> ends{};
   if (::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) {
     throw SystemError("cannot make a socket for the FUSE front end");
   }
   Fd theirs(ends[1]);
-  auto remote = std::make_unique<Remote>(Fd(ends[0]));
-  remote->child_.emplace(program, std::vector{absolute(run_dir.path()).native(), absolute(mount).native()},
-                         Streams{.in = theirs.get()});
+  auto connection = std::make_unique<ControlConnection>(Fd(ends[0]));
+  connection->child_.emplace(program,
+                             std::vector{absolute(run_dir.path()).native(), absolute(mount).native()},
+                             Streams{.in = theirs.get()});
   theirs.reset();
-  if (!remote->await_report()) throw Error("the FUSE front end ended as it started; the log may say why");
-  return remote;
+  if (!connection->await_report()) throw Error("the FUSE front end ended as it started; the log may say why");
+  return connection;
 }
 
-Remote::~Remote() {
+ControlConnection::~ControlConnection() {
   if (!child_) return;
-  const std::optional<ExitStatus> status = child_->wait(parted_ ? milliseconds{} : kPartingWait);
+  const std::optional<ExitStatus> status = child_->wait(hung_up_ ? milliseconds{} : kHangUpWait);
   if (status && status->signal != 0) log::warn("the FUSE front end {}", status->text());
   child_->release();
 }
 
-bool Remote::tell(const Order& order) {
-  send_order(socket_.get(), order);
+bool ControlConnection::call(const Command& command) {
+  send_command(socket_.get(), command);
   return await_report();
 }
 
-bool Remote::await_report() {
+bool ControlConnection::await_report() {
   if (!wait_for(socket_, POLLIN, kReportWait)) {
-    part();  // or its late report would pass for the next one
+    hang_up();  // or its late report would pass for the next one
     throw Error("the FUSE front end does not answer; if it stays so, kill it, and another will be started");
   }
   const std::optional<std::filesystem::path> directory = receive_report(socket_.get());
@@ -77,13 +79,13 @@ bool Remote::await_report() {
   return directory.has_value();
 }
 
-void Remote::part() {
-  parted_ = true;
+void ControlConnection::hang_up() {
+  hung_up_ = true;
   ::shutdown(socket_.get(), SHUT_WR);
-  wait_for(socket_, 0, kPartingWait);
+  wait_for(socket_, 0, kHangUpWait);
   ::shutdown(socket_.get(), SHUT_RDWR);
 }
 
-void Remote::await_end() const { wait_for(socket_, 0, kForever); }
+void ControlConnection::await_end() const { wait_for(socket_, 0, kForever); }
 
 }  // namespace fairdisk::fuse

@@ -6,7 +6,7 @@
 namespace fairdisk {
 
 // Allows `burst` events at once, and from then on one in each `interval`.
-struct Pace {
+struct RateLimit {
   using Clock = std::chrono::steady_clock;
 
   // How long the next event has to wait; zero if it need not.

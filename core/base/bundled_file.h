@@ -9,10 +9,10 @@ namespace fairdisk {
 
 // A file that belongs to this build of fairdisk, such as its nbdkit plugin. It is held open, so that a daemon
 // that runs on after an upgrade still starts front ends of its own version.
-class Companion {
+class BundledFile {
  public:
   // Looks beside the running command, as in a build, and in `installed`, which is relative to that.
-  Companion(const std::string& name, const std::filesystem::path& installed);
+  BundledFile(const std::string& name, const std::filesystem::path& installed);
 
   // For a child of this process. Throws an Error that says what to install, if the file was not found.
   std::filesystem::path path() const;
