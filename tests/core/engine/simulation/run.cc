@@ -92,7 +92,7 @@ class Run {
   // As the management thread does. Its flushes race with the engine's, and either may be told of a loss.
   void keep_changing_pool(const Scope& life) {
     timeline_.after(timeline_.up_to(30ms), life, [this, &life] {
-      timeline_.run_exclusively([this, &life] {
+      timeline_.run_exclusively(life, [this, &life] {
         try {
           daemon_->pool().apply({.profile = store::Attributes{{"change", std::to_string(++changes_)}}});
         } catch (const Error& error) {

@@ -12,7 +12,7 @@ class SimulatedRuntime::SimulatedWorker final : public Worker {
   void start() override {
     state_ = State::working;
     timeline_.after(timeline_.wake_up(), scope_,
-                    [this] { uses_pool_ ? timeline_.run_exclusively([this] { work(); }) : work(); });
+                    [this] { uses_pool_ ? timeline_.run_exclusively(scope_, [this] { work(); }) : work(); });
   }
 
  private:

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <utility>
+
 namespace fairdisk::engine::simulation {
 namespace {
 
@@ -33,12 +35,14 @@ bool Timeline::run_for(Duration span) {
   return run_until("time to pass", [&over] { return over; });
 }
 
-void Timeline::run_exclusively(Event task) {
-  exclusive_.push_back(std::move(task));
-  if (exclusive_.size() > 1) return;
-  for (; !exclusive_.empty(); exclusive_.pop_front()) {
-    if (!interrupted_) exclusive_.front()();
+// Those that waited become events again. Otherwise two that keep coming would never let the run go on.
+void Timeline::run_exclusively(const Scope& scope, const Event& task) {
+  if (std::exchange(in_exclusive_task_, true)) {
+    return waiting_tasks_.push_back({scope.alive, [this, &scope, task] { run_exclusively(scope, task); }});
   }
+  task();
+  in_exclusive_task_ = false;
+  for (Scoped& waiting : std::exchange(waiting_tasks_, {})) events_.emplace(now_, std::move(waiting));
 }
 
 void Timeline::note(std::uint64_t fact) {

@@ -1,11 +1,11 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <functional>
 #include <map>
 #include <memory>
 #include <stdexcept>
+#include <vector>
 
 #include "core/control/units.h"
 #include "core/sim/random.h"
@@ -54,7 +54,7 @@ class Timeline {
   bool run_for(Duration span);
 
   // Runs `task` once the last such task has returned. They may hold the pool's lock while they block.
-  void run_exclusively(Event task);
+  void run_exclusively(const Scope& scope, const Event& task);
 
   // From an interruption to resume(), no event runs, and so all that blocks returns.
   void interrupt() { interrupted_ = true; }
@@ -74,7 +74,8 @@ class Timeline {
   sim::Random random_;
   Instant now_{1h};
   std::multimap<Instant, Scoped> events_;
-  std::deque<Event> exclusive_;
+  bool in_exclusive_task_ = false;
+  std::vector<Scoped> waiting_tasks_;
   bool interrupted_ = false;
   std::uint64_t trace_ = 0;
 };
