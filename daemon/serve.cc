@@ -143,8 +143,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
 
   sd_notify(0, "READY=1");
   loop.run();
+  const bool manager_idle = manager.stop(2 * kSignalTimeout);  // which work on a device may be waiting for
   const bool devices_idle = attachments.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
-  const bool manager_idle = manager.stop(2 * kSignalTimeout);
   if (devices_idle && manager_idle) return shutdown.done();
   // A thread is still using the parts. Whatever it makes of a device, the next daemon finds.
   std::_Exit(engine.stop() && manager_idle ? EXIT_SUCCESS : EXIT_FAILURE);

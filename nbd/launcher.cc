@@ -88,6 +88,7 @@ class Launcher::Impl {
   }
 
   void open_port(const Export& disk, const Port& port) {
+    programs.check();
     const std::string label = disk.name + " on TCP";
     const std::vector<std::string> options = tls_options(port);
     const auto acceptor = ports.find(disk.name);

@@ -1,24 +1,30 @@
 #include "core/admin/strands.h"
 
 #include <algorithm>
+#include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
 #include <boost/asio/strand.hpp>
 #include <list>
 #include <map>
 #include <mutex>
+
 #include "core/base/error.h"
 #include "core/base/log.h"
-#include <boost/asio/executor_work_guard.hpp>
 
 namespace fairdisk::admin {
 
 void await_task(std::future<void> task, const std::atomic<bool>& ended) {
+  constexpr const char* kStopping = "the daemon is stopping; try again once it has been started";
   constexpr std::chrono::milliseconds kPollInterval{20};  // little of the 5 s that the daemon has to exit
   while (task.wait_for(kPollInterval) != std::future_status::ready) {
-    if (ended) throw Error("the daemon is stopping; try again once it has been started");
+    if (ended) throw Error(kStopping);
   }
-  task.get();
+  try {
+    task.get();
+  } catch (const std::future_error&) {
+    throw Error(kStopping);  // it was dropped
+  }
 }
 
 struct Strands::State {
@@ -27,6 +33,7 @@ struct Strands::State {
   boost::asio::io_context context;
   boost::asio::executor_work_guard<boost::asio::io_context::executor_type> work{context.get_executor()};
   std::atomic<bool> stopped = false;
+  std::atomic<bool> given_up = false;  // on the tasks that still run
   std::mutex mutex;
   std::map<std::string, std::weak_ptr<Strand>> strands;  // their tasks own them
   std::list<std::future<void>> threads;
@@ -63,10 +70,10 @@ void Strands::post(const std::string& key, std::function<void()> task) {
 }
 
 void Strands::call(const std::string& key, std::function<void()> task) {
-  const auto packaged = std::make_shared<std::packaged_task<void()>>(std::move(task));
+  auto packaged = std::make_shared<std::packaged_task<void()>>(std::move(task));
   std::future<void> done = packaged->get_future();
-  post(key, [packaged] { (*packaged)(); });
-  await_task(std::move(done), state_->stopped);
+  post(key, [packaged = std::move(packaged)] { (*packaged)(); });
+  await_task(std::move(done), state_->given_up);
 }
 
 bool Strands::stop(std::chrono::milliseconds timeout) {
@@ -75,9 +82,10 @@ bool Strands::stop(std::chrono::milliseconds timeout) {
     const std::scoped_lock lock(state_->mutex);
     state_->stopped = true;
   }
-  return std::ranges::all_of(state_->threads, [deadline](const std::future<void>& thread) {
+  state_->given_up = !std::ranges::all_of(state_->threads, [deadline](const std::future<void>& thread) {
     return thread.wait_until(deadline) == std::future_status::ready;
   });
+  return !state_->given_up;
 }
 
 }  // namespace fairdisk::admin

@@ -22,8 +22,8 @@ class Strands {
 
   void post(const std::string& key, std::function<void()> task);  // what it throws is logged
 
-  // Waits for the task, and passes on what it throws. After stop() it throws Error, though the task may still
-  // be running, so that must own what it uses.
+  // Waits for the task, and passes on what it throws. It throws Error if stop() drops the task, or gives up
+  // on it while it runs, so the task must own what it uses.
   void call(const std::string& key, std::function<void()> task);
 
   // Drops the tasks that wait, and any later ones. False if one still runs after `timeout`.

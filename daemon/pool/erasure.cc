@@ -20,11 +20,15 @@ void Erasure::stop() {
 
 void Erasure::step() try {
   const auto erase = [this](store::Extent extent) { return engine_.erase(extent); };
-  while (!stopped_ && pool_.unerased_bytes() > 0) pool_.erase_some(erase);
+  while (!stopped_ && !resting_ && pool_.unerased_bytes() > 0) pool_.erase_some(erase);
 } catch (const std::exception& error) {
   if (stopped_) return;
   log::error("cannot erase freed space, and will try again: {}", error.what());
-  loop_.after(kRetryPause, [this] { wake(); });
+  resting_ = true;
+  loop_.after(kRetryPause, [this] {
+    resting_ = false;
+    wake();
+  });
 }
 
 }  // namespace fairdisk::daemon

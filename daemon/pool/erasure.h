@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+
 #include "core/admin/loop.h"
 #include "core/admin/strands.h"
 #include "core/engine/engine.h"
@@ -12,7 +13,8 @@ namespace fairdisk::daemon {
 // stopping the engine cuts short.
 class Erasure {
  public:
-  Erasure(store::Pool& pool, engine::Engine& engine, admin::Loop& loop) : pool_(pool), engine_(engine), loop_(loop) {}
+  Erasure(store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
+      : pool_(pool), engine_(engine), loop_(loop) {}
 
   void wake();  // the pool may have such space
   void stop();
@@ -23,6 +25,7 @@ class Erasure {
   store::Pool& pool_;
   engine::Engine& engine_;
   admin::Loop& loop_;
+  std::atomic<bool> resting_ = false;  // after a failure
   std::atomic<bool> stopped_ = false;
   admin::Strands strand_;
 };

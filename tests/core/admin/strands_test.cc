@@ -1,8 +1,9 @@
 #include "core/admin/strands.h"
 
+#include <latch>
+
 #include "core/base/error.h"
 #include "tests/core/admin/running_loop.h"
-#include <latch>
 
 namespace fairdisk::admin {
 namespace {
@@ -48,6 +49,21 @@ TEST_CASE("stopping tells of a task that is stuck, and drops those behind it") {
   release.set_value();
   CHECK(tasks.stop(30s));
   CHECK_FALSE(ran);
+}
+
+TEST_CASE("a call whose task is running at a stop gets that task's result") {
+  std::latch begun(1);
+  Strands strands;
+  auto call = std::async(std::launch::async, [&] {
+    strands.call("key", [&] {
+      begun.count_down();
+      std::this_thread::sleep_for(100ms);
+      throw Busy("in use");
+    });
+  });
+  begun.wait();
+  CHECK(strands.stop(30s));
+  CHECK_THROWS_AS(call.get(), Busy);
 }
 
 TEST_CASE_FIXTURE(RunningLoop,
