@@ -6,7 +6,7 @@ import shutil
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import FrameType
 
@@ -27,14 +27,19 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 def main() -> int:
     options = parse_options()
+    return in_scratch(options.directory, lambda files, sockets: _run(
+        options, Daemon(options.program, sockets, options.toml), files))
+
+
+def in_scratch(directory: Path, work: Callable[[Path, Path], None]) -> int:
+    """Gives `work` a directory for files and one for sockets, and returns the exit status."""
     for number in STOP_SIGNALS:
         signal.signal(number, _leave)
     try:
-        _check_needs(options)
         # Sockets need a short path, and so do not go beside the file.
-        with (tempfile.TemporaryDirectory(prefix="fairdisk-bench-", dir=options.directory) as files,
+        with (tempfile.TemporaryDirectory(prefix="fairdisk-bench-", dir=directory.resolve()) as files,
               tempfile.TemporaryDirectory(prefix="fairdisk-bench-") as sockets):
-            _run(options, Daemon(options.program, Path(sockets), options.toml), Path(files))
+            work(Path(files), Path(sockets))
     except (Failure, OSError) as failure:
         print(f"{sys.argv[0]}: {failure}", file=sys.stderr)
         return 1
@@ -67,6 +72,7 @@ def _run(options: Options, daemon: Daemon, files: Path) -> None:
         if not options.json:
             print(text, flush=True)
 
+    _check_needs(options)
     show(f"{report.machine()}. Medians of {options.rounds} rounds of {options.seconds} s.\n"
          "CPU is that of all the server's processes, for each request. IO is direct unless it is marked.")
     loads = {}

@@ -49,6 +49,10 @@ class Pool:
         regions = self._read_regions()
         self._regions = [regions[name] for name in sizes]
 
+    @property
+    def lone_region(self) -> Region:
+        return self._regions[0]
+
     def regions(self, load: Load) -> Sequence[Region]:
         return self._regions[:1] if load.tenants == 1 else self._regions[1:1 + load.tenants]
 

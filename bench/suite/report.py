@@ -18,13 +18,13 @@ def machine() -> str:
     return f"{cores} cores of {model[1] if model else platform.machine()}, Linux {platform.release()}"
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def table(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
                      for row in rows)
 
 
-def _figure(value: float | None, form: str) -> str:
+def figure(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
@@ -39,14 +39,14 @@ def load_table(load: Load, rounds: Rounds, servers: Mapping[str, Server]) -> str
     for name, samples in rounds.items():
         summary = summarise(samples)
         rows.append([name, f"{summary.iops:,.0f}", f"{summary.iops * load.block_bytes / MIB:,.0f}",
-                     f"{summary.spread:.0%}", f"{summary.latency_us:,.0f}", _figure(summary.cpu_us, ",.1f"),
-                     *(_figure(value, ".2f") for value in _ratios(rounds, servers[name]).values()),
+                     f"{summary.spread:.0%}", f"{summary.latency_us:,.0f}", figure(summary.cpu_us, ",.1f"),
+                     *(figure(value, ".2f") for value in _ratios(rounds, servers[name]).values()),
                      "page cache" if servers[name].page_cache else ""])
-    return f"{load.name}: {load.title}\n{_table(rows)}"
+    return f"{load.name}: {load.title}\n{table(rows)}"
 
 
 def goal_table(verdicts: Sequence[Verdict]) -> str:
-    return _table([["Goals", "measured", "goal", ""], *(
+    return table([["Goals", "measured", "goal", ""], *(
         [v.what, f"{v.measured:.2f}", f"{'<=' if v.at_most else '>='} {v.goal:.2f}",
          "met" if v.met else "MISSED"] for v in verdicts)])
 

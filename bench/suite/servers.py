@@ -67,7 +67,7 @@ def _bare(_pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
 
 
 @contextlib.contextmanager
-def _peer(command: Command, pool: Pool) -> Iterator[int]:
+def started_peer(command: Command, pool: Pool) -> Iterator[int]:
     """Each of them writes peer.pid once it is ready."""
     ready = pool.daemon.directory / "peer.pid"
     for leftover in (ready, pool.daemon.directory / "peer.sock"):
@@ -80,28 +80,34 @@ def _peer(command: Command, pool: Pool) -> Iterator[int]:
 @contextlib.contextmanager
 def _qemu_nbd(pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
     socket = pool.daemon.directory / "peer.sock"
-    with _peer(["qemu-nbd", "--format=raw", "--cache=none", "--aio=io_uring", "--persistent", "--shared=0",
-                "--pid-file=peer.pid", f"--socket={socket}", Pool.LINK], pool) as pid:
+    with started_peer(["qemu-nbd", "--format=raw", "--cache=none", "--aio=io_uring", "--persistent", "--shared=0",
+                       "--pid-file=peer.pid", f"--socket={socket}", Pool.LINK], pool) as pid:
         yield Service(pid, [_over_nbd(socket.name, r.offset, r.size) for r in regions])
 
 
 @contextlib.contextmanager
 def _nbdkit_file(pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
     pool.cache(regions)
-    with _peer(["nbdkit", "--foreground", "--pidfile=peer.pid", "--unix=peer.sock", "file", Pool.LINK],
-               pool) as pid:
+    with started_peer(["nbdkit", "--foreground", "--pidfile=peer.pid", "--unix=peer.sock", "file", Pool.LINK],
+                      pool) as pid:
         yield Service(pid, [_over_nbd("peer.sock", r.offset, r.size) for r in regions])
     pool.uncache()
 
 
 @contextlib.contextmanager
-def _qemu_fuse(pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
+def qemu_fuse_export(pool: Pool) -> Iterator[tuple[Path, int]]:
     export = pool.daemon.directory / "export"
     export.touch()
     command = ["qemu-storage-daemon", "--pidfile=peer.pid",
                f"--blockdev=driver=file,node-name=pool,filename={Pool.LINK},cache.direct=on,aio=io_uring",
                f"--export=type=fuse,id=export,node-name=pool,mountpoint={export.name},writable=on"]
-    with _unmounting(export), _peer(command, pool) as pid:
+    with _unmounting(export), started_peer(command, pool) as pid:
+        yield export, pid
+
+
+@contextlib.contextmanager
+def _qemu_fuse(pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
+    with qemu_fuse_export(pool) as (export, pid):
         yield Service(pid, [_on_file("libaio", export.name, r.offset, r.size) for r in regions])
 
 

@@ -1,0 +1,9 @@
+#!/usr/bin/python3
+"""Measures programs on ext4 over each kind of attached device, beside a plain one. See docs/performance.md."""
+
+import sys
+
+from suite.volumes import main
+
+if __name__ == "__main__":
+    sys.exit(main())
