@@ -50,7 +50,7 @@ void ThreadFlushQueue::completed(int result) {
 }
 
 void ThreadFlushQueue::settle(DiskState& disk) const {
-  if (disk.writing > 0 || disk.written_in >= settled_below_) return;
+  if (disk.writing > 0 || needs_flush(disk)) return;
   disk.unlink();
   disk.record->unflushed = 0;
 }

@@ -26,6 +26,7 @@ class FlushQueue : protected CompletionHandler {
  protected:
   virtual void begin() = 0;
   void tell(int result);
+  void join(CompletionHandler& waiter) { current_.push_back(&waiter); }  // the flush under way
 
   const Send send_;
 
@@ -51,6 +52,14 @@ class ThreadFlushQueue final : public FlushQueue {
   // Around a command's changes to the device. One that has failed, or is durable, needs no flush.
   void begin_writing(DiskState& disk);
   void end_writing(DiskState& disk, bool needs_flush);
+
+  // Whether the disk has writes that have ended, and that no flush has covered yet.
+  bool needs_flush(const DiskState& disk) const { return disk.written_in >= settled_below_; }
+
+  // As request(), but the flush under way will do if it began after the last of those.
+  void request_for(const DiskState& disk, CompletionHandler& waiter) {
+    settled_below_ < round_&& disk.written_in < round_ ? join(waiter) : request(waiter);
+  }
 
  private:
   void begin() override;

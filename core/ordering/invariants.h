@@ -2,7 +2,9 @@
 //
 // 1. Changes to one sector take turns, in order of arrival, if one of them is a read-modify-write or has lost
 //    its client. So no write puts back stale bytes, and an old one never lands on a newer one. (WriteOrder)
-// 2. Whoever asks for a flush gets the result of one that begins afterwards. (FlushQueue)
+// 2. Whoever asks for a flush gets the result of one that began after the last of its disk's writes had
+// ended.
+//    If that one is over, there is no need for another. (FlushQueue)
 // 3. A disk is marked as unflushed from before a change reaches the device until a flush has covered that.
 //    (ThreadFlushQueue)
 // 4. Linux reports a lost write once, to whichever flush or FUA write comes first. So each failure counts
@@ -11,8 +13,8 @@
 //    it has ended. (FlushesInFlight, DeviceFlushQueue, PoolFlush)
 // 6. A connection whose disk has had a loss since it began is promised nothing more. FUA fails like a flush,
 //    as a journal's commit record must not stand while what it commits may be gone. (LossCursor)
-// 7. A failure that did not count against a disk is not that disk's, so its flush is tried again.
-// (LossCursor)
+// 7. A failure that did not count against a disk found nothing of it to lose, so its flush has succeeded.
+//    (LossCursor)
 #pragma once
 
 #include "core/ordering/loss_record.h"

@@ -65,17 +65,20 @@ def test_errors_reach_their_own_client_are_counted_and_end(box, modeldisk, path,
         assert errors_of_all_kinds(sick) == [told] * 6
         assert errors_of_all_kinds(sound) == [0] * 6
         sound.flush()
+    modeldisk.command("fail 0")
+    sick.write(0, PAGE)
     modeldisk.command("fail 1")
     assert error_of(sick.flush) == EIO
 
     modeldisk.command("fail 0")
+    sick = connect(box, daemon, path, names[0])
     assert errors_of_all_kinds(sick) == [0] * 6
     sick.flush()
     assert [disk_status(daemon, name)["total"]["errors"] for name in names] == [31, 0]
     assert daemon.status()["faults"]["errors"] >= 31
     assert "\nfaults    errors " in manage(box, "status").stdout
     assert f"for disk {names[0]} at its offset 0: Input/output error" in daemon.log()
-    assert daemon.log().count("\n") - lines <= 3
+    assert daemon.log().count("\n") - lines <= 4
 
 
 @on_every_path
@@ -157,6 +160,7 @@ def test_a_stall_only_delays_and_leaves_the_daemon_in_reach(box):
     threads = ThreadPoolExecutor(20)
     for own, modeldisk, daemon, path in sites:
         reader, writer, flusher = (connect(own, daemon, path, name) for name in "aab")
+        flusher.write(0, PAGE)
         modeldisk.command("hold 1")
         waiting += [threads.submit(reader.read, 0, 4096), threads.submit(writer.write, 0, PAGE),
                     threads.submit(flusher.flush), threads.submit(manage, own, "set", "a", "weight=7")]

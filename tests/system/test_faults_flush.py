@@ -61,7 +61,8 @@ class Scene:
 def test_those_who_had_writes_to_lose_keep_failing_and_nobody_else(box, path, threads, names, block_device):
     scene = Scene(box, path, threads, names, block_device)
     scene.modeldisk.command(ONE_FLUSH_FAILS)
-    assert error_of(scene.neighbour.flush) == 0  # though it was this one that got the report
+    assert error_of(scene.neighbour.flush) == 0
+    assert error_of(scene.connect("a").flush) == EIO
     scene.check_loss()
     assert scene.daemon.status()["faults"]["failed_flushes"] == 1
     assert scene.daemon.log().count("disk a may have lost writes") == 1
@@ -104,9 +105,9 @@ def test_a_dead_engines_writes_are_safe_once_the_next_one_serves(box):
     scene.restart()
     scene.neighbour.write(0, b"lost")
     scene.modeldisk.command(ONE_FLUSH_FAILS)
+    assert error_of(scene.neighbour.flush) == EIO
     scene.writer.flush()
     assert scene.writer.read(0, 4) == b"lost"
-    assert error_of(scene.neighbour.flush) == EIO
 
 
 @on_lasting_paths
@@ -182,10 +183,11 @@ def test_zeros_that_a_failed_flush_has_cost_the_scrubber_are_written_again(box):
     modeldisk.command("volatile 1", "slowdown 5")
     daemon = box.serve({"a": {"size": "18MiB"}}, device=device)
     client = connect(box, daemon, "nbdkit", "a")
+    client.write(17 * MIB, b"something to flush")
     writes = modeldisk.counter("writes")
     wait_until(lambda: modeldisk.counter("writes") >= writes + 2, "the scrubber to get going")
     modeldisk.command(ONE_FLUSH_FAILS, "slowdown 0.2")
-    client.flush()
+    assert error_of(client.flush) == EIO
     modeldisk.command("slowdown 0.01")
     wait_until(lambda: daemon.status()["disks"][0]["unscrubbed_bytes"] == 0, "the scrub to end")
     assert client.read(0, 18 * MIB).count(OLD_DATA) == 0

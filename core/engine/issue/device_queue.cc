@@ -87,7 +87,7 @@ void DeviceQueue::send(Transfer& transfer) {
   const Operation& operation = transfer.operation();
   if (operation.op == Op::flush) {
     transfer.trip = 0;
-    return flushes_.request(transfer);
+    return flushes_.request_for(operation.target->flushes, transfer);
   }
   const store::Location at = operation.target->extents.locate(transfer.position());
   transfer.trip = std::min(at.length, transfer.piece.length.count() - transfer.done);

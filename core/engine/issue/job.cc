@@ -23,7 +23,6 @@ void Job::begin(const Arrival& arrival, control::Duration may_wait) {
   since = began_ = context_.now;
   max_wait = may_wait;
   error = 0;
-  flush_retries_ = 0;
   stage_ = Stage::queued;
   ++target->queued;
 
@@ -43,7 +42,7 @@ bool Job::try_to_start() {
 
 void Job::start() {
   const engine::Command& asked = arrival_.command;
-  if (asked.modifies() && check_durability(0) != 0) return end(EIO);
+  if (asked.modifies() && asked.fua && !connection_.losses().may_promise()) return end(check_durability(0));
   progress_ = Progress(asked, context_.device.capabilities());
 
   const std::uint64_t sector = context_.device.capabilities().sector_size;
@@ -66,6 +65,7 @@ void Job::proceed() {
   if (error != 0) return end(error);
   for (;; progress_.advance(step_)) {
     step_ = progress_.next(context_.device.capabilities(), target->scrub);
+    if (step_.kind == Kind::flush && !needs_flush()) continue;
     if (step_.kind != Kind::blank) break;
     if (arrival_.command.op != Op::read) continue;
     std::memset(tenant_data(step_.offset), 0, step_.length);
@@ -74,6 +74,12 @@ void Job::proceed() {
   if (step_.kind == Kind::done && !(uncounted_ && *target->capped)) return end(0);
   if (abandoned_) return end(ECANCELED);
   take_step();
+}
+
+// The flush of a zero or trim with FUA is also for that command's own changes.
+bool Job::needs_flush() {
+  stop_writing(true);
+  return context_.flushes.needs_flush(target->flushes);
 }
 
 // A command that needs no IO, such as a read of unscrubbed space, would slip past its caps. So it reads a
@@ -148,19 +154,14 @@ void Job::issued(const control::Piece& piece) {
 void Job::finished() {
   if (step_.kind == Kind::done) return end(error);  // it was only charged
   if (step_.kind == Kind::scrub) context_.scrubber.release(*this);
-  if (flush_failed_for_another_disk() && flush_retries_ == 0) return retry_flush();
+  if (flush_failed_for_another_disk()) error = 0;
   if (error == EOPNOTSUPP) return retry_step();  // the device turns out to have no fast zeroing
   if (error == 0) progress_.advance(step_);
   proceed();
 }
 
 bool Job::flush_failed_for_another_disk() const {
-  return arrival_.command.op == Op::flush && connection_.losses().is_anothers_failure(error);
-}
-
-void Job::retry_flush() {
-  ++flush_retries_;
-  retry_step();
+  return step_.kind == Kind::flush && error != ECANCELED && connection_.losses().is_anothers_failure(error);
 }
 
 void Job::retry_step() {
@@ -183,8 +184,7 @@ int Job::check_durability(int outcome) {
   const engine::Command& asked = arrival_.command;
   const bool promises = asked.op == Op::flush || (asked.fua && asked.modifies());
   if (outcome != 0 || !promises) return outcome;
-  if (connection_.losses().may_promise())
-    return stage_ == Stage::in_flight && context_.pool_file.fault() != nullptr ? EIO : 0;
+  if (connection_.losses().may_promise()) return context_.pool_file.fault() != nullptr ? EIO : 0;
   context_.loss_log.report(context_.now,
                            "disk {} may have lost writes in a failed flush; its clients from before that "
                            "cannot flush until they connect anew",

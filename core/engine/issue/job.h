@@ -37,13 +37,13 @@ class Job : private Operation, private ordering::WriteOrder::Claim, private Scru
 
  private:
   void start();
+  bool needs_flush();
   void take_step();
   void charge_caps();
   void send(control::Op kind, std::byte* buffer, bool durable = false);
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
   bool flush_failed_for_another_disk() const;
-  void retry_flush();
   void retry_step();
   void stop_writing(bool needs_flush);
   int check_durability(int outcome);
@@ -69,7 +69,6 @@ class Job : private Operation, private ordering::WriteOrder::Claim, private Scru
   bool abandoned_ = false;
   bool uncounted_ = false;  // caps have yet to see the command
   bool writing_ = false;    // as the flush queue has been told
-  int flush_retries_ = 0;
 };
 
 // What all jobs work with.

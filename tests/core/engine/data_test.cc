@@ -110,7 +110,7 @@ TEST_CASE("after a failed flush, connections that had writes to lose fail theirs
   REQUIRE(writer->write(filled(4096, 1), 0, false) == 0);
 
   rig.break_flushes(true);
-  CHECK(neighbour->flush() == EIO);
+  CHECK(neighbour->flush() == 0);
   CHECK(neighbour->zero(0, 4096, true) == EIO);
   rig.break_flushes(false);
 
@@ -146,13 +146,18 @@ TEST_CASE("a flush waits for another disk's FUA write, which may have lost its d
   }
 }
 
-TEST_CASE("a failed flush leaves alone the disks that had nothing to lose") {
+TEST_CASE("a disk with nothing unflushed sends the device no flush, and another's failure leaves it alone") {
   Rig rig;
   const auto client = rig.connect("a");
+  const auto neighbour = rig.connect("b");
   REQUIRE(client->write(filled(4096, 1), 0, false) == 0);
   REQUIRE(client->flush() == 0);
+  REQUIRE(client->write(filled(4096, 2), 0, true) == 0);
+  REQUIRE(neighbour->write(filled(4096, 1), 0, false) == 0);
   rig.break_flushes(true);
-  CHECK(client->flush() == EIO);
+  CHECK(client->flush() == 0);
+  CHECK(rig.engine().statistics().faults.failed_flushes == 0);
+  CHECK(neighbour->flush() == EIO);
   rig.break_flushes(false);
   CHECK(client->flush() == 0);
 }
