@@ -32,6 +32,8 @@ class ScrubMap {
   // A dirty granule, going round the disk from the last that was found.
   std::optional<std::uint64_t> next_dirty();
 
+  void search_from(std::uint64_t granule) { cursor_ = granule; }
+
   // The bytes from `offset` on, up to `limit`, that are all clean or all not.
   struct Run {
     bool clean;

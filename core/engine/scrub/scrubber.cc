@@ -51,12 +51,20 @@ bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) 
   if (background_.target == &disk && background_.granule() == granule) device_.cancel(background_);
   if (disk.scrub.state(granule) == State::dirty) {
     disk.scrub.set(granule, State::claimed);
+    run_ahead_of(disk, granule);
     return true;
   }
   waiter.disk_ = &disk;
   waiter.granule_ = granule;
   waiters_.push_back(waiter);
   return false;
+}
+
+// A file that grows will soon want the granules after this one.
+void Scrubber::run_ahead_of(Disk& disk, std::uint64_t granule) {
+  disk.scrub.search_from(granule + 1);
+  std::ranges::rotate(disks_, std::ranges::find(disks_, &disk));
+  early_batch_ = 2;
 }
 
 void Scrubber::release(const Operation& zeroing) {
@@ -86,7 +94,8 @@ void Scrubber::proceed() {
   if (zeroed_.empty() || !persister_->idle()) return;
 
   const bool background_goes_on = !background_.done() && zeroed_.front().disk == background_.target;
-  if (background_goes_on && waiters_.empty() && zeroed_.size() < kBatch) return;
+  if (background_goes_on && waiters_.empty() && zeroed_.size() < std::min(early_batch_, kBatch)) return;
+  early_batch_ = std::min(2 * early_batch_, kBatch);
   batch_.swap(zeroed_);
   persister_->start();
 }

@@ -67,6 +67,7 @@ class Scrubber {
     Scrubber& scrubber;
   };
 
+  void run_ahead_of(Disk& disk, std::uint64_t granule);
   void zero_in_background();
   void rest();
   void persist();
@@ -80,6 +81,7 @@ class Scrubber {
   Background background_{*this};
   control::Instant resting_until_;
   control::Duration last_rest_{};
+  std::size_t early_batch_ = SIZE_MAX / 2;  // batches start small ahead of a writer, who would otherwise wait for one
 
   using Hook = boost::intrusive::member_hook<Waiter, decltype(Waiter::hook_), &Waiter::hook_>;
   boost::intrusive::list<Waiter, Hook, boost::intrusive::constant_time_size<false>> waiters_;
