@@ -86,12 +86,14 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
   ring_.enter(Duration::zero());
   const Instant began = runtime_.read_clock();
   Duration spent{};
+  Duration longest_absence{};
   while (!ring_.has_completions() && spent < SpinPolicy::kLongest) {
     std::this_thread::yield();
     ring_.enter(Duration::zero());
-    spent = runtime_.read_clock() - began;
+    const Duration before = std::exchange(spent, runtime_.read_clock() - began);
+    longest_absence = std::max(longest_absence, spent - before);
   }
-  spin_.note(spent);
+  spin_.note(spent, longest_absence);
   if (!ring_.has_completions()) ring_.enter(timeout ? std::optional(*timeout - spent) : std::nullopt);
 }
 

@@ -15,11 +15,11 @@ Spins one_at_a_time(SpinPolicy& policy, int requests, bool device_is_slow) {
   for (int request = 0; request < requests; ++request) {
     if (policy.should_spin(0)) {
       ++spins.for_client;
-      policy.note(SpinPolicy::kLongest / 4);
+      policy.note(SpinPolicy::kLongest / 4, {});
     }
     if (policy.should_spin(1)) {
       ++spins.for_device;
-      policy.note(device_is_slow ? SpinPolicy::kLongest : SpinPolicy::kLongest / 2);
+      policy.note(device_is_slow ? SpinPolicy::kLongest : SpinPolicy::kLongest / 2, {});
     }
   }
   return spins;
@@ -42,10 +42,26 @@ TEST_CASE("on a host that takes the core away, under one wait in a thousand is a
   for (std::size_t wait = 0; wait < 100'000; ++wait) {
     if (!policy.should_spin(wait % 2)) continue;
     ++spins;
-    policy.note(std::chrono::milliseconds(3));
+    policy.note(std::chrono::milliseconds(3), std::chrono::milliseconds(3));
   }
   CHECK(spins > 1);
   CHECK(spins < 100);
+}
+
+TEST_CASE("a client's own work on our core does not end the spinning, and that of others does") {
+  const auto spins_if_lost_at = [](std::size_t at_device) {
+    constexpr std::chrono::microseconds kWork{100};
+    SpinPolicy policy;
+    int spins = 0;
+    for (std::size_t wait = 0; wait < 100'000; ++wait) {
+      if (!policy.should_spin(wait % 2)) continue;
+      const bool checkpoint = ++spins % 1000 == 0;
+      policy.note(kWork, checkpoint ? 100 * kWork : wait % 2 == at_device ? kWork : kWork / 100);
+    }
+    return spins;
+  };
+  CHECK(spins_if_lost_at(0) > 99'000);
+  CHECK(spins_if_lost_at(1) < 100);
 }
 
 TEST_CASE("a deep queue that runs empty now and then is never spun for") {
