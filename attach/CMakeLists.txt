@@ -1,5 +1,5 @@
 fairdisk_library(attach
-  SOURCES device.cc loop_device.cc mount_table.cc nbd_device.cc nbd_handshake.cc netlink.cc
-          reconnector.cc records.cc sysfs.cc users.cc
+  SOURCES device.cc helper.cc keeper.cc loop_device.cc mount_table.cc nbd_device.cc netlink.cc
+          reconnector.cc records.cc sysfs.cc ublk_device.cc users.cc
   PUBLIC fairdisk_base
-  PRIVATE fairdisk_nbd_protocol PkgConfig::genl PkgConfig::mount)
+  PRIVATE PkgConfig::genl PkgConfig::mount PkgConfig::uring)

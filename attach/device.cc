@@ -16,6 +16,7 @@
 #include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/tool.h"
+#include "attach/ublk_device.h"
 
 namespace fairdisk::attach {
 namespace {
@@ -34,7 +35,8 @@ bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
   return !mounts.empty();
 }
 
-std::array<const Driver*, 2> drivers() { return {&nbd_device::driver(), &loop_device::driver()}; }
+// The last would take any loop device for its own.
+std::array<const Driver*, 4> drivers() { return {&ublk_device::driver(), &nbd_device::driver(), &loop_device::driver(), &loop_device::file_driver()}; }
 
 }  // namespace
 
@@ -140,10 +142,14 @@ std::vector<TaggedDevice> tagged_devices(const std::optional<fs::path>& files) {
 
 // Linux 5.15 brought diskseq, and nbd's backend a little earlier.
 void check_kernel() {
+  if (const auto lack = kernel_older_than("5.15")) throw Error(*lack);
+}
+
+std::optional<std::string> kernel_older_than(const char* release) {
   utsname system{};
   ::uname(&system);
-  if (::strverscmp(system.release, "5.15") >= 0) return;
-  throw Error(fmt::format("this is Linux {}, and fairdisk needs 5.15 or newer", system.release));
+  if (::strverscmp(system.release, release) >= 0) return std::nullopt;
+  return fmt::format("this is Linux {}, and fairdisk needs {} or newer", system.release, release);
 }
 
 }  // namespace fairdisk::attach

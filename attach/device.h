@@ -71,4 +71,7 @@ std::vector<TaggedDevice> tagged_devices(const std::optional<std::filesystem::pa
 // Throws Error if the kernel is too old to tell one use of a device from the next.
 void check_kernel();
 
+// Says so, if it is.
+std::optional<std::string> kernel_older_than(const char* release);
+
 }  // namespace fairdisk::attach

@@ -10,6 +10,9 @@
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 #include "core/base/fd.h"
+#include "attach/helper.h"
+#include "core/base/tool.h"
+#include "core/base/text.h"
 
 namespace fairdisk::attach::loop_device {
 namespace {
@@ -41,15 +44,22 @@ std::uint64_t fresh_size(const fs::path& file) {
   return status.stx_size;
 }
 
-class LoopDriver final : public Driver {
+constexpr std::string_view kTagPrefix = "fairdisk:";
+
+std::optional<Tag> tag_in_path(const fs::path& device) {
+  const fs::path file = attribute(device, "loop/backing_file").value_or("");
+  const std::string directory = file.parent_path().filename();
+  if (!directory.starts_with(kTagPrefix)) return std::nullopt;
+  return Tag{file.filename(), directory.substr(kTagPrefix.size())};
+}
+
+class FileDriver : public Driver {
  public:
-  const char* name() const override { return "loop"; }
+  const char* name() const override { return "loop-file"; }
 
   // The path of the backing file would not do: it changes when the file's mount is replaced after a crash.
   std::optional<std::string> identity(const Path& device) const override {
-    if (!has_backend(device)) return std::nullopt;
-    return fmt::format("{}:{}", first_line("/proc/sys/kernel/random/boot_id").value_or(""),
-                       attribute(device, "diskseq").value_or(""));
+    return has_backend(device) ? std::optional(sequence_of(device)) : std::nullopt;
   }
 
   bool has_backend(const Path& device) const override { return attribute(device, "loop/dio").has_value(); }
@@ -68,9 +78,7 @@ class LoopDriver final : public Driver {
     if (!eventually([&] { return fresh_size(file) >= size; })) {
       throw Error(fmt::format("{} has not grown; see the daemon's log", file.native()));
     }
-    if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) {
-      throw SystemError("cannot resize " + device.native());
-    }
+    set_capacity(device);
   }
 
   void release(const Path& device) const override {
@@ -80,14 +88,51 @@ class LoopDriver final : public Driver {
   }
 };
 
+class LoopDriver final : public FileDriver {
+ public:
+  const char* name() const override { return "loop"; }
+
+  std::optional<std::string> identity(const Path& device) const override {
+    return tag_in_path(device) ? FileDriver::identity(device) : std::nullopt;
+  }
+  std::optional<Tag> tag(const Path& device, const std::set<Path>& /*fuse_mounts*/) const override { return tag_in_path(device); }
+
+  void resize(const Path& device, std::uint64_t /*size*/) const override {
+    run_own_command({kDeviceHelperCommand, "set-capacity", device}, {});
+  }
+};
+
 }  // namespace
+
+const Driver& file_driver() {
+  static const FileDriver only;
+  return only;
+}
 
 const Driver& driver() {
   static const LoopDriver only;
   return only;
 }
 
-Device create(const fs::path& file, bool read_only, const std::string& tag) {
+Device create_on_file(const fs::path& file, bool read_only, const std::string& tag) {
+  return {file_driver(), configure(file, read_only, tag)};
+}
+
+// The run directory is there for people who list the loop devices.
+fs::path file_for(const fs::path& run_dir, const Tag& tag) {
+  const fs::path shown = printable(fs::weakly_canonical(run_dir).native());
+  return shown.relative_path() / (std::string(kTagPrefix) + tag.text) / tag.disk;
+}
+
+Device create(int root, const fs::path& file, bool read_only, const std::stop_token& stop) {
+  return {driver(), run_own_command({kDeviceHelperCommand, "loop", "/proc/self/fd/0" / file, read_only ? "ro" : "rw"}, stop, root)};
+}
+
+void set_capacity(const fs::path& device) {
+  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) throw SystemError("cannot resize " + device.native());
+}
+
+fs::path configure(const fs::path& file, bool read_only, const std::string& tag) {
   const Fd control = open_file("/dev/loop-control", O_RDWR);
   const Fd backing = open_file(file, (read_only ? O_RDONLY : O_RDWR) | O_DIRECT);
   fresh_size(file);
@@ -108,7 +153,7 @@ Device create(const fs::path& file, bool read_only, const std::string& tag) {
     throw Error(fmt::format("this kernel has no direct IO for a loop device on {}; install its nbd module",
                             file.native()));
   }
-  return {driver(), *device};
+  return *device;
 }
 
 }  // namespace fairdisk::attach::loop_device

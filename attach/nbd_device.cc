@@ -14,6 +14,7 @@
 #include "core/base/error.h"
 #include "core/base/tool.h"
 #include "core/base/uuid.h"
+#include "attach/helper.h"
 
 namespace fairdisk::attach::nbd_device {
 namespace {
@@ -21,9 +22,6 @@ namespace {
 namespace fs = std::filesystem;
 
 using netlink::check;
-
-// The driver's own period for a request's timer.
-constexpr std::chrono::seconds kDefaultResend{30};
 
 // One command to the driver.
 class Command {
@@ -48,7 +46,7 @@ class Command {
 
   void put_link(const NbdLink& link) {
     put(NBD_ATTR_DEAD_CONN_TIMEOUT, static_cast<std::uint64_t>(link.timeout.count()));
-    const Fd& socket = link.connection.socket;
+    const Fd& socket = link.socket;
     nlattr* list = nla_nest_start(message_.get(), NBD_ATTR_SOCKETS);
     nlattr* item = nla_nest_start(message_.get(), NBD_SOCK_ITEM);
     check(nla_put_u32(message_.get(), NBD_SOCK_FD, static_cast<std::uint32_t>(socket.get())), what_);
@@ -76,13 +74,16 @@ class Command {
   std::unique_ptr<nl_msg, decltype(&nlmsg_free)> message_{nlmsg_alloc(), nlmsg_free};
 };
 
-// A request that a dead link took with it is sent again only when its timer runs out. NBD_ATTR_TIMEOUT would
-// shorten that too, but also make the driver drop a link that is merely slow. Where /sys is read-only, the
-// pause is longer, and that is all.
-void set_resend(const fs::path& device, std::chrono::milliseconds period) {
-  constexpr std::string_view kName = "queue/io_timeout";
-  const std::string wanted = std::to_string(period.count());
-  if (attribute(device, kName) != wanted) try_to_set_attribute(device, kName, wanted);
+// A request that a dead link took with it is sent again only when its timer runs out, and the kernel logs each that
+// has waited so long. NBD_ATTR_TIMEOUT would shorten that too, but also make the driver drop a link that is merely
+// slow. Large requests cost less for each byte, and a scheduler would only hide them from the controller.
+void tune(const fs::path& device) {
+  run_own_command({kDeviceHelperCommand, "set", device, "io_timeout", "2000", "max_sectors_kb", "1024", "read_ahead_kb", "1024", "scheduler", "none"}, {});
+}
+
+// Back to the driver's own, which would otherwise not hold for the device's next user.
+void untune(const fs::path& device) {
+  run_own_command({kDeviceHelperCommand, "set", device, "io_timeout", "30000", "max_sectors_kb", "128", "read_ahead_kb", "128", "scheduler", "mq-deadline"}, {});
 }
 
 // A device's identity is its label: "fairdisk:DISK:UUID:TAG". The udev rule reads the disk's name from it,
@@ -118,7 +119,7 @@ class NbdDriver final : public Driver {
     Command command(NBD_CMD_DISCONNECT, "disconnect " + device.native());
     command.put_device(device);
     command.send();
-    set_resend(device, kDefaultResend);  // it would hold for the device's next user
+    untune(device);
   }
 };
 
@@ -143,13 +144,13 @@ Device create(const NbdLink& link, std::uint64_t size, const Tag& tag) {
   Command command(NBD_CMD_CONNECT, "set up a device");
   command.put(NBD_ATTR_SIZE_BYTES, size);
   command.put(NBD_ATTR_BLOCK_SIZE_BYTES, kBlockSize);
-  command.put(NBD_ATTR_SERVER_FLAGS, link.connection.flags);
+  command.put(NBD_ATTR_SERVER_FLAGS, link.flags);
   command.put(NBD_ATTR_BACKEND_IDENTIFIER,
               fmt::format("fairdisk:{}:{}:{}", tag.disk, Uuid::random().text(), tag.text));
   command.put_link(link);
   const fs::path device = command.send();
   if (device.empty()) throw Error("the kernel's nbd driver did not say which device it set up; see dmesg");
-  set_resend(device, link.resend);
+  tune(device);
   return {driver(), device};
 }
 
@@ -159,7 +160,6 @@ void offer(const Device& device, const NbdLink& link) {
   command.put(NBD_ATTR_BACKEND_IDENTIFIER, device.identity());
   command.put_link(link);
   command.send();
-  set_resend(device.path(), link.resend);
 }
 
 }  // namespace fairdisk::attach::nbd_device

@@ -8,15 +8,15 @@
 #include <string>
 
 #include "attach/device.h"
-#include "attach/nbd_handshake.h"
+#include "core/base/fd.h"
 
 namespace fairdisk::attach {
 
 // A connection for a device, and what the device is to do when that dies.
 struct NbdLink {
-  NbdConnection connection;
+  Fd socket;                // ready for requests
+  std::uint16_t flags = 0;  // the server's transmission flags
   std::chrono::seconds timeout{};  // how long a new request waits for the next link, before it fails
-  std::chrono::seconds resend{};   // how old an unanswered request is when it is sent again on that
 };
 
 }  // namespace fairdisk::attach

@@ -26,7 +26,7 @@ namespace {
 namespace fs = std::filesystem;
 using std::chrono::milliseconds;
 
-// Between tries. It doubles, since each try may start a process.
+// Between tries. It doubles while they fail.
 constexpr milliseconds kFirstPause{50};
 constexpr milliseconds kLongestPause{2000};
 constexpr milliseconds kForever{-1};
@@ -117,7 +117,7 @@ class Reconnector::Impl {
   bool try_to_reconnect(const std::string& disk, const std::stop_token& stop) {
     if (stop.stop_requested()) return false;
     try {
-      reconnect_(disk, stop);
+      reconnect_(disk);
     } catch (const Error& error) {
       if (!stop.stop_requested() && failing_.insert(disk).second) {
         log::error("disk {}: cannot connect its device, and will keep trying: {}", disk, error.what());

@@ -18,7 +18,7 @@ class Reconnector {
  public:
   // Both are called on that thread. `reconnect` is called again for as long as it throws.
   using Devices = std::function<std::map<std::filesystem::path, std::string>()>;  // with their disks' names
-  using Reconnect = std::function<void(const std::string& disk, const std::stop_token& stop)>;
+  using Reconnect = std::function<void(const std::string& disk)>;
 
   // Throws Error if the kernel has no nbd driver.
   Reconnector(Devices devices, Reconnect reconnect);

@@ -30,6 +30,7 @@ class Records {
   // Not that of an earlier disk of the same name.
   std::optional<Device> device_of(const std::string& name, const Uuid& disk) const;
 
+  std::string owner() const;  // with which our tags start
   std::string tag_for(const Uuid& disk, std::uint32_t losses) const;
   void recover(const std::optional<std::filesystem::path>& files);  // see tagged_devices()
   void keep(const std::string& name, const Record& record);
@@ -37,7 +38,6 @@ class Records {
 
  private:
   std::vector<std::string> files() const;
-  std::string owner() const;
 
   std::filesystem::path directory_;
 };

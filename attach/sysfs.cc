@@ -20,6 +20,10 @@ void try_to_set_attribute(const std::filesystem::path& device, std::string_view 
   std::ofstream("/sys/block" / device.filename() / name) << value;
 }
 
+std::string sequence_of(const std::filesystem::path& device) {
+  return first_line("/proc/sys/kernel/random/boot_id").value_or("") + ':' + attribute(device, "diskseq").value_or("");
+}
+
 std::uint64_t size_of(const std::filesystem::path& device) {
   constexpr std::uint64_t kSysfsUnit = 512;  // whatever the device's block size
   return std::stoull(attribute(device, "size").value_or("0")) * kSysfsUnit;

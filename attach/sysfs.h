@@ -20,6 +20,9 @@ std::optional<std::string> attribute(const std::filesystem::path& device, std::s
 
 void try_to_set_attribute(const std::filesystem::path& device, std::string_view name, std::string_view value);
 
+// Differs for each time that any device is set up.
+std::string sequence_of(const std::filesystem::path& device);
+
 std::uint64_t size_of(const std::filesystem::path& device);
 
 }  // namespace fairdisk::attach

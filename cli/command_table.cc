@@ -13,6 +13,8 @@
 #include "daemon/serve.h"
 #include "daemon/unit_generator.h"
 #include "volume/helper.h"
+#include "attach/helper.h"
+#include "attach/keeper.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -251,6 +253,13 @@ void add_helpers(CLI::App& app, Arguments& arguments) {
 
   CLI::App* helper = app.add_subcommand(volume::kHelperCommand)->group("")->prefix_command();
   helper->callback([helper] { volume::run_helper(helper->remaining()); });
+
+  CLI::App* device_helper = app.add_subcommand(attach::kDeviceHelperCommand)->group("")->prefix_command();
+  device_helper->callback([device_helper] { attach::run_device_helper(device_helper->remaining()); });
+
+  CLI::App* keeper = app.add_subcommand(attach::kKeeperCommand)->group("");
+  keeper->add_option("SOCKET", arguments.name)->required();
+  keeper->callback([&] { attach::run_keeper(arguments.name); });
 
   CLI::App* generator = app.add_subcommand("generate-units")->group("");
   generator->add_option("CONFIG", arguments.config)->required();

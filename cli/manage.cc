@@ -71,23 +71,23 @@ std::string remarks_on(const json::value& disk) {
 }
 
 void print_table(const json::array& disks) {
-  using Cells = std::array<std::string, 8>;
-  std::vector<Cells> rows{{"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "HOLDER", "NOTES"}};
+  using Cells = std::array<std::string, 9>;
+  std::vector<Cells> rows{{"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "TRANSPORT", "HOLDER", "NOTES"}};
   for (const json::value& disk : disks) {
     rows.push_back({admin::text_at(disk, "/name"),
                     config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
                     admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk),
-                    device_text(disk), admin::text_at(disk, "/holder"), remarks_on(disk)});
+                    device_text(disk), admin::text_at(disk, "/transport"), admin::text_at(disk, "/holder"), remarks_on(disk)});
     std::ranges::replace(rows.back(), "", "-");
   }
   const auto width = [&rows](std::size_t column) {
     return std::ranges::max(rows, {}, [column](const Cells& row) { return row[column].size(); })[column]
         .size();
   };
-  const std::array widths{width(0), width(3), width(5), width(6)};
+  const std::array widths{width(0), width(3), width(5), width(7)};
   for (const Cells& row : rows) {
-    fmt::print("{:<{}}  {:>10}  {:>6}  {:<{}}  {:<8}  {:<{}}  {:<{}}  {}\n", row[0], widths[0], row[1],
-               row[2], row[3], widths[1], row[4], row[5], widths[2], row[6], widths[3], row[7]);
+    fmt::print("{:<{}}  {:>10}  {:>6}  {:<{}}  {:<8}  {:<{}}  {:<9}  {:<{}}  {}\n", row[0], widths[0], row[1],
+               row[2], row[3], widths[1], row[4], row[5], widths[2], row[6], row[7], widths[3], row[8]);
   }
 }
 

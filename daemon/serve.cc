@@ -179,7 +179,10 @@ void serve(const std::filesystem::path& config_file) {
   const bool shutdown = accept_until_stopped(loop, config, *pool, engine, manager);
 
   const bool flushed = engine.stop();
-  if (shutdown) dismiss_front_ends(config.run_dir);
+  if (shutdown) {
+    dismiss_keepers(config.run_dir);
+    dismiss_front_ends(config.run_dir);
+  }
   if (!flushed) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool
   if (!pool->mend()) throw Error("cannot take back a failed change; the next start may find it made");
   log::info("stopped");

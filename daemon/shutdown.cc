@@ -142,6 +142,7 @@ void clear_leftovers(const config::RunDir& run_dir, Force force) {
         "with --force");
   }
   fuse::stop_front_end(run_dir);
+  dismiss_keepers(run_dir);
   dismiss_front_ends(run_dir);
 }
 

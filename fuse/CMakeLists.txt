@@ -9,6 +9,8 @@ fairdisk_library(fuse
 target_compile_definitions(fairdisk_fuse PRIVATE
   FAIRDISK_COMMAND_TO_FRONT_END="${command_to_front_end}")
 
+fairdisk_library(fuse_device SOURCES device_mount.cc device_source.cc PUBLIC fairdisk_engine)
+
 add_executable(fairdisk-fuse
   front_end/directory.cc front_end/main.cc front_end/mount.cc front_end/open_file.cc front_end/open_files.cc
   front_end/operations.cc front_end/server.cc)

@@ -33,11 +33,11 @@ endif()
 
 # The direct server's parsers, which need no socket and no engine.
 fairdisk_library(nbd_protocol
-  SOURCES direct/arena.cc direct/handshake.cc direct/receive_buffer.cc direct/export_info.cc direct/transmission.cc
+  SOURCES direct/handshake.cc direct/receive_buffer.cc direct/export_info.cc direct/transmission.cc
   PUBLIC fairdisk_base fairdisk_control)
 
 fairdisk_library(nbd
-  SOURCES launcher.cc programs.cc watch.cc direct/server.cc direct/socket_source.cc direct/waits.cc
+  SOURCES launcher.cc programs.cc watch.cc direct/server.cc direct/socket_source.cc direct/kernel_link.cc
   PUBLIC fairdisk_base
   PRIVATE fairdisk_engine fairdisk_nbd_protocol)
 target_compile_definitions(fairdisk_nbd PRIVATE

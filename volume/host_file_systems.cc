@@ -15,10 +15,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-// Still this version when the installed file has been replaced.
-constexpr const char* kOwnProgram = "/proc/self/exe";
-constexpr std::string_view kComplaint = "fairdisk: ";  // starts its error messages
-
 // One process's directory in /proc for each mount namespace.
 std::vector<fs::path> namespaces() {
   std::set<fs::path> seen;
@@ -34,19 +30,8 @@ std::vector<fs::path> namespaces() {
 
 }  // namespace
 
-// Passes on the helper's own complaint, without the words about how it exited.
-std::string HostFileSystems::run_helper(std::vector<std::string> words) const try {
-  words.insert(words.begin(), kHelperCommand);
-  return run_tool(kOwnProgram, words, stop_);
-} catch (const Error& error) {
-  const std::string message = error.what();
-  const std::size_t start = message.find(kComplaint);
-  if (start == std::string::npos) throw;
-  throw Error(message.substr(start + kComplaint.size()));
-}
-
 Contents HostFileSystems::probe(const Path& device) {
-  const std::string answer = run_helper({"probe", device});
+  const std::string answer = run_own_command({kHelperCommand, "probe", device}, stop_);
   return {static_cast<Contents::Kind>(answer.at(0) - '0'), answer.substr(1)};
 }
 
@@ -67,12 +52,12 @@ void HostFileSystems::check(const Path& device, const std::string& type) {
 }
 
 void HostFileSystems::mount(const Path& device, const Path& target, const MountOptions& options) {
-  run_helper({"mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner});
+  run_own_command({kHelperCommand, "mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner}, stop_);
 }
 
 void HostFileSystems::grow(const Path& device) { grow_file_system(device, stop_); }
 
-void HostFileSystems::unmount(const Path& target) { run_helper({"unmount", target}); }
+void HostFileSystems::unmount(const Path& target) { run_own_command({kHelperCommand, "unmount", target}, stop_); }
 
 std::set<fs::path> HostFileSystems::mount_points() const {
   std::set<Path> targets;

@@ -27,8 +27,6 @@ class HostFileSystems final : public FileSystems {
   bool in_container(const Path& target) const override;
 
  private:
-  std::string run_helper(std::vector<std::string> words) const;
-
   std::stop_token stop_;
 };
 

@@ -80,7 +80,9 @@ BLOCK_DEVICES = {device.name: device for device in [
     PLAIN,
     BlockDevice("default", partial(_ours, None), "loop"),
     BlockDevice("loop", partial(_ours, "loop"), "loop", rival="qemu-fuse"),
+    BlockDevice("loop-file", partial(_ours, "loop-file"), "loop", rival="qemu-fuse"),
     BlockDevice("qemu-fuse", _qemu_fuse, "loop", damages=True),  # ext4 on QEMU 7.2's has failed its checksums
+    BlockDevice("ublk", partial(_ours, "ublk"), "ublk_drv", rival="qemu-nbd"),
     BlockDevice("nbd", partial(_ours, "nbd"), "nbd", rival="qemu-nbd"),
     BlockDevice("qemu-nbd", _qemu_nbd, "nbd"),
 ]}

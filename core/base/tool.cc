@@ -43,10 +43,10 @@ std::filesystem::path find_tool(const std::string& name, std::string_view packag
 }
 
 std::string run_tool(const std::filesystem::path& program, const std::vector<std::string>& arguments,
-                     const std::stop_token& stop, int highest_good_status) {
+                     const std::stop_token& stop, int highest_good_status, int input) {
   const Output out;
   const Output err;
-  Process child(program, arguments, {.out = out.fd(), .err = err.fd()});
+  Process child(program, arguments, {.in = input, .out = out.fd(), .err = err.fd()});
   for (;;) {
     if (const std::optional<ExitStatus> status = child.wait(kStopCheck)) {
       if (status->signal == 0 && status->code <= highest_good_status) return out.text();
@@ -54,6 +54,16 @@ std::string run_tool(const std::filesystem::path& program, const std::vector<std
     }
     if (stop.stop_requested()) throw Error("fairdisk is stopping; try again when it is back");
   }
+}
+
+std::string run_own_command(const std::vector<std::string>& words, const std::stop_token& stop, int input) try {
+  return run_tool(kOwnProgram, words, stop, 0, input);
+} catch (const Error& error) {
+  constexpr std::string_view kPrefix = "fairdisk: ";  // of its error messages
+  const std::string message = error.what();
+  const std::size_t start = message.find(kPrefix);
+  if (start == std::string::npos) throw;
+  throw Error(message.substr(start + kPrefix.size()));
 }
 
 }  // namespace fairdisk

@@ -72,6 +72,12 @@ struct Fuse {
   std::optional<std::filesystem::path> mount;  // absolute
 };
 
+enum class Transport : std::uint8_t { ublk, nbd, loop, loop_file };
+
+struct Attach {
+  std::optional<Transport> transport;  // if not set, the best that the host has
+};
+
 struct Docker {
   bool enable = false;
   std::filesystem::path socket = "/run/docker/plugins/fairdisk.sock";  // where Docker looks for the driver
@@ -134,6 +140,7 @@ struct Config {
   Engine engine;
   Nbd nbd;
   Fuse fuse;
+  Attach attach;
   Docker docker;
   Metrics metrics;
   std::vector<GroupSettings> groups;  // each after its parent

@@ -30,6 +30,10 @@ Choice<ModelKind> model_kinds() {
 
 Choice<FileSystem> file_systems() { return {{{"ext4", FileSystem::ext4}, {"xfs", FileSystem::xfs}}}; }
 
+Choice<Transport> transports() {
+  return {{{"ublk", Transport::ublk}, {"nbd", Transport::nbd}, {"loop", Transport::loop}, {"loop-file", Transport::loop_file}}};
+}
+
 Choice<control::PolicyKind> policies() {
   using enum control::PolicyKind;
   return {{{"iocost", iocost}, {"fairio", fairio}, {"wdt", wdt}, {"none", none}}};
@@ -82,6 +86,7 @@ Section with_sla(Section section, control::Sla& sla) {
 }  // namespace
 
 std::string_view name_of(FileSystem type) { return file_systems().word(type); }
+std::string_view name_of(Transport transport) { return transports().word(transport); }
 std::string_view name_of(ModelKind kind) { return model_kinds().word(kind); }
 std::string_view name_of(control::PolicyKind policy) { return policies().word(policy); }
 
@@ -142,6 +147,8 @@ std::vector<Section> sections_of(Config& config) {
       unprinted(key("reconnect", config.reconnect, wait))}},
     {"fuse", {
       key("mount", config.fuse.mount, path)}},
+    {"attach", {
+      key("transport", config.attach.transport, transports())}},
     {"docker", {
       key("enable", config.docker.enable, Flag{}),
       key("socket", config.docker.socket, path)}},

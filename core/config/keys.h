@@ -38,6 +38,7 @@ Section section_of(DiskSettings& disk,
 
 // As the config spells them.
 std::string_view name_of(FileSystem type);
+std::string_view name_of(Transport transport);
 std::string_view name_of(ModelKind kind);
 std::string_view name_of(control::PolicyKind policy);
 

@@ -24,6 +24,7 @@ class RunDir {
   std::filesystem::path admin_socket() const { return path_ / "admin.sock"; }
   std::filesystem::path engine_socket() const { return path_ / "engine.sock"; }
   std::filesystem::path attached() const { return path_ / "attached"; }
+  std::filesystem::path keepers() const { return path_ / "keepers"; }
   std::filesystem::path frozen() const { return path_ / "frozen"; }
   std::filesystem::path losses() const { return path_ / "losses"; }
   std::filesystem::path volumes() const { return path_ / "volumes"; }

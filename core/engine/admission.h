@@ -37,7 +37,10 @@ struct Admission {
   std::uint32_t token = 0;
 };
 
-enum class DeviceKind : std::uint8_t { nbd, loop };
+enum class DeviceKind : std::uint8_t {
+  served,   // the daemon gives it its connections
+  on_file,  // a loop device that opens the disk's file, as any client would
+};
 
 struct LeaseState {
   std::vector<Holder> holders;  // several only on a shared disk

@@ -91,6 +91,15 @@ class IoUring final : public Ring {
     add(&handler, io_uring_prep_timeout, const_cast<__kernel_timespec*>(&span), 0U, 0U);
   }
 
+  // liburing 2.3 has no helper for this.
+  void command(CompletionHandler& handler, int fd, std::uint32_t operation, CommandBytes body) override {
+    io_uring_sqe& entry = add(&handler, io_uring_prep_nop);
+    entry.opcode = IORING_OP_URING_CMD;
+    entry.fd = fd;
+    entry.cmd_op = operation;
+    std::memcpy(reinterpret_cast<std::byte*>(&entry) + offsetof(io_uring_sqe, cmd), body.data(), body.size());
+  }
+
   void cancel(CompletionHandler& handler) override { add(nullptr, io_uring_prep_cancel, &handler, 0); }
 
   void enter(std::optional<std::chrono::nanoseconds> timeout) override {

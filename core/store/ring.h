@@ -34,6 +34,10 @@ class Ring {
   virtual void poll(CompletionHandler& handler, int fd, unsigned events) = 0;
   virtual void sleep(CompletionHandler& handler, const __kernel_timespec& span) = 0;  // completes with -ETIME
 
+  // A command to a driver. cancel() cannot hurry it.
+  using CommandBytes = std::span<const std::byte, 16>;
+  virtual void command(CompletionHandler& handler, int fd, std::uint32_t operation, CommandBytes body) = 0;
+
   // Hurries the handler's operation to its end. It still completes, with -ECANCELED or as it would have.
   virtual void cancel(CompletionHandler& handler) = 0;
 

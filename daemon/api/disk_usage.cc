@@ -28,9 +28,8 @@ std::string holders_text(const engine::LeaseState& lease) {
   return admin::as_utf8(text);
 }
 
-std::optional<std::filesystem::path> attached_device(const config::RunDir& run_dir, const std::string& name, const Uuid& disk) {
-  const std::optional<attach::Device> device = attach::Records(run_dir.attached()).device_of(name, disk);
-  return device ? std::optional(device->path()) : std::nullopt;
+std::optional<attach::Device> attached_device(const config::RunDir& run_dir, const std::string& name, const Uuid& disk) {
+  return attach::Records(run_dir.attached()).device_of(name, disk);
 }
 
 }  // namespace
@@ -39,10 +38,10 @@ std::optional<volume::Fullness> DiskUsage::fullness(const std::string& name, con
   return fullness_on(attached_device(state_.config.run_dir, name, disk));
 }
 
-std::optional<volume::Fullness> DiskUsage::fullness_on(const std::optional<std::filesystem::path>& device) {
+std::optional<volume::Fullness> DiskUsage::fullness_on(const std::optional<attach::Device>& device) {
   if (!device) return std::nullopt;
   if (!mounts_) mounts_ = attach::own_mounts();
-  return volume::fullness_of(*device, *mounts_);
+  return volume::fullness_of(device->path(), *mounts_);
 }
 
 void DiskUsage::describe(const std::string& name, const Uuid& disk, json::object& fields) {
@@ -54,7 +53,8 @@ void DiskUsage::describe(const std::string& name, const Uuid& disk, json::object
       leases_ && leases_->contains(disk) ? leases_->at(disk) : engine::LeaseState();
 
   fields["socket"] = admin::name_or_null(is_served ? run_dir.short_disk_socket(name, disk).native() : "");
-  fields["device"] = admin::name_or_null(device.value_or(""));
+  fields["device"] = admin::name_or_null(device ? device->path() : "");
+  fields["transport"] = admin::name_or_null(device ? device->driver().name() : "");
   fields["device_dead"] = device && leases_ && !lease.is_held_by(Holder::Kind::device);
   fields["holder"] = admin::name_or_null(holders_text(lease));
   fields["open_to"] = is_served ? open_to(served->second.settings.access) : json::array();

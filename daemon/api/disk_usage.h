@@ -8,6 +8,7 @@
 
 #include "volume/mounted.h"
 #include "daemon/settings/manager.h"
+#include "attach/device.h"
 
 namespace fairdisk::daemon {
 
@@ -27,7 +28,7 @@ class DiskUsage {
   void describe(const std::string& name, const Uuid& disk, boost::json::object& fields);
 
  private:
-  std::optional<volume::Fullness> fullness_on(const std::optional<std::filesystem::path>& device);
+  std::optional<volume::Fullness> fullness_on(const std::optional<attach::Device>& device);
 
   const Manager::State& state_;
   std::optional<Leases> leases_;

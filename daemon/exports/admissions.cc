@@ -10,13 +10,6 @@
 namespace fairdisk::daemon {
 namespace {
 
-// The daemon connects to its own sockets only for the sake of nbd devices.
-Holder client_at(int socket) {
-  const Holder client = Holder::at_other_end(socket);
-  const bool is_us = client.kind == Holder::Kind::process && client.pid == ::getpid();
-  return is_us ? Holder{.kind = Holder::Kind::device} : client;
-}
-
 // One that shows no client stands for all of its own.
 Holder front_end_at(int socket) {
   const Holder front_end = Holder::at_other_end(socket);
@@ -27,12 +20,12 @@ Holder front_end_at(int socket) {
 
 engine::Admission Admissions::admit(const Uuid& disk, int client) {
   review(disk);
-  return engine_.admit(disk, {.holder = client_at(client)});
+  return engine_.admit(disk, {.holder = Holder::at_other_end(client)});
 }
 
 engine::Admission Admissions::admit(const Uuid& disk, int front_end, const channel::Hello& hello) {
   review(disk);
-  const Holder holder = hello.client ? client_at(hello.client.get()) : front_end_at(front_end);
+  const Holder holder = hello.client ? Holder::at_other_end(hello.client.get()) : front_end_at(front_end);
   return engine_.admit(disk, {holder, hello.intent, hello.token});
 }
 

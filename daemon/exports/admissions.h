@@ -18,7 +18,9 @@ class Admissions {
   engine::Admission admit(const Uuid& disk, int client);
   engine::Admission admit(const Uuid& disk, int front_end, const channel::Hello& hello);
 
-  // Anyone may release an nbd device, and nobody tells us. Its claim ends at the first review after that.
+  engine::Admission admit_device(const Uuid& disk) { return engine_.admit(disk, {.holder = {.kind = Holder::Kind::device}}); }
+
+  // Anyone may release a served device, and nobody tells us. Its claim ends at the first review after that.
   void watch(const Uuid& disk, std::function<bool()> device_exists);
   void review(const Uuid& disk);
   void review_all();

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
-#include <span>
 #include <utility>
 
 #include "core/base/eventually.h"
@@ -11,6 +10,8 @@
 #include "core/base/reclaim.h"
 #include "core/config/values.h"
 #include "volume/mounted.h"
+#include <algorithm>
+#include "core/config/keys.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -41,8 +42,10 @@ Attachments::Attachments(Manager& manager, engine::Engine& engine, Admissions& a
       run_dir_(manager.state()->config.run_dir),
       records_(run_dir_.attached()) {
   records_.prune();
-  transports_.push_back(nbd_transport(manager, admissions));
-  transports_.push_back(loop_transport(manager, engine, fuse));
+  transports_.push_back(ublk_transport(manager, engine, admissions));
+  transports_.push_back(nbd_transport(manager, engine, admissions));
+  transports_.push_back(loop_transport(manager, engine, admissions));
+  transports_.push_back(loop_file_transport(manager, engine, fuse));
   for (const auto& transport : transports_) adopt(*transport);
   manager_.observe(*this);
   starting_ = false;
@@ -69,7 +72,7 @@ void Attachments::adopt(Transport& transport) {
     if (record->device.size() >= disk->settings.size) continue;
     manager_.post_after({}, [this, &transport, grown = *disk] {
       post(grown.settings.name, [this, &transport, grown] {
-        transport.reconnect(grown.settings.name, interruption_.get_token());
+        transport.reconnect(grown.settings.name);
         grow_now(grown);
       });
     });
@@ -109,17 +112,23 @@ fs::path Attachments::attach_now(const std::string& name) {
 }
 
 Transport& Attachments::choose_transport(const std::string& name) {
-  std::string lack;
-  for (const auto& transport : std::span(transports_).first(transports_.size() - 1)) {
-    const std::optional<std::string> obstacle = transport->prepare();
-    if (!obstacle) return *transport;
-    lack = *obstacle;
+  const std::optional<config::Transport> chosen = manager_.state()->config.attach.transport;
+  std::string obstacles;
+  for (const auto& transport : transports_) {
+    if (chosen ? config::name_of(*chosen) != transport->driver().name() : !transport->keeps_all_promises()) continue;
+    if (const std::optional<std::string> obstacle = transport->prepare()) {
+      obstacles += fmt::format("; {}: {}", transport->driver().name(), *obstacle);
+      continue;
+    }
+    if (transport->kind() == engine::DeviceKind::on_file)
+      log::warn("disk {} gets a loop device on its file, which dies if the FUSE front end does{}", name, obstacles);
+    return *transport;
   }
-  transports_.back()->prepare();
-  log::warn(
-      "disk {} gets a loop device, which dies if the FUSE front end does, as there is no nbd driver: {}",
-      name, lack);
-  return *transports_.back();
+  throw Error("this host lacks the config's attach.transport" + obstacles);
+}
+
+Transport& Attachments::transport_of(const attach::Device& device) {
+  return **std::ranges::find(transports_, &device.driver(), [](const auto& transport) { return &transport->driver(); });
 }
 
 attach::Device Attachments::create(const ServedDisk& disk, Transport& transport) {
@@ -135,6 +144,7 @@ attach::Device Attachments::create(const ServedDisk& disk, Transport& transport)
   } catch (...) {
     engine_.unclaim(disk.uuid);
     if (device) device->release();
+    transport.cut_off(disk.settings.name);
     throw;
   }
 }
@@ -170,17 +180,18 @@ void Attachments::detach_now(const std::string& name) {
   recover();
   const std::optional<attach::Record> record = records_.find(name);
   if (!record) {
+    for (const auto& transport : transports_) transport->cut_off(name);  // it may have been released by hand
     manager_.disk(name);
     return;
   }
   try {
     release(name, *record);
   } catch (const Error&) {
-    if (!record->device.exists()) settle_after(*record);
+    if (!record->device.exists()) settle_after(name, *record);
     throw;
   }
   log::info("disk {} is detached from {}", name, record->device.path().native());
-  settle_after(*record);
+  settle_after(name, *record);
 }
 
 void Attachments::release(const std::string& name, const attach::Record& record) {
@@ -192,7 +203,8 @@ void Attachments::release(const std::string& name, const attach::Record& record)
                   record.device.path().native()));
 }
 
-void Attachments::settle_after(const attach::Record& released) {
+void Attachments::settle_after(const std::string& name, const attach::Record& released) {
+  transport_of(released.device).cut_off(name);
   {
     const std::scoped_lock lock(records_mutex_);
     records_.prune();
@@ -207,8 +219,10 @@ void Attachments::settle_after(const attach::Record& released) {
 void Attachments::fence(const std::string& name) {
   const ServedDisk disk = manager_.disk(name);
   recover();
+  const std::optional<attach::Device> device = device_of(disk);
+  if (device) transport_of(*device).cut_off(name);
   engine_.fence(disk.uuid);
-  if (const std::optional<attach::Device> device = device_of(disk)) {
+  if (device) {
     device->disconnect();
     eventually([&] { return !device->exists(); });
   }
@@ -271,7 +285,7 @@ void Attachments::grow_now(const ServedDisk& disk) try {
   const std::optional<attach::Device> device = device_of(disk);
   if (!device) return;
   fuse_.settle();
-  device->grow(disk.settings.size);
+  transport_of(*device).grow(disk, *device);
   volume::grow_file_system(device->path(), interruption_.get_token());
 } catch (const Error& error) {
   throw Error(

@@ -67,9 +67,10 @@ class Attachments final : public DiskObserver {
  private:
   void adopt(Transport& transport);
   Transport& choose_transport(const std::string& name);
+  Transport& transport_of(const attach::Device& device);
   attach::Device create(const ServedDisk& disk, Transport& transport);
   void release(const std::string& name, const attach::Record& record);
-  void settle_after(const attach::Record& released);
+  void settle_after(const std::string& name, const attach::Record& released);
   void grow_now(const ServedDisk& disk);
   void recover();
   std::optional<attach::Device> device_of(const ServedDisk& disk) const;

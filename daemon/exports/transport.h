@@ -18,7 +18,10 @@ class Transport {
   virtual ~Transport() = default;
 
   virtual const attach::Driver& driver() const = 0;
-  virtual engine::DeviceKind kind() const = 0;  // how its devices hold their leases
+  virtual engine::DeviceKind kind() const { return engine::DeviceKind::served; }
+
+  // If not, as when its devices cannot grow, it is used only where the config names it.
+  virtual bool keeps_all_promises() const { return true; }
 
   // Gets ready to make a device. Returns why this host cannot have one, if it cannot.
   virtual std::optional<std::string> prepare() = 0;
@@ -30,10 +33,20 @@ class Transport {
   virtual void adopt(const std::map<std::string, attach::Record>& /*devices*/) {}
 
   // Returns once the disk's device has a way to the engine, unless that is gone for good.
-  virtual void reconnect(const std::string& /*disk*/, const std::stop_token& /*stop*/) {}
+  virtual void reconnect(const std::string& /*disk*/) {}
+
+  virtual void grow(const ServedDisk& disk, const attach::Device& device) { device.grow(disk.settings.size); }
+
+  // The disk's device has been released, or is to fail once the engine has closed its connection.
+  virtual void cut_off(const std::string& /*disk*/) {}
 };
 
-std::unique_ptr<Transport> nbd_transport(const Manager& manager, Admissions& admissions);
-std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse);
+std::unique_ptr<Transport> ublk_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
+std::unique_ptr<Transport> nbd_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
+std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
+std::unique_ptr<Transport> loop_file_transport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse);
+
+// Ends the keepers of loop devices. Call it while there is no daemon, and no device.
+void dismiss_keepers(const config::RunDir& run_dir);
 
 }  // namespace fairdisk::daemon

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/base/log.h"
+#include "core/base/tool.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -137,10 +138,9 @@ void Freezer::set_usable(Tenant& tenant, bool usable) {
   }
 }
 
-// It runs our own program, which is still this version when the installed file has been replaced.
 void Freezer::start_watchdog() {
   if (watchdog_ && !watchdog_->wait()) return;
-  watchdog_.emplace("/proc/self/exe", std::vector<std::string>{kWatchdogCommand, records_.native()},
+  watchdog_.emplace(kOwnProgram, std::vector<std::string>{kWatchdogCommand, records_.native()},
                     Streams{.in = lifeline_.read_end.get()});
 }
 

@@ -15,7 +15,7 @@ namespace fairdisk::nbd::direct {
 namespace {
 
 using namespace std::chrono_literals;
-using Outcome = Wait::Outcome;
+using Outcome = store::Wait::Outcome;
 
 // Bytes that a connection may move each way in one turn, while all others wait.
 constexpr std::size_t kTurn = kMiB;

@@ -11,7 +11,7 @@
 #include "core/engine/source.h"
 #include "core/store/ring.h"
 #include "nbd/direct/transmission.h"
-#include "nbd/direct/waits.h"
+#include "core/store/waits.h"
 
 namespace fairdisk::nbd::direct {
 
@@ -64,8 +64,8 @@ class SocketSource final : public engine::Source {
   void hang_up();
   void wind_down();
 
-  void note_ready(bool& ready, Wait::Outcome outcome);
-  void note_loss(Wait::Outcome outcome);
+  void note_ready(bool& ready, store::Wait::Outcome outcome);
+  void note_loss(store::Wait::Outcome outcome);
   void shrink();
   void attend();
 
@@ -80,11 +80,11 @@ class SocketSource final : public engine::Source {
   bool deaf_ = false;      // it has closed its socket after NBD_CMD_DISC, and its requests must still be done
   std::size_t moved_ = 0;  // bytes received, or asked of the engine, in this turn
 
-  SocketWait input_;
-  SocketWait output_;
-  SocketWait hang_up_;
-  Timer idleness_;
-  Timer linger_;
+  store::SocketWait input_;
+  store::SocketWait output_;
+  store::SocketWait hang_up_;
+  store::Timer idleness_;
+  store::Timer linger_;
 };
 
 }  // namespace fairdisk::nbd::direct

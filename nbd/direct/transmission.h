@@ -20,7 +20,7 @@
 #include <span>
 
 #include "core/engine/source.h"
-#include "nbd/direct/arena.h"
+#include "core/base/arena.h"
 #include "nbd/direct/export_info.h"
 #include "nbd/direct/receive_buffer.h"
 #include "nbd/direct/wire.h"

@@ -1,5 +1,5 @@
 #!/bin/bash
-# boot.sh [-c CPUS] [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND...:
+# boot.sh [-c CPUS] [-d FILE] [-m SIZE] [-n] [-p PACKAGE]... [-s SCRIPT] COMMAND...:
 # run a command as root under Debian's own kernel in QEMU, and exit with its status.
 #
 # The guest starts in the current directory. It sees this machine's files under a throw-away overlay, and
@@ -7,6 +7,7 @@
 #   -c CPUS     gives it that many processors, in place of 2. One costs less, and far less on a busy host.
 #   -d FILE     makes FILE /dev/vda, with direct IO, so that its speed shows
 #   -m SIZE     gives the guest that much memory, in place of 2G
+#   -n          takes the kernel of Debian 13, which has ublk, also where this machine is older
 #   -p PACKAGE  gives the guest a Debian package, which is unpacked but never installed on this machine
 #   -s SCRIPT   runs SCRIPT, boots systemd, runs the command as a service, and shuts down in order
 # The kernel and packages are downloaded once, to $XDG_CACHE_HOME/fairdisk. Status 77 means that no guest can
@@ -17,7 +18,7 @@ PATH=$PATH:/usr/sbin:/sbin
 here=$(dirname "$(readlink -f "$0")")
 modules=(virtio_pci virtio_blk 9pnet_virtio 9p overlay crc32c_generic ext4 loop fuse)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/fairdisk
-kernel=$cache/guest-vmlinux-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)
+apt_options=()
 
 skip() {
   echo "cannot run a guest: $1" >&2
@@ -40,7 +41,7 @@ unpack() {
   shift
   mkdir -p "$directory" "$scratch/debs"
   for package in "$@"; do
-    (cd "$scratch/debs" && apt-get download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
+    (cd "$scratch/debs" && apt-get "${apt_options[@]}" download -qq -o APT::Sandbox::User="$(id -un)" "$package") ||
       skip "cannot download $package; try apt-get update"
     dpkg-deb --fsys-tarfile "$scratch"/debs/*.deb | tar -x --keep-directory-symlink -C "$directory"
     rm "$scratch"/debs/*.deb
@@ -58,14 +59,27 @@ decompress_kernel() {
   xz -dc "$scratch/payload" >"$2" 2>/dev/null || cp "$1" "$2"
 }
 
+# Has apt take its packages from Debian 13, at this machine's mirror, without changing the machine's own lists.
+use_newer_packages() {
+  mkdir -p "$scratch/lists/partial"
+  # shellcheck disable=SC2016  # apt expands that
+  echo "deb $(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | head -n 1) trixie main" \
+    >"$scratch/newer.list"
+  apt_options=(-o "Dir::Etc::SourceList=$scratch/newer.list" -o Dir::Etc::SourceParts=- -o Dir::Cache::pkgcache=
+    -o Dir::Cache::srcpkgcache= -o "Dir::State::Lists=$scratch/lists" -o APT::Sandbox::User="$(id -un)")
+  apt-get "${apt_options[@]}" update -qq || skip "cannot list the packages of Debian 13"
+}
+
 # Keeps the kernel, its modules, and those needed at boot again, numbered in the order in which to load them.
 fetch_kernel() {
   local package version order module unpacked=$scratch/unpacked
-  package=$(apt-cache depends linux-image-amd64 | awk '/Depends: linux-image/ {print $2}') ||
+  if [[ $newer ]]; then use_newer_packages; fi
+  package=$(apt-cache "${apt_options[@]}" depends linux-image-amd64 | awk '/Depends: linux-image/ {print $2}') ||
     skip "apt knows no linux-image-amd64; try apt-get update"
   mkdir -p "$unpacked/usr/lib"
   ln -s usr/lib "$unpacked/lib" # Debian 12 has its modules under the one, and 13 under the other
   unpack "$unpacked" "$package"
+  apt_options=()
   version=$(ls "$unpacked/lib/modules")
   depmod -b "$unpacked" "$version"
 
@@ -139,16 +153,17 @@ run_guest() {
 }
 
 usage() {
-  echo "usage: $0 [-c CPUS] [-d FILE] [-m SIZE] [-p PACKAGE]... [-s SCRIPT] COMMAND..." >&2
+  echo "usage: $0 [-c CPUS] [-d FILE] [-m SIZE] [-n] [-p PACKAGE]... [-s SCRIPT] COMMAND..." >&2
   exit 2
 }
 
-cpus=2 device='' memory=2G layer='' before_systemd='' packages=()
-while getopts c:d:m:p:s: option; do
+cpus=2 device='' memory=2G newer='' layer='' before_systemd='' packages=()
+while getopts c:d:m:np:s: option; do
   case $option in
     c) cpus=$OPTARG ;;
     d) device=$(realpath -e -- "$OPTARG") ;;
     m) memory=$OPTARG ;;
+    n) newer=-newer ;;
     p) packages+=("$OPTARG") ;;
     s) before_systemd=$(realpath -e -- "$OPTARG") packages+=(systemd udev dbus) ;;
     *) usage ;;
@@ -157,6 +172,7 @@ done
 shift $((OPTIND - 1))
 (($# > 0)) || usage
 check_host
+kernel=$cache/guest-vmlinux-$(cksum <<<"${modules[*]}" | cut -d' ' -f1)$newer
 scratch=$(mktemp -d --tmpdir fairdisk-guest.XXXXXX)
 trap 'rm -rf "$scratch"' EXIT
 

@@ -46,13 +46,6 @@ stop_fairdisk() {
   wait "$server"
 }
 
-# kill_front_end DISK [SIGNAL]: its nbdkit
-kill_front_end() {
-  local pids
-  mapfile -t pids < <(pgrep -f "nbdkit .* name=$1 ")
-  kill -"${2:-KILL}" "${pids[@]}"
-}
-
 # sysfs DEVICE ATTRIBUTE
 sysfs() { echo "$(<"/sys/block/${1#/dev/}/$2")"; }
 

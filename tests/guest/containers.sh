@@ -48,8 +48,6 @@ kill_under_container() {
     [[ $signal == KILL ]] || sleep "${FAIRDISK_OUTAGE_SECONDS:-0}"
     start_fairdisk fairdisk.toml
     log_grows
-    kill_front_end db "$signal"
-    log_grows
   done
   touch "${log%/*}/enough"
   wait "$writer"

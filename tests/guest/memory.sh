@@ -1,12 +1,13 @@
 #!/bin/bash
-# memory.sh FAIRDISK, in a guest with little memory: buffered writes of several times that memory go to disks of
-# the same host, by every path at once, and then again while their servers are killed. Nothing may hang, and no
+# memory.sh FAIRDISK [TRANSPORT], in a guest with little memory: buffered writes of several times that memory go to disks of
+# the same host, by every path at once, and then again while a server is killed. Nothing may hang, and no
 # server be killed for memory.
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 
 each_mib=$(awk '$1 == "MemTotal:" {print int($2 / 1024)}' /proc/meminfo)
 paths=(nbdkit fuse direct)
+transport=${2:-nbd}
 
 # serve SERVER POOL [LINE]...: in a run directory of the server's name
 serve() {
@@ -14,6 +15,8 @@ serve() {
   printf '%s\n' "device.path = '$2'" "nbd.server = '$1'" "${@:3}" | with_model >"$1.toml"
   start_fairdisk "$1.toml"
 }
+
+connect() { modprobe nbd && nbd-client -unix "$FAIRDISK_RUN_DIR/disks/$1.sock" /dev/nbd9 >/dev/null; }
 
 resident_kib() { awk '$1 ~ /^Rss(Anon|Shmem):/ {sum += $2} END {print sum}' "/proc/$1/status"; }
 
@@ -23,11 +26,12 @@ idle_costs_little() {
   mapfile -t disks < <(printf 'disks.d%d.size = "1MiB"\n' {1..1000})
   truncate -s 1100M idle.img
   serve nbdkit "$(losetup --find --show idle.img)" "${disks[@]}"
-  fairdisk attach d1 >/dev/null
+  connect d1
   local engine front_end
   engine=$(resident_kib "$server") front_end=$(resident_kib "$(pgrep nbdkit)")
   echo "1,000 disks: $engine KiB; an idle nbdkit: $front_end KiB"
   ((engine < 32 << 10 && front_end < 8 << 10))
+  nbd-client -d /dev/nbd9
   stop_fairdisk
 }
 
@@ -40,9 +44,10 @@ use() {
 set_up() {
   local size="size = '$((each_mib + 48))MiB'"
   serve nbdkit /dev/vda "disks.nbdkit.$size" "disks.fuse.$size" "fuse.mount = '$work/files'"
-  use nbdkit "$(fairdisk attach nbdkit)"
+  connect nbdkit
+  use nbdkit /dev/nbd9
   use fuse "$(losetup --find --show --direct-io=on files/fuse)"
-  serve direct /dev/vdb "disks.direct.$size"
+  serve direct /dev/vdb "disks.direct.$size" "attach.transport = '$transport'"
   use direct "$(fairdisk attach direct)"
 }
 
@@ -97,7 +102,6 @@ write_and_kill() {
   start_writers 50 $((each_mib * 2 / 3))
   eventually has_written direct $((each_mib / 8))
   kill_fairdisk
-  kill_front_end nbdkit
   sleep 10 # for the dead server's disk to take what dirty memory it can
   start_fairdisk direct.toml
   finish_writers

@@ -1,12 +1,14 @@
 #!/bin/bash
-# restart.sh FAIRDISK, in the guest: ext4 under load on an attached disk outlives the engine and the front end,
-# with each NBD server.
+# restart.sh FAIRDISK TRANSPORT, in the guest: ext4 under load on an attached disk outlives the engine.
+rules=$(readlink -f "$(dirname "$0")/../../packaging/udev")
 # shellcheck source=tests/guest/common.sh
 source "$(dirname "$0")/common.sh"
 
+transport=$2
+
 # serve POOL [LINE]...
 serve() {
-  printf '%s\n' "device.path = '$1'" "nbd.server = '$kind'" 'disks.other.size = "1MiB"' "${@:2}" |
+  printf '%s\n' "device.path = '$1'" "attach.transport = '$transport'" 'disks.other.size = "1MiB"' "${@:2}" |
     with_model >fairdisk.toml
   start_fairdisk fairdisk.toml
 }
@@ -65,16 +67,10 @@ the_engine_dies() {
   load_goes_on
 }
 
-the_front_end_dies() {
-  kill_front_end a
-  load_goes_on
-}
-
-# Both die. Nor is the device locked out by its own claim, or by what the config has become.
+# The device is not locked out by its own claim, or by what the config has become.
 the_disk_leaves_the_config() {
   kill "$server"
   wait "$server"
-  [[ $kind == direct ]] || kill_front_end a
   serve /dev/vda
   load_goes_on
   nbdinfo --is read-only "nbd+unix:///?socket=/run/fairdisk/disks/a.sock"
@@ -83,7 +79,7 @@ the_disk_leaves_the_config() {
 a_new_disk_of_the_name_gets_nothing() {
   kill_fairdisk
   serve /dev/vdb 'disks.a.size = "32MiB"'
-  sleep $(($(sysfs "$device" queue/io_timeout) / 1000 + 2)) # by when the kernel would have sent all again
+  sleep 4 # by when the kernel would have sent all again
   nbdcopy "nbd+unix:///?socket=/run/fairdisk/disks/a.sock" - | cmp -n 32M - /dev/zero
   kill_fairdisk
   serve /dev/vda "$disk_a"
@@ -103,7 +99,8 @@ nothing_is_lost() {
   umount mnt
   if dmesg | grep -E 'I/O error|EXT4-fs (error|warning)'; then return 1; fi
   stop_fairdisk
-  [[ $(sysfs "$device" queue/io_timeout) == 30000 ]]
+  [[ $transport != nbd || $(sysfs "$device" queue/io_timeout) == 30000 ]]
+  [[ -z $(find /dev -name 'ublk[bc]*') ]]
 }
 
 write_block() { dd if=/dev/zero of="$device" count=1 oflag=direct status=none; }
@@ -117,7 +114,6 @@ a_new_link_forgets_no_failed_flush() {
   echo "fault 5 ops=flush times=1" >model/ctl
   flush_fails
   kill_fairdisk
-  [[ $kind == direct ]] || kill_front_end a
   serve_again
   write_block
   flush_fails
@@ -126,19 +122,54 @@ a_new_link_forgets_no_failed_flush() {
   stop_fairdisk
 }
 
+# At an offset that is in the middle of a page, and with FUA for the second half.
+a_power_cut_loses_nothing_that_was_flushed() {
+  serve "$work/model/disk" 'disks.a.size = "1MiB"'
+  device=$(fairdisk attach a)
+  [[ $(fairdisk disk list) == *"$device  $transport "* ]]
+  head -c 16K /dev/urandom >data
+  echo "volatile 1" >model/ctl
+  dd if=data of="$device" bs=512 seek=3 count=16 oflag=direct conv=fsync status=none
+  dd if=data of="$device" bs=512 skip=16 seek=19 oflag=direct,dsync status=none
+  dd if=data of="$device" bs=16K seek=32 oflag=direct status=none
+  kill_fairdisk
+  echo "powercut 0" >model/ctl
+  serve_again
+  dd if="$device" bs=512 skip=3 count=32 iflag=direct status=none | cmp - data
+  if dd if="$device" bs=16K skip=32 count=1 iflag=direct status=none | cmp -s - data; then return 1; fi
+}
+
+# Before Linux 6.16 a ublk device cannot, and then says so.
+the_device_grows() {
+  if ! fairdisk disk resize a --size 2MiB 2>resize.log; then
+    [[ $transport == ublk && $(<resize.log) == *"attached anew"*6.16* ]]
+    fairdisk detach a
+    device=$(fairdisk attach a)
+  fi
+  dd if="$device" bs=1M skip=1 iflag=direct status=none | cmp - <(head -c 1M /dev/zero)
+  [[ $("$rules/disk-name.sh" "${device#/dev/}") == a ]]
+}
+
+a_holder_is_cut_off() {
+  local holder
+  exec {holder}<>"$device"
+  fairdisk disk release a --force
+  if dd if=data bs=16K oflag=direct status=none 1>&"$holder" 2>/dev/null; then return 1; fi
+  exec {holder}>&-
+  eventually fairdisk attach a
+  stop_fairdisk
+}
+
 mkdir mnt files model
 "$build/tests/tools/modeldisk" ssd 32 model &
 head -c 200000 /dev/urandom | split -b 49999 - files/
-for kind in nbdkit direct; do
-  step serve /dev/vda "$disk_a"
-  step start_load
-  step the_engine_dies
-  if [[ $kind == nbdkit ]]; then
-    step the_front_end_dies
-  else
-    step a_new_disk_of_the_name_gets_nothing
-  fi
-  step the_disk_leaves_the_config
-  step nothing_is_lost
-done
-for kind in nbdkit direct; do step a_new_link_forgets_no_failed_flush; done
+step serve /dev/vda "$disk_a"
+step start_load
+step the_engine_dies
+step a_new_disk_of_the_name_gets_nothing
+step the_disk_leaves_the_config
+step nothing_is_lost
+step a_new_link_forgets_no_failed_flush
+step a_power_cut_loses_nothing_that_was_flushed
+step the_device_grows
+step a_holder_is_cut_off

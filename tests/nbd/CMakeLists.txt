@@ -1,3 +1,3 @@
 fairdisk_test(nbd
-  SOURCES arena_test.cc handshake_test.cc transmission_test.cc watch_test.cc
+  SOURCES handshake_test.cc transmission_test.cc watch_test.cc
   LINK fairdisk_nbd fairdisk_nbd_protocol)

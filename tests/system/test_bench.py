@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import BUILD_DIR, MODEL, ROOT, fuse_mounts, need, need_fuse, run, wait_until
+from harness import BUILD_DIR, MODEL, ROOT, fuse_mounts, need, need_fuse, need_root, run, wait_until
 
 sys.path.insert(0, str(ROOT / "bench"))
 
@@ -131,3 +131,16 @@ def test_rates_are_held_to_a_floor_and_costs_to_a_ceiling():
     assert goal_table(judged).splitlines()[1].split()[-4:] == ["3.00", ">=", "3.50", "MISSED"]
     row = load_table(LOADS["read-1m"], rounds, all_servers(1)).splitlines()[2]
     assert row.split() == ["direct", "300", "300", "0%", "3,333", "10.0", "3.00", "-", "-"]
+
+
+def test_programs_are_measured_on_attached_devices(box):
+    need_root()
+    need_fuse()
+    box.dir.chmod(0o755)
+    command, environment = bench(box, "--json", "--loads=sqlite,read-32", "--paths=plain,default")
+    command = [ROOT / "bench/volumes.py", *(word for word in command[1:] if word != "--size=32")]
+    report = json.loads(run(*command, env=environment).stdout)["loads"]
+    for rows in (report["sqlite"], report["read-32"]):
+        assert rows["default"]["to_plain"] == rows["default"]["iops"] / rows["plain"]["iops"] > 0
+        assert rows["default"]["cpu_us"] > 0 and rows["plain"]["cpu_us"] is None
+    assert leftovers(box) == [] and str(box.dir) not in run("losetup", "--list").stdout

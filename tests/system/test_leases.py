@@ -209,10 +209,10 @@ def test_release_takes_the_disk_from_a_device(box):
     holder_of(box, daemon, "a").leave()
 
 
-def test_a_loop_device_is_called_dead_once_its_front_end_is(box):
-    daemon = serve(box, ONE)
+def test_a_loop_device_on_a_file_is_called_dead_once_its_front_end_is(box):
+    daemon = serve(box, ONE, attach={"transport": "loop-file"})
     device = attach(daemon, "a")
-    assert "loop" in device.name and "no nbd driver" in daemon.log()
+    assert "loop" in device.name and "dies if the FUSE front end does" in daemon.log()
     killed = front_end(box, daemon)
     killed.signal(signal.SIGKILL)
     wait_until(lambda: daemon.disk("a")["device_dead"], "the engine to notice")

@@ -84,7 +84,7 @@ Admission Lease::admit(const OpenRequest& request) {
   if (request.token) return readmit(admission, *request.token);
 
   const bool is_device =
-      request.holder == kDevice || (claim_ == DeviceKind::loop && request.holder.kind == Holder::Kind::file);
+      request.holder == kDevice || (claim_ == DeviceKind::on_file && request.holder.kind == Holder::Kind::file);
   if (is_device && !claim_) throw Error("the disk is no longer attached");
   const bool beside_device = !is_device && is_held_by_device();
   if (record_->holder == kDevice && !is_held_by_device()) record_->held = 0;  // it has not come back
@@ -196,7 +196,7 @@ void Lease::reclaim(DeviceKind kind, std::uint32_t losses) {
     *record_ = {.held = 1, .holder = kDevice};
     awaited_until_ = *now_ + kRejoinTime;
   }
-  if (kind != DeviceKind::nbd || record_->holder != kDevice) return;
+  if (kind != DeviceKind::served || record_->holder != kDevice) return;
   record_->held = 1;
   claim_ = kind;
   device_losses_ = losses;

@@ -56,7 +56,7 @@ class Lease {
   // Until when a holder from before this engine is waited for.
   control::Instant awaited_until() const { return awaited_until_; }
 
-  // An nbd device holds the disk until unclaim(), since it gets new connections. A loop device is whoever
+  // A served device holds the disk until unclaim(), since it gets new connections. One on a file is whoever
   // opens the file until then, and holds the disk for as long as that is open. unclaim() says how many have
   // come.
   void claim(DeviceKind kind);  // Busy if there is a holder, or a client that may write

@@ -1,11 +1,11 @@
-#include "nbd/direct/waits.h"
+#include "core/store/waits.h"
 
 #include <poll.h>
 #include <sys/epoll.h>
 
 #include <cerrno>
 
-namespace fairdisk::nbd::direct {
+namespace fairdisk::store {
 
 void Wait::start() {
   if (!std::exchange(pending_, true)) submit();
@@ -43,4 +43,4 @@ bool SocketWait::make_filter() {
   return true;
 }
 
-}  // namespace fairdisk::nbd::direct
+}  // namespace fairdisk::store

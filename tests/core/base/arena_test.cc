@@ -1,11 +1,11 @@
-#include "nbd/direct/arena.h"
+#include "core/base/arena.h"
 
 #include <doctest/doctest.h>
 
 #include <algorithm>
 #include <array>
 
-namespace fairdisk::nbd::direct {
+namespace fairdisk {
 namespace {
 
 constexpr std::size_t kPage = 4 * kKiB;
@@ -58,4 +58,4 @@ TEST_CASE("shrinking gives back what went unused for a whole period, and spares 
 }
 
 }  // namespace
-}  // namespace fairdisk::nbd::direct
+}  // namespace fairdisk

@@ -7,9 +7,8 @@
 
 #include "core/base/mapping.h"
 #include "core/base/sizes.h"
-#include "nbd/direct/wire.h"
 
-namespace fairdisk::nbd::direct {
+namespace fairdisk {
 
 // Bytes that the arenas of one disk may still take, beyond what each has of its own. For any thread.
 using Allowance = std::atomic<std::size_t>;
@@ -23,7 +22,7 @@ class Arena {
  public:
   // What it has whatever other arenas hold, and the step by which it grows: a huge page.
   static constexpr std::size_t kOwn = 2 * kMiB;
-  static constexpr std::size_t kCapacity = wire::kMaxPayload + kOwn;
+  static constexpr std::size_t kCapacity = 64 * kMiB + kOwn;  // NBD's largest request, and more
 
   // Nothing is allocated later while there are no more than `blocks` at once.
   Arena(Allowance& allowance, std::size_t blocks);
@@ -62,4 +61,4 @@ class Arena {
   std::size_t needed_ = 0;    // since the last shrink()
 };
 
-}  // namespace fairdisk::nbd::direct
+}  // namespace fairdisk

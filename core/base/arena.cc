@@ -1,4 +1,4 @@
-#include "nbd/direct/arena.h"
+#include "core/base/arena.h"
 
 #include <sys/mman.h>
 
@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <iterator>
 
-namespace fairdisk::nbd::direct {
+namespace fairdisk {
 
 // The advice may be refused, which costs only speed.
 Arena::Arena(Allowance& allowance, std::size_t blocks)
@@ -79,4 +79,4 @@ void Arena::shrink() {
   reach_ = paid;
 }
 
-}  // namespace fairdisk::nbd::direct
+}  // namespace fairdisk

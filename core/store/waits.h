@@ -7,7 +7,7 @@
 #include "core/base/fd.h"
 #include "core/store/ring.h"
 
-namespace fairdisk::nbd::direct {
+namespace fairdisk::store {
 
 // Something that is waited for on the ring, again and again. It must not be destroyed while it is pending.
 class Wait : protected CompletionHandler {
@@ -15,7 +15,7 @@ class Wait : protected CompletionHandler {
   enum class Outcome : std::uint8_t { happened, cancelled, failed };
   using Callback = std::function<void(Outcome)>;
 
-  Wait(store::Ring& ring, Callback callback) : ring_(ring), callback_(std::move(callback)) {}
+  Wait(Ring& ring, Callback callback) : ring_(ring), callback_(std::move(callback)) {}
 
   // Each does nothing if that is the state already. After cancel() the callback still runs.
   void start();
@@ -26,7 +26,7 @@ class Wait : protected CompletionHandler {
   virtual void submit() = 0;
   void end(Outcome outcome);
 
-  store::Ring& ring_;
+  Ring& ring_;
   bool cancelled_ = false;
 
  private:
@@ -36,7 +36,7 @@ class Wait : protected CompletionHandler {
 
 class Timer final : public Wait {
  public:
-  Timer(store::Ring& ring, std::chrono::seconds span, Callback callback)
+  Timer(Ring& ring, std::chrono::seconds span, Callback callback)
       : Wait(ring, std::move(callback)), span_{span.count(), 0} {}
 
  private:
@@ -50,7 +50,7 @@ class Timer final : public Wait {
 // hung up.
 class SocketWait final : public Wait {
  public:
-  SocketWait(store::Ring& ring, int socket, unsigned events, Callback callback)
+  SocketWait(Ring& ring, int socket, unsigned events, Callback callback)
       : Wait(ring, std::move(callback)), socket_(socket), events_(events) {}
 
  private:
@@ -63,4 +63,4 @@ class SocketWait final : public Wait {
   Fd filter_;
 };
 
-}  // namespace fairdisk::nbd::direct
+}  // namespace fairdisk::store

@@ -1,0 +1,1 @@
+fairdisk_library(ublk SOURCES queue_source.cc PUBLIC fairdisk_engine)
