@@ -11,12 +11,12 @@
 #include "attach/loop_device.h"
 #include "attach/nbd_device.h"
 #include "attach/sysfs.h"
+#include "attach/ublk_device.h"
 #include "attach/users.h"
 #include "core/base/error.h"
 #include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/tool.h"
-#include "attach/ublk_device.h"
 
 namespace fairdisk::attach {
 namespace {
@@ -36,7 +36,9 @@ bool refuse_if_mounted(const fs::path& device, const fs::path& except = {}) {
 }
 
 // The last would take any loop device for its own.
-std::array<const Driver*, 4> drivers() { return {&ublk_device::driver(), &nbd_device::driver(), &loop_device::driver(), &loop_device::file_driver()}; }
+std::array<const Driver*, 4> drivers() {
+  return {&ublk_device::driver(), &nbd_device::driver(), &loop_device::driver(), &loop_device::file_driver()};
+}
 
 }  // namespace
 
@@ -58,7 +60,7 @@ void Device::grow(std::uint64_t size) const {
 }
 
 void Device::check_free(const fs::path& own_mounts) const {
-  if (!refuse_if_mounted(path_, fs::weakly_canonical(own_mounts))) seize();
+  if (!refuse_if_mounted(path_, own_mounts.empty() ? own_mounts : fs::weakly_canonical(own_mounts))) seize();
 }
 
 // Nothing can mount the device while the result is open.

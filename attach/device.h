@@ -36,7 +36,7 @@ class Device {
   void grow(std::uint64_t size) const;
 
   // Throws Busy if it is in use, other than by mounts in that directory.
-  void check_free(const std::filesystem::path& own_mounts) const;
+  void check_free(const std::filesystem::path& own_mounts = {}) const;
 
   // Throws Busy if it is in use. If the flush fails, it is released all the same, and then that is thrown.
   void flush_and_release(const std::stop_token& stop) const;

@@ -9,12 +9,12 @@
 #include <new>
 #include <sstream>
 
+#include "attach/helper.h"
 #include "attach/netlink.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
 #include "core/base/tool.h"
 #include "core/base/uuid.h"
-#include "attach/helper.h"
 
 namespace fairdisk::attach::nbd_device {
 namespace {
@@ -74,16 +74,21 @@ class Command {
   std::unique_ptr<nl_msg, decltype(&nlmsg_free)> message_{nlmsg_alloc(), nlmsg_free};
 };
 
-// A request that a dead link took with it is sent again only when its timer runs out, and the kernel logs each that
-// has waited so long. NBD_ATTR_TIMEOUT would shorten that too, but also make the driver drop a link that is merely
-// slow. Large requests cost less for each byte, and a scheduler would only hide them from the controller.
+// A request that a dead link took with it is sent again only when its timer runs out, and the kernel logs
+// each that has waited so long. NBD_ATTR_TIMEOUT would shorten that too, but also make the driver drop a link
+// that is merely slow. Larger requests cost less for each byte, but a full queue of them takes memory. A
+// scheduler would only hide them from the controller.
 void tune(const fs::path& device) {
-  run_own_command({kDeviceHelperCommand, "set", device, "io_timeout", "2000", "max_sectors_kb", "1024", "read_ahead_kb", "1024", "scheduler", "none"}, {});
+  constexpr const char* kResendMs = "2000";
+  if (attribute(device, "queue/io_timeout") == kResendMs) return;
+  tune_queue(device, {"io_timeout", kResendMs, "max_sectors_kb", "256", "read_ahead_kb", "1024", "scheduler",
+                      "none"});
 }
 
 // Back to the driver's own, which would otherwise not hold for the device's next user.
 void untune(const fs::path& device) {
-  run_own_command({kDeviceHelperCommand, "set", device, "io_timeout", "30000", "max_sectors_kb", "128", "read_ahead_kb", "128", "scheduler", "mq-deadline"}, {});
+  tune_queue(device, {"io_timeout", "30000", "max_sectors_kb", "128", "read_ahead_kb", "128", "scheduler",
+                      "mq-deadline"});
 }
 
 // A device's identity is its label: "fairdisk:DISK:UUID:TAG". The udev rule reads the disk's name from it,
@@ -160,6 +165,7 @@ void offer(const Device& device, const NbdLink& link) {
   command.put(NBD_ATTR_BACKEND_IDENTIFIER, device.identity());
   command.put_link(link);
   command.send();
+  tune(device.path());  // an earlier daemon may not have
 }
 
 }  // namespace fairdisk::attach::nbd_device

@@ -6,12 +6,13 @@
 #include <linux/ublk_cmd.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+
 #include <cstring>
 #include <fstream>
+
 #include "attach/helper.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
-#include "core/base/eventually.h"
 #include "core/base/tool.h"
 
 namespace fairdisk::attach::ublk_device {
@@ -29,9 +30,6 @@ constexpr std::uint32_t kUpdateSize = _IOWR('u', 0x15, ublksrv_ctrl_cmd);
 constexpr std::uint64_t kCanUpdateSize = 1U << 10;
 
 constexpr std::uint32_t operation(unsigned number) { return _IOWR('u', number, ublksrv_ctrl_cmd); }
-
-// The kernel gives a dead server's device to the next once it has cleared up after that.
-constexpr std::chrono::seconds kRecoveryTimeout{20};
 
 // Returns an errno, or 0.
 int try_to_send(std::uint32_t code, ublksrv_ctrl_cmd command) {
@@ -54,7 +52,8 @@ int try_to_send(std::uint32_t code, ublksrv_ctrl_cmd command) {
 }
 
 void send(std::string_view what, std::uint32_t code, const ublksrv_ctrl_cmd& command) {
-  if (const int error = try_to_send(code, command); error != 0) throw SystemError(fmt::format("the kernel's ublk driver cannot {}", what), error);
+  if (const int error = try_to_send(code, command); error != 0)
+    throw SystemError(fmt::format("the kernel's ublk driver cannot {}", what), error);
 }
 
 template <typename Body>
@@ -62,7 +61,9 @@ ublksrv_ctrl_cmd with_body(std::uint32_t id, Body& body) {
   return {.dev_id = id, .len = sizeof body, .addr = reinterpret_cast<std::uintptr_t>(&body)};
 }
 
-ublksrv_ctrl_cmd with_number(std::uint32_t id, std::uint64_t number) { return {.dev_id = id, .data = {number}}; }
+ublksrv_ctrl_cmd with_number(std::uint32_t id, std::uint64_t number) {
+  return {.dev_id = id, .data = {number}};
+}
 
 std::uint32_t id_of(const fs::path& device) {
   return static_cast<std::uint32_t>(std::stoul(device.filename().native().substr(kBlockPrefix.size())));
@@ -77,8 +78,8 @@ Fd open_control(std::uint32_t id) {
   return control;
 }
 
-// The kernel keeps no text with a device, and udev does not know our run directory. So a tag lies here, under the
-// number of the device's inode in /sys, which no later device gets.
+// The kernel keeps no text with a device, and udev does not know our run directory. So a tag lies here, under
+// the number of the device's inode in /sys, which no later device gets.
 fs::path tag_file(std::uint32_t id) {
   struct stat status{};
   ::stat(fmt::format("/sys/class/ublk-char/{}{}", kCharPrefix, id).c_str(), &status);
@@ -95,20 +96,20 @@ void set_parameters(std::uint32_t id, const Shape& shape) {
   constexpr std::uint8_t kPageShift = 12;
   constexpr std::uint32_t kLongestRange = UINT32_MAX >> kSectorShift;
   static_assert(kBlockSize == 1U << kSectorShift);
-  ublk_params parameters{
-      .len = sizeof parameters,
-      .types = UBLK_PARAM_TYPE_BASIC | UBLK_PARAM_TYPE_DISCARD,
-      .basic = {.attrs = UBLK_ATTR_VOLATILE_CACHE | UBLK_ATTR_FUA | (shape.read_only ? UBLK_ATTR_READ_ONLY : 0U),
-                .logical_bs_shift = kSectorShift,
-                .physical_bs_shift = kSectorShift,
-                .io_opt_shift = kPageShift,
-                .io_min_shift = kSectorShift,
-                .max_sectors = shape.largest_request >> kSectorShift,
-                .dev_sectors = shape.size >> kSectorShift},
-      .discard = {.discard_granularity = kBlockSize,
-                  .max_discard_sectors = kLongestRange,
-                  .max_write_zeroes_sectors = kLongestRange,
-                  .max_discard_segments = 1}};
+  ublk_params parameters{.len = sizeof parameters,
+                         .types = UBLK_PARAM_TYPE_BASIC | UBLK_PARAM_TYPE_DISCARD,
+                         .basic = {.attrs = UBLK_ATTR_VOLATILE_CACHE | UBLK_ATTR_FUA |
+                                            (shape.read_only ? UBLK_ATTR_READ_ONLY : 0U),
+                                   .logical_bs_shift = kSectorShift,
+                                   .physical_bs_shift = kSectorShift,
+                                   .io_opt_shift = kPageShift,
+                                   .io_min_shift = kSectorShift,
+                                   .max_sectors = shape.largest_request >> kSectorShift,
+                                   .dev_sectors = shape.size >> kSectorShift},
+                         .discard = {.discard_granularity = kBlockSize,
+                                     .max_discard_sectors = kLongestRange,
+                                     .max_write_zeroes_sectors = kLongestRange,
+                                     .max_discard_segments = 1}};
   send("set up a device", operation(UBLK_CMD_SET_PARAMS), with_body(id, parameters));
 }
 
@@ -129,11 +130,14 @@ class UblkDriver final : public Driver {
   }
 
   void resize(const Path& device, std::uint64_t size) const override {
-    if (const auto why = cannot_grow()) throw Error(fmt::format("a ublk device grows only when it is attached anew: {}", *why));
+    if (const auto why = cannot_grow())
+      throw Error(fmt::format("a ublk device grows only when it is attached anew: {}", *why));
     send("resize " + device.native(), kUpdateSize, with_number(id_of(device), size / kBlockSize));
   }
 
-  void release(const Path& device) const override { run_own_command({kDeviceHelperCommand, "remove-ublk", device}, {}); }
+  void release(const Path& device) const override {
+    run_own_command({kDeviceHelperCommand, "remove-ublk", device}, {});
+  }
 };
 
 }  // namespace
@@ -164,11 +168,13 @@ Device create(const Shape& shape, const Tag& tag, const Serve& serve) {
   const std::uint32_t id = info.dev_id;
   try {
     fs::create_directories(tag_file(id).parent_path());
-    if (!(std::ofstream(tag_file(id)) << tag.disk << ' ' << tag.text << '\n' << std::flush)) throw SystemError("cannot write " + tag_file(id).native());
+    if (!(std::ofstream(tag_file(id)) << tag.disk << ' ' << tag.text << '\n' << std::flush))
+      throw SystemError("cannot write " + tag_file(id).native());
     set_parameters(id, shape);
     serve(open_control(id));
     send("start a device", operation(UBLK_CMD_START_DEV), with_number(id, ::getpid()));
-    run_own_command({kDeviceHelperCommand, "set", block_device(id), "read_ahead_kb", "1024", "scheduler", "none"}, {});
+    // Before Linux 6.15, only a request's timer tells the driver of a server that has died with a full queue.
+    tune_queue(block_device(id), {"io_timeout", "2000", "read_ahead_kb", "1024", "scheduler", "none"});
   } catch (const std::exception&) {
     driver().release(block_device(id));
     throw;
@@ -176,13 +182,16 @@ Device create(const Shape& shape, const Tag& tag, const Serve& serve) {
   return {driver(), block_device(id)};
 }
 
-void recover(const Device& device, const Serve& serve) {
+bool try_to_recover(const Device& device, const Serve& serve) {
   const std::uint32_t id = id_of(device.path());
-  int error = 0;
-  eventually([&] { return (error = try_to_send(operation(UBLK_CMD_START_USER_RECOVERY), {.dev_id = id})) != EBUSY; }, kRecoveryTimeout);
-  if (error != 0) throw SystemError("cannot take over " + device.path().native(), error);
+  const int error = try_to_send(operation(UBLK_CMD_START_USER_RECOVERY), {.dev_id = id});
+  if (error == EBUSY) return false;
+  // EINVAL says that an earlier daemon has come this far.
+  if (error != 0 && error != EINVAL) throw SystemError("cannot take over " + device.path().native(), error);
   serve(open_control(id));
-  send("take over " + device.path().native(), operation(UBLK_CMD_END_USER_RECOVERY), with_number(id, ::getpid()));
+  send("take over " + device.path().native(), operation(UBLK_CMD_END_USER_RECOVERY),
+       with_number(id, ::getpid()));
+  return true;
 }
 
 void remove_unfinished(std::string_view tag_prefix) {

@@ -1,10 +1,12 @@
-// /dev/ublkbN: the kernel's own way to serve a block device from user space, driven through /dev/ublk-control.
+// /dev/ublkbN: the kernel's own way to serve a block device from user space, driven through
+// /dev/ublk-control.
 #pragma once
 
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
+
 #include "attach/device.h"
 #include "core/base/fd.h"
 
@@ -30,8 +32,9 @@ using Serve = std::function<void(Fd control)>;
 
 Device create(const Shape& shape, const Tag& tag, const Serve& serve);
 
-// For a device whose last server has ended. The kernel sends again what that one had not answered.
-void recover(const Device& device, const Serve& serve);
+// For a device whose last server has ended. The kernel sends again what that one had not answered. False
+// while it has yet to clear up after that one.
+bool try_to_recover(const Device& device, const Serve& serve);
 
 // Removes those with a tag that starts so which never became block devices, as their maker was killed.
 void remove_unfinished(std::string_view tag_prefix);

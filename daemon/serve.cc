@@ -180,7 +180,7 @@ void serve(const std::filesystem::path& config_file) {
 
   const bool flushed = engine.stop();
   if (shutdown) {
-    dismiss_keepers(config.run_dir);
+    dismiss_idle_keepers(config.run_dir);
     dismiss_front_ends(config.run_dir);
   }
   if (!flushed) std::_Exit(EXIT_FAILURE);  // a thread may still be using the pool

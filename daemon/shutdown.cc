@@ -5,14 +5,14 @@
 #include <sys/socket.h>
 
 #include "attach/users.h"
-#include "daemon/exports/admissions.h"
 #include "core/admin/json.h"
-#include "daemon/settings/manager.h"
 #include "core/base/log.h"
 #include "core/base/unix_socket.h"
 #include "core/channel/hello.h"
-#include "fuse/launcher.h"
+#include "daemon/exports/admissions.h"
 #include "daemon/run_lock.h"
+#include "daemon/settings/manager.h"
+#include "fuse/launcher.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -142,7 +142,7 @@ void clear_leftovers(const config::RunDir& run_dir, Force force) {
         "with --force");
   }
   fuse::stop_front_end(run_dir);
-  dismiss_keepers(run_dir);
+  dismiss_idle_keepers(run_dir);
   dismiss_front_ends(run_dir);
 }
 

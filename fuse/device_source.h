@@ -1,10 +1,12 @@
 #pragma once
 
 #include <linux/fuse.h>
+
 #include <array>
 #include <atomic>
 #include <memory>
 #include <vector>
+
 #include "core/base/arena.h"
 #include "core/base/fd.h"
 #include "core/engine/source.h"
@@ -20,8 +22,8 @@ struct DeviceFile {
   std::atomic<std::uint64_t> size = 0;
 };
 
-// Serves that file system on the issue thread, so that the device's requests cross no other thread and no channel.
-// Only the kernel and the daemon's own helper can reach it.
+// Serves that file system on the issue thread, so that the device's requests cross no other thread and no
+// channel. Only the kernel and the daemon's own helper can reach it.
 class DeviceSource final : public engine::Source {
  public:
   DeviceSource(store::Ring& ring, Fd connection, std::shared_ptr<const DeviceFile> file);
@@ -58,7 +60,8 @@ class DeviceSource final : public engine::Source {
   };
 
   std::optional<engine::Arrival> receive();
-  engine::Arrival accept(const Message& message, const engine::Command& command, std::span<std::byte> block = {});
+  engine::Arrival accept(const Message& message, const engine::Command& command,
+                         std::span<std::byte> block = {});
   void answer_at_once(const fuse_in_header& request);
   fuse_attr attributes_of(std::uint64_t node) const;
   void reply(std::uint64_t unique, int error, std::span<const std::byte> body = {});
@@ -69,7 +72,7 @@ class DeviceSource final : public engine::Source {
 
   Fd connection_;
   std::shared_ptr<const DeviceFile> file_;
-  Allowance allowance_ = Arena::kCapacity;
+  Allowance allowance_ = 16 * kMiB;  // further requests wait in the kernel
   Arena arena_{allowance_, kSlots + 1};
   std::array<Slot, kSlots> slots_;
   std::vector<std::uint32_t> free_;

@@ -5,9 +5,12 @@
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+
+#include <algorithm>
 #include <boost/circular_buffer.hpp>
 #include <cstring>
 #include <set>
+
 #include "core/base/error.h"
 #include "core/store/device.h"
 
@@ -23,14 +26,16 @@ constexpr std::size_t kBufferSize = kLargestRequest + kPage;
 constexpr std::uint32_t kFetch = _IOWR('u', UBLK_IO_FETCH_REQ, ublksrv_io_cmd);
 constexpr std::uint32_t kCommitAndFetch = _IOWR('u', UBLK_IO_COMMIT_AND_FETCH_REQ, ublksrv_io_cmd);
 
-// The driver scans a new device for partitions only if the thread that serves it is privileged. That scan holds a
-// lock which recovery needs, so an engine that was killed in it would leave the device stuck until a reboot.
+// The driver scans a new device for partitions only if the thread that serves it is privileged. That scan
+// holds a lock which recovery needs, so an engine that was killed in it would leave the device stuck until a
+// reboot.
 void drop_admin_capability() {
   __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3};
   std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
   const bool known = ::syscall(SYS_capget, &header, sets.data()) == 0;
   sets[0].effective &= ~CAP_TO_MASK(CAP_SYS_ADMIN);
-  if (!known || ::syscall(SYS_capset, &header, sets.data()) != 0) throw SystemError("cannot drop a capability");
+  if (!known || ::syscall(SYS_capset, &header, sets.data()) != 0)
+    throw SystemError("cannot drop a capability");
 }
 
 engine::Command command_of(const ublksrv_io_desc& request) {
@@ -48,15 +53,18 @@ engine::Command command_of(const ublksrv_io_desc& request) {
   return command;
 }
 
-// Each tag is either with the kernel, in a fetch, or with us. Only the end of the device or of the ring ends a fetch,
-// so the queue outlives its source for as long as it has any.
+// Each tag is either with the kernel, in a fetch, or with us. Only the end of the device or of the ring ends
+// a fetch, so the queue outlives its source for as long as it has any.
 class Queue {
  public:
   Queue(store::Ring& ring, Fd control, std::shared_ptr<const std::atomic<bool>> cut_off)
       : ring_(ring), control_(std::move(control)), cut_off_(std::move(cut_off)) {
-    void* mapped = ::mmap(nullptr, kPage, PROT_READ, MAP_SHARED | MAP_POPULATE, control_.get(), UBLKSRV_CMD_BUF_OFFSET);
+    void* mapped =
+        ::mmap(nullptr, kPage, PROT_READ, MAP_SHARED | MAP_POPULATE, control_.get(), UBLKSRV_CMD_BUF_OFFSET);
     if (mapped == MAP_FAILED) throw SystemError("cannot map a ublk device's queue");
-    requests_ = {static_cast<const ublksrv_io_desc*>(mapped), [mapped](const void*) { ::munmap(mapped, kPage); }};
+    requests_ = {static_cast<const ublksrv_io_desc*>(mapped),
+                 [mapped](const void*) { ::munmap(mapped, kPage); }};
+    std::ranges::fill(buffers_.bytes(), std::byte{});
     static_assert(kQueueDepth * sizeof(ublksrv_io_desc) <= kPage);
   }
 
@@ -83,7 +91,8 @@ class Queue {
   void answer(std::uint16_t tag, int error) {
     const engine::Command command = command_of(requests_[tag]);
     const std::byte* data = buffer(tag) + command.offset % kPage;
-    if (error == 0 && command.op == Op::read && data != buffer(tag)) std::memmove(buffer(tag), data, command.length);
+    if (error == 0 && command.op == Op::read && data != buffer(tag))
+      std::memmove(buffer(tag), data, command.length);
     const int moved = control::moves_data(command.op) ? static_cast<int>(command.length) : 0;
     fetch(kCommitAndFetch, tag, error != 0 ? -error : moved);
   }
@@ -117,10 +126,12 @@ class Queue {
   std::byte* buffer(std::uint16_t tag) const { return buffers_.data() + tag * kBufferSize; }
 
   void fetch(std::uint32_t operation, std::uint16_t tag, int result) {
-    const ublksrv_io_cmd body{.tag = tag, .result = result, .addr = reinterpret_cast<std::uintptr_t>(buffer(tag))};
+    const ublksrv_io_cmd body{
+        .tag = tag, .result = result, .addr = reinterpret_cast<std::uintptr_t>(buffer(tag))};
     fetches_[tag].is_ours = false;
     ++fetching_;
-    ring_.command(fetches_[tag], control_.get(), operation, std::as_bytes(std::span<const ublksrv_io_cmd, 1>(&body, 1)));
+    ring_.command(fetches_[tag], control_.get(), operation,
+                  std::as_bytes(std::span<const ublksrv_io_cmd, 1>(&body, 1)));
   }
 
   // An error means that the device has been stopped.
@@ -129,7 +140,8 @@ class Queue {
     fetch.is_ours = result >= 0;
     if (listener_ == nullptr) {
       if (fetch.is_ours && *cut_off_) answer(fetch.tag, EIO);
-      if (fetching_ == 0) std::erase_if(abandoned(), [self = this](const auto& queue) { return queue.get() == self; });
+      if (fetching_ == 0)
+        std::erase_if(abandoned(), [self = this](const auto& queue) { return queue.get() == self; });
     } else if (fetch.is_ours) {
       arrived_.push_back(fetch.tag);
       listener_->commands_wait();
@@ -158,7 +170,9 @@ class QueueSource final : public engine::Source {
   std::uint32_t window() const override { return kQueueDepth; }
   void open(Listener& listener) override { queue_->open(listener); }
   std::optional<engine::Arrival> take() override { return queue_->take(); }
-  void answer(std::uint32_t slot, int error) override { queue_->answer(static_cast<std::uint16_t>(slot), error); }
+  void answer(std::uint32_t slot, int error) override {
+    queue_->answer(static_cast<std::uint16_t>(slot), error);
+  }
   bool arm() override { return queue_->is_idle(); }
   void disarm() override {}
   bool gone() const override { return false; }
@@ -172,7 +186,8 @@ class QueueSource final : public engine::Source {
 
 }  // namespace
 
-std::unique_ptr<engine::Source> make_source(store::Ring& ring, Fd control, std::shared_ptr<const std::atomic<bool>> cut_off) {
+std::unique_ptr<engine::Source> make_source(store::Ring& ring, Fd control,
+                                            std::shared_ptr<const std::atomic<bool>> cut_off) {
   drop_admin_capability();
   return std::make_unique<QueueSource>(std::make_shared<Queue>(ring, std::move(control), std::move(cut_off)));
 }

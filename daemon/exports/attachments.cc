@@ -3,15 +3,15 @@
 #include <fmt/core.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
+#include "core/config/keys.h"
 #include "core/config/values.h"
 #include "volume/mounted.h"
-#include <algorithm>
-#include "core/config/keys.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -115,20 +115,23 @@ Transport& Attachments::choose_transport(const std::string& name) {
   const std::optional<config::Transport> chosen = manager_.state()->config.attach.transport;
   std::string obstacles;
   for (const auto& transport : transports_) {
-    if (chosen ? config::name_of(*chosen) != transport->driver().name() : !transport->keeps_all_promises()) continue;
+    if (chosen ? config::name_of(*chosen) != transport->driver().name() : !transport->keeps_all_promises())
+      continue;
     if (const std::optional<std::string> obstacle = transport->prepare()) {
       obstacles += fmt::format("; {}: {}", transport->driver().name(), *obstacle);
       continue;
     }
     if (transport->kind() == engine::DeviceKind::on_file)
-      log::warn("disk {} gets a loop device on its file, which dies if the FUSE front end does{}", name, obstacles);
+      log::warn("disk {} gets a loop device on its file, which dies if the FUSE front end does{}", name,
+                obstacles);
     return *transport;
   }
   throw Error("this host lacks the config's attach.transport" + obstacles);
 }
 
 Transport& Attachments::transport_of(const attach::Device& device) {
-  return **std::ranges::find(transports_, &device.driver(), [](const auto& transport) { return &transport->driver(); });
+  return **std::ranges::find(transports_, &device.driver(),
+                             [](const auto& transport) { return &transport->driver(); });
 }
 
 attach::Device Attachments::create(const ServedDisk& disk, Transport& transport) {
@@ -180,8 +183,8 @@ void Attachments::detach_now(const std::string& name) {
   recover();
   const std::optional<attach::Record> record = records_.find(name);
   if (!record) {
-    for (const auto& transport : transports_) transport->cut_off(name);  // it may have been released by hand
     manager_.disk(name);
+    for (const auto& transport : transports_) transport->cut_off(name);  // it may have been released by hand
     return;
   }
   try {
@@ -196,6 +199,8 @@ void Attachments::detach_now(const std::string& name) {
 
 void Attachments::release(const std::string& name, const attach::Record& record) {
   if (disk_of(name, record)) return record.device.flush_and_release(interruption_.get_token());
+  record.device.check_free();
+  transport_of(record.device).cut_off(name);
   record.device.abandon();
   throw Error(
       fmt::format("{} is released, but its last writes may be lost: this pool does not have its disk; "

@@ -2,7 +2,9 @@
 
 #include <fcntl.h>
 #include <sys/stat.h>
+
 #include <mutex>
+
 #include "attach/keeper.h"
 #include "attach/loop_device.h"
 #include "core/base/log.h"
@@ -13,37 +15,39 @@
 namespace fairdisk::daemon {
 namespace {
 
-// Except for those of the disks that are `kept`.
-template <typename Kept>
-void dismiss_keepers_but(const config::RunDir& run_dir, Kept kept) {
-  std::error_code no_directory;
-  for (const std::filesystem::path& socket : std::filesystem::directory_iterator(run_dir.keepers(), no_directory)) {
-    if (kept(socket.filename())) continue;
-    if (const auto keeper = attach::Keeper::adopt(socket, {})) keeper->dismiss();
-    std::filesystem::remove(socket);
-  }
+void dismiss_keeper(const std::filesystem::path& socket) try {
+  if (const auto keeper = attach::Keeper::adopt(socket, {})) keeper->dismiss();
+  ::unlink(socket.c_str());
+} catch (const Error& error) {
+  log::warn("{}: {}", socket.native(), error.what());
 }
 
 class LoopTransport final : public Transport {
  public:
   LoopTransport(const Manager& manager, engine::Engine& engine, Admissions& admissions)
-      : engine_(engine), admissions_(admissions), run_dir_(manager.state()->config.run_dir), timeout_(manager.state()->config.device_timeout()) {}
+      : engine_(engine),
+        admissions_(admissions),
+        run_dir_(manager.state()->config.run_dir),
+        timeout_(manager.state()->config.device_timeout()) {}
 
   const attach::Driver& driver() const override { return attach::loop_device::driver(); }
 
   // An older kernel cannot send the next engine what the last one had taken.
   std::optional<std::string> prepare() override { return attach::kernel_older_than("6.9"); }
 
-  attach::Device create(const ServedDisk& disk, const std::string& tag, const std::stop_token& stop) override {
+  attach::Device create(const ServedDisk& disk, const std::string& tag,
+                        const std::stop_token& stop) override {
     const std::string& name = disk.settings.name;
     const std::filesystem::path file = attach::loop_device::file_for(run_dir_.path(), {name, tag});
     cut_off(name);  // what a device that was released by hand has left
     ::mkdir(run_dir_.keepers().c_str(), S_IRWXU);
     fuse::DeviceMount mount = fuse::DeviceMount::create();
     try {
-      serve(name, disk.uuid, disk.settings.size, static_cast<std::size_t>(std::ranges::distance(file)),
-            std::make_unique<attach::Keeper>(run_dir_.keepers() / name, std::move(mount.connection), timeout_));
-      attach::Device device = attach::loop_device::create(mount.root.get(), file, disk.settings.access.read_only, stop);
+      serve(
+          name, disk.uuid, disk.settings.size, static_cast<std::size_t>(std::ranges::distance(file)),
+          std::make_unique<attach::Keeper>(run_dir_.keepers() / name, std::move(mount.connection), timeout_));
+      attach::Device device =
+          attach::loop_device::create(mount.root.get(), file, disk.settings.access.read_only, stop);
       admissions_.watch(disk.uuid, [device] { return device.exists(); });
       return device;
     } catch (const Error&) {
@@ -52,18 +56,16 @@ class LoopTransport final : public Transport {
     }
   }
 
+  // The keeper of a device whose disk this pool lacks goes on waiting for the right one.
   void adopt(const std::map<std::string, attach::Record>& devices) override {
     for (const auto& [name, record] : devices) {
-      auto keeper = attach::Keeper::adopt(run_dir_.keepers() / name, timeout_);
-      if (!keeper || !admissions_.device_holds(record.disk)) {
-        engine_.unclaim(record.disk);
-        continue;
+      try {
+        take_over(name, record);
+      } catch (const Error& error) {
+        log::error("disk {}: {}; its IO waits for the next start", name, error.what());
       }
-      fuse::resend_requests(keeper->connection());
-      serve(name, record.disk, record.device.size(), 0, std::move(keeper));
-      admissions_.watch(record.disk, [device = record.device] { return device.exists(); });
     }
-    dismiss_keepers_but(run_dir_, [this](const std::string& name) { return served_.contains(name); });
+    dismiss_idle_keepers(run_dir_);
   }
 
   void grow(const ServedDisk& disk, const attach::Device& device) override {
@@ -83,7 +85,7 @@ class LoopTransport final : public Transport {
     std::unique_lock lock(mutex_);
     const auto entry = served_.extract(disk);
     lock.unlock();
-    if (entry) entry.mapped().keeper->dismiss();
+    entry ? entry.mapped().keeper->dismiss() : dismiss_keeper(run_dir_.keepers() / disk);
   }
 
  private:
@@ -92,7 +94,20 @@ class LoopTransport final : public Transport {
     std::shared_ptr<fuse::DeviceFile> file;
   };
 
-  void serve(const std::string& name, const Uuid& disk, std::uint64_t size, std::size_t depth, std::unique_ptr<attach::Keeper> keeper) {
+  void take_over(const std::string& name, const attach::Record& record) {
+    auto keeper = attach::Keeper::adopt(run_dir_.keepers() / name, timeout_);
+    if (!keeper || !admissions_.device_holds(record.disk)) {
+      if (keeper) keeper->dismiss();
+      engine_.unclaim(record.disk);
+      return;
+    }
+    admissions_.watch(record.disk, [device = record.device] { return device.exists(); });
+    fuse::resend_requests(keeper->connection());
+    serve(name, record.disk, record.device.size(), 0, std::move(keeper));
+  }
+
+  void serve(const std::string& name, const Uuid& disk, std::uint64_t size, std::size_t depth,
+             std::unique_ptr<attach::Keeper> keeper) {
     Fd connection(::fcntl(keeper->connection(), F_DUPFD_CLOEXEC, 0));
     const auto file = std::make_shared<fuse::DeviceFile>();
     file->depth = depth;
@@ -117,12 +132,18 @@ class LoopTransport final : public Transport {
 
 }  // namespace
 
-std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions) {
+std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine,
+                                          Admissions& admissions) {
   return std::make_unique<LoopTransport>(manager, engine, admissions);
 }
 
-void dismiss_keepers(const config::RunDir& run_dir) {
-  dismiss_keepers_but(run_dir, [](const std::string& /*name*/) { return false; });
+void dismiss_idle_keepers(const config::RunDir& run_dir) {
+  const attach::Records records(run_dir.attached());
+  std::error_code no_directory;
+  for (const std::filesystem::path& socket :
+       std::filesystem::directory_iterator(run_dir.keepers(), no_directory)) {
+    if (!records.find(socket.filename())) dismiss_keeper(socket);
+  }
 }
 
 }  // namespace fairdisk::daemon

@@ -5,6 +5,7 @@
 #include <optional>
 #include <stop_token>
 #include <string>
+
 #include "attach/records.h"
 #include "daemon/exports/admissions.h"
 #include "daemon/settings/manager.h"
@@ -27,7 +28,8 @@ class Transport {
   virtual std::optional<std::string> prepare() = 0;
 
   // For a disk whose lease has been claimed for it.
-  virtual attach::Device create(const ServedDisk& disk, const std::string& tag, const std::stop_token& stop) = 0;
+  virtual attach::Device create(const ServedDisk& disk, const std::string& tag,
+                                const std::stop_token& stop) = 0;
 
   // At the start: serves the devices that an earlier daemon has made, by their disks' names.
   virtual void adopt(const std::map<std::string, attach::Record>& /*devices*/) {}
@@ -41,12 +43,16 @@ class Transport {
   virtual void cut_off(const std::string& /*disk*/) {}
 };
 
-std::unique_ptr<Transport> ublk_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
-std::unique_ptr<Transport> nbd_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
-std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine, Admissions& admissions);
-std::unique_ptr<Transport> loop_file_transport(const Manager& manager, engine::Engine& engine, fuse::Launcher& fuse);
+std::unique_ptr<Transport> ublk_transport(const Manager& manager, engine::Engine& engine,
+                                          Admissions& admissions);
+std::unique_ptr<Transport> nbd_transport(const Manager& manager, engine::Engine& engine,
+                                         Admissions& admissions);
+std::unique_ptr<Transport> loop_transport(const Manager& manager, engine::Engine& engine,
+                                          Admissions& admissions);
+std::unique_ptr<Transport> loop_file_transport(const Manager& manager, engine::Engine& engine,
+                                               fuse::Launcher& fuse);
 
-// Ends the keepers of loop devices. Call it while there is no daemon, and no device.
-void dismiss_keepers(const config::RunDir& run_dir);
+// Ends the keepers whose loop devices have gone. Not while a daemon may be making one.
+void dismiss_idle_keepers(const config::RunDir& run_dir);
 
 }  // namespace fairdisk::daemon

@@ -29,11 +29,11 @@ copy_files() {
   done
 }
 
-# Requests that are in flight at any moment, and checked.
+# Requests that are in flight at any moment, more than a ublk queue holds, and checked.
 write_and_verify() {
   until [[ -e enough ]]; do
-    fio --name=direct --filename=mnt/direct --size=1M --rw=randwrite --bs=16k --direct=1 --ioengine=libaio \
-      --iodepth=8 --verify=crc32c --verify_backlog=16 --randrepeat=0 --loops=4 --thread &>fio.log
+    fio --name=direct --filename=mnt/direct --size=1M --rw=randwrite --bs=8k --direct=1 --ioengine=libaio \
+      --iodepth=96 --verify=crc32c --randrepeat=0 --loops=2 --thread &>fio.log
   done
 }
 

@@ -156,6 +156,21 @@ def test_a_loop_device_outlives_its_keeper_and_its_engine_in_turn_but_not_both_a
 
 
 @needs_loop
+def test_a_loop_device_waits_out_a_start_on_the_wrong_pool(box):
+    daemon = serve(box, ONE, attach={"transport": "loop"})
+    device = Device(box, attach(daemon, "a"))
+    right = daemon.config.read_text()
+    daemon.kill()
+    box.config(ONE, device={"path": str(box.dir / "other.img"), "size": "64MiB"})
+    daemon.start()
+    daemon.kill()
+    daemon.config.write_text(right)
+    daemon.start()
+    device.write(0, b"x" * 4096)
+    assert device.read(0, 4096) == b"x" * 4096
+
+
+@needs_loop
 def test_a_loop_device_fails_once_reconnect_has_passed(box):
     daemon = serve(box, ONE, reconnect="300ms", attach={"transport": "loop"})
     path = attach(daemon, "a")
