@@ -3,8 +3,10 @@
 #include <poll.h>
 #include <sys/prctl.h>
 #include <sys/socket.h>
+
 #include <array>
 #include <csignal>
+
 #include "core/base/error.h"
 #include "core/base/fault_log.h"
 #include "core/base/tool.h"
@@ -39,7 +41,8 @@ Fd receive_connection(const Fd& link) {
   if (!await_input(link.get(), kAnswerTimeout)) throw Error("a device's keeper process does not answer");
   std::byte greeting{};
   std::optional<Packet> packet = receive_packet(link.get(), {&greeting, 1});
-  if (packet && packet->size > 0 && !packet->passed) throw Error("cannot take over a device; raise the limit on open files");
+  if (packet && packet->size > 0 && !packet->passed)
+    throw Error("cannot take over a device; raise the limit on open files");
   return packet ? std::move(packet->passed) : Fd();
 }
 
@@ -49,7 +52,10 @@ Keeper::Keeper(std::filesystem::path socket, Fd connection, milliseconds timeout
     : Keeper(std::move(socket), std::move(connection), timeout, Fd()) {}
 
 Keeper::Keeper(std::filesystem::path socket, Fd connection, milliseconds timeout, Fd link)
-    : socket_(std::move(socket)), connection_(std::move(connection)), timeout_(timeout), link_(std::move(link)) {
+    : socket_(std::move(socket)),
+      connection_(std::move(connection)),
+      timeout_(timeout),
+      link_(std::move(link)) {
   link_ ? send_timeout(link_, timeout_) : start();
   monitor_ = std::thread([this] { monitor(); });
 }
@@ -80,10 +86,12 @@ void Keeper::dismiss() {
 
 void Keeper::start() {
   std::array<int, 2> ends{};
-  if (::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0) throw SystemError("cannot make a socket");
+  if (::socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends.data()) != 0)
+    throw SystemError("cannot make a socket");
   Fd link(ends[0]);
   Fd theirs(ends[1]);
-  child_.emplace(kOwnProgram, std::vector<std::string>{kKeeperCommand, absolute(socket_)}, Streams{connection(), theirs.get(), -1});
+  child_.emplace(kOwnProgram, std::vector<std::string>{kKeeperCommand, absolute(socket_)},
+                 Streams{connection(), theirs.get(), -1});
   theirs.reset();
   send_timeout(link, timeout_);
   if (!receive_connection(link)) throw Error("a device's keeper process ended as it started");
@@ -122,13 +130,16 @@ void run_keeper(const std::filesystem::path& socket) {
   std::int64_t timeout = 0;
   auto last_heard = std::chrono::steady_clock::now();
   while (timeout >= 0) {
-    const auto left = milliseconds(timeout) - std::chrono::ceil<milliseconds>(std::chrono::steady_clock::now() - last_heard);
+    const auto left = milliseconds(timeout) -
+                      std::chrono::ceil<milliseconds>(std::chrono::steady_clock::now() - last_heard);
     if (!daemon && left.count() <= 0) return;
     std::array<pollfd, 2> entries{{{daemon.get(), POLLIN}, {listener.fd(), POLLIN}}};
-    ::poll(entries.data(), entries.size(), daemon ? -1 : static_cast<int>(std::min<std::int64_t>(left.count(), INT_MAX)));
+    ::poll(entries.data(), entries.size(),
+           daemon ? -1 : static_cast<int>(std::min<std::int64_t>(left.count(), INT_MAX)));
 
     if (entries[0].revents != 0) {
-      const std::optional<Packet> packet = receive_packet(daemon.get(), std::as_writable_bytes(std::span(&timeout, 1)));
+      const std::optional<Packet> packet =
+          receive_packet(daemon.get(), std::as_writable_bytes(std::span(&timeout, 1)));
       if (packet && packet->size == 0) daemon.reset();
       last_heard = std::chrono::steady_clock::now();
     } else if (Fd next = listener.accept()) {  // only one daemon can hold the run directory

@@ -6,18 +6,21 @@
 #include <mutex>
 #include <optional>
 #include <thread>
+
 #include "core/base/fd.h"
 #include "core/base/process.h"
 
 namespace fairdisk::attach {
 
-// Keeps a device's connection to the kernel open while no daemon runs, in a process that does nothing else and
-// gives it to the next daemon. If that process dies, another is started. So the device outlives either of us.
+// Keeps a device's connection to the kernel open while no daemon runs, in a process that does nothing else
+// and gives it to the next daemon. If that process dies, another is started. So the device outlives either of
+// us.
 class Keeper {
  public:
   // The process listens at `socket`, and gives up once it has been without a daemon for `timeout`.
   Keeper(std::filesystem::path socket, Fd connection, std::chrono::milliseconds timeout);
-  static std::unique_ptr<Keeper> adopt(const std::filesystem::path& socket, std::chrono::milliseconds timeout);  // or null
+  static std::unique_ptr<Keeper> adopt(const std::filesystem::path& socket,
+                                       std::chrono::milliseconds timeout);  // or null
 
   ~Keeper();  // the process runs on, unless it has been dismissed
 

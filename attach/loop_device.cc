@@ -6,13 +6,13 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
-#include "core/base/eventually.h"
+#include "attach/helper.h"
 #include "attach/sysfs.h"
 #include "core/base/error.h"
+#include "core/base/eventually.h"
 #include "core/base/fd.h"
-#include "attach/helper.h"
-#include "core/base/tool.h"
 #include "core/base/text.h"
+#include "core/base/tool.h"
 
 namespace fairdisk::attach::loop_device {
 namespace {
@@ -95,7 +95,9 @@ class LoopDriver final : public FileDriver {
   std::optional<std::string> identity(const Path& device) const override {
     return tag_in_path(device) ? FileDriver::identity(device) : std::nullopt;
   }
-  std::optional<Tag> tag(const Path& device, const std::set<Path>& /*fuse_mounts*/) const override { return tag_in_path(device); }
+  std::optional<Tag> tag(const Path& device, const std::set<Path>& /*fuse_mounts*/) const override {
+    return tag_in_path(device);
+  }
 
   void resize(const Path& device, std::uint64_t /*size*/) const override {
     run_own_command({kDeviceHelperCommand, "set-capacity", device}, {});
@@ -125,11 +127,14 @@ fs::path file_for(const fs::path& run_dir, const Tag& tag) {
 }
 
 Device create(int root, const fs::path& file, bool read_only, const std::stop_token& stop) {
-  return {driver(), run_own_command({kDeviceHelperCommand, "loop", "/proc/self/fd/0" / file, read_only ? "ro" : "rw"}, stop, root)};
+  return {driver(),
+          run_own_command({kDeviceHelperCommand, "loop", "/proc/self/fd/0" / file, read_only ? "ro" : "rw"},
+                          stop, root)};
 }
 
 void set_capacity(const fs::path& device) {
-  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0) throw SystemError("cannot resize " + device.native());
+  if (::ioctl(open_file(device, O_RDONLY).get(), LOOP_SET_CAPACITY) != 0)
+    throw SystemError("cannot resize " + device.native());
 }
 
 fs::path configure(const fs::path& file, bool read_only, const std::string& tag) {

@@ -3,6 +3,7 @@
 
 #include <filesystem>
 #include <string>
+
 #include "attach/device.h"
 
 namespace fairdisk::attach::loop_device {

@@ -14,8 +14,8 @@ namespace fairdisk::attach {
 
 // A connection for a device, and what the device is to do when that dies.
 struct NbdLink {
-  Fd socket;                // ready for requests
-  std::uint16_t flags = 0;  // the server's transmission flags
+  Fd socket;                       // ready for requests
+  std::uint16_t flags = 0;         // the server's transmission flags
   std::chrono::seconds timeout{};  // how long a new request waits for the next link, before it fails
 };
 

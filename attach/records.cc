@@ -57,7 +57,8 @@ void Records::recover(const std::optional<fs::path>& files) {
     std::uint32_t losses = 0;
     std::getline(std::getline(fields, daemon, ':'), uuid, ':') >> losses;
     const std::optional<Uuid> disk = Uuid::parse(uuid);
-    if (disk && daemon == owner() && !find(found.tag.disk)) keep(found.tag.disk, {*disk, found.device, losses});
+    if (disk && daemon == owner() && !find(found.tag.disk))
+      keep(found.tag.disk, {*disk, found.device, losses});
   }
 }
 

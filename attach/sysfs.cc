@@ -21,7 +21,8 @@ void try_to_set_attribute(const std::filesystem::path& device, std::string_view 
 }
 
 std::string sequence_of(const std::filesystem::path& device) {
-  return first_line("/proc/sys/kernel/random/boot_id").value_or("") + ':' + attribute(device, "diskseq").value_or("");
+  return first_line("/proc/sys/kernel/random/boot_id").value_or("") + ':' +
+         attribute(device, "diskseq").value_or("");
 }
 
 std::uint64_t size_of(const std::filesystem::path& device) {

@@ -1,15 +1,15 @@
 #include <fmt/core.h>
 
-#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
-#include "daemon/settings/merge.h"
-#include "daemon/exports/front_ends.h"
-#include "daemon/takeover.h"
 #include "core/base/text.h"
 #include "core/config/host_check.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
+#include "daemon/exports/front_ends.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/settings/merge.h"
 #include "daemon/settings/preflight.h"
+#include "daemon/takeover.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -33,7 +33,8 @@ void describe_model(const config::Config& config, const store::Label& label) {
   if (known.kind_source == daemon::Calibration::Source::profile)
     taken += fmt::format(" kind={}", name_of(known.kind));
   for (const daemon::Calibration::Rate& rate : known.keys) {
-    if (rate.source == daemon::Calibration::Source::profile) taken += fmt::format(" {}={:.0f}", rate.key, rate.value);
+    if (rate.source == daemon::Calibration::Source::profile)
+      taken += fmt::format(" {}={:.0f}", rate.key, rate.value);
   }
   if (!known.qos.read.latency) taken += " rlat=" + config::format_duration(known.profile->read_latency);
   if (!known.qos.write.latency) taken += " wlat=" + config::format_duration(known.profile->write_latency);

@@ -2,9 +2,9 @@
 
 #include "cli/commands.h"
 #include "core/base/figures.h"
+#include "core/base/text.h"
 #include "daemon/pool/known_pools.h"
 #include "daemon/pool/pool_setup.h"
-#include "core/base/text.h"
 #include "daemon/settings/merge.h"
 
 namespace fairdisk::cli {

@@ -1,12 +1,12 @@
 #include <fmt/core.h>
 
-#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
-#include "daemon/pool/pool_setup.h"
 #include "core/base/log.h"
 #include "core/config/hwdb.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/pool/pool_setup.h"
 #include "daemon/settings/preflight.h"
 
 namespace fairdisk::cli {
@@ -52,8 +52,8 @@ void profile_device(const std::filesystem::path& config_file, const ProfileOptio
   const config::Config config = config::load(config_file);
   const store::Survey survey = daemon::preflight(config);
   const auto effort = options.thorough ? profile::Effort::thorough : profile::Effort::quick;
-  const profile::Profile found =
-      options.stored ? stored_profile(config, survey.label) : daemon::profile_pool(*daemon::open_pool_of(config), effort);
+  const profile::Profile found = options.stored ? stored_profile(config, survey.label)
+                                                : daemon::profile_pool(*daemon::open_pool_of(config), effort);
 
   const daemon::Calibration measured = daemon::calibrate({}, found);
   fmt::print("{}", options.format == ProfileFormat::toml

@@ -3,9 +3,9 @@
 #include <boost/json/value.hpp>
 
 #include "cli/commands.h"
-#include "core/base/figures.h"
-#include "core/admin/json.h"
 #include "cli/plot_file.h"
+#include "core/admin/json.h"
+#include "core/base/figures.h"
 #include "core/base/text.h"
 #include "core/engine/statistics.h"
 #include "core/scenario/plot.h"
@@ -51,10 +51,10 @@ void print_json(const Scenario& played, const scenario::Result& result) {
                                      {"disks", by_name(phase.disks)}});
   }
   fmt::print("{}\n", admin::json_text(json::object{{"simulated", true},
-                                            {"title", played.title},
-                                            {"policy", scenario::policy_name(played)},
-                                            {"seed", played.seed},
-                                            {"phases", std::move(phases)}}));
+                                                   {"title", played.title},
+                                                   {"policy", scenario::policy_name(played)},
+                                                   {"seed", played.seed},
+                                                   {"phases", std::move(phases)}}));
 }
 
 void print_row(const std::string& name, std::size_t width, const Figures& figures) {

@@ -1,14 +1,14 @@
 #include <fmt/core.h>
 
-#include "daemon/pool/calibration.h"
 #include "cli/commands.h"
 #include "cli/duration_option.h"
 #include "cli/plot_file.h"
-#include "daemon/pool/pool_setup.h"
 #include "core/base/log.h"
 #include "core/config/values.h"
 #include "core/profile/space.h"
 #include "core/tune/report.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/pool/pool_setup.h"
 #include "daemon/settings/preflight.h"
 
 namespace fairdisk::cli {

@@ -19,7 +19,8 @@ UnixListener listen_at(const std::filesystem::path& socket) {
 Driver::Driver(admin::Loop& loop, volume::Backend& backend, const std::filesystem::path& socket,
                const std::filesystem::path& directory)
     : mounts_(backend, file_systems_, directory), volumes_(backend, mounts_), listener_(listen_at(socket)) {
-  for (const std::string& name : mounts_.names()) strands_.post(name, [this, name] { mounts_.release(name); });
+  for (const std::string& name : mounts_.names())
+    strands_.post(name, [this, name] { mounts_.release(name); });
   admin::serve_http(loop, listener_.fd(), plugin_routes(volumes_, strands_, [&loop](auto pause, auto work) {
                       loop.after(pause, std::move(work));
                     }));

@@ -3,11 +3,11 @@
 #include <filesystem>
 #include <stop_token>
 
-#include "core/admin/strands.h"
 #include "core/admin/loop.h"
+#include "core/admin/strands.h"
 #include "core/base/unix_socket.h"
-#include "volume/host_file_systems.h"
 #include "docker/volumes.h"
+#include "volume/host_file_systems.h"
 
 namespace fairdisk::docker {
 

@@ -102,7 +102,8 @@ bool Mounts::is_mounted(const std::string& name) const {
 
 void Mounts::set_up(const volume::Volume& disk) {
   if (!fs::exists(directory_ / disk.name()) && backend_.attached(disk.name())) {
-    throw Error(fmt::format("it is attached for some other use; `fairdisk detach {}` ends that", disk.name()));
+    throw Error(
+        fmt::format("it is attached for some other use; `fairdisk detach {}` ends that", disk.name()));
   }
   fs::create_directory(directory_ / disk.name());
   fs::remove(record(disk.name()));

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
+#include "docker/holders.h"
 #include "volume/backend.h"
 #include "volume/file_systems.h"
-#include "docker/holders.h"
 #include "volume/mounter.h"
 
 namespace fairdisk::docker {

@@ -3,8 +3,8 @@
 #include <chrono>
 #include <functional>
 
-#include "core/admin/strands.h"
 #include "core/admin/routes.h"
+#include "core/admin/strands.h"
 #include "docker/volumes.h"
 
 namespace fairdisk::docker {

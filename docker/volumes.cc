@@ -2,7 +2,6 @@
 
 #include <fmt/format.h>
 
-
 #include "core/base/error.h"
 #include "core/config/values.h"
 #include "volume/notes.h"
@@ -14,7 +13,8 @@ namespace fs = std::filesystem;
 
 VolumeStatus describe(const volume::Volume& disk, const std::map<std::string, fs::path>& mounted) {
   VolumeStatus described{.name = disk.name(), .status = {{"size", config::format_size(disk.settings.size)}}};
-  if (const auto found = mounted.find(disk.name()); found != mounted.end()) described.mountpoint = found->second;
+  if (const auto found = mounted.find(disk.name()); found != mounted.end())
+    described.mountpoint = found->second;
   if (const std::string type = disk.note(volume::notes::kType); !type.empty()) described.status["fs"] = type;
   described.status["on_remove"] = volume::is_provisioned(disk) ? "delete" : "keep";
   return described;
@@ -33,8 +33,8 @@ VolumeStatus Volumes::get(const std::string& name) const {
   VolumeStatus described = describe(disk(name), mounts_.mounted());
   if (const auto fullness = mounts_.fullness(name)) {
     described.status.insert({{"used_bytes", std::to_string(fullness->used_bytes)},
-                          {"available_bytes", std::to_string(fullness->available_bytes)},
-                          {"full", fmt::format("{:.0f}%", 100 * fullness->ratio())}});
+                             {"available_bytes", std::to_string(fullness->available_bytes)},
+                             {"full", fmt::format("{:.0f}%", 100 * fullness->ratio())}});
   }
   return described;
 }
@@ -55,7 +55,9 @@ fs::path Volumes::mount(const std::string& name, const std::string& id, const Ca
   return mounts_.mount(disk(name), id, caller);
 }
 
-void Volumes::unmount(const std::string& name, const std::string& id) { mounts_.unmount(disk(name).name(), id); }
+void Volumes::unmount(const std::string& name, const std::string& id) {
+  mounts_.unmount(disk(name).name(), id);
+}
 
 // Only a disk's name ever becomes part of a path. Docker and Podman look for these words.
 volume::Volume Volumes::disk(const std::string& name) const {

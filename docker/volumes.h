@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "volume/backend.h"
 #include "docker/mounts.h"
+#include "volume/backend.h"
 #include "volume/provision.h"
 
 namespace fairdisk::docker {
@@ -13,7 +13,7 @@ namespace fairdisk::docker {
 struct VolumeStatus {
   std::string name;
   std::filesystem::path mountpoint;  // empty unless it is mounted
-  volume::Strings status;                   // for `docker volume inspect`
+  volume::Strings status;            // for `docker volume inspect`
 };
 
 // What each request of the volume protocol means. Every disk is a volume of the same name.
@@ -26,7 +26,9 @@ class Volumes {
   std::vector<VolumeStatus> list() const;
   VolumeStatus get(const std::string& name) const;
 
-  void create(const std::string& name, const volume::Strings& options) { volume::provision(backend_, name, options); }
+  void create(const std::string& name, const volume::Strings& options) {
+    volume::provision(backend_, name, options);
+  }
 
   // Deletes only a disk that create() made and that the config does not name. Others are refused.
   void remove(const std::string& name);

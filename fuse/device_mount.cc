@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <sys/mount.h>
 #include <sys/uio.h>
+
 #include <string>
+
 #include "core/base/error.h"
 #include "fuse/device_source.h"
 
@@ -13,7 +15,8 @@ namespace {
 constexpr int kNotifyResend = 7;  // which the headers of Linux 6.1 do not name
 
 void notify(int connection, int code, std::span<const std::byte> body, std::span<const std::byte> data) {
-  fuse_out_header header{.len = static_cast<std::uint32_t>(sizeof header + body.size() + data.size()), .error = code};
+  fuse_out_header header{.len = static_cast<std::uint32_t>(sizeof header + body.size() + data.size()),
+                         .error = code};
   const std::array<iovec, 3> parts{{{&header, sizeof header},
                                     {const_cast<std::byte*>(body.data()), body.size()},
                                     {const_cast<std::byte*>(data.data()), data.size()}}};

@@ -5,7 +5,9 @@
 #include <poll.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
+
 #include <cstring>
+
 #include "core/store/device.h"
 
 namespace fairdisk::fuse {
@@ -25,7 +27,9 @@ constexpr std::chrono::seconds kIdleTime{1};
 // Names and attributes are kept for good, so that nobody who looks at the device waits for an engine.
 constexpr std::uint64_t kValidSeconds = UINT32_MAX;
 
-std::size_t block_size_for(std::uint64_t offset, std::uint64_t length) { return round_up(offset % kPage + length, kPage); }
+std::size_t block_size_for(std::uint64_t offset, std::uint64_t length) {
+  return round_up(offset % kPage + length, kPage);
+}
 
 }  // namespace
 
@@ -72,7 +76,8 @@ std::optional<engine::Arrival> DeviceSource::receive() {
     const std::size_t needed = block_size_for(write.offset, write.size);
     if (needed < room.size()) arena_.give_back(room.subspan(needed));
     if (write.offset % kPage != 0) std::memmove(room.data() + write.offset % kPage, room.data(), write.size);
-    return accept(message, {.op = Op::write, .offset = write.offset, .length = write.size}, room.first(needed));
+    return accept(message, {.op = Op::write, .offset = write.offset, .length = write.size},
+                  room.first(needed));
   }
   arena_.give_back(room);
 
@@ -86,7 +91,8 @@ std::optional<engine::Arrival> DeviceSource::receive() {
       return accept(message, {.op = Op::read, .offset = message.read.offset, .length = message.read.size},
                     arena_.take(block_size_for(message.read.offset, message.read.size)));
     case FUSE_FSYNC: return accept(message, {.op = Op::flush});
-    case FUSE_FALLOCATE:  // a discard too must read as zeros, as the loop driver sends zeroing in the same way
+    case FUSE_FALLOCATE:  // a discard too must read as zeros, as the loop driver sends zeroing in the same
+                          // way
       return accept(message, {.op = Op::zero,
                               .offset = message.fallocate.offset,
                               .length = message.fallocate.length,
@@ -95,7 +101,8 @@ std::optional<engine::Arrival> DeviceSource::receive() {
   }
 }
 
-engine::Arrival DeviceSource::accept(const Message& message, const engine::Command& command, std::span<std::byte> block) {
+engine::Arrival DeviceSource::accept(const Message& message, const engine::Command& command,
+                                     std::span<std::byte> block) {
   const std::uint32_t slot = free_.back();
   free_.pop_back();
   slots_[slot] = {message.header.unique, command, block};
@@ -120,24 +127,31 @@ void DeviceSource::answer(std::uint32_t slot, int error) {
 void DeviceSource::answer_at_once(const fuse_in_header& request) {
   switch (request.opcode) {
     case FUSE_INIT:
-      return reply_with(request.unique, fuse_init_out{.major = FUSE_KERNEL_VERSION,
-                                                      .minor = FUSE_KERNEL_MINOR_VERSION,
-                                                      .flags = FUSE_ASYNC_DIO | FUSE_BIG_WRITES | FUSE_MAX_PAGES,
-                                                      .max_background = kSlots,
-                                                      .congestion_threshold = kSlots,
-                                                      .max_write = kLargestTransfer,
-                                                      .max_pages = kLargestTransfer / kPage});
+      return reply_with(request.unique,
+                        fuse_init_out{.major = FUSE_KERNEL_VERSION,
+                                      .minor = FUSE_KERNEL_MINOR_VERSION,
+                                      .flags = FUSE_ASYNC_DIO | FUSE_BIG_WRITES | FUSE_MAX_PAGES,
+                                      .max_background = kSlots,
+                                      .congestion_threshold = kSlots,
+                                      .max_write = kLargestTransfer,
+                                      .max_pages = kLargestTransfer / kPage});
     case FUSE_LOOKUP: {
       // A directory's node is the file's plus its depth.
       const std::uint64_t depth = request.nodeid == FUSE_ROOT_ID ? 1 : request.nodeid - DeviceFile::kNode + 1;
       const std::uint64_t node = DeviceFile::kNode + (depth == file_->depth ? 0 : depth);
-      return reply_with(request.unique, fuse_entry_out{.nodeid = node, .entry_valid = kValidSeconds, .attr_valid = kValidSeconds, .attr = attributes_of(node)});
+      return reply_with(request.unique, fuse_entry_out{.nodeid = node,
+                                                       .entry_valid = kValidSeconds,
+                                                       .attr_valid = kValidSeconds,
+                                                       .attr = attributes_of(node)});
     }
     case FUSE_GETATTR:
-      return reply_with(request.unique, fuse_attr_out{.attr_valid = kValidSeconds, .attr = attributes_of(request.nodeid)});
-    case FUSE_OPEN: return reply_with(request.unique, fuse_open_out{.open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH});
+      return reply_with(request.unique,
+                        fuse_attr_out{.attr_valid = kValidSeconds, .attr = attributes_of(request.nodeid)});
+    case FUSE_OPEN:
+      return reply_with(request.unique, fuse_open_out{.open_flags = FOPEN_DIRECT_IO | FOPEN_NOFLUSH});
     case FUSE_STATFS:  // for the granularity of discards
-      return reply_with(request.unique, fuse_statfs_out{{.bsize = kPage, .namelen = NAME_MAX, .frsize = kPage}});
+      return reply_with(request.unique,
+                        fuse_statfs_out{{.bsize = kPage, .namelen = NAME_MAX, .frsize = kPage}});
     case FUSE_RELEASE: return reply(request.unique, 0);
     case FUSE_FORGET:
     case FUSE_BATCH_FORGET:
@@ -148,13 +162,15 @@ void DeviceSource::answer_at_once(const fuse_in_header& request) {
 
 fuse_attr DeviceSource::attributes_of(std::uint64_t node) const {
   if (node != DeviceFile::kNode) return {.ino = node, .mode = S_IFDIR | S_IRWXU, .nlink = 2};
-  return {.ino = node, .size = file_->size, .mode = S_IFREG | S_IRUSR | S_IWUSR, .nlink = 1, .blksize = kPage};
+  return {
+      .ino = node, .size = file_->size, .mode = S_IFREG | S_IRUSR | S_IWUSR, .nlink = 1, .blksize = kPage};
 }
 
 // It fails only if the connection has ended, which the next read tells us.
 void DeviceSource::reply(std::uint64_t unique, int error, std::span<const std::byte> body) {
   fuse_out_header header{static_cast<std::uint32_t>(sizeof header + body.size()), -error, unique};
-  const std::array<iovec, 2> parts{{{&header, sizeof header}, {const_cast<std::byte*>(body.data()), body.size()}}};
+  const std::array<iovec, 2> parts{
+      {{&header, sizeof header}, {const_cast<std::byte*>(body.data()), body.size()}}};
   std::ignore = ::writev(connection_.get(), parts.data(), parts.size());
 }
 

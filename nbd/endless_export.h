@@ -6,7 +6,8 @@
 namespace fairdisk::nbd {
 
 // NBD holds a connection to the size that it had at the start. Under this name, which no disk can have, a
-// socket's disk claims to be as large as any can become. The engine checks every request against the true size.
+// socket's disk claims to be as large as any can become. The engine checks every request against the true
+// size.
 constexpr std::string_view kEndlessExport = ":endless";
 constexpr std::int64_t kEndlessSize = std::int64_t{1} << 62;
 

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <vector>
+
 #include "core/config/config.h"
 
 namespace fairdisk::volume {

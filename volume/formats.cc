@@ -1,6 +1,5 @@
 #include "volume/formats.h"
 
-
 #include <algorithm>
 
 #include "core/base/sizes.h"
@@ -31,8 +30,6 @@ bool is_format(std::string_view type) {
   return std::ranges::find(formats(), type, &Format::type) != formats().end();
 }
 
-const Format& format_of(std::string_view type) {
-  return *std::ranges::find(formats(), type, &Format::type);
-}
+const Format& format_of(std::string_view type) { return *std::ranges::find(formats(), type, &Format::type); }
 
 }  // namespace fairdisk::volume

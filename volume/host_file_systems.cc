@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cctype>
 
-#include "volume/mounted.h"
 #include "attach/mount_table.h"
 #include "core/base/error.h"
 #include "core/base/tool.h"
 #include "volume/formats.h"
 #include "volume/helper.h"
+#include "volume/mounted.h"
 
 namespace fairdisk::volume {
 namespace {
@@ -52,12 +52,16 @@ void HostFileSystems::check(const Path& device, const std::string& type) {
 }
 
 void HostFileSystems::mount(const Path& device, const Path& target, const MountOptions& options) {
-  run_own_command({kHelperCommand, "mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner}, stop_);
+  run_own_command(
+      {kHelperCommand, "mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner},
+      stop_);
 }
 
 void HostFileSystems::grow(const Path& device) { grow_file_system(device, stop_); }
 
-void HostFileSystems::unmount(const Path& target) { run_own_command({kHelperCommand, "unmount", target}, stop_); }
+void HostFileSystems::unmount(const Path& target) {
+  run_own_command({kHelperCommand, "unmount", target}, stop_);
+}
 
 std::set<fs::path> HostFileSystems::mount_points() const {
   std::set<Path> targets;

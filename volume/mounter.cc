@@ -1,6 +1,7 @@
 #include "volume/mounter.h"
 
 #include <fmt/core.h>
+
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/config/keys.h"
@@ -21,7 +22,9 @@ namespace {
 void Mounter::mount(const Volume& volume, const Path& target) {
   const Backend::Device device = backend_.attach(volume.name());
   const auto unlimited = backend_.lift_limits(volume.name());  // this work is ours, and not the tenant's
-  const auto id = [&volume](const char* key) { return volume.notes.contains(key) ? volume.notes.at(key) : "0"; };
+  const auto id = [&volume](const char* key) {
+    return volume.notes.contains(key) ? volume.notes.at(key) : "0";
+  };
   const MountOptions options{provide_file_system(volume, *device), volume.settings.access.read_only,
                              id(notes::kUid) + ':' + id(notes::kGid)};
   if (!volume.settings.access.read_only) check(volume.name(), *device, target, options);
@@ -29,7 +32,8 @@ void Mounter::mount(const Volume& volume, const Path& target) {
   if (!volume.settings.access.read_only) fill(volume.name(), *device);
 }
 
-void Mounter::check(const std::string& name, const Path& device, const Path& target, const MountOptions& options) {
+void Mounter::check(const std::string& name, const Path& device, const Path& target,
+                    const MountOptions& options) {
   if (backend_.find(name).value().note(notes::kCheck) != notes::kDue) return;
   try {
     if (options.type == "xfs") {  // only the kernel replays its log
@@ -84,7 +88,8 @@ std::string Mounter::provide_file_system(const Volume& volume, const Path& devic
 }
 
 std::string Mounter::format(const Volume& volume, const Path& device) {
-  std::string type = volume.settings.fs ? std::string(config::name_of(*volume.settings.fs)) : volume.note(notes::kType);
+  std::string type =
+      volume.settings.fs ? std::string(config::name_of(*volume.settings.fs)) : volume.note(notes::kType);
   if (type.empty()) type = kDefaultFormat;
   backend_.note(volume.name(), {{notes::kType, type}, {notes::kFormatting, notes::kBegun}});
   file_systems_.format(device, type);

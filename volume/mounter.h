@@ -2,18 +2,20 @@
 
 #include <filesystem>
 #include <string>
+
 #include "volume/backend.h"
 #include "volume/file_systems.h"
 
 namespace fairdisk::volume {
 
-// Takes a volume from a disk to a mounted file system, for any driver. One that may hold data is never formatted.
+// Takes a volume from a disk to a mounted file system, for any driver. One that may hold data is never
+// formatted.
 class Mounter {
  public:
   Mounter(Backend& backend, FileSystems& file_systems) : backend_(backend), file_systems_(file_systems) {}
 
-  // Attaches the volume, formats it if it is blank, checks it if it may have lost writes, mounts it, and has it
-  // fill its disk. If this throws, it may still be attached. Calls for one volume must not overlap.
+  // Attaches the volume, formats it if it is blank, checks it if it may have lost writes, mounts it, and has
+  // it fill its disk. If this throws, it may still be attached. Calls for one volume must not overlap.
   void mount(const Volume& volume, const std::filesystem::path& target);
 
  private:

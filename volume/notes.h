@@ -1,8 +1,6 @@
 // What the driver keeps with a disk in the pool. These words are part of the pool's format.
 #pragma once
 
-
-
 namespace fairdisk::volume::notes {
 
 inline constexpr const char* kOrigin = "origin";

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "core/base/figures.h"
 #include "cli/top/table.h"
+#include "core/base/figures.h"
 #include "core/base/text.h"
 
 namespace fairdisk::cli::top {

@@ -9,7 +9,9 @@ namespace {
 
 namespace json = boost::json;
 
-double number(const json::value& in, std::string_view pointer) { return admin::number_at(in, pointer).value_or(0); }
+double number(const json::value& in, std::string_view pointer) {
+  return admin::number_at(in, pointer).value_or(0);
+}
 
 Node node_of(const json::value& in, bool is_group) {
   Node node{.name = admin::text_at(in, "/name"),

@@ -10,11 +10,11 @@
 #include <thread>
 #include <utility>
 
-#include "core/admin/client.h"
 #include "cli/commands.h"
 #include "cli/duration_option.h"
 #include "cli/print_error.h"
 #include "cli/top/screen.h"
+#include "core/admin/client.h"
 #include "core/base/error.h"
 #include "core/engine/threads/threads.h"
 

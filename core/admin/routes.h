@@ -49,7 +49,8 @@ using Reply = std::function<void(Response)>;
 // Runs on the admin thread, so it must not block for long. What it throws becomes an error_response.
 using Handler = std::function<void(const Request&, const Reply&)>;
 
-// For a request that has waited its turn: replies with what `work` returns or throws, unless the client has left.
+// For a request that has waited its turn: replies with what `work` returns or throws, unless the client has
+// left.
 void answer(const Request& request, const Reply& reply, const std::function<Response()>& work);
 
 class Routes {

@@ -56,7 +56,8 @@ std::string run_tool(const std::filesystem::path& program, const std::vector<std
   }
 }
 
-std::string run_own_command(const std::vector<std::string>& words, const std::stop_token& stop, int input) try {
+std::string run_own_command(const std::vector<std::string>& words, const std::stop_token& stop,
+                            int input) try {
   return run_tool(kOwnProgram, words, stop, 0, input);
 } catch (const Error& error) {
   constexpr std::string_view kPrefix = "fairdisk: ";  // of its error messages

@@ -21,6 +21,7 @@ std::string run_tool(const std::filesystem::path& program, const std::vector<std
                      const std::stop_token& stop, int highest_good_status = 0, int input = -1);
 
 // The same for a hidden command of this program, whose own message is thrown if it fails.
-std::string run_own_command(const std::vector<std::string>& words, const std::stop_token& stop, int input = -1);
+std::string run_own_command(const std::vector<std::string>& words, const std::stop_token& stop,
+                            int input = -1);
 
 }  // namespace fairdisk

@@ -87,9 +87,11 @@ void check_tcp(const Config& config) {
   }
 }
 
-[[noreturn]] void refuse_circle(const Source& source, const GroupSettings& start, const GroupsByName& groups) {
+[[noreturn]] void refuse_circle(const Source& source, const GroupSettings& start,
+                                const GroupsByName& groups) {
   std::string circle = start.name;
-  for (const GroupSettings* group = groups.at(start.parent); group != &start; group = groups.at(group->parent)) {
+  for (const GroupSettings* group = groups.at(start.parent); group != &start;
+       group = groups.at(group->parent)) {
     circle += " -> " + group->name;
   }
   throw source.mistake(

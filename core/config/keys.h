@@ -19,7 +19,8 @@ struct Key {
   std::function<std::optional<std::string>()> show;  // as TOML; nothing when the key is not set
   std::function<void()> clear;                       // restores the default
   std::string_view if_unset;                         // what happens then
-  bool volume_option = false;  // whoever may create a volume may set it, and not only the host's administrator
+  bool volume_option =
+      false;  // whoever may create a volume may set it, and not only the host's administrator
 };
 
 struct Section {

@@ -51,10 +51,10 @@ std::string whole(double value) { return fmt::format("{:.0f}", value); }
 
 store::Attributes encode(const Profile& profile) {
   store::Attributes settings{{"kind", profile.kind == Kind::caps ? "caps" : "linear"},
-                           {"depth", whole(profile.depth)},
-                           {"rlat_us", whole(Microseconds(profile.read_latency).count())},
-                           {"wlat_us", whole(Microseconds(profile.write_latency).count())},
-                           {"thorough", profile.thorough ? "true" : "false"}};
+                             {"depth", whole(profile.depth)},
+                             {"rlat_us", whole(Microseconds(profile.read_latency).count())},
+                             {"wlat_us", whole(Microseconds(profile.write_latency).count())},
+                             {"thorough", profile.thorough ? "true" : "false"}};
   for (const RateKey& key : kRateKeys) settings[key.name] = whole(profile.rates.*key.rate);
   return settings;
 }

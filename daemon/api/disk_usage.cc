@@ -28,7 +28,8 @@ std::string holders_text(const engine::LeaseState& lease) {
   return admin::as_utf8(text);
 }
 
-std::optional<attach::Device> attached_device(const config::RunDir& run_dir, const std::string& name, const Uuid& disk) {
+std::optional<attach::Device> attached_device(const config::RunDir& run_dir, const std::string& name,
+                                              const Uuid& disk) {
   return attach::Records(run_dir.attached()).device_of(name, disk);
 }
 

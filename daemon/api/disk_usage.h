@@ -6,9 +6,9 @@
 #include <string>
 #include <vector>
 
-#include "volume/mounted.h"
-#include "daemon/settings/manager.h"
 #include "attach/device.h"
+#include "daemon/settings/manager.h"
+#include "volume/mounted.h"
 
 namespace fairdisk::daemon {
 

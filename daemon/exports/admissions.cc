@@ -4,8 +4,8 @@
 
 #include <vector>
 
-#include "fuse/file.h"
 #include "core/base/eventually.h"
+#include "fuse/file.h"
 
 namespace fairdisk::daemon {
 namespace {

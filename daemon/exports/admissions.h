@@ -18,14 +18,17 @@ class Admissions {
   engine::Admission admit(const Uuid& disk, int client);
   engine::Admission admit(const Uuid& disk, int front_end, const channel::Hello& hello);
 
-  engine::Admission admit_device(const Uuid& disk) { return engine_.admit(disk, {.holder = {.kind = Holder::Kind::device}}); }
+  engine::Admission admit_device(const Uuid& disk) {
+    return engine_.admit(disk, {.holder = {.kind = Holder::Kind::device}});
+  }
 
   // Anyone may release a served device, and nobody tells us. Its claim ends at the first review after that.
   void watch(const Uuid& disk, std::function<bool()> device_exists);
   void review(const Uuid& disk);
   void review_all();
 
-  // Waits for a device from before this engine to come back. One that does not hold its disk is cut off for good.
+  // Waits for a device from before this engine to come back. One that does not hold its disk is cut off for
+  // good.
   bool device_holds(const Uuid& disk) const;
 
  private:

@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <vector>
+
 #include "daemon/exports/admissions.h"
 #include "daemon/settings/manager.h"
 #include "fuse/launcher.h"
@@ -12,10 +13,12 @@ namespace fairdisk::daemon {
 void check_programs(const config::Config& config);
 
 // The ways in which clients reach the disks: nbdkit, the direct server and the FUSE mount, as the config
-// chooses, and the socket on which those that are processes get their channels. They follow the manager's disks.
+// chooses, and the socket on which those that are processes get their channels. They follow the manager's
+// disks.
 class FrontEnds {
  public:
-  FrontEnds(admin::Loop& loop, Manager& manager, engine::Engine& engine, store::Pool& pool, Admissions& admissions);
+  FrontEnds(admin::Loop& loop, Manager& manager, engine::Engine& engine, store::Pool& pool,
+            Admissions& admissions);
 
   fuse::Launcher& fuse() { return fuse_; }
 

@@ -51,7 +51,7 @@ class LoopFileTransport final : public Transport {
 }  // namespace
 
 std::unique_ptr<Transport> loop_file_transport(const Manager& manager, engine::Engine& engine,
-                                          fuse::Launcher& fuse) {
+                                               fuse::Launcher& fuse) {
   return std::make_unique<LoopFileTransport>(manager, engine, fuse);
 }
 

@@ -29,7 +29,8 @@ std::optional<volume::Volume> VolumeBackend::find(const std::string& name) const
   return disk ? std::optional(describe(*disk)) : std::nullopt;
 }
 
-void VolumeBackend::create(const std::string& name, const volume::Strings& keys, const volume::Strings& notes) {
+void VolumeBackend::create(const std::string& name, const volume::Strings& keys,
+                           const volume::Strings& notes) {
   manager_.call([=, this] { manager_.create_disk(name, keys, notes); });
 }
 
@@ -58,7 +59,9 @@ volume::Backend::Device VolumeBackend::attach(const std::string& name) {
   return device;
 }
 
-void VolumeBackend::detach(const std::string& name) try { attachments_.detach(name); } catch (const NotFound&) {
+void VolumeBackend::detach(const std::string& name) try {
+  attachments_.detach(name);
+} catch (const NotFound&) {
   return;  // neither a disk nor a device is left
 }
 

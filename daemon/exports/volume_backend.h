@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+
 #include "daemon/exports/attachments.h"
 #include "volume/backend.h"
 
@@ -23,7 +24,9 @@ class VolumeBackend final : public volume::Backend {
   void detach(const std::string& name) override;
 
  private:
-  volume::Volume describe(const ServedDisk& disk) const { return {disk.settings, disk.in_file, manager_.notes(disk.settings.name)}; }
+  volume::Volume describe(const ServedDisk& disk) const {
+    return {disk.settings, disk.in_file, manager_.notes(disk.settings.name)};
+  }
   void note_losses();
   void note_losses_after(std::chrono::milliseconds delay);
 

@@ -2,11 +2,10 @@
 
 #include <fmt/core.h>
 
-
-#include "daemon/pool/calibration.h"
-#include "daemon/pool/known_pools.h"
 #include "core/base/log.h"
 #include "core/store/identity.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/pool/known_pools.h"
 
 namespace fairdisk::daemon {
 namespace {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+
 #include "core/config/config.h"
 #include "core/store/open.h"
 

@@ -3,6 +3,7 @@
 #include <map>
 #include <string>
 #include <vector>
+
 #include "core/config/config.h"
 #include "core/store/open.h"
 
@@ -14,7 +15,8 @@ store::Survey preflight(const config::Config& config);
 
 // Takes those `suspects` out of the config whose user, group or key the host lacks, so that they stop no
 // other disk. Returns them, each with the reason: they are the next time's suspects.
-std::map<std::string, std::string> withhold_unfit(config::Config& config, const std::map<std::string, std::string>& suspects);
+std::map<std::string, std::string> withhold_unfit(config::Config& config,
+                                                  const std::map<std::string, std::string>& suspects);
 
 // The suspects of a daemon that starts: the disks that the pool has already.
 std::map<std::string, std::string> suspect_all(const store::Label& label);

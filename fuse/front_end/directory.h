@@ -22,8 +22,8 @@ struct Node {
   File file;
   fuse_ino_t inode = 0;
   std::uint32_t opens = 0;
-  std::uint64_t written_until = 0;        // through any of those, since the last truncation
-  std::uint32_t requests = 0;             // at the engine, or in a backlog
+  std::uint64_t written_until = 0;      // through any of those, since the last truncation
+  std::uint32_t requests = 0;           // at the engine, or in a backlog
   std::optional<channel::Quota> quota;  // while there are opens
   FaultLog faults{log::Level::warn};
 };

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <string>
+
 #include "core/base/fd.h"
 #include "core/engine/engine.h"
 
@@ -13,6 +14,7 @@ struct KernelLink {
   std::uint16_t flags = 0;  // transmission flags
 };
 
-KernelLink link_for_kernel(engine::Engine& engine, const Uuid& disk, const std::string& name, const engine::Admission& admission);
+KernelLink link_for_kernel(engine::Engine& engine, const Uuid& disk, const std::string& name,
+                           const engine::Admission& admission);
 
 }  // namespace fairdisk::nbd::direct

@@ -10,8 +10,8 @@
 #include "core/base/fd.h"
 #include "core/engine/source.h"
 #include "core/store/ring.h"
-#include "nbd/direct/transmission.h"
 #include "core/store/waits.h"
+#include "nbd/direct/transmission.h"
 
 namespace fairdisk::nbd::direct {
 

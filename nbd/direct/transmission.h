@@ -19,8 +19,8 @@
 #include <optional>
 #include <span>
 
-#include "core/engine/source.h"
 #include "core/base/arena.h"
+#include "core/engine/source.h"
 #include "nbd/direct/export_info.h"
 #include "nbd/direct/receive_buffer.h"
 #include "nbd/direct/wire.h"

@@ -20,8 +20,8 @@ struct Plugin : Rig {
 
   std::function<void()> overdue;  // what the latest request has the loop do after a pause
   admin::Strands strands;
-  admin::Routes routes =
-      plugin_routes(volumes, strands, [this](auto, std::function<void()> work) { overdue = std::move(work); });
+  admin::Routes routes = plugin_routes(
+      volumes, strands, [this](auto, std::function<void()> work) { overdue = std::move(work); });
 };
 
 TEST_CASE_FIXTURE(Plugin, "a request may leave out whatever is empty") {

@@ -4,10 +4,10 @@
 
 #include "core/base/process.h"
 #include "core/base/sizes.h"
+#include "tests/core/base/temp_dir.h"
 #include "volume/formats.h"
 #include "volume/helper.h"
 #include "volume/host_file_systems.h"
-#include "tests/core/base/temp_dir.h"
 
 namespace fairdisk::volume {
 namespace {

@@ -83,8 +83,8 @@ Admission Lease::admit(const OpenRequest& request) {
                       .losses = *losses_};
   if (request.token) return readmit(admission, *request.token);
 
-  const bool is_device =
-      request.holder == kDevice || (claim_ == DeviceKind::on_file && request.holder.kind == Holder::Kind::file);
+  const bool is_device = request.holder == kDevice ||
+                         (claim_ == DeviceKind::on_file && request.holder.kind == Holder::Kind::file);
   if (is_device && !claim_) throw Error("the disk is no longer attached");
   const bool beside_device = !is_device && is_held_by_device();
   if (record_->holder == kDevice && !is_held_by_device()) record_->held = 0;  // it has not come back

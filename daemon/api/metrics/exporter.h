@@ -2,10 +2,10 @@
 
 #include <chrono>
 
-#include "daemon/settings/manager.h"
-#include "daemon/api/metrics/group_counters.h"
 #include "core/admin/loop.h"
 #include "core/admin/routes.h"
+#include "daemon/api/metrics/group_counters.h"
+#include "daemon/settings/manager.h"
 
 namespace fairdisk::daemon {
 

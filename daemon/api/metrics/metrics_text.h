@@ -4,9 +4,9 @@
 #include <map>
 #include <string>
 
-#include "volume/mounted.h"
 #include "core/engine/statistics.h"
 #include "core/store/label.h"
+#include "volume/mounted.h"
 
 namespace fairdisk::daemon {
 

@@ -31,11 +31,11 @@ TEST_CASE("an SLA is read, and prints as it parses") {
       "disks.a.cgroup = 'db.slice'");
   const DiskSettings& disk = config.disks.front();
   CHECK(disk.sla == control::Sla{.reserve = control::Share(0.005),
-                                     .limit = control::Share(0.07),
-                                     .iops = {.read = 2.5},
-                                     .bps = {.write = 1 << 20},
-                                     .burst = std::chrono::seconds(2),
-                                     .urgent = true});
+                                 .limit = control::Share(0.07),
+                                 .iops = {.read = 2.5},
+                                 .bps = {.write = 1 << 20},
+                                 .burst = std::chrono::seconds(2),
+                                 .urgent = true});
   CHECK(disk.cgroup == "/sys/fs/cgroup/db.slice");
   CHECK(parse(to_toml(config), "tenants.toml").disks == config.disks);
 
@@ -51,11 +51,11 @@ TEST_CASE("reserves may fill the device exactly") {
 
 TEST_CASE("a reserve that does not fit is refused with what is free") {
   check_bad_sla("disks.a.reserve = 40\ndisks.b.reserve = 40\ndisks.c.reserve = 30",
-                  "tenants.toml:11: disks.c.reserve: 30% does not fit in the device, where 20% is free");
+                "tenants.toml:11: disks.c.reserve: 30% does not fit in the device, where 20% is free");
   check_bad_sla("groups.outer.reserve = 50\ndisks.a.reserve = 40\ndisks.b.reserve = 20",
-                  "20% does not fit in the 50% reserve of group outer, where 10% is free");
+                "20% does not fit in the 50% reserve of group outer, where 10% is free");
   check_bad_sla("groups.outer.limit = 30\ngroups.inner.reserve = 40",
-                  "40% does not fit in the 30% limit of group outer, where 30% is free");
+                "40% does not fit in the 30% limit of group outer, where 30% is free");
   check_bad_sla("disks.a.reserve = 40\ndisks.a.limit = 30", "40% is above its limit of 30%");
 }
 

@@ -89,7 +89,7 @@ TEST_CASE("any flipped bit or truncation is noticed, and not taken for a newer f
 }
 
 TEST_CASE("a newer format is told from damage") {
-  CHECK(decode_label(sealed("anything", 2)).state == State::kNewer);
+  CHECK(decode_label(sealed("anything", kFormatVersion + 1)).state == State::kNewer);
   CHECK(decode_label(sealed(kBody, 0)).state == State::kDamaged);
 }
 
