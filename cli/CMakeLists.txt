@@ -1,6 +1,6 @@
 fairdisk_library(cli
   SOURCES check.cc completions.cc init.cc inspect.cc manage.cc plot_file.cc profile.cc reference.cc
-          simulate.cc status.cc stop.cc tune.cc
+          simulate.cc snapshots.cc status.cc stop.cc tune.cc
           top/frame.cc top/reading.cc top/screen.cc top/table.cc top/text.cc top/top.cc top/tree.cc
   PUBLIC fairdisk_daemon
   PRIVATE fairdisk_scenario fairdisk_tune PkgConfig::ncurses)

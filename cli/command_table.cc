@@ -6,6 +6,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "attach/helper.h"
+#include "attach/keeper.h"
 #include "cli/commands.h"
 #include "cli/syntax.h"
 #include "core/config/values.h"
@@ -13,8 +15,6 @@
 #include "daemon/serve.h"
 #include "daemon/unit_generator.h"
 #include "volume/helper.h"
-#include "attach/helper.h"
-#include "attach/keeper.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -67,15 +67,25 @@ void add_profile(CLI::App& app, Arguments& arguments) {
   });
 }
 
+void add_pool(CLI::App& command, Arguments& arguments) {
+  command.add_option("POOL", arguments.config, "The pool's block device or file, or a config that names it")
+      ->type_name("PATH")
+      ->required();
+}
+
 void add_inspect(CLI::App& app, Arguments& arguments) {
   auto& command =
       add_command(app, "inspect", "Show a pool's labels and where each disk lies, writing nothing",
                   "fairdisk inspect /dev/nvme1n1");
-  command.add_option("POOL", arguments.config, "The pool's block device or file, or a config that names it")
-      ->type_name("PATH")
-      ->required();
+  add_pool(command, arguments);
   command.add_flag("--json", arguments.json, "Print JSON, with the stored settings too");
   command.callback([&] { inspect(arguments.config, arguments.json); });
+
+  auto& verifying =
+      add_command(app, "verify", "Check all of a pool's metadata, writing nothing; fails unless it is sound",
+                  "fairdisk verify /dev/nvme1n1");
+  add_pool(verifying, arguments);
+  verifying.callback([&] { verify(arguments.config); });
 }
 
 void add_tune(CLI::App& app, Arguments& arguments) {
@@ -142,9 +152,11 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
   add_run_dir(disk, arguments);
 
   auto& creating =
-      add_disk_command(disk, arguments, "create", "Make a disk that reads as zeros, and serve it",
+      add_disk_command(disk, arguments, "create", "Make a disk that reads as zeros, or a clone, and serve it",
                        "fairdisk disk create db --size 10GiB --weight 200");
-  add_key(creating, arguments, "size", "Such as 10GiB")->type_name("SIZE")->required();
+  add_key(creating, arguments, "size", "Such as 10GiB; a clone has its snapshot's by default")
+      ->type_name("SIZE");
+  add_key(creating, arguments, "from", "The snapshot to clone")->type_name("DISK@SNAP");
   add_key(creating, arguments, "weight", "1 to 10000; by default 100")->type_name("NUMBER");
   add_key(creating, arguments, "group", "One of the config's groups")->type_name("NAME");
   creating.add_option("SETTING", arguments.assignments, "Any other key of a disk, such as limit_iops=500")
@@ -178,6 +190,48 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
   add_run_dir(listing, arguments);
   listing.add_flag("--json", arguments.json, "Print JSON");
   listing.callback([&] { list_disks(arguments.daemon(), arguments.json); });
+}
+
+void add_snapshot_commands(CLI::App& app, Arguments& arguments) {
+  auto& snapshot = add_command(app, "snapshot", "Take, list, remove or revert to snapshots",
+                               "fairdisk snapshot create db@monday");
+  snapshot.require_subcommand(1);
+  add_run_dir(snapshot, arguments);
+  const auto add = [&](const char* name, const char* summary, const char* example) -> CLI::App& {
+    CLI::App& command = add_command(snapshot, name, summary, example);
+    add_run_dir(command, arguments);
+    return command;
+  };
+
+  auto& creating =
+      add("create", "Take snapshots, all at one instant", "fairdisk snapshot create db@monday wal@monday");
+  creating.add_option("SNAPSHOT", arguments.names, "A disk, and a name for its snapshot")
+      ->type_name("DISK@SNAP")
+      ->required();
+  creating
+      .add_option("--space", arguments.space,
+                  "Reserve only this much for each, and drop it when it holds more")
+      ->type_name("SIZE");
+  creating.callback([&] { create_snapshots(arguments.daemon(), arguments.names, arguments.space); });
+
+  auto& listing = add("list", "List snapshots, with the space that each holds", "fairdisk snapshot list db");
+  listing.add_option("NAME", arguments.name, "Only those of this disk");
+  listing.add_flag("--json", arguments.json, "Print JSON");
+  listing.callback([&] { list_snapshots(arguments.daemon(), arguments.name, arguments.json); });
+
+  auto& removing =
+      add("remove", "Destroy a snapshot that nobody reads", "fairdisk snapshot remove db@monday --yes");
+  removing.add_option("SNAPSHOT", arguments.name, "The snapshot")->type_name("DISK@SNAP")->required();
+  removing.add_flag("--yes", arguments.yes, "Confirm that its data is to be lost");
+  removing.callback([&] { remove_snapshot(arguments.daemon(), arguments.name, arguments.yes); });
+
+  auto& reverting = add("revert", "Take a disk that is not in use back to a snapshot",
+                        "fairdisk snapshot revert db@monday --yes");
+  reverting.add_option("SNAPSHOT", arguments.name, "The snapshot, which stays like all others")
+      ->type_name("DISK@SNAP")
+      ->required();
+  reverting.add_flag("--yes", arguments.yes, "Confirm that the disk's present data is to be lost");
+  reverting.callback([&] { revert_to_snapshot(arguments.daemon(), arguments.name, arguments.yes); });
 }
 
 void add_set_and_reload(CLI::App& app, Arguments& arguments) {
@@ -305,6 +359,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_tune(app, arguments);
   add_simulate(app, arguments);
   add_disk_commands(app, arguments);
+  add_snapshot_commands(app, arguments);
   add_set_and_reload(app, arguments);
   add_attach_and_stop(app, arguments);
   add_helpers(app, arguments);

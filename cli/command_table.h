@@ -22,6 +22,8 @@ struct Arguments {
   std::map<std::string, std::string> keys;
   std::vector<std::string> assignments;
   std::vector<std::string> reset;
+  std::vector<std::string> names;
+  std::optional<std::string> space;
   bool json = false;
   std::string format = "toml";
   std::string wait = "0";

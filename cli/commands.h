@@ -46,9 +46,13 @@ struct TopOptions {
   std::optional<std::uint32_t> count;  // of plain frames
 };
 
+// How long a command that needs space waits for some that is being reclaimed.
+inline constexpr std::chrono::minutes kReclaimWait{2};
+
 void check(const std::filesystem::path& config_file, bool takeover);
 void init(const std::filesystem::path& config_file, bool force);
 void inspect(const std::filesystem::path& device_or_config, bool as_json);
+void verify(const std::filesystem::path& device_or_config);
 void profile_device(const std::filesystem::path& config_file, const ProfileOptions& options);
 void tune_device(const std::filesystem::path& config_file, const TuneOptions& options);
 void simulate(const std::filesystem::path& scenario_file, const SimulateOptions& options);
@@ -58,6 +62,12 @@ void resize_disk(const config::RunDir& run_dir, const std::string& name, const s
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name);
 void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
 void list_disks(const config::RunDir& run_dir, bool as_json);
+
+void create_snapshots(const config::RunDir& run_dir, const std::vector<std::string>& names,
+                      const std::optional<std::string>& space);
+void list_snapshots(const config::RunDir& run_dir, const std::string& disk, bool as_json);  // empty for all
+void remove_snapshot(const config::RunDir& run_dir, const std::string& name, bool confirmed);
+void revert_to_snapshot(const config::RunDir& run_dir, const std::string& name, bool confirmed);
 
 // Of a disk or a group. Each assignment is KEY=VALUE. Prints what now holds.
 void set_keys(const config::RunDir& run_dir, const std::string& name,

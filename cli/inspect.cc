@@ -4,15 +4,16 @@
 #include <boost/algorithm/string/replace.hpp>
 
 #include "cli/commands.h"
-#include "core/base/figures.h"
 #include "core/admin/json.h"
 #include "core/admin/routes.h"
+#include "core/base/figures.h"
 #include "core/base/text.h"
 #include "core/config/config.h"
 #include "core/store/device_file.h"
 #include "core/store/inspection.h"
 #include "core/store/label_slots.h"
 #include "core/store/layout.h"
+#include "core/store/verification.h"
 
 namespace fairdisk::cli {
 namespace {
@@ -74,19 +75,40 @@ void print_labels(const Inspection& found) {
   }
 }
 
+// A disk, or a snapshot that has not been dropped.
+struct Listed {
+  const char* kind;
+  std::string name;
+  Uuid uuid;
+  std::uint64_t size;
+  const store::Attributes& settings;
+};
+
+std::vector<Listed> listed_in(const store::Label& label) {
+  std::vector<Listed> all;
+  for (const store::DiskRecord& disk : label.disks)
+    all.push_back({"disk", disk.name, disk.uuid, disk.size, disk.settings});
+  for (const store::SnapshotRecord& each : label.snapshots) {
+    if (!each.dropped) all.push_back({"snapshot", label.name_of(each), each.uuid, each.size, each.settings});
+  }
+  return all;
+}
+
 void print_disks(const store::Label& label, const Inspection& found) {
+  const std::vector<Listed> disks = listed_in(label);
   std::size_t width = std::string_view("DISK").size();
-  for (const store::DiskRecord& disk : label.disks) {
-    fmt::print("disk:    {}, {} bytes, {}\n", one_word(disk.name), disk.size, disk.uuid.text());
+  for (const Listed& disk : disks) {
+    fmt::print("{:<8} {}, {} bytes, {}\n", disk.kind + std::string(":"), one_word(disk.name), disk.size,
+               disk.uuid.text());
     width = std::max(width, one_word(disk.name).size());
   }
   const auto row = [&](const auto& name, const auto&... cells) {
     fmt::print("{:<{}} {:>14} {:>14} {:>14}  {}\n", name, width, cells...);
   };
-  if (label.disks.empty()) return;
+  if (disks.empty()) return;
   fmt::print("\n");
   row("DISK", "OFFSET", "DEVICE-OFFSET", "LENGTH", "STATE");
-  for (const store::DiskRecord& disk : label.disks) {
+  for (const Listed& disk : disks) {
     for (const Piece& piece : found.pieces.at(disk.uuid)) {
       row(one_word(disk.name), piece.offset, piece.device_offset, piece.length, state_name(piece.state));
     }
@@ -129,7 +151,7 @@ json::object pool_json(const store::Label& label) {
           {"groups", std::move(groups)},        {"profile", settings_json(label.profile)}};
 }
 
-json::object disk_json(const store::DiskRecord& disk, const Inspection& found) {
+json::object disk_json(const Listed& disk, const Inspection& found) {
   json::array extents;
   for (const Piece& piece : found.pieces.at(disk.uuid)) {
     extents.push_back(json::object{{"offset", piece.offset},
@@ -146,14 +168,16 @@ json::object disk_json(const store::DiskRecord& disk, const Inspection& found) {
 
 json::object to_json(const fs::path& path, const Inspection& found) {
   json::array disks;
-  if (found.label) {
-    for (const store::DiskRecord& disk : found.label->disks) disks.push_back(disk_json(disk, found));
+  json::array snapshots;
+  for (const Listed& each : found.label ? listed_in(*found.label) : std::vector<Listed>()) {
+    (std::string_view(each.kind) == "disk" ? disks : snapshots).push_back(disk_json(each, found));
   }
   return {{"device", json::object{{"path", text_json(path.native())}, {"size_bytes", found.device_size}}},
           {"problem", text_json(found.refusal)},
           {"labels", json::array{label_json(0, found), label_json(1, found)}},
           {"pool", found.label ? json::value(pool_json(*found.label)) : json::value()},
-          {"disks", std::move(disks)}};
+          {"disks", std::move(disks)},
+          {"snapshots", std::move(snapshots)}};
 }
 
 }  // namespace
@@ -177,6 +201,20 @@ void inspect(const fs::path& device_or_config, bool as_json) {
                printable(device.path.native()), printable(holder));
   }
   if (!found.refusal.empty()) throw Error(printable(found.refusal));
+}
+
+void verify(const fs::path& device_or_config) {
+  const fs::path path = device_named_by(device_or_config).path;
+  const std::vector<std::string> problems = store::verify(*store::peek_at_device(path));
+  if (problems.empty()) return fmt::print("{} is sound\n", printable(path.native()));
+  for (const std::string& problem : problems) fmt::print("{}\n", printable(problem));
+  if (const std::string holder = store::lock_holder(path); !holder.empty()) {
+    throw Error(
+        fmt::format("{} may only have changed meanwhile, as {} is using it; stop that, and verify again",
+                    printable(path.native()), printable(holder)));
+  }
+  throw Error(fmt::format("{} is not sound; `fairdisk inspect` shows what can be copied off",
+                          printable(path.native())));
 }
 
 }  // namespace fairdisk::cli

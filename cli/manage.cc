@@ -3,9 +3,9 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <array>
 #include <boost/json/serialize.hpp>
 
+#include "cli/columns.h"
 #include "cli/commands.h"
 #include "cli/usage_text.h"
 #include "core/admin/client.h"
@@ -63,6 +63,8 @@ std::string remarks_on(const json::value& disk) {
   const auto add = [&remarks](const char* start, const std::string& what) {
     if (!what.empty()) remarks += (remarks.empty() ? "" : "; ") + (start + what);
   };
+  if (admin::text_at(disk, "/thin") == "true") add("thin, using ", size_text(disk, "/used_bytes"));
+  add("clone of ", admin::text_at(disk, "/clone_of"));
   add("open to ", openness_text(disk));
   if (const std::string socket = admin::text_at(disk, "/socket"); !socket.ends_with(".sock"))
     add("socket ", socket);
@@ -71,24 +73,15 @@ std::string remarks_on(const json::value& disk) {
 }
 
 void print_table(const json::array& disks) {
-  using Cells = std::array<std::string, 9>;
-  std::vector<Cells> rows{{"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "TRANSPORT", "HOLDER", "NOTES"}};
+  std::vector<std::vector<std::string>> rows{
+      {"NAME", "SIZE", "WEIGHT", "GROUP", "SOURCE", "DEVICE", "TRANSPORT", "HOLDER", "NOTES"}};
   for (const json::value& disk : disks) {
-    rows.push_back({admin::text_at(disk, "/name"),
-                    config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
-                    admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk),
-                    device_text(disk), admin::text_at(disk, "/transport"), admin::text_at(disk, "/holder"), remarks_on(disk)});
-    std::ranges::replace(rows.back(), "", "-");
+    rows.push_back(
+        {admin::text_at(disk, "/name"), config::format_size(disk.at("size_bytes").to_number<std::uint64_t>()),
+         admin::text_at(disk, "/weight"), admin::text_at(disk, "/group"), origin_of(disk), device_text(disk),
+         admin::text_at(disk, "/transport"), admin::text_at(disk, "/holder"), remarks_on(disk)});
   }
-  const auto width = [&rows](std::size_t column) {
-    return std::ranges::max(rows, {}, [column](const Cells& row) { return row[column].size(); })[column]
-        .size();
-  };
-  const std::array widths{width(0), width(3), width(5), width(7)};
-  for (const Cells& row : rows) {
-    fmt::print("{:<{}}  {:>10}  {:>6}  {:<{}}  {:<8}  {:<{}}  {:<9}  {:<{}}  {}\n", row[0], widths[0], row[1],
-               row[2], row[3], widths[1], row[4], row[5], widths[2], row[6], row[7], widths[3], row[8]);
-  }
+  print_columns(std::move(rows), "<>><<<<<");
 }
 
 void print_lines(const json::value& lines) {
@@ -111,12 +104,15 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
   std::vector<std::string> all = assignments;
   for (const auto& [key, value] : keys) all.push_back(fmt::format("{}={}", key, value));
   all.push_back("name=" + name);
-  print_settings(admin::ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}), {});
+  print_settings(
+      admin::ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}, kReclaimWait),
+      {});
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
   admin::ask_daemon(run_dir,
-                    {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))});
+                    {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))},
+                    kReclaimWait);
 }
 
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {

@@ -180,6 +180,10 @@ std::string list_use(const json::value& disk) {
   add("attached", device);
   if (device.empty()) add("held", admin::text_at(disk, "/holder"));
   add("open", openness_text(disk));
+  if (admin::text_at(disk, "/thin") == "true") {
+    add("thin", fmt::format("uses {} of {}", cell(disk, "/used_bytes", rough_size),
+                            cell(disk, "/size_bytes", rough_size)));
+  }
   return lines;
 }
 
@@ -192,12 +196,18 @@ std::string summary(const json::value& status) {
                        cell(status, "/vrate_percent", percent), cell(status, "/speed_percent", percent));
   if (!admin::text_at(pool, "/problem").empty())
     lines += fmt::format("PROBLEM   {}\n", admin::text_at(pool, "/problem"));
+  for (const json::value& warning : pool.at("warnings").as_array())
+    lines += fmt::format("WARNING   {}\n", text(warning));
   lines += list_faults(status);
   if (admin::number_at(pool, "/unerased_bytes") > 0.0)
     lines += fmt::format("erasing   {} of freed space\n", cell(pool, "/unerased_bytes", rough_size));
   if (admin::number_at(status, "/dropped_log_lines") > 0.0)
     lines += fmt::format("log       {} lines dropped\n", cell(status, "/dropped_log_lines", whole));
   for (const json::value& disk : status.at("disks").as_array()) lines += list_use(disk);
+  for (const json::value& snapshot : status.at("snapshots").as_array()) {
+    lines += fmt::format("snapshot  {}: {}, holds {}\n", text(snapshot.at("name")),
+                         text(snapshot.at("state")), cell(snapshot, "/held_bytes", rough_size));
+  }
   for (const json::value& disk : status.at("unserved_disks").as_array()) {
     lines += fmt::format("unserved  {}: {}, {}\n", text(disk.at("name")),
                          cell(disk, "/size_bytes", rough_size), admin::text_at(disk, "/reason"));

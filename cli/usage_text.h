@@ -5,8 +5,14 @@
 #include <string>
 
 #include "core/admin/json.h"
+#include "core/base/figures.h"
 
 namespace fairdisk::cli {
+
+inline std::string size_text(const boost::json::value& in, std::string_view pointer) {
+  const std::optional<double> bytes = admin::number_at(in, pointer);
+  return bytes ? rough_size(*bytes) : "";
+}
 
 inline std::string device_text(const boost::json::value& disk) {
   return admin::text_at(disk, "/device") + (admin::text_at(disk, "/device_dead") == "true" ? " (dead)" : "");

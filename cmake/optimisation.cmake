@@ -2,7 +2,8 @@
 #
 # A release optimises the product. For the rest, and under a sanitizer, optimising takes longer than it saves,
 # except for these.
-set(busy engine_simulation_test engine_test fairdisk_control fairdisk_sim fairdisk_store modeldisk store_test)
+set(busy engine_simulation_test engine_test fairdisk_control fairdisk_map fairdisk_sim fairdisk_store map_test
+         modeldisk store_test)
 
 if(FAIRDISK_FUZZ OR NOT (FAIRDISK_SANITIZER OR CMAKE_BUILD_TYPE STREQUAL Release))
   return()

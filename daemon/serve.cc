@@ -117,6 +117,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   manager.observe(freezer);
   FrontEnds front_ends(loop, manager, engine, pool, admissions);
   Attachments attachments(manager, engine, admissions, front_ends.fuse(), pool.losses());
+  SnapshotTaker snapshots(manager);
   std::optional<VolumeBackend> backend;
   std::optional<docker::Driver> volumes;
   if (config.docker.enable) {
@@ -131,7 +132,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
                      .stop_engine = [&] { stop_engine(manager, engine, pool); }});
   Exporter exporter(loop, manager, engine, pool);
 
-  admin::Routes routes = admin_routes({loop, manager, pool, engine, admissions, attachments});
+  admin::Routes routes = admin_routes({loop, manager, pool, engine, admissions, attachments, snapshots});
   exporter.add_route(routes);
   shutdown.add_route(routes);
 
@@ -144,7 +145,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   sd_notify(0, "READY=1");
   loop.run();
   const bool manager_idle = manager.stop(2 * kSignalTimeout);  // which work on a device may be waiting for
-  const bool devices_idle = attachments.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
+  const bool devices_idle =
+      attachments.stop(kSignalTimeout) && snapshots.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
   if (devices_idle && manager_idle) return shutdown.done();
   // A thread is still using the parts. Whatever it makes of a device, the next daemon finds.
   std::_Exit(engine.stop() && manager_idle ? EXIT_SUCCESS : EXIT_FAILURE);

@@ -37,6 +37,8 @@ class Takeover {
     if (const auto* server = status.if_contains("nbd_server")) direct_ = *server == "direct";
   }
 
+  bool ends_connections() const { return direct_ || !same_pool_ || !same_channel_ || !waits_long_enough_; }
+
   // Why a client of the disk would be cut off; empty if none would.
   std::string_view obstacle(const boost::json::value& disk) const {
     const int devices = disk.at("device").is_null() ? 0 : 1;
@@ -85,6 +87,13 @@ void check_takeover(const config::Config& config, const store::Label& label) {
     const std::string_view obstacle = takeover.obstacle(disk);
     if (obstacle.empty()) continue;
     obstacles += fmt::format("\ndisk {}: {}", std::string_view(disk.at("name").as_string()), obstacle);
+  }
+  const boost::json::value* snapshots = status.as_object().if_contains("snapshots");
+  for (const boost::json::value& snapshot :
+       snapshots != nullptr ? snapshots->as_array() : boost::json::array()) {
+    if (!takeover.ends_connections() || snapshot.at("connections") == 0) continue;
+    obstacles +=
+        fmt::format("\nsnapshot {}: it is being read", std::string_view(snapshot.at("name").as_string()));
   }
   if (obstacles.empty()) return;
   throw Error("a restart would cut off clients; first end those of these disks, or mend the config:" +

@@ -9,7 +9,7 @@ declare -A sets=(
   [build]="g++ cmake ninja-build pkgconf doctest-dev libblkid-dev libboost-json-dev|libboost-json1.81-dev
            libboost-url-dev|libboost-url1.81-dev libcli11-dev libfmt-dev libtomlplusplus-dev liburing-dev
            nbdkit-plugin-dev libfuse3-dev libmount-dev libncurses-dev libnl-genl-3-dev libbenchmark-dev
-           libsystemd-dev lowdown dpkg-dev file"
+           libsystemd-dev libxxhash-dev lowdown dpkg-dev file"
   [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
   [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps git

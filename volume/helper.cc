@@ -14,6 +14,7 @@
 #include "core/base/mapping.h"
 #include "core/base/text.h"
 #include "core/store/blank.h"
+#include "volume/freeze.h"
 
 namespace fairdisk::volume {
 namespace {
@@ -117,6 +118,10 @@ void run_helper(const std::vector<std::string>& words) {
     mount(words[1], words[3], {words[2], words[4] == "ro", words[5]});
   } else if (words.size() == 2 && words[0] == "unmount") {
     unmount(words[1]);
+  } else if (words.size() == 3 && words[0] == "freeze") {
+    keep_frozen(words[1], words[2]);
+  } else if (words.size() == 2 && words[0] == "thaw") {
+    thaw(words[1]);
   } else {
     throw UsageError(fmt::format("{} is only for the daemon's own use", kHelperCommand));
   }

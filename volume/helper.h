@@ -5,6 +5,8 @@
 //   fairdisk volume-helper probe DEVICE               prints a Contents: its kind as a digit, and its detail
 //   fairdisk volume-helper mount DEVICE TYPE TARGET ro|rw UID:GID
 //   fairdisk volume-helper unmount TARGET
+//   fairdisk volume-helper freeze TARGET RECORD       until its standard input ends
+//   fairdisk volume-helper thaw RECORD
 #pragma once
 
 #include <string>

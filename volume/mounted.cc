@@ -18,26 +18,29 @@ bool is_reachable(const attach::Mount& mount, dev_t device) {
 
 }  // namespace
 
-void grow_file_system(const std::filesystem::path& device, const std::stop_token& stop) {
+std::optional<attach::Mount> writable_mount_of(const std::filesystem::path& device) {
   for (const attach::Mount& mount : attach::mounts_of(device)) {
-    if (!mount.writable || !is_reachable(mount, attach::number_of(device))) continue;
-    if (mount.type == "ext4" || mount.type == "ext3") {
-      run_tool(find_tool("resize2fs", "e2fsprogs"), {device}, stop);
-      return;
-    }
-    if (mount.type == "xfs") {
-      run_tool(find_tool("xfs_growfs", "xfsprogs"), {"-d", mount.target}, stop);
-      return;
-    }
+    const bool known = mount.type == "ext4" || mount.type == "ext3" || mount.type == "xfs";
+    if (known && mount.writable && is_reachable(mount, attach::number_of(device))) return mount;
   }
-  if (!attach::open_exclusively(device)) {
+  return std::nullopt;
+}
+
+void grow_file_system(const std::filesystem::path& device, const std::stop_token& stop) {
+  const std::optional<attach::Mount> mount = writable_mount_of(device);
+  if (mount && mount->type == "xfs") {
+    run_tool(find_tool("xfs_growfs", "xfsprogs"), {"-d", mount->target}, stop);
+  } else if (mount) {
+    run_tool(find_tool("resize2fs", "e2fsprogs"), {device}, stop);
+  } else if (!attach::open_exclusively(device)) {
     log::warn(
         "{} has grown, but what is on it has not: that is no writable ext4 or XFS mount that we can see",
         device.native());
   }
 }
 
-std::optional<Fullness> fullness_of(const std::filesystem::path& device, const std::vector<attach::Mount>& mounts) {
+std::optional<Fullness> fullness_of(const std::filesystem::path& device,
+                                    const std::vector<attach::Mount>& mounts) {
   struct stat node{};
   if (::stat(device.c_str(), &node) != 0) return std::nullopt;
   for (const attach::Mount& mount : mounts) {

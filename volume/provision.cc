@@ -1,9 +1,11 @@
 #include "volume/provision.h"
 
 #include <fmt/format.h>
+
 #include <algorithm>
 #include <array>
 #include <charconv>
+
 #include "core/base/error.h"
 #include "core/config/keys.h"
 #include "core/config/set_key.h"
@@ -16,6 +18,7 @@ namespace fairdisk::volume {
 namespace {
 
 constexpr std::array kOwnerOptions{notes::kUid, notes::kGid};
+constexpr const char* kFrom = "from";
 
 // A number, since names inside a container are not the host's.
 std::string checked_id(const std::string& key, const std::string& value) {
@@ -48,18 +51,27 @@ void check_known(const Strings& options) {
     if (key.volume_option) known.push_back(key.name);
   }
   known.insert(known.end(), kOwnerOptions.begin(), kOwnerOptions.end());
+  known.emplace_back(kFrom);
   for (const auto& [key, value] : options) {
     if (std::ranges::count(known, key) > 0) continue;
-    throw UsageError(fmt::format("unknown option {}; the options are {}", config::quote(key), fmt::join(known, ", ")));
+    throw UsageError(
+        fmt::format("unknown option {}; the options are {}", config::quote(key), fmt::join(known, ", ")));
   }
 }
 
 // However they are spelled.
 void confirm_keys(const Volume& volume, const Strings& keys) {
   for (const auto& [key, value] : keys) {
-    config::DiskSettings asked = volume.settings;
+    if (key == kFrom) {
+      if (volume.note(kFrom) != value) refuse_conflict(key, value);
+      continue;
+    }
+    config::DiskSettings found = volume.settings;
+    found.thin = found.thin.value_or(false);
+    config::DiskSettings asked = found;
     config::set_key(asked, key, value);
-    if (config::keys_of(asked) != config::keys_of(volume.settings)) refuse_conflict(key, value);
+    asked.thin = asked.thin.value_or(false);
+    if (config::keys_of(asked) != config::keys_of(found)) refuse_conflict(key, value);
   }
 }
 
@@ -77,9 +89,26 @@ void confirm_type(Backend& backend, const Volume& volume, const std::string& typ
 void confirm_owner(Backend& backend, const Volume& volume, const Strings& owner) {
   const bool open = !is_provisioned(volume) && !volume.notes.contains(notes::kFormatting);
   for (const auto& [key, value] : owner) {
-    if (volume.notes.contains(key) ? volume.notes.at(key) != value : !open && value != "0") refuse_conflict(key, value);
+    if (volume.notes.contains(key) ? volume.notes.at(key) != value : !open && value != "0")
+      refuse_conflict(key, value);
   }
   if (open && !owner.empty()) backend.note(volume.name(), owner);
+}
+
+// A clone has its source's file system, and the check that is due for that.
+void clone(Backend& backend, const std::string& name, const Strings& keys, Strings noted,
+           const std::string& type) {
+  const std::optional<Volume> source =
+      backend.find(config::parse_snapshot_name(config::trim_blanks(keys.at(kFrom))).disk);
+  for (const char* key : {notes::kType, notes::kCheck}) {
+    if (source && source->notes.contains(key)) noted[key] = source->note(key);
+  }
+  if (!type.empty() && noted.emplace(notes::kType, type).first->second != type) {
+    throw UsageError(
+        fmt::format("a clone has its source's {}; leave out the option fs", noted.at(notes::kType)));
+  }
+  noted.insert({{notes::kOrigin, notes::kVolume}, {kFrom, keys.at(kFrom)}});
+  backend.create(name, keys, noted);
 }
 
 }  // namespace
@@ -103,12 +132,15 @@ void provision(Backend& backend, const std::string& name, const Strings& options
     if (asked.fs) confirm_type(backend, *existing, type);
     return confirm_owner(backend, *existing, owner);
   }
+  if (keys.contains(kFrom)) return clone(backend, name, keys, std::move(owner), asked.fs ? type : "");
   if (!keys.contains("size")) throw UsageError("a new volume needs a size, such as -o size=10GiB");
   check_fits(type, config::parse_size(keys.at("size")));
   owner.insert({{notes::kOrigin, notes::kVolume}, {notes::kType, type}});
   backend.create(name, keys, owner);
 }
 
-bool is_provisioned(const Volume& volume) { return !volume.in_config && volume.note(notes::kOrigin) == notes::kVolume; }
+bool is_provisioned(const Volume& volume) {
+  return !volume.in_config && volume.note(notes::kOrigin) == notes::kVolume;
+}
 
 }  // namespace fairdisk::volume

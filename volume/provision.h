@@ -1,12 +1,14 @@
 #pragma once
 
 #include <string>
+
 #include "volume/backend.h"
 
 namespace fairdisk::volume {
 
-// Makes a volume. It succeeds for a disk that exists, unless an option contradicts it. The options are the keys
-// that core/config/keys.cc opens to volumes, and the `uid` and `gid` of the data directory.
+// Makes a volume. It succeeds for a disk that exists, unless an option contradicts it. The options are the
+// keys that core/config/keys.cc opens to volumes, the `uid` and `gid` of the data directory, and the snapshot
+// that a clone is `from`.
 void provision(Backend& backend, const std::string& name, const Strings& options);
 
 // Whether provision() made it, and the config does not name it. Only then may a driver delete it.

@@ -64,6 +64,10 @@ struct Engine {
   std::uint32_t threads = 1;  // issue threads
 };
 
+struct Snapshots {
+  std::uint32_t weight = control::kDefaultSnapshotWeight;
+};
+
 struct Nbd {
   NbdServer server = NbdServer::nbdkit;
 };
@@ -105,6 +109,7 @@ struct DiskSettings {
   control::Sla sla;
   std::optional<std::filesystem::path> cgroup;  // absolute; its tenant's
   std::optional<FileSystem> fs;                 // what it gets as a volume
+  std::optional<bool> thin;  // if not set, a new disk is reserved, and an old one stays as it is
 
   bool operator==(const DiskSettings&) const = default;
 };
@@ -138,6 +143,7 @@ struct Config {
   Imports imports;
   control::PolicyKind policy = control::PolicyKind::iocost;
   Engine engine;
+  Snapshots snapshots;
   Nbd nbd;
   Fuse fuse;
   Attach attach;

@@ -31,7 +31,10 @@ Choice<ModelKind> model_kinds() {
 Choice<FileSystem> file_systems() { return {{{"ext4", FileSystem::ext4}, {"xfs", FileSystem::xfs}}}; }
 
 Choice<Transport> transports() {
-  return {{{"ublk", Transport::ublk}, {"nbd", Transport::nbd}, {"loop", Transport::loop}, {"loop-file", Transport::loop_file}}};
+  return {{{"ublk", Transport::ublk},
+           {"nbd", Transport::nbd},
+           {"loop", Transport::loop},
+           {"loop-file", Transport::loop_file}}};
 }
 
 Choice<control::PolicyKind> policies() {
@@ -141,6 +144,8 @@ std::vector<Section> sections_of(Config& config) {
       key("policy", config.policy, policies())}},
     {"engine", {
       key("threads", config.engine.threads, Whole{1, kMostThreads, "2"}, 1U)}},
+    {"snapshots", {
+      key("weight", config.snapshots.weight, kWeight, control::kDefaultSnapshotWeight)}},
     {"nbd", {
       key("server", config.nbd.server,
           Choice<NbdServer>{{{"nbdkit", NbdServer::nbdkit}, {"direct", NbdServer::direct}}}),
@@ -160,9 +165,9 @@ std::vector<Section> sections_of(Config& config) {
 
 Section section_of(GroupSettings& group) {
   return with_sla({kGroups,
-                     {key("parent", group.parent, GroupName{}),
-                      key("weight", group.weight, kWeight, control::kDefaultWeight)}},
-                    group.sla);
+                   {key("parent", group.parent, GroupName{}),
+                    key("weight", group.weight, kWeight, control::kDefaultWeight)}},
+                  group.sla);
 }
 
 Section section_of(DiskSettings& disk, const std::filesystem::path& base) {
@@ -171,6 +176,7 @@ Section section_of(DiskSettings& disk, const std::filesystem::path& base) {
   return with_sla({kDisks, {
       volume_option(key("group", disk.group, GroupName{})),
       volume_option(key("size", disk.size, Size{disk_size})),
+      volume_option(key("thin", disk.thin, Flag{})),
       volume_option(key("weight", disk.weight, kWeight, control::kDefaultWeight)),
       key("owner", access.owner, AccountName{find_user, "user"}),
       key("access_group", access.group, AccountName{find_group, "group"}),

@@ -26,6 +26,7 @@ class RunDir {
   std::filesystem::path attached() const { return path_ / "attached"; }
   std::filesystem::path keepers() const { return path_ / "keepers"; }
   std::filesystem::path frozen() const { return path_ / "frozen"; }
+  std::filesystem::path frozen_mounts() const { return path_ / "frozen-mounts"; }
   std::filesystem::path losses() const { return path_ / "losses"; }
   std::filesystem::path volumes() const { return path_ / "volumes"; }
   std::filesystem::path fuse_socket() const { return path_ / "fuse.sock"; }

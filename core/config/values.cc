@@ -220,6 +220,19 @@ void check_name(std::string_view name) {
   }
 }
 
+SnapshotName parse_snapshot_name(std::string_view name) {
+  constexpr std::size_t kLongest = 120;  // with the longest disk's, its socket's name fits a file system
+  const std::size_t sign = name.find('@');
+  if (sign == std::string_view::npos)
+    refuse(name, "is not the name of a snapshot; write DISK@SNAP, such as db@monday");
+  SnapshotName parts{std::string(name.substr(0, sign)), std::string(name.substr(sign + 1))};
+  check_name(parts.disk);
+  if (parts.snapshot.size() > kLongest)
+    refuse(parts.snapshot, fmt::format("is too long; a snapshot has up to {} characters", kLongest));
+  check_name(parts.snapshot);
+  return parts;
+}
+
 void check_size_has_unit(std::string_view text) {
   const std::uint64_t bytes = parse_size(text);
   if (bytes >= kMiB || lower_case(text).find_first_of("bkmgtpe") != std::string::npos) return;

@@ -32,6 +32,13 @@ std::string format_duration(control::Duration span);
 // The name of a disk or group must be fit for a path, a URL and a command line.
 void check_name(std::string_view name);
 
+// From DISK@SNAP.
+struct SnapshotName {
+  std::string disk;
+  std::string snapshot;
+};
+SnapshotName parse_snapshot_name(std::string_view name);
+
 // For a size that a person has typed: a small number without a unit was hardly meant as bytes.
 void check_size_has_unit(std::string_view text);
 

@@ -14,6 +14,9 @@ inline constexpr std::uint32_t kMinWeight = 1;
 inline constexpr std::uint32_t kDefaultWeight = 100;
 inline constexpr std::uint32_t kMaxWeight = 10000;
 
+// Of all who read snapshots, with reclaiming: a busy disk of the default weight keeps 95% of the device.
+inline constexpr std::uint32_t kDefaultSnapshotWeight = 5;
+
 // What the device does at best, under the names of Linux's io.cost.model. IOPS are of 4 KiB. All are
 // positive, but for the last three. There 0 asks for an estimate from the others, or says that the size of a
 // trim or zeroing does not matter.

@@ -11,6 +11,7 @@
 #include "core/base/error.h"
 #include "core/base/log.h"
 #include "core/engine/issue/channel_source.h"
+#include "core/engine/pool_change.h"
 #include "core/engine/scheduler/remote_link.h"
 #include "core/engine/scheduler/scheduler.h"
 #include "core/engine/threads/issue_thread.h"
@@ -34,20 +35,17 @@ constexpr auto kClosingTimeout = 300ms;
 // An issue thread's turn takes microseconds, unless the device blocks it.
 constexpr auto kCallTimeout = 2s;
 
-store::DiskRecord stored_disk(const store::Pool& pool, const Uuid& uuid) {
-  std::optional<store::DiskRecord> stored = pool.disk(uuid);
-  if (!stored) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
-  return std::move(*stored);
-}
-
 }  // namespace
 
-struct Engine::Parts {
+struct Engine::Parts final : IssueLoops {
   Parts(store::Pool& served, control::PolicyKind policy, const control::Tuning& tuning, std::uint32_t count)
-      : pool(served),
-        threads(count),
-        scheduler(served.device(), served.losses(), policy, tuning),
-        loads(count) {}
+      : pool(served), threads(count), scheduler(served.device(), served.losses(), policy, tuning) {}
+
+  std::size_t count() const override { return threads.size(); }
+  void call(std::size_t index, const std::function<void(IssueLoop&)>& work) override {
+    threads[index].call(work);
+  }
+  void sleep(control::Duration span) override { std::this_thread::sleep_for(span); }
 
   using Work = std::function<void(IssueLoop&)>;
   void on_scheduler(const std::function<void()>& work) {
@@ -74,7 +72,6 @@ struct Engine::Parts {
   // Held by callers, never by an issue thread, while they rely on which disks and groups there are.
   std::timed_mutex placing;
   std::map<Uuid, std::size_t> disk_threads;
-  std::vector<std::size_t> loads;  // each thread's number of disks
 
   std::once_flag stopping;
   bool stopped_cleanly = false;
@@ -117,7 +114,6 @@ bool Engine::Parts::try_remove_disk(const Uuid& uuid) {
   threads[index].call([&](IssueLoop& loop) { removed = loop.try_remove_disk(uuid); });
   if (!removed) return false;
   disk_threads.erase(uuid);
-  --loads[index];
   on_scheduler([&] { scheduler.remove_disk(uuid); });
   return true;
 }
@@ -143,16 +139,17 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
                std::uint32_t threads)
     : parts_(std::make_shared<Parts>(pool, policy, tuning, threads)) {
   Parts& parts = *parts_;
-  const control::NodeId scrubbing = parts.scheduler.dispatcher().add_disk(control::kRoot, Scrubber::kWeight);
+  const BackgroundNodes background = parts.scheduler.registry().background();
   try {
-    parts.threads[0].start(pool, parts.faults, parts.scheduler, scrubbing, parts_);
+    parts.threads[0].start(pool, parts.faults, parts.scheduler, background, parts_);
     for (std::size_t i = 1; i < threads; ++i) {
       IssueThread& thread = parts.threads[i];
       RemoteLink& link =
           parts.links.emplace_back(parts.queue_pairs.emplace_back(parts.threads[0].waker(), thread.waker()));
-      thread.start(pool, parts.faults, link, scrubbing, parts_);
+      thread.start(pool, parts.faults, link, background, parts_);
       parts.on_scheduler([&] { parts.scheduler.connect(parts.queue_pairs.back()); });
     }
+    open_maps(pool, parts);
   } catch (...) {
     stop();
     throw;
@@ -160,6 +157,12 @@ Engine::Engine(store::Pool& pool, control::PolicyKind policy, const control::Tun
 }
 
 Engine::~Engine() { stop(); }
+
+void Engine::change_pool(const store::Change& change) { engine::change_pool(parts_->pool, *parts_, change); }
+
+void Engine::set_snapshot_weight(std::uint32_t weight) {
+  parts_->on_scheduler([&] { parts_->scheduler.registry().set_snapshot_weight(weight); });
+}
 
 void Engine::add_group(const std::string& name, const Placement& placement) {
   const std::lock_guard lock(parts_->placing);
@@ -177,13 +180,12 @@ void Engine::remove_group(const std::string& name) {
 
 void Engine::add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules) {
   Parts& parts = *parts_;
-  Disk disk = load_disk(parts.pool, stored_disk(parts.pool, uuid));
+  LoadedDisk loaded = load_disk(parts.pool, uuid);
   const std::lock_guard lock(parts.placing);
-  parts.on_scheduler([&] { parts.scheduler.registry().add_disk(disk, placement); });
-  const auto index = static_cast<std::size_t>(std::ranges::min_element(parts.loads) - parts.loads.begin());
-  parts.threads[index].call([&](IssueLoop& loop) { loop.add_disk(std::move(disk), rules); });
+  parts.on_scheduler([&] { parts.scheduler.registry().add_disk(loaded.disk, placement); });
+  const std::size_t index = loop_for(parts, loaded.map);
+  parts.threads[index].call([&](IssueLoop& loop) { loop.add_disk(std::move(loaded), rules); });
   parts.disk_threads.emplace(uuid, index);
-  ++parts.loads[index];
 }
 
 void Engine::change_disk(const Uuid& uuid, const Placement& placement) {
@@ -195,9 +197,11 @@ void Engine::set_freezer(const Uuid& uuid, FreezeCallback freezer) {
 }
 
 void Engine::grow_disk(const Uuid& uuid) {
-  const store::DiskRecord stored = stored_disk(parts_->pool, uuid);
+  const std::shared_ptr<const store::Label> label = parts_->pool.shared_label();
+  const store::DiskRecord* stored = label->find(uuid);
+  if (stored == nullptr) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
   const std::vector<bool> unscrubbed = parts_->pool.unscrubbed(uuid);
-  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.grow_disk(stored, unscrubbed); });
+  parts_->on_thread_of(uuid, [&](IssueLoop& loop) { loop.grow_disk(*stored, unscrubbed); });
 }
 
 void Engine::check_unused(const Uuid& uuid) {
@@ -269,6 +273,14 @@ std::map<Uuid, LeaseState> Engine::leases() {
     thread.call([&](IssueLoop& loop) { loop.list_leases(held); }, kCallTimeout);
   }
   return held;
+}
+
+std::map<Uuid, SpaceStatistics> Engine::space() {
+  std::map<Uuid, SpaceStatistics> space;
+  for (IssueThread& thread : parts_->threads) {
+    thread.call([&](IssueLoop& loop) { loop.maps().describe(space); }, kCallTimeout);
+  }
+  return space;
 }
 
 void Engine::retune(const control::Tuning& tuning) {

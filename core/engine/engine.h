@@ -17,6 +17,7 @@ namespace fairdisk::channel {
 class Endpoint;
 }
 namespace fairdisk::store {
+struct Change;
 class Pool;
 class Ring;
 }  // namespace fairdisk::store
@@ -28,6 +29,7 @@ struct Placement {
   std::string parent;  // a group's name; empty for the top
   std::uint32_t weight = control::kDefaultWeight;
   control::Sla sla;  // the caller sees to it that reserves fit; `pausable` follows Engine::set_freezer
+  bool is_snapshot = false;  // all of those share one weight at the top, with reclaiming
 };
 
 // Hears whether an urgent disk's tenant should stand still, whenever that changes. It is called on an issue
@@ -57,11 +59,18 @@ class Engine {
   Engine& operator=(const Engine&) = delete;
   ~Engine();  // stops, if that has not been done
 
+  // As Pool::apply, which nobody else may call meanwhile. Waits for the device. For the thread that adds and
+  // removes disks: those that the change removes, and snapshots too, must have been removed here.
+  void change_pool(const store::Change& change);
+
+  void set_snapshot_weight(std::uint32_t weight);
+
   void add_group(const std::string& name, const Placement& placement);  // parents first
   void change_group(const std::string& name, const Placement& placement);
   void remove_group(const std::string& name);  // refused unless it is empty
 
-  // Starts to serve, and if need be to scrub, a disk that the pool has. Waits for changes to the pool.
+  // Starts to serve, and if need be to scrub, a disk or a snapshot that the pool has. Waits for changes to
+  // the pool.
   void add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules = {});
   void change_disk(const Uuid& uuid, const Placement& placement);
 
@@ -94,7 +103,7 @@ class Engine {
 
   void retune(const control::Tuning& tuning);
 
-  // The next six are for a thread that must not hang with the device: they throw Unresponsive instead.
+  // The next seven are for a thread that must not hang with the device: they throw Unresponsive instead.
   std::uint32_t unclaim(const Uuid& uuid);
   Admission admit(const Uuid& uuid, const OpenRequest& request);
 
@@ -103,6 +112,7 @@ class Engine {
   void attach(const Uuid& uuid, const Admission& admission, std::unique_ptr<channel::Endpoint> endpoint);
 
   std::map<Uuid, LeaseState> leases();  // of the disks that are held
+  std::map<Uuid, SpaceStatistics> space();
   Statistics statistics();
 
   // Takes no more requests, leaves those that wait unanswered for their front ends to send again, finishes

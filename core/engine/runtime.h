@@ -7,6 +7,8 @@
 #include <memory>
 
 #include "core/control/units.h"
+#include "core/store/map/page_cache.h"
+#include "core/store/map/sizing.h"
 #include "core/store/ring.h"
 
 namespace fairdisk::engine {
@@ -28,6 +30,12 @@ class Worker {
   std::atomic<State> state_ = State::idle;
 };
 
+// Tests make these small, so that short runs have misses and checkpoints.
+struct MapLimits {
+  std::size_t cached_pages = store::PageCache::kDefaultPages;
+  std::size_t checkpoint_changes = store::kMostChanges / 2;
+};
+
 class Runtime {
  public:
   virtual ~Runtime() = default;
@@ -39,6 +47,8 @@ class Runtime {
   // `name` is a literal of at most 15 characters.
   virtual std::unique_ptr<Worker> make_worker(const char* name, std::function<void()> work) = 0;
   virtual int discard(int fd, std::uint64_t offset, std::uint64_t length) = 0;  // blocks; returns an errno
+
+  virtual MapLimits map_limits() const { return {}; }
 
   // The clock is read once a turn, and all of the turn happens at that time.
   void begin_turn() { now_ = read_clock(); }

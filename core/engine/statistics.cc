@@ -1,6 +1,7 @@
 #include "core/engine/statistics.h"
 
 #include <algorithm>
+#include <functional>
 #include <map>
 #include <string_view>
 #include <vector>
@@ -49,7 +50,9 @@ void find_shares_due(Statistics& stats) {
   const auto note = [&](NodeStatistics& node) {
     if (node.share_due.count() > 0) active[node.parent].push_back(&node);
   };
-  std::ranges::for_each(stats.disks, note);
+  for (DiskStatistics& disk : stats.disks) {
+    if (!disk.is_snapshot) note(disk);
+  }
   std::ranges::for_each(stats.groups, note);
 
   std::vector<NodeStatistics*> nodes;
@@ -138,6 +141,10 @@ void sum_up(Statistics& stats) {
   }
   find_shares_due(stats);
   find_shares_used(stats);
+  const auto snapshots =
+      std::ranges::stable_partition(stats.disks, std::not_fn(&DiskStatistics::is_snapshot));
+  stats.snapshots.assign(std::move_iterator(snapshots.begin()), std::move_iterator(snapshots.end()));
+  stats.disks.erase(snapshots.begin(), snapshots.end());
 }
 
 }  // namespace fairdisk::engine

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -93,11 +94,21 @@ struct NodeStatistics {
 struct DiskStatistics : NodeStatistics {
   Uuid uuid;
   std::uint64_t serial = 0;  // new each time that the engine begins to serve a disk
+  bool is_snapshot = false;
   std::uint64_t size = 0;
   AccessRules rules;
   Throttling throttled;                                 // as `total`
   std::optional<control::ThrottleReason> throttled_by;  // lately
   control::Duration recent_by_others{};
+};
+
+// Of a disk or a snapshot that has a map. The bytes are unknown for a moment after a start, and exact once it
+// is no longer `reclaiming`.
+struct SpaceStatistics {
+  std::optional<std::uint64_t> used_bytes;
+  std::optional<std::uint64_t> exclusive_bytes;  // of those, what it does not share
+  bool reclaiming = false;
+  std::string problem;  // with its map
 };
 
 // Of the device, since the start.
@@ -118,8 +129,10 @@ struct Statistics {
   Faults faults;
   bool stalled = false;  // at this moment
 
-  std::vector<NodeStatistics> groups;  // by name
-  std::vector<DiskStatistics> disks;   // by name
+  std::vector<NodeStatistics> groups;     // by name
+  std::vector<DiskStatistics> disks;      // by name
+  std::vector<DiskStatistics> snapshots;  // likewise
+  std::map<Uuid, SpaceStatistics> space;
 
   NodeStatistics* parent_of(const NodeStatistics& node);  // null at the top
 };

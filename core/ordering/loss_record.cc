@@ -24,16 +24,21 @@ Mapping map_file(const std::filesystem::path& path, std::size_t size) {
   return Mapping::shared(file.get(), size);
 }
 
-Mapping map_record(const std::filesystem::path& directory, const Uuid& pool, std::size_t size) {
+}  // namespace
+
+Mapping map_record(const std::filesystem::path& directory, const Uuid& name, std::size_t size) {
   try {
-    if (::access(directory.c_str(), F_OK) == 0) return map_file(directory / pool.text(), size);
+    if (::access(directory.c_str(), F_OK) == 0) return map_file(directory / name.text(), size);
   } catch (const Error& error) {
-    log::warn("{}; a restart will forget failed flushes", error.what());
+    log::warn("{}; if the daemon is killed, its clients may lose unflushed writes and not be told",
+              error.what());
   }
   return Mapping::anonymous(size);
 }
 
-}  // namespace
+void remove_record(const std::filesystem::path& directory, const Uuid& name) {
+  if (!directory.empty()) ::unlink((directory / name.text()).c_str());
+}
 
 struct LossRecord::Table {
   std::span<Entry> used() { return std::span(entries).first(std::min(count.load(), kEntries)); }

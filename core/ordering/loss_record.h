@@ -16,6 +16,10 @@
 
 namespace fairdisk::ordering {
 
+// Memory that the next process finds as this one leaves it: a file in the directory, if there is one.
+Mapping map_record(const std::filesystem::path& directory, const Uuid& name, std::size_t size);
+void remove_record(const std::filesystem::path& directory, const Uuid& name);
+
 // What the next engine must know of a disk's lease: see engine::Lease. It lies in the LossRecord's file, and
 // starts as zeros. Later versions must still read this.
 struct LeaseRecord {

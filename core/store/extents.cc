@@ -39,6 +39,23 @@ Extents without(std::span<const Extent> extents, std::span<const Extent> taken) 
   return left;
 }
 
+bool contains(std::span<const Extent> extents, std::uint64_t granule) {
+  const auto found = std::ranges::upper_bound(extents, granule, {}, &Extent::end);
+  return found != extents.end() && found->first <= granule;
+}
+
+Extents cut_off(Extents& extents, std::uint64_t kept) {
+  Extents rest;
+  for (Extent& extent : extents) {
+    const std::uint64_t count = std::min(extent.count, kept);
+    if (count < extent.count) rest.push_back({extent.first + count, extent.count - count});
+    extent.count = count;
+    kept -= count;
+  }
+  std::erase_if(extents, [](const Extent& extent) { return extent.count == 0; });
+  return rest;
+}
+
 ExtentMap::ExtentMap(std::span<const Extent> extents) {
   runs_.reserve(extents.size());
   std::uint64_t disk_end = 0;

@@ -42,6 +42,14 @@ Extents in_order(Extents extents);
 // What is left of `extents` without `taken`. Both, and the result, are in the device's order.
 Extents without(std::span<const Extent> extents, std::span<const Extent> taken);
 
+inline Extents in_both(std::span<const Extent> some, std::span<const Extent> others) {
+  return without(some, without(some, others));
+}
+bool contains(std::span<const Extent> extents, std::uint64_t granule);
+
+// Keeps the first granules, and returns the rest.
+Extents cut_off(Extents& extents, std::uint64_t kept);
+
 // Where a byte of a disk lies on the device, and how many bytes from there on are contiguous.
 struct Location {
   std::uint64_t offset = 0;

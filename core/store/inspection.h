@@ -17,13 +17,13 @@ namespace fairdisk::store {
 struct Piece {
   enum class State : std::uint8_t {
     kData,     // the device holds them
-    kZeros,    // unscrubbed: the device holds something else
+    kZeros,    // unscrubbed or a hole: the device holds something else, or nothing
     kUnknown,  // one of those two, but the zero map cannot be read
-    kLost,     // past the end of a device that has shrunk
+    kLost,     // past the end of a device that has shrunk, or in a part of a map that is damaged
   };
 
-  std::uint64_t offset = 0;  // in the disk
-  std::uint64_t device_offset = 0;
+  std::uint64_t offset = 0;         // in the disk
+  std::uint64_t device_offset = 0;  // 0 if they have no place
   std::uint64_t length = 0;
   State state = State::kData;
 };
@@ -32,7 +32,7 @@ struct Inspection {
   std::uint64_t device_size = 0;
   std::array<LabelCopy, 2> copies;
   std::optional<Label> label;                 // the copy that counts, if either is valid
-  std::map<Uuid, std::vector<Piece>> pieces;  // the whole of each of its disks, in order
+  std::map<Uuid, std::vector<Piece>> pieces;  // the whole of each of its disks and snapshots, in order
   std::string refusal;                        // why the pool cannot be opened; empty if it can
 };
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -10,12 +11,15 @@
 
 #include "core/base/uuid.h"
 #include "core/store/extents.h"
+#include "core/store/map/batch.h"
+#include "core/store/map/tree.h"
+#include "core/store/map/view.h"
 
-// The label is all of a pool's metadata but the zero map. docs/pool-format.md describes its bytes.
-// Nothing here does IO.
+// The label is all of a pool's metadata but the zero map, and the pages and logs of block maps.
+// docs/pool-format.md describes its bytes. Nothing here does IO.
 namespace fairdisk::store {
 
-inline constexpr std::uint32_t kFormatVersion = 1;
+inline constexpr std::uint32_t kFormatVersion = 2;  // version 1 has no maps, and no checksums in its zero map
 inline constexpr std::uint64_t kLabelSlot = 2 * kMiB;  // the room for each of the two copies
 inline constexpr std::uint64_t kLabelHeaderSize = 64;
 inline constexpr std::uint64_t kDiskSizeUnit = 512;  // block devices count in these
@@ -28,9 +32,14 @@ inline constexpr std::uint64_t kTailGranules = 2;
 // 4 PiB. Sums of sizes stay far from overflow, and the zero map fits in memory.
 inline constexpr std::uint64_t kMaxGranules = std::uint64_t{1} << 32;
 
-// The granules that the zero map takes in a pool of this many, at one bit each.
-constexpr std::uint64_t zero_map_granules(std::uint64_t pool_granules) {
-  return granules_for(round_up(pool_granules, 8) / 8);
+// The zero map has a bit for each granule. From version 2, each of its sectors ends in a checksum.
+inline constexpr std::uint64_t kZeroMapSector = 512;
+constexpr std::uint64_t zero_map_payload(std::uint32_t version) {
+  return kZeroMapSector - (version > 1 ? 4 : 0);
+}
+constexpr std::uint64_t zero_map_granules(std::uint64_t pool_granules, std::uint32_t version) {
+  const std::uint64_t bits = 8 * zero_map_payload(version);
+  return granules_for(round_up(pool_granules, bits) / bits * kZeroMapSector);
 }
 
 // The store keeps these for others, and gives them no meaning. Keys and values are UTF-8.
@@ -45,7 +54,52 @@ struct DiskRecord {
   bool unscrubbed = false;  // the zero map applies to this disk
   Attributes settings;
 
+  // A disk that has a map has no extents of its own. One without is *plain*.
+  std::optional<Uuid> map;
+  View view;
+  bool thin = false;
+
   friend bool operator==(const DiskRecord&, const DiskRecord&) = default;
+};
+
+struct SnapshotRecord {
+  Uuid uuid;
+  Uuid disk;
+  std::string name;  // among those of its disk
+  std::uint64_t size = 0;
+  std::int64_t time = 0;               // in seconds since 1970
+  View view;                           // in its disk's map
+  std::optional<std::uint64_t> space;  // it is dropped when it holds more bytes than this
+  bool borrows = false;                // it reserves nothing, and is dropped when the pool is full
+  bool dropped = false;                // only this record is left
+  Attributes settings;
+
+  friend bool operator==(const SnapshotRecord&, const SnapshotRecord&) = default;
+};
+
+struct Checkpoint {
+  TreeRoot root;
+  MapTotals totals;
+  std::uint64_t log_start = 0;  // the position of the first batch that is not in the tree
+
+  friend bool operator==(const Checkpoint&, const Checkpoint&) = default;
+};
+
+// The block map of a disk, its snapshots and its clones, with all the space that they have.
+struct MapRecord {
+  Uuid uuid;
+  Extents base;  // the extents of the plain disk that it began as; a block with no entry is there
+  bool unscrubbed = false;
+  std::uint64_t branches = 1;
+
+  // It has all of these three, or none.
+  Extents data;  // in the device's order
+  Extents pages;
+  Extents log;
+  Checkpoint checkpoint;
+
+  Extents all_extents() const;
+  friend bool operator==(const MapRecord&, const MapRecord&) = default;
 };
 
 struct Label {
@@ -58,17 +112,41 @@ struct Label {
   GroupAttributes groups;
   Attributes profile;
   Extents freed;  // free, and still to be erased; in the device's order
+  std::uint32_t version = kFormatVersion;
+  std::vector<MapRecord> maps;
+  std::vector<SnapshotRecord> snapshots;  // from the oldest
 
   const DiskRecord* find(std::string_view name) const;
   const DiskRecord* find(const Uuid& disk) const;
   DiskRecord* find(const Uuid& disk);
-  Extents used() const;  // by disks and by the pool itself, in the device's order
+  const MapRecord* find_map(const Uuid& map) const;
+  MapRecord* find_map(const Uuid& map);
+  const SnapshotRecord* find_snapshot(const Uuid& disk, std::string_view name) const;
+  const SnapshotRecord* find_snapshot(const Uuid& snapshot) const;
+  SnapshotRecord* find_snapshot(const Uuid& snapshot);
+
+  std::string name_of(const SnapshotRecord& snapshot) const;  // DISK@SNAP
+  const std::string& name_of(const MapRecord& map) const;     // that of its first disk
+
+  Extents used() const;  // by disks, maps and the pool itself, in the device's order
 
   std::uint64_t capacity() const;  // the bytes that disks can have in all
   std::uint64_t free_bytes() const;
 
   friend bool operator==(const Label&, const Label&) = default;
 };
+
+// Shows the extents of each plain disk and each base, with the flag that says whether the zero map applies.
+template <typename AnyLabel, typename Visit>
+void for_each_linear(AnyLabel& label, Visit visit) {
+  for (auto& disk : label.disks) visit(disk.extents, disk.unscrubbed);
+  for (auto& map : label.maps) visit(map.base, map.unscrubbed);
+}
+
+// Of a pool, or a snapshot's space: from when it is worth a warning.
+constexpr bool is_nearly_full(std::uint64_t used, std::uint64_t all) { return used >= all - all / 5; }
+
+void add_freed(Label& label, const Extents& extents);
 
 // One copy of the label, as found.
 struct LabelCopy {

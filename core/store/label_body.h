@@ -11,6 +11,6 @@ namespace fairdisk::store {
 std::string encode_body(const Label& label);
 
 // Checks syntax and types, not meaning. Throws Error.
-Label decode_body(std::string_view text);
+Label decode_body(std::string_view text, std::uint32_t version);
 
 }  // namespace fairdisk::store

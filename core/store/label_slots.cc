@@ -60,8 +60,8 @@ const Label& LabelSlots::found() const {
   for (const LabelCopy& copy : copies_) {
     if (copy.state != LabelCopy::State::kNewer) continue;
     throw Error(
-        fmt::format("the pool on {} has {}, and this fairdisk reads only version {}; upgrade fairdisk", path_,
-                    copy.problem, kFormatVersion));
+        fmt::format("the pool on {} has {}, and this fairdisk reads only up to version {}; upgrade fairdisk",
+                    path_, copy.problem, kFormatVersion));
   }
   const LabelCopy& other = copies_[1 - best_];
   if (best().state != LabelCopy::State::kValid) {

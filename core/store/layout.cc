@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cassert>
 #include <map>
+
+#include "core/store/free_space.h"
+#include "core/store/map_space.h"
 
 namespace fairdisk::store {
 namespace {
@@ -18,58 +20,11 @@ std::uint64_t pool_granules(std::uint64_t device_size) {
   return std::min(device_size / kGranule, kMaxGranules);
 }
 
-// The space that a label leaves unused.
-class FreeSpace {
- public:
-  explicit FreeSpace(const Label& label) {
-    Extents used = label.used();
-    used.push_back({label.granules - kTailGranules, kTailGranules});
-    std::uint64_t next = kHeadGranules;
-    for (const Extent& extent : used) {
-      if (extent.first > next) holes_.push_back({next, extent.first - next});
-      next = extent.end();
-    }
-    granules_ = granules_in(holes_);
-  }
-
-  std::uint64_t granules() const { return granules_; }
-
-  // Adds `count` granules to `owner`, and returns them.
-  Extents extend(Extents& owner, std::uint64_t count) {
-    assert(count <= granules_);
-    granules_ -= count;
-    Extents taken;
-    while (count > 0) {
-      const auto hole = best_hole(owner, count);
-      const Extent piece{hole->first, std::min(count, hole->count)};
-      *hole = {piece.end(), hole->count - piece.count};
-      if (hole->count == 0) holes_.erase(hole);
-      count -= piece.count;
-      taken.push_back(piece);
-      append(owner, {&piece, 1});
-    }
-    return taken;
-  }
-
- private:
-  // Few extents keep sequential IO sequential: go on where the owner ends, else take the first hole
-  // that holds everything, else the largest.
-  Extents::iterator best_hole(const Extents& owner, std::uint64_t count) {
-    auto hole = owner.empty() ? holes_.end() : std::ranges::find(holes_, owner.back().end(), &Extent::first);
-    if (hole != holes_.end()) return hole;
-    hole = std::ranges::find_if(holes_, [&](const Extent& each) { return each.count >= count; });
-    return hole != holes_.end() ? hole : std::ranges::max_element(holes_, {}, &Extent::count);
-  }
-
-  Extents holes_;
-  std::uint64_t granules_ = 0;
-};
-
 std::string size_text(std::uint64_t bytes) {
   return bytes % kMiB == 0 ? fmt::format("{}MiB", bytes / kMiB) : fmt::format("{} bytes", bytes);
 }
 
-void check_size(const Label& label, const DiskRecord& disk, std::uint64_t size, const FreeSpace& free) {
+void check_size(const DiskRecord& disk, std::uint64_t size) {
   if (size == 0 || size % kDiskSizeUnit != 0) {
     throw DiskSizeError(
         disk.name, fmt::format("the size of disk \"{}\" must be a positive multiple of {} bytes", disk.name,
@@ -81,14 +36,48 @@ void check_size(const Label& label, const DiskRecord& disk, std::uint64_t size, 
                                     "give it a size of at least {1}",
                                     disk.name, size_text(disk.size), size_text(size)));
   }
-  const std::uint64_t most = granules_for(disk.size) + free.granules();
+  if (granules_for(size) > kMaxGranules) {
+    throw DiskSizeError(disk.name, fmt::format("disk \"{}\" is too large; the limit is 4PiB", disk.name));
+  }
+}
+
+void check_room(const Label& label, const DiskRecord& disk, std::uint64_t size, std::uint64_t most) {
   if (granules_for(size) > most) {
     throw DiskSizeError(
         disk.name,
         fmt::format("disk \"{}\" of {} does not fit: the pool holds {} of disks, and the others "
                     "leave {}; make disks smaller or the device larger",
-                    disk.name, size_text(size), size_text(label.capacity()), size_text(most * kGranule)));
+                    disk.name, size_text(size), size_text(label.capacity()), size_text(most * kGranule)),
+        true);
   }
+}
+
+void start_disk(Label& label, DiskRecord& disk, const DiskSpec& spec) {
+  disk.thin = spec.thin.value_or(false);
+  if (spec.from) {
+    const SnapshotRecord* source = label.find_snapshot(*spec.from);
+    if (source == nullptr) throw NotFound(fmt::format("the snapshot for disk \"{}\" is gone", disk.name));
+    disk.view = start_branch(label, *source);
+    disk.map = label.find(source->disk)->map;
+    disk.size = source->size;
+  } else if (disk.thin) {
+    disk.map = label.maps.emplace_back(MapRecord{.uuid = Uuid::random()}).uuid;
+    disk.view = View::first();
+  }
+}
+
+void check_provisioning(const DiskRecord& disk, const DiskSpec& spec) {
+  if (spec.thin.value_or(disk.thin) == disk.thin) return;
+  throw UsageError(fmt::format(
+      "disk \"{0}\" was made with thin = {1}, which cannot change; keep that, or copy it to a new disk",
+      disk.name, disk.thin));
+}
+
+// A base covers each reserved disk of its map, so that the last of them can be plain again.
+Extents* linear_space_of(Label& label, DiskRecord& disk) {
+  if (!disk.map) return &disk.extents;
+  Extents& base = label.find_map(*disk.map)->base;
+  return disk.thin || base.empty() ? nullptr : &base;
 }
 
 }  // namespace
@@ -99,7 +88,7 @@ Label new_label(std::uint64_t device_size) {
                                  size_text(device_size), size_text(kMinPoolSize)));
   }
   Label label{.uuid = Uuid::random(), .granules = pool_granules(device_size)};
-  label.zero_map = {{kHeadGranules, zero_map_granules(label.granules)}};
+  label.zero_map = {{kHeadGranules, zero_map_granules(label.granules, label.version)}};
   label.scratch = {label.zero_map.back().end(),
                    std::clamp(label.granules / kPoolPerScratch, kMinScratchGranules, kMaxScratchGranules)};
   return label;
@@ -107,12 +96,31 @@ Label new_label(std::uint64_t device_size) {
 
 Extents grow_label(Label& label, std::uint64_t device_size) {
   label.granules = std::max(label.granules, pool_granules(device_size));
-  const std::uint64_t needed = zero_map_granules(label.granules);
+  const std::uint64_t needed = zero_map_granules(label.granules, label.version);
   const std::uint64_t held = granules_in(label.zero_map);
   if (needed <= held) return {};
   Extents gained = in_order(FreeSpace(label).extend(label.zero_map, needed - held));
   label.freed = without(label.freed, gained);
   return gained;
+}
+
+void migrate_label(Label& label) {
+  label.version = kFormatVersion;
+  const std::uint64_t needed = zero_map_granules(label.granules, label.version);
+  const std::uint64_t from_scratch = std::min(needed, label.scratch.count - 1);
+  FreeSpace free(label);
+  if (free.granules() < needed - from_scratch) {
+    throw UsageError(
+        fmt::format("the pool needs {}MiB free to take up snapshots and thin disks", needed - from_scratch));
+  }
+  Extents place;
+  if (from_scratch > 0) place.push_back({label.scratch.end() - from_scratch, from_scratch});
+  label.freed = without(label.freed, in_order(free.extend(place, needed - from_scratch)));
+  label.scratch.count -= from_scratch;
+  if (const Extent old = label.zero_map.front(); old.end() == label.scratch.first) {
+    label.scratch = {old.first, old.count + label.scratch.count};
+  }
+  label.zero_map = std::move(place);
 }
 
 Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
@@ -125,8 +133,14 @@ Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
     const auto [entry, is_new] = index_of.emplace(spec.name, label.disks.size());
     if (is_new) label.disks.push_back({.uuid = Uuid::random(), .name = spec.name});
     DiskRecord& disk = label.disks[entry->second];
-    check_size(label, disk, spec.size, free);
-    append(pieces, free.extend(disk.extents, granules_for(spec.size) - granules_for(disk.size)));
+    if (disk.size == 0) start_disk(label, disk, spec);
+    check_provisioning(disk, spec);
+    check_size(disk, spec.size);
+    if (Extents* extents = spec.size > disk.size ? linear_space_of(label, disk) : nullptr) {
+      const std::uint64_t held = granules_in(*extents);
+      check_room(label, disk, spec.size, held + free.granules());
+      append(pieces, free.extend(*extents, std::max(granules_for(spec.size), held) - held));
+    }
     disk.size = spec.size;
     if (spec.settings) disk.settings = *spec.settings;
   }
@@ -138,6 +152,7 @@ Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
 
 void check_fit(Label label, std::span<const DiskSpec> specs) {
   place_disks(label, specs);
+  if (label.version == 1 && !label.maps.empty()) migrate_label(label);
   encode_label(label);
 }
 

@@ -18,16 +18,21 @@ struct DiskSpec {
   std::string name;
   std::uint64_t size = 0;
   std::optional<Attributes> settings;  // replaces the stored ones, if given
+  std::optional<bool> thin;            // which a disk is for life
+  std::optional<Uuid> from;            // the snapshot of which a new disk is a clone
 };
 
 // A disk cannot have the size that was asked for. It is named so that the caller can point at the config.
 class DiskSizeError : public UsageError {
  public:
-  DiskSizeError(std::string disk, const std::string& message) : UsageError(message), disk_(std::move(disk)) {}
+  DiskSizeError(std::string disk, const std::string& message, bool lacks_room = false)
+      : UsageError(message), disk_(std::move(disk)), lacks_room_(lacks_room) {}
   const std::string& disk() const { return disk_; }
+  bool lacks_room() const { return lacks_room_; }
 
  private:
   std::string disk_;
+  bool lacks_room_;
 };
 
 // The label of an empty pool. Throws UsageError if the device is too small for one.
@@ -36,11 +41,15 @@ Label new_label(std::uint64_t device_size);
 // Extends the pool over a larger device. Returns the extents that the zero map has gained.
 Extents grow_label(Label& label, std::uint64_t device_size);
 
-// Makes and grows disks, and returns the extents that they have gained, in the device's order.
-// Throws DiskSizeError if one would shrink or does not fit; `label` is then half changed.
+// Takes a label of version 1 to version 2. Its zero map gets a new place, which is out of the scratch area,
+// so even a full pool has the room.
+void migrate_label(Label& label);
+
+// Makes and grows disks, and returns the extents that they or their maps' bases have gained, in the device's
+// order. Throws DiskSizeError if one would shrink or does not fit; `label` is then half changed.
 Extents place_disks(Label& label, std::span<const DiskSpec> specs);
 
-// Throws what Pool::apply would for these disks.
+// Throws what Pool::apply would for these disks, unless it takes a map's usage to know.
 void check_fit(Label label, std::span<const DiskSpec> specs);
 
 }  // namespace fairdisk::store

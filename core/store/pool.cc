@@ -1,3 +1,5 @@
+// pool_maps.cc has what the engine asks for its maps.
+//
 // A commit comes last. Whatever it will point to, zeros or bits in the zero map, is flushed before it,
 // and lies in space that the old label calls free. So a crash at any point leaves one label or the
 // other, with nothing of an earlier owner's to be seen.
@@ -54,7 +56,7 @@ Extents erase_quickly(Device& device, std::uint64_t first, std::uint64_t end) {
 }
 
 ZeroMap read_zero_map(const Device& device, const Label& label) {
-  ZeroMap map(device, label.zero_map, label.granules);
+  ZeroMap map(device, label);
   map.require_known(label);
   return map;
 }
@@ -63,6 +65,7 @@ std::vector<Uuid> disks_of(const Label& label) {
   static_assert(kLabelSlot / 64 <= ordering::LossRecord::kEntries);  // a disk takes over 64 bytes of a label
   std::vector<Uuid> disks;
   for (const DiskRecord& disk : label.disks) disks.push_back(disk.uuid);
+  for (const SnapshotRecord& snapshot : label.snapshots) disks.push_back(snapshot.uuid);
   return disks;
 }
 
@@ -93,6 +96,7 @@ Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
       slots_(*device_),
       label_(slots_.found()),
       zero_map_(read_zero_map(*device_, label_)),
+      run_directory_(losses),
       losses_(losses, label_.uuid, disks_of(label_)) {
   device_ = order_flushes(std::move(device_), losses_);
   // A killed engine may have left what was just read in the device's cache, and its clients' writes.
@@ -100,54 +104,71 @@ Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
   losses_.note_all_flushed();
   // A sparse copy of a pool has lost its reservation.
   for (const Extent& extent : in_order(label_.used())) device_->reserve(extent.offset(), extent.bytes());
-  unerased_ = granules_in(label_.freed);
+  publish();
   slots_.repair(*device_);
   device_->probe_zeroing(label_.scratch.offset());
   grow();
   commit(label_);
 }
 
-Label Pool::label() const {
-  const std::lock_guard held(mutex_);
-  return label_;
+std::shared_ptr<const Label> Pool::shared_label() const {
+  const std::lock_guard held(publishing_);
+  return published_;
 }
 
-std::optional<DiskRecord> Pool::disk(const Uuid& uuid) const {
-  const std::lock_guard held(mutex_);
-  const DiskRecord* found = find(uuid);
-  return found != nullptr ? std::optional(*found) : std::nullopt;
-}
-
-void Pool::apply(const Change& change) {
+void Pool::apply(const Change& change, const Hold& hold) {
   if (change.size > 0) grow(change.size);
   std::unique_lock held(mutex_);
   Label next;
-  Extents gained;
+  Gains gains;
   for (;;) {
     next = label_;
-    for (const auto& [uuid, name] : change.renamed) next.find(uuid)->name = name;
-    gained = place_disks(next, change.disks);
-    if (without(erasing_, gained) == erasing_) break;
-    await_erasing(held);
+    gains = apply_change(next, change, hold.usages);
+    const bool migrating = next.version == 1 && !next.maps.empty();
+    if (migrating ? !erasing_.empty() : without(without(erasing_, gains.linear), gains.mapped) != erasing_) {
+      await_erasing(held);
+    } else if (migrating) {
+      migrate();
+    } else {
+      break;
+    }
   }
 
-  for (const Uuid& uuid : change.removed) {
-    if (const DiskRecord* disk = next.find(uuid))
-      next.freed.insert(next.freed.end(), disk->extents.begin(), disk->extents.end());
-  }
-  next.freed = in_order(next.freed);
-  std::erase_if(next.disks,
-                [&](const DiskRecord& each) { return std::ranges::count(change.removed, each.uuid) > 0; });
-  if (change.groups) next.groups = *change.groups;
-  if (change.profile) next.profile = *change.profile;
-  if (!gained.empty()) {
+  if (!gains.linear.empty() || !gains.mapped.empty())
     encode_label(next);  // refuse before anything is written
-    erased_ = without(erased_, gained);
-    claim(gained);
-    for (DiskRecord& disk : next.disks) disk.unscrubbed = zero_map_.any(disk.extents);
+  take_for_maps(gains.mapped);
+  if (!gains.linear.empty()) {
+    erased_ = without(erased_, gains.linear);
+    claim(gains.linear);
+    for_each_linear(
+        next, [this](const Extents& extents, bool& unscrubbed) { unscrubbed = zero_map_.any(extents); });
   }
+  if (!change.snapshots.empty()) {
+    device_->flush();
+    if (hold.failed_flushes.value_or(losses_.failed_flushes()) != losses_.failed_flushes()) {
+      throw SystemError("cannot flush " + device().path.native(), EIO);
+    }
+  }
+  std::vector<Uuid> gone = disks_of(label_);
   commit(std::move(next));
-  for (const Uuid& uuid : change.removed) losses_.forget(uuid);
+  if (change.removed.empty() && change.removed_snapshots.empty()) return;
+  const std::vector<Uuid> left = disks_of(label_);
+  std::erase_if(gone, [staying = std::set(left.begin(), left.end())](const Uuid& each) {
+    return staying.contains(each);
+  });
+  for (const Uuid& uuid : gone) losses_.forget(uuid);
+}
+
+// The new zero map lies in the old label's scratch area, and the old one in the new label's.
+void Pool::migrate() {
+  Label next = label_;
+  migrate_label(next);
+  erased_ = without(erased_, in_order(next.zero_map));
+  ZeroMap moved = zero_map_.moved_to(next);
+  moved.sync(*device_);
+  commit(std::move(next));
+  zero_map_ = std::move(moved);
+  log::info("the pool now has format {}, which releases before this one cannot open", label_.version);
 }
 
 bool Pool::mend() {
@@ -203,7 +224,8 @@ void Pool::record_erased() {
 void Pool::grow(std::uint64_t size) {
   std::unique_lock held(mutex_);
   device_->extend(size);
-  if (zero_map_granules(device_->size() / kGranule) > granules_in(label_.zero_map)) await_erasing(held);
+  if (zero_map_granules(device_->size() / kGranule, label_.version) > granules_in(label_.zero_map))
+    await_erasing(held);
   Label next = label_;
   const Extents gained = grow_label(next, device_->size());
   if (next == label_) return;
@@ -217,12 +239,17 @@ void Pool::grow(std::uint64_t size) {
             label_.granules * kGranule / kMiB);
 }
 
-std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
+std::vector<bool> Pool::unscrubbed(const Uuid& disk_or_map) const {
   const std::lock_guard held(mutex_);
-  const DiskRecord* found = find(disk);
+  if (const DiskRecord* disk = find(disk_or_map); disk != nullptr && disk->unscrubbed)
+    return unscrubbed_in(disk->extents);
+  const MapRecord* map = label_.find_map(disk_or_map);
+  return map != nullptr && map->unscrubbed ? unscrubbed_in(map->base) : std::vector<bool>();
+}
+
+std::vector<bool> Pool::unscrubbed_in(const Extents& extents) const {
   std::vector<bool> result;
-  if (found == nullptr || !found->unscrubbed) return result;
-  for (const Extent& extent : found->extents) {
+  for (const Extent& extent : extents) {
     for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
       result.push_back(zero_map_.test(granule));
     }
@@ -230,19 +257,15 @@ std::vector<bool> Pool::unscrubbed(const Uuid& disk) const {
   return result;
 }
 
-bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granules,
-                         std::uint64_t failed_flushes) {
+// A label that is in doubt may have its zero map in another place.
+bool Pool::mark_scrubbed(std::span<const std::uint64_t> granules, std::uint64_t failed_flushes) {
   const std::lock_guard held(mutex_);
-  const DiskRecord* found = find(disk);
-  if (found == nullptr || !found->unscrubbed) return true;
-
+  if (in_doubt_) commit(label_);
   device_->flush();
   if (losses_.failed_flushes() != failed_flushes) return false;
-  const ExtentMap extents(found->extents);
   Extents cleared;
   for (const std::uint64_t granule : granules) {
-    const Extent place{extents.locate(granule * kGranule).offset / kGranule, 1};
-    if (zero_map_.test(place.first)) cleared.push_back(place);
+    if (zero_map_.test(granule)) cleared.push_back({granule, 1});
   }
   try {
     for (const Extent& place : cleared) zero_map_.assign(place, false);
@@ -252,17 +275,21 @@ bool Pool::mark_scrubbed(const Uuid& disk, std::span<const std::uint64_t> granul
     for (const Extent& place : cleared) zero_map_.assign(place, true);
     throw;
   }
-  if (!zero_map_.any(found->extents)) commit(label_);
+  bool finished = false;
+  for_each_linear(label_, [&](const Extents& extents, bool unscrubbed) {
+    finished |= unscrubbed && !zero_map_.any(extents);
+  });
+  if (finished) commit(label_);
   return true;
 }
 
 // Makes it durable that `gained` reads as zeros.
 void Pool::claim(const Extents& gained) {
   // The bits of a scrubbed disk mean nothing, and would begin to if it became unscrubbed by growing.
-  for (const DiskRecord& disk : label_.disks) {
-    if (disk.unscrubbed) continue;
-    for (const Extent& extent : disk.extents) zero_map_.assign(extent, false);
-  }
+  for_each_linear(label_, [this](const Extents& extents, bool unscrubbed) {
+    if (unscrubbed) return;
+    for (const Extent& extent : extents) zero_map_.assign(extent, false);
+  });
   const Device::Deadline deadline = zeroing_deadline();
   try {
     for (const Extent& extent : gained) {
@@ -280,9 +307,11 @@ void Pool::claim(const Extents& gained) {
 
 // Also takes the flag off disks whose last granule has been scrubbed.
 void Pool::commit(Label next) {
-  for (DiskRecord& disk : next.disks) disk.unscrubbed = disk.unscrubbed && zero_map_.any(disk.extents);
+  for_each_linear(next, [this](const Extents& extents, bool& unscrubbed) {
+    unscrubbed = unscrubbed && zero_map_.any(extents);
+  });
   file_.expect_size(next.granules * kGranule);
-  if (next == label_) return;
+  if (next == label_ && !in_doubt_) return;
   if (const char* fault = file_.fault()) throw Error(fmt::format("{} {}", device().path.native(), fault));
   try {
     slots_.commit(*device_, next);
@@ -291,10 +320,28 @@ void Pool::commit(Label next) {
     take_back();
     throw;
   }
+  for (const MapRecord& map : label_.maps) {
+    if (next.find_map(map.uuid) == nullptr) ordering::remove_record(run_directory_, map.uuid);
+  }
   label_ = std::move(next);
-  unerased_ = granules_in(label_.freed);
   by_uuid_.clear();
   in_doubt_ = false;
+  unwritten_ = without(unwritten_, label_.freed);
+  publish();
+}
+
+void Pool::publish() {
+  const bool has_freed = unerased_.exchange(granules_in(label_.freed)) < granules_in(label_.freed);
+  free_ = label_.free_bytes() / kGranule;
+  auto copy = std::make_shared<const Label>(label_);
+  const std::lock_guard held(publishing_);
+  published_.swap(copy);
+  if (has_freed && freed_listener_) freed_listener_();
+}
+
+void Pool::on_freed(std::function<void()> listener) {
+  const std::lock_guard held(publishing_);
+  freed_listener_ = std::move(listener);
 }
 
 bool Pool::take_back() {

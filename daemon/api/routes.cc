@@ -19,16 +19,6 @@ using admin::Response;
 // How long the status waits for the pool to take up new space.
 constexpr std::chrono::seconds kGrowthTimeout{1};
 
-std::string text_of(std::string_view key, const json::value& value) {
-  if (value.is_string()) return std::string(value.get_string());
-  if (value.is_null()) return "";
-  if (value.is_bool()) return value.get_bool() ? "true" : "false";
-  if (value.is_int64()) return std::to_string(value.get_int64());
-  if (value.is_uint64()) return std::to_string(value.get_uint64());
-  if (value.is_double()) return fmt::format("{}", value.get_double());
-  throw UsageError(fmt::format("{} must be a string, a number, true, false or null", config::quote(key)));
-}
-
 Keys keys_in(const json::object& body) {
   Keys keys;
   for (const auto& [key, value] : body) keys.emplace(key, text_of(key, value));
@@ -67,13 +57,15 @@ std::optional<DiskUsage::Leases> leases_of(const Daemon& daemon) try {
   return std::nullopt;
 }
 
-json::object describe_disk(const Manager::State& state, DiskUsage& usage, const store::DiskRecord& stored) {
+json::object describe_disk(const Manager::State& state, DiskUsage& usage, const SpaceUsage& space,
+                           const store::DiskRecord& stored) {
   const auto served = state.disks.find(stored.name);
   json::object disk{{"name", stored.name},       {"uuid", stored.uuid.text()},
                     {"size_bytes", stored.size}, {"served", false},
                     {"in_config", false},        {"group", nullptr},
                     {"weight", nullptr},         {"live", as_object(live_keys(stored.settings))}};
   usage.describe(stored.name, stored.uuid, disk);
+  space.describe(stored.uuid, disk);
   disk["warnings"] = json::array();
   if (state.unfit.contains(stored.name))
     disk["warnings"] = json::array{json::value(state.unfit.at(stored.name))};
@@ -89,10 +81,12 @@ json::object describe_disk(const Manager::State& state, DiskUsage& usage, const 
 Response list_disks(const Daemon& daemon, const Request& /*request*/) {
   const auto state = daemon.manager.state();
   DiskUsage usage(*state, leases_of(daemon));
+  const SpaceUsage::Figures figures = space_of(daemon.engine);
+  const SpaceUsage space(state->label, figures);
   std::map<std::string_view, const store::DiskRecord*> by_name;
   for (const store::DiskRecord& stored : state->label.disks) by_name.emplace(stored.name, &stored);
   json::array disks;
-  for (const auto& [name, stored] : by_name) disks.push_back(describe_disk(*state, usage, *stored));
+  for (const auto& [name, stored] : by_name) disks.push_back(describe_disk(*state, usage, space, *stored));
   return {.body = admin::json_text(json::object{{"disks", std::move(disks)}})};
 }
 
@@ -101,7 +95,8 @@ Response one_disk(const Daemon& daemon, const std::string& name, unsigned status
   const store::DiskRecord* stored = state->label.find(name);
   if (stored == nullptr) throw no_such_disk(name);
   DiskUsage usage(*state, leases_of(daemon));
-  json::object disk = describe_disk(*state, usage, *stored);
+  const SpaceUsage::Figures figures = space_of(daemon.engine);
+  json::object disk = describe_disk(*state, usage, {state->label, figures}, *stored);
   const auto served = state->disks.find(name);
   disk["settings"] =
       as_object(served == state->disks.end() ? Keys() : config::keys_of(served->second.settings));
@@ -165,7 +160,8 @@ Response reload(const Daemon& daemon, const Request& request) {
 
 Response describe_status(const Daemon& daemon) {
   const auto state = daemon.manager.state();
-  const PoolCondition pool{daemon.pool.device(), daemon.pool.unerased_bytes(), daemon.pool.file().fault()};
+  const PoolCondition pool{daemon.pool.device(), daemon.pool.shared_label(), daemon.pool.unerased_bytes(),
+                           daemon.pool.file().fault()};
   try {
     return {.body = status_json(*state, pool, daemon.engine.statistics(), {*state, leases_of(daemon)})};
   } catch (const Unresponsive&) {
@@ -213,6 +209,22 @@ json::object release_lease(Attachments& attachments, const std::string& name) {
 
 }  // namespace
 
+std::string text_of(std::string_view key, const json::value& value) {
+  if (value.is_string()) return std::string(value.get_string());
+  if (value.is_null()) return "";
+  if (value.is_bool()) return value.get_bool() ? "true" : "false";
+  if (value.is_int64()) return std::to_string(value.get_int64());
+  if (value.is_uint64()) return std::to_string(value.get_uint64());
+  if (value.is_double()) return fmt::format("{}", value.get_double());
+  throw UsageError(fmt::format("{} must be a string, a number, true, false or null", config::quote(key)));
+}
+
+std::map<Uuid, engine::SpaceStatistics> space_of(engine::Engine& engine) try {
+  return engine.space();
+} catch (const Unresponsive&) {
+  return {};
+}
+
 admin::Routes admin_routes(const Daemon& daemon) {
   using Answer = Response (*)(const Daemon&, const Request&);
   const auto at_once = [&daemon](Answer answer) {
@@ -238,6 +250,7 @@ admin::Routes admin_routes(const Daemon& daemon) {
   routes.add("POST", "/disks/{name}/release", on_device(daemon, "/release", release_lease));
   routes.add("PATCH", "/groups/{name}", managed(change_group));
   routes.add("POST", "/reload", managed(reload));
+  add_snapshot_routes(routes, daemon);
   return routes;
 }
 

@@ -6,13 +6,13 @@
 #include <cmath>
 #include <map>
 
-#include "daemon/pool/calibration.h"
-#include "core/base/figures.h"
 #include "core/admin/json.h"
-#include "daemon/settings/preflight.h"
-#include "daemon/api/request_kinds.h"
+#include "core/base/figures.h"
 #include "core/base/log.h"
 #include "core/config/keys.h"
+#include "daemon/api/request_kinds.h"
+#include "daemon/pool/calibration.h"
+#include "daemon/settings/preflight.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -85,7 +85,7 @@ json::value reserve_worth(control::Share reserve, const control::DeviceRates& ra
 }
 
 json::object with_sla(json::object node, const engine::NodeStatistics& statistics,
-                        const control::DeviceRates& rates, double speed) {
+                      const control::DeviceRates& rates, double speed) {
   const control::Sla& sla = statistics.sla;
   node.insert({{"reserve_percent", positive_or_null(percent(statistics.reserve))},
                {"reserve_worth", reserve_worth(statistics.reserve, rates, speed)},
@@ -121,14 +121,14 @@ json::array describe_groups(const engine::Statistics& stats, const control::Devi
   json::array groups;
   for (const engine::NodeStatistics& group : stats.groups) {
     json::object identity{{"name", group.name}, {"parent", admin::name_or_null(group.parent)}};
-    groups.push_back(describe_node(with_sla(std::move(identity), group, rates, stats.speed), group,
-                                   stats.recent_span));
+    groups.push_back(
+        describe_node(with_sla(std::move(identity), group, rates, stats.speed), group, stats.recent_span));
   }
   return groups;
 }
 
 json::array describe_disks(const engine::Statistics& stats, const config::Config& config,
-                           const control::DeviceRates& rates, DiskUsage& usage) {
+                           const control::DeviceRates& rates, DiskUsage& usage, const SpaceUsage& space) {
   std::map<std::string_view, std::string> cgroups;
   for (const config::DiskSettings& disk : config.disks) {
     if (disk.cgroup) cgroups[disk.name] = disk.cgroup->native();
@@ -148,10 +148,26 @@ json::array describe_disks(const engine::Statistics& stats, const config::Config
         {"kept_waiting_seconds", seconds(disk.throttled.by_others)},
         {"throttled_by", admin::name_or_null(disk.throttled_by ? name_of(*disk.throttled_by) : "")}};
     usage.describe(disk.name, disk.uuid, identity);
-    disks.push_back(describe_node(with_sla(std::move(identity), disk, rates, stats.speed), disk,
-                                  stats.recent_span));
+    space.describe(disk.uuid, identity);
+    disks.push_back(
+        describe_node(with_sla(std::move(identity), disk, rates, stats.speed), disk, stats.recent_span));
   }
   return disks;
+}
+
+json::array describe_snapshots(const Manager::State& state, const store::Label& label,
+                               const engine::Statistics& stats, const SpaceUsage& space) {
+  const ByName served(stats.snapshots);
+  json::array snapshots;
+  for (const store::SnapshotRecord& snapshot : label.snapshots) {
+    const engine::DiskStatistics* readers = served.find(label.name_of(snapshot));
+    json::object fields = space.describe(snapshot, state.config.run_dir, readers != nullptr);
+    const engine::Traffic read = readers != nullptr ? readers->total.traffic(Op::read) : engine::Traffic();
+    fields.insert(
+        {{"connections", readers != nullptr ? readers->connections : 0}, {"read_bytes", read.bytes}});
+    snapshots.push_back(std::move(fields));
+  }
+  return snapshots;
 }
 
 json::array describe_unserved(const Manager::State& state) {
@@ -171,13 +187,17 @@ std::string problem_of(const PoolCondition& pool, const engine::Statistics& stat
 }
 
 json::object describe_pool(const PoolCondition& pool, const store::Label& label,
-                           const engine::Statistics& stats) {
+                           const engine::Statistics& stats, const SpaceUsage& space) {
   const store::DeviceTraits& device = pool.device;
   return {{"path", device.path.native()},
           {"uuid", label.uuid.text()},
           {"size_bytes", label.granules * store::kGranule},
           {"capacity_bytes", label.capacity()},
           {"free_bytes", label.free_bytes()},
+          {"thin_demand_bytes", space.thin_demand()},
+          {"reclaiming", space.is_reclaiming()},
+          {"warnings", space.warnings()},
+          {"format_version", label.version},
           {"sector_bytes", device.sector_size},
           {"direct_io", device.direct},
           {"unerased_bytes", pool.unerased_bytes},
@@ -212,7 +232,8 @@ json::object describe_model(const Calibration& known) {
 std::string status_json(const Manager::State& state, const PoolCondition& pool,
                         const engine::Statistics& stats, DiskUsage usage) {
   const config::Config& config = state.config;
-  const store::Label& label = state.label;
+  const store::Label& label = *pool.label;
+  const SpaceUsage space(label, stats.space);
   const Calibration known = calibrate(config, profile::decode(label.profile));
   return admin::json_text(json::object{
       {"version", FAIRDISK_VERSION},
@@ -225,10 +246,11 @@ std::string status_json(const Manager::State& state, const PoolCondition& pool,
       {"speed_percent", 100 * stats.speed},
       {"load_percent", 100 * stats.load.count()},
       {"in_flight_limit", stats.depth == 0 ? json::value() : json::value(stats.depth)},
-      {"pool", describe_pool(pool, label, stats)},
+      {"pool", describe_pool(pool, label, stats, space)},
       {"faults", describe_faults(stats.faults)},
       {"groups", describe_groups(stats, known.rates)},
-      {"disks", describe_disks(stats, config, known.rates, usage)},
+      {"disks", describe_disks(stats, config, known.rates, usage, space)},
+      {"snapshots", describe_snapshots(state, label, stats, space)},
       {"unserved_disks", describe_unserved(state)},
       {"dropped_log_lines", log::dropped_lines()},
   });

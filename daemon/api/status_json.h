@@ -2,14 +2,16 @@
 
 #include <string>
 
-#include "daemon/api/disk_usage.h"
 #include "core/engine/statistics.h"
 #include "core/store/device.h"
+#include "daemon/api/disk_usage.h"
+#include "daemon/api/space.h"
 
 namespace fairdisk::daemon {
 
 struct PoolCondition {
   store::DeviceTraits device;
+  std::shared_ptr<const store::Label> label;
   std::uint64_t unerased_bytes = 0;
   const char* file_fault = nullptr;  // see store::FileWatch
 };

@@ -26,6 +26,7 @@ class ChannelListener final : public DiskObserver {
   ChannelListener& operator=(const ChannelListener&) = delete;
 
   bool runs_on_loop() const override { return true; }
+  bool serves_snapshots() const override { return true; }
   void disk_served(const ServedDisk& disk) override;
   void disk_gone(const ServedDisk& disk) override;
 

@@ -45,6 +45,7 @@ class SocketPaths final : public DiskObserver {
  public:
   explicit SocketPaths(config::RunDir run_dir) : run_dir_(std::move(run_dir)) {}
 
+  bool serves_snapshots() const override { return true; }
   void check_settings(const config::DiskSettings& disk) override { config::check_on_host(disk); }
 
   void disk_served(const ServedDisk& disk) override {
@@ -78,6 +79,7 @@ class NbdkitFrontEnd final : public DiskObserver {
         launcher_(loop.context(), run_dir_.engine_socket(), config.client_timeout()) {}
 
   bool runs_on_loop() const override { return true; }
+  bool serves_snapshots() const override { return true; }
 
   void check_settings(const config::DiskSettings& disk) override {
     if (disk.access.tcp) launcher_.check_available(*disk.access.tcp);
@@ -107,6 +109,7 @@ class DirectFrontEnd final : public DiskObserver {
                 [&admissions](const Uuid& disk, int client) { return admissions.admit(disk, client); }) {}
 
   bool runs_on_loop() const override { return true; }
+  bool serves_snapshots() const override { return true; }
 
   void disk_served(const ServedDisk& disk) override {
     const config::DiskSettings& settings = disk.settings;

@@ -9,12 +9,15 @@
 
 namespace fairdisk::daemon {
 
-// Has the engine erase the space that removed disks have left. Its destructor waits for one step, which
-// stopping the engine cuts short.
+// Has the engine erase the space that removed disks and snapshots have left. Its destructor waits for one
+// step, which stopping the engine cuts short.
 class Erasure {
  public:
   Erasure(store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
-      : pool_(pool), engine_(engine), loop_(loop) {}
+      : pool_(pool), engine_(engine), loop_(loop) {
+    pool_.on_freed([this] { wake(); });
+  }
+  ~Erasure() { pool_.on_freed(nullptr); }
 
   void wake();  // the pool may have such space
   void stop();

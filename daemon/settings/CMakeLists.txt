@@ -1,4 +1,5 @@
 fairdisk_library(settings
   SOURCES held_disks.cc live_settings.cc manager.cc merge.cc observers.cc preflight.cc reconcile.cc reloading.cc
+          snapshots.cc
   PUBLIC fairdisk_pool
   PRIVATE fairdisk_attach)

@@ -8,7 +8,8 @@ namespace fairdisk::daemon {
 struct ServedDisk {
   Uuid uuid;
   config::DiskSettings settings;  // those in force: the file's, with live changes
-  bool in_file = false;   // the config file lists it
+  bool in_file = false;           // the config file lists it
+  std::string snapshot_of;        // a disk's name, if this is one of its snapshots
 };
 
 // A part of the daemon that follows the disks. Each front end is one, and has no other interface.
@@ -18,6 +19,9 @@ class DiskObserver {
 
   // Whether it is called on the loop's thread, and not on the management strand.
   virtual bool runs_on_loop() const { return false; }
+
+  // Whether it also hears of snapshots, each as a read-only disk called DISK@SNAP.
+  virtual bool serves_snapshots() const { return false; }
 
   // The engine has begun to serve the disk, or its size or settings have changed. If this throws,
   // the change is taken back, unless it has grown or removed a disk.

@@ -7,12 +7,13 @@
 #include <string_view>
 #include <vector>
 
-#include "daemon/settings/merge.h"
 #include "core/config/keys.h"
 #include "core/config/limits.h"
 #include "core/config/set_key.h"
 #include "core/config/values.h"
 #include "core/config/wording.h"
+#include "daemon/settings/merge.h"
+#include "daemon/settings/snapshots.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -20,7 +21,8 @@ namespace {
 using config::Config;
 using store::Attributes;
 
-constexpr std::string_view kNote = "note.";  // part of the pool format
+constexpr std::string_view kNote = "note.";  // part of the pool format, like the next
+constexpr const char* kCloneOf = "clone.of";
 
 template <typename Node>
 const Node* find(const std::vector<Node>& nodes, const std::string& name) {
@@ -99,6 +101,10 @@ UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"
 
 }  // namespace
 
+NotFound no_such_disk(const std::string& name) {
+  return NotFound(fmt::format("there is no disk {}; see `fairdisk disk list`", config::quote(name)));
+}
+
 Keys written(const Config& file, const config::DiskSettings* listed) { return keys_written(file, listed); }
 Keys written(const Config& file, const config::GroupSettings* listed) { return keys_written(file, listed); }
 
@@ -110,9 +116,18 @@ std::string table_text(const Config& file, const config::DiskSettings& disk) {
 
 void record_creation(store::Label& label, const Config& file, const std::string& disk, const Keys& keys) {
   check_name_is_free(label, file, disk);
-  if (!keys.contains("size")) throw needs_size();
-  label.disks.push_back({.uuid = Uuid::random(), .name = disk, .settings = {{kCreatedLive, "true"}}});
-  record_disk_edit(label, file, disk, {keys});
+  Edit edit{keys};
+  Attributes settings{{kCreatedLive, "true"}};
+  if (const auto from = edit.keys.extract("from"); from && !from.mapped().empty()) {
+    const store::SnapshotRecord& source =
+        snapshot_named(label, std::string(config::trim_blanks(from.mapped())));
+    settings[kCloneOf] = source.uuid.text();
+    std::string& size = edit.keys["size"];
+    size = size_after(source.size, size.empty() ? config::format_size(source.size) : size);
+  }
+  if (!edit.keys.contains("size")) throw needs_size();
+  label.disks.push_back({.uuid = Uuid::random(), .name = disk, .settings = std::move(settings)});
+  record_disk_edit(label, file, disk, edit);
 }
 
 void record_disk_edit(store::Label& label, const Config& file, const std::string& disk, const Edit& edit) {
@@ -120,7 +135,8 @@ void record_disk_edit(store::Label& label, const Config& file, const std::string
   Edit exact = edit;
   const bool sized = edit.keys.contains("size");
   if (sized) exact.keys["size"] = size_after(stored.size, edit.keys.at("size"));
-  const auto given = record<config::DiskSettings>(stored.settings, written(file, find(file.disks, disk)), exact);
+  const auto given =
+      record<config::DiskSettings>(stored.settings, written(file, find(file.disks, disk)), exact);
   if (sized && given.size == 0) throw needs_size();
   check_group_exists(file, given.group);
 }
@@ -158,8 +174,13 @@ void record_renaming(store::Label& label, const Config& file, const std::string&
 }
 
 void record_removal(store::Label& label, const Config& file, const std::string& disk) {
-  std::erase_if(label.disks, [&](const store::DiskRecord& each) { return each.name == disk; });
+  store::apply_change(label, {.removed = {label.find(disk)->uuid}}, {});
   mark_removed(label, file, disk);
+}
+
+std::optional<Uuid> source_of_clone(const Attributes& settings) {
+  const auto found = settings.find(kCloneOf);
+  return found == settings.end() ? std::nullopt : Uuid::parse(found->second);
 }
 
 Keys live_keys(const Attributes& settings) {

@@ -33,11 +33,15 @@ inline std::string file_said(const std::string& key) {
   return "file." + key;
 }  // what it had then, if anything
 
+NotFound no_such_disk(const std::string& name);
+
 // The keys that the file spells out for one of its disks or groups, however it spells their values.
 Keys written(const config::Config& file, const config::DiskSettings* listed);
 Keys written(const config::Config& file, const config::GroupSettings* listed);
 std::string table_text(const config::Config& file, const config::DiskSettings& disk);
 
+// A new disk may also have the key `from`, and is then a clone of that snapshot.
+//
 // These edit a copy of the label, for merge() to make a change of. They throw UsageError for a bad name,
 // key or value. The disk or group must be one that is in force, except where it is created or removed.
 void record_creation(store::Label& label, const config::Config& file, const std::string& disk,
@@ -49,6 +53,8 @@ void record_group_edit(store::Label& label, const config::Config& file, const st
 void record_renaming(store::Label& label, const config::Config& file, const std::string& disk,
                      const std::string& name);
 void record_removal(store::Label& label, const config::Config& file, const std::string& disk);
+
+std::optional<Uuid> source_of_clone(const store::Attributes& settings);  // a snapshot, which may be gone
 
 // The live changes among the settings of a disk or group.
 Keys live_keys(const store::Attributes& settings);

@@ -39,12 +39,24 @@ std::vector<const ServedDisk*> news_between(const Manager::State& before, const 
   for (const auto& [name, disk] : after.disks) {
     if (is_news(before, disk.settings)) news.push_back(&disk);
   }
+  for (const auto& [name, snapshot] : after.snapshots) {
+    const auto known = before.snapshots.find(name);
+    if (known == before.snapshots.end() || known->second.settings != snapshot.settings)
+      news.push_back(&snapshot);
+  }
   return news;
 }
 
-std::vector<ServedDisk> missing_from(const config::Config& wanted, const Manager::State& state) {
+std::vector<ServedDisk> missing_from(const config::Config& wanted, const store::Change& change,
+                                     const Manager::State& state) {
   std::vector<ServedDisk> missing;
   const ByName staying(wanted.disks);
+  for (const auto& [name, snapshot] : state.snapshots) {
+    if (!staying.contains(snapshot.snapshot_of) ||
+        std::ranges::count(change.removed_snapshots, snapshot.uuid) > 0) {
+      missing.push_back(snapshot);
+    }
+  }
   for (const auto& [name, disk] : state.disks) {
     if (!staying.contains(name)) missing.push_back(disk);
   }
@@ -57,9 +69,9 @@ engine::AccessRules stricter_of(const engine::AccessRules& one, const engine::Ac
           one.others_write && other.others_write};
 }
 
-// Nothing can shrink, and no disk comes back from its removal.
+// Nothing can shrink, and no disk or snapshot comes back from its removal.
 bool can_go_back(const store::Label& before, const store::Label& after) {
-  if (after.granules != before.granules) return false;
+  if (after.granules != before.granules || after.snapshots.size() < before.snapshots.size()) return false;
   std::map<Uuid, std::uint64_t> sizes;
   for (const store::DiskRecord& disk : after.disks) sizes.emplace(disk.uuid, disk.size);
   return std::ranges::all_of(before.disks,
@@ -79,6 +91,9 @@ store::Change way_back(const store::Label& before, const store::Label& after) {
     } else if (const std::string& name = earlier.at(disk.uuid)->name; name != disk.name) {
       change.renamed.emplace(disk.uuid, name);
     }
+  }
+  for (const store::SnapshotRecord& snapshot : after.snapshots) {
+    if (before.find_snapshot(snapshot.uuid) == nullptr) change.removed_snapshots.push_back(snapshot.uuid);
   }
   return change;
 }
@@ -116,10 +131,6 @@ void log_edit(const std::string& subject, const Edit& edit) {
 
 }  // namespace
 
-NotFound no_such_disk(const std::string& name) {
-  return NotFound(fmt::format("there is no disk {}; see `fairdisk disk list`", config::quote(name)));
-}
-
 Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine, admin::Loop& loop)
     : file_(std::move(file)), pool_(pool), engine_(engine), loop_(loop), state_(std::make_shared<State>()) {
   const Merged wanted = merge(file_, pool_.label());
@@ -143,12 +154,12 @@ Manager::Manager(config::Config file, store::Pool& pool, engine::Engine& engine,
 void Manager::observe(DiskObserver& observer) {
   observers_.add(observer);
   const auto now = state();
-  for (const auto& [name, disk] : now->disks) {
+  for (const ServedDisk* disk : news_between({}, *now)) {
     try {
-      observer.disk_served(disk);
+      if (Observers::concerns(observer, *disk)) observer.disk_served(*disk);
     } catch (const Error& error) {
-      if (disk.in_file) throw;
-      log::error("disk {}: {}", name, error.what());
+      if (disk->in_file) throw;
+      log::error("disk {}: {}", disk->settings.name, error.what());
     }
   }
 }
@@ -264,6 +275,51 @@ void Manager::leave_unserved(const std::string& name) {
     observers_.check_change({}, {ServedDisk{stored->uuid, {.name = name}}});
 }
 
+void Manager::take_snapshots(const SnapshotRequest& request) {
+  const std::int64_t now = std::chrono::system_clock::to_time_t(std::chrono::system_clock::now());
+  change_snapshots({.snapshots = specs_for(label_to_edit(), request, now)});
+  for (const std::string& name : request.names) log::info("took snapshot {}", name);
+}
+
+void Manager::remove_snapshot(const std::string& name) {
+  change_snapshots({.removed_snapshots = {snapshot_named(label_to_edit(), name).uuid}});
+  log::info("removed snapshot {}", name);
+}
+
+void Manager::revert_to(const std::string& name) {
+  const store::Label label = label_to_edit();
+  const store::SnapshotRecord& snapshot = snapshot_named(label, name);
+  const std::string& disk = label.find(snapshot.disk)->name;
+  observers_.check_change({}, {ServedDisk{snapshot.disk, {.name = disk}}});
+  if (find(disk)) engine_.check_unused(snapshot.disk);
+  change_snapshots({.reverted = snapshot.uuid});
+  log::info("reverted disk {} to {}", disk, name);
+}
+
+void Manager::change_snapshots(const store::Change& change) {
+  adopt_for_space([&] {
+    Merged wanted = merge(file_, pool_.label());
+    wanted.change.snapshots = change.snapshots;
+    wanted.change.removed_snapshots = change.removed_snapshots;
+    wanted.change.reverted = change.reverted;
+    return wanted;
+  });
+}
+
+// Reclaiming may end at any moment, so it is asked about first.
+void Manager::adopt_for_space(const std::function<Merged()>& wanted) {
+  const auto space =
+      pool_.shared_label()->maps.empty() ? std::map<Uuid, engine::SpaceStatistics>() : engine_.space();
+  try {
+    adopt(file_, wanted());
+  } catch (const store::DiskSizeError& error) {
+    if (!error.lacks_room() ||
+        std::ranges::none_of(space, [](const auto& each) { return each.second.reclaiming; }))
+      throw;
+    throw Busy(fmt::format("{}; space is still being reclaimed, so it may fit soon", error.what()));
+  }
+}
+
 void Manager::lift_limits(const std::string& name, bool lifted) {
   if (lifted) {
     lifted_.insert(name);
@@ -344,14 +400,14 @@ store::Label Manager::label_to_edit() {
 }
 
 void Manager::adopt_change(const std::string& name, const store::Label& label) {
-  const Merged wanted = merge(file_, label, name);
-  if (needs_profile(wanted.config, label)) {
+  adopt_for_space([&] {
+    Merged wanted = merge(file_, label, name);
+    if (!needs_profile(wanted.config, label)) return wanted;
     throw UsageError(
         "reserve, limit and urgent need a cost model, and there is none; give the six rates under [model] "
         "and reload, or stop the daemon and run `fairdisk profile`");
-  }
-  adopt(file_, wanted);
-  for (const config::SlaNode& node : sla_nodes_of(wanted.config)) {
+  });
+  for (const config::SlaNode& node : sla_nodes_of(state()->config)) {
     if (node.name != name) continue;
     for (const std::string& warning : config::low_caps(name, node.sla)) log::warn("{}", warning);
   }
@@ -361,7 +417,7 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
   const auto before = state();
   std::map<std::string, std::string> unfit = withhold_unfit(wanted.config, unfit_);
   std::set<std::string> held = hold_for_devices(wanted.config, pool_.label(), held_);
-  const std::vector<ServedDisk> going = check_change(*before, wanted.config);
+  const std::vector<ServedDisk> going = check_change(*before, wanted.config, wanted.change);
   withdraw_and_store(*before, wanted.config, going, wanted.change);
 
   const config::Config last_file = std::exchange(file_, config::Config(file));
@@ -385,8 +441,9 @@ void Manager::adopt(const config::Config& file, Merged wanted, const std::option
 }
 
 // Returns the disks that are to go.
-std::vector<ServedDisk> Manager::check_change(const State& before, const config::Config& wanted) {
-  std::vector<ServedDisk> going = missing_from(wanted, before);
+std::vector<ServedDisk> Manager::check_change(const State& before, const config::Config& wanted,
+                                              const store::Change& change) {
+  std::vector<ServedDisk> going = missing_from(wanted, change, before);
   std::vector<const config::DiskSettings*> changing;
   for (const config::DiskSettings& disk : wanted.disks) {
     if (is_news(before, disk)) changing.push_back(&disk);
@@ -429,8 +486,9 @@ void Manager::notify(const config::Config& config, const std::vector<ServedDisk>
 
 void Manager::take_back(const State& before, const config::Config& file) try {
   const auto now = state();
-  const std::vector<ServedDisk> going = missing_from(before.config, *now);
-  withdraw_and_store(*now, before.config, going, way_back(before.label, pool_.label()));
+  const store::Change change = way_back(before.label, pool_.label());
+  const std::vector<ServedDisk> going = missing_from(before.config, change, *now);
+  withdraw_and_store(*now, before.config, going, change);
   file_ = file;
   tell_engine(before.config);
   notify(before.config, going);
@@ -447,8 +505,7 @@ void Manager::tell_engine(const config::Config& config) {
 
 void Manager::store(const store::Change& change) {
   try {
-    pool_.apply(change);
-    if (!change.removed.empty()) erasure_.wake();
+    engine_.change_pool(change);
   } catch (const SystemError& error) {
     log::error("a change was not made: {}", error.what());
     keep_mending();
@@ -476,6 +533,7 @@ void Manager::publish(config::Config config) {
     next->disks.emplace(disk.name,
                         ServedDisk{next->stored.at(disk.name).uuid, disk, listed.contains(disk.name)});
   }
+  next->snapshots = served_snapshots(next->disks, next->label);
   const std::lock_guard held(mutex_);
   state_ = std::move(next);
 }

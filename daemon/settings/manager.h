@@ -21,10 +21,9 @@
 #include "daemon/settings/live_settings.h"
 #include "daemon/settings/merge.h"
 #include "daemon/settings/observers.h"
+#include "daemon/settings/snapshots.h"
 
 namespace fairdisk::daemon {
-
-NotFound no_such_disk(const std::string& name);
 
 // Owns the settings in force, and keeps the pool, the engine and the observers in step with them.
 // Changes run one at a time on the management strand, which may block, so that the admin loop need not.
@@ -33,8 +32,9 @@ class Manager {
   // How things stood after some change.
   struct State {
     config::Config config;  // in force
-    store::Label label;
+    store::Label label;     // the engine changes its maps and free space, and drops snapshots, on its own
     std::map<std::string, ServedDisk> disks;
+    std::map<std::string, ServedDisk> snapshots;
     std::map<std::string, std::string>
         unfit;  // disks that are not served for want of a user or a key, and why
     std::map<std::string, std::set<std::string>>
@@ -76,12 +76,18 @@ class Manager {
   // --- On the management strand, but not from an observer. A change is durable and in force when it
   // returns. One that throws has changed nothing, unless its message says otherwise.
 
-  // `keys` are those of the config, as text: {"size", "10GiB"}, {"weight", "200"}. A new disk needs a size.
+  // `keys` are those of the config, as text: {"size", "10GiB"}, {"weight", "200"}. A new disk needs a size,
+  // or to be `from` a snapshot. What lacks space throws Busy while some is being reclaimed.
   void create_disk(const std::string& name, const Keys& keys, const store::Attributes& notes = {});
   void change_disk(const std::string& name, const Edit& edit);
   void change_group(const std::string& name, const Edit& edit);
   void rename_disk(const std::string& name, const std::string& new_name);  // served or not
   void remove_disk(const std::string& name);  // served or not; its data is gone for good
+
+  // Each name is DISK@SNAP.
+  void take_snapshots(const SnapshotRequest& request);
+  void remove_snapshot(const std::string& name);
+  void revert_to(const std::string& name);
 
   void add_notes(const std::string& name, const store::Attributes& notes);  // keeps the others
 
@@ -105,10 +111,13 @@ class Manager {
   static constexpr const char* kStrand = "management";
 
   store::Label label_to_edit();
+  void adopt_for_space(const std::function<Merged()>& wanted);
+  void change_snapshots(const store::Change& change);
   void adopt_change(const std::string& name, const store::Label& label);  // to that disk or group
   void adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning = {});
   void leave_unserved(const std::string& name);
-  std::vector<ServedDisk> check_change(const State& before, const config::Config& wanted);
+  std::vector<ServedDisk> check_change(const State& before, const config::Config& wanted,
+                                       const store::Change& change);
   void withdraw_and_store(const State& before, const config::Config& wanted,
                           const std::vector<ServedDisk>& going, const store::Change& change);
   void notify(const config::Config& config, const std::vector<ServedDisk>& gone);

@@ -8,9 +8,9 @@
 #include <utility>
 
 #include "core/base/by_name.h"
-#include "daemon/settings/live_settings.h"
 #include "core/config/limits.h"
 #include "core/config/set_key.h"
+#include "daemon/settings/live_settings.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -191,8 +191,9 @@ class Merger {
       if (moved(group)) group.parent = groups_.at(group.name).at("parent");
     }
     const std::set<const config::GroupSettings*> circling = on_circles(groups);
-    const auto culprit = std::ranges::find_if(
-        groups, [&](const config::GroupSettings& group) { return moved(group) && circling.contains(&group); });
+    const auto culprit = std::ranges::find_if(groups, [&](const config::GroupSettings& group) {
+      return moved(group) && circling.contains(&group);
+    });
     if (culprit == groups.end()) return false;
     lapse(culprit->name, groups_.at(culprit->name), "parent", "it would make a circle of groups");
     return true;
@@ -228,7 +229,10 @@ class Merger {
   void merge_disk(config::DiskSettings disk, const config::DiskSettings* listed, Attributes settings) {
     lapse_overruled(disk.name, settings, listed, "group");
     apply(disk, settings);
-    result_.change.disks.push_back({disk.name, disk.size, std::move(settings)});
+    const std::optional<Uuid> source = source_of_clone(settings);
+    result_.change.disks.push_back({disk.name, disk.size, std::move(settings), disk.thin, source});
+    if (const store::DiskRecord* stored = stored_disks_.find(disk.name); stored != nullptr && stored->thin)
+      disk.thin = true;
     result_.config.disks.push_back(std::move(disk));
   }
 

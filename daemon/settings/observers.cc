@@ -11,11 +11,13 @@
 namespace fairdisk::daemon {
 
 void Observers::check_change(const std::vector<const config::DiskSettings*>& wanted,
-                          const std::vector<ServedDisk>& going) {
+                             const std::vector<ServedDisk>& going) {
   for (DiskObserver* observer : std::views::reverse(observers_)) {
     tell(observer, [&](DiskObserver& part) {
       if (!going.empty() || !wanted.empty()) part.settle();
-      for (const ServedDisk& disk : going) part.check_unused(disk);
+      for (const ServedDisk& disk : going) {
+        if (concerns(part, disk)) part.check_unused(disk);
+      }
       for (const config::DiskSettings* disk : wanted) part.check_settings(*disk);
     });
   }
@@ -33,13 +35,17 @@ void Observers::notify(const std::vector<const ServedDisk*>& served, const std::
   };
   const auto settle = [](DiskObserver& part) { part.settle(); };
   for (DiskObserver* observer : std::views::reverse(observers_)) {
-    for (const ServedDisk& disk : gone)
-      send(observer, disk.settings.name, [&](DiskObserver& part) { part.disk_gone(disk); });
+    for (const ServedDisk& disk : gone) {
+      if (concerns(*observer, disk))
+        send(observer, disk.settings.name, [&](DiskObserver& part) { part.disk_gone(disk); });
+    }
     if (!gone.empty()) send(observer, gone.back().settings.name, settle);
   }
   for (DiskObserver* observer : observers_) {
-    for (const ServedDisk* disk : served)
-      send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
+    for (const ServedDisk* disk : served) {
+      if (concerns(*observer, *disk))
+        send(observer, disk->settings.name, [&](DiskObserver& part) { part.disk_served(*disk); });
+    }
     if (!served.empty()) send(observer, served.back()->settings.name, settle);
   }
   if (!troubles.empty()) throw Error(troubles);

@@ -4,8 +4,8 @@
 #include <functional>
 #include <vector>
 
-#include "daemon/settings/disk_observer.h"
 #include "core/admin/loop.h"
+#include "daemon/settings/disk_observer.h"
 
 namespace fairdisk::daemon {
 
@@ -16,10 +16,15 @@ class Observers {
  public:
   explicit Observers(admin::Loop& loop) : loop_(loop) {}
 
+  static bool concerns(const DiskObserver& observer, const ServedDisk& disk) {
+    return disk.snapshot_of.empty() || observer.serves_snapshots();
+  }
+
   void add(DiskObserver& observer) { observers_.push_back(&observer); }
 
   // Throws the first objection to a change.
-  void check_change(const std::vector<const config::DiskSettings*>& wanted, const std::vector<ServedDisk>& going);
+  void check_change(const std::vector<const config::DiskSettings*>& wanted,
+                    const std::vector<ServedDisk>& going);
 
   // Tells them all, and then throws if any could not follow.
   void notify(const std::vector<const ServedDisk*>& served, const std::vector<ServedDisk>& gone);

@@ -43,6 +43,18 @@ void place_disks(const config::Config& config, const store::Label& label, const 
   }
 }
 
+void place_snapshots(const config::Config& config, const store::Label& label,
+                     const engine::Statistics& before, engine::Engine& engine) {
+  const ByName served(config.disks);
+  std::set<Uuid> known;
+  for (const engine::DiskStatistics& snapshot : before.snapshots) known.insert(snapshot.uuid);
+  for (const store::SnapshotRecord& snapshot : label.snapshots) {
+    if (known.contains(snapshot.uuid) || !served.contains(label.find(snapshot.disk)->name)) continue;
+    engine.add_disk(snapshot.uuid, {.is_snapshot = true}, {.read_only = true});
+  }
+  engine.set_snapshot_weight(config.snapshots.weight);
+}
+
 // By now they hold only each other. Moving them all to the top empties them.
 void drop_groups(const config::Config& config, const engine::Statistics& before, engine::Engine& engine) {
   const ByName kept(config.groups);
@@ -83,6 +95,7 @@ void reconcile(const config::Config& config, const store::Label& label, const st
   const engine::Statistics before = await_statistics(engine);
   place_groups(config, before, engine);
   place_disks(config, label, lifted, before, engine);
+  place_snapshots(config, label, before, engine);
   drop_groups(config, before, engine);
 }
 

@@ -31,6 +31,7 @@ void check_reloadable(const config::Config& running, const config::Config& read)
   std::vector<std::string> fixed = changed_keys(running, read);
   std::erase_if(fixed, tunes);
   std::erase(fixed, "device.size");  // a file grows to it
+  std::erase(fixed, "snapshots.weight");
   if (!fixed.empty()) {
     std::string others;
     for (std::size_t index = 1; index < fixed.size(); ++index) others += ", or to " + fixed[index];

@@ -109,8 +109,9 @@ class MapDevice final : public Device {
 void check_zero_map(const Label& label) {
   if (label.granules > kLargestMappedPool) return;
   MapDevice device(label.zero_map);
-  ZeroMap map(device, label.zero_map, label.granules);
-  for (unsigned bit = 0; bit < 8; ++bit) assert(map.test(bit) == ((label.zero_map[0].first >> bit & 1) != 0));
+  ZeroMap map(device, label);
+  for (unsigned bit = 0; bit < 8 && label.version == 1; ++bit)
+    assert(map.test(bit) == ((label.zero_map[0].first >> bit & 1) != 0));
   for (const Extent& extent : label.used()) {
     const Extent last{extent.end() - 1, 1};
     const bool flipped = !map.test(last.first);

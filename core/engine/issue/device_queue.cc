@@ -77,7 +77,7 @@ void DeviceQueue::issue() {
     Operation& operation = transfer.operation();
     if (operation.op == Op::write && operation.fua) transfer.fua_round = losses_.engine_flushes.begin();
     operation.issued(*piece);
-    send(transfer);
+    operation.notional ? finish(transfer, 0) : send(transfer);
   }
   flushes_.submit();
   stalls_.look(now_, spare_.size() < transfers_.size());
@@ -87,9 +87,11 @@ void DeviceQueue::send(Transfer& transfer) {
   const Operation& operation = transfer.operation();
   if (operation.op == Op::flush) {
     transfer.trip = 0;
-    return flushes_.request_for(operation.target->flushes, transfer);
+    return operation.flushes != nullptr ? flushes_.request_for(*operation.flushes, transfer)
+                                        : flushes_.request(transfer);
   }
-  const store::Location at = operation.target->extents.locate(transfer.position());
+  const store::Location at = operation.extents != nullptr ? operation.extents->locate(transfer.position())
+                                                          : store::Location{transfer.position(), UINT64_MAX};
   transfer.trip = std::min(at.length, transfer.piece.length.count() - transfer.done);
   if (operation.op == Op::trim && discarder_) return discarder_->discard(transfer, at.offset, transfer.trip);
   if (!control::moves_data(operation.op)) {
@@ -120,7 +122,7 @@ void DeviceQueue::resume(Transfer& transfer, int result) {
 void DeviceQueue::note_short(const Transfer& transfer) {
   ++faults_.short_transfers;
   short_log_.report(now_, "a {} of {} for disk {} fell short, and is continued",
-                    verb(transfer.operation().op), device_.path.native(), transfer.operation().target->name);
+                    verb(transfer.operation().op), device_.path.native(), *transfer.operation().name);
 }
 
 // Returns the operation's errno. EOPNOTSUPP stays only where the capabilities have changed to match.
@@ -134,8 +136,9 @@ int DeviceQueue::judge(const Transfer& transfer, int error) {
   operation.failed();
   // A durable write may have been a write and a flush, and there is no telling which has failed.
   if (transfer.fua_round && tenant_errno(error) == EIO) losses_.note_failed_flush();
-  error_log_.report(now_, "cannot {} {} for disk {} at its offset {}: {}", verb(operation.op),
-                    device_.path.native(), operation.target->name, transfer.position(),
+  error_log_.report(now_, "cannot {} {} for disk {} at {} offset {}: {}", verb(operation.op),
+                    device_.path.native(), *operation.name,
+                    operation.extents != nullptr ? "its" : "the device's", transfer.position(),
                     std::generic_category().message(error));
   return tenant_errno(error);
 }

@@ -2,28 +2,37 @@
 
 #include <cstddef>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "core/base/fault_log.h"
 #include "core/base/mapping.h"
 #include "core/engine/issue/discarder.h"
-#include "core/engine/issue/disk.h"
 #include "core/engine/issue/stall_watch.h"
 #include "core/engine/issue/steps.h"
 #include "core/engine/scheduler/link.h"
+#include "core/engine/statistics.h"
+#include "core/ordering/flush_queue.h"
 #include "core/store/device.h"
+#include "core/store/extents.h"
 #include "core/store/ring.h"
 
 namespace fairdisk::engine {
 
-// Whole sectors of a disk to read or change, or a flush. `disk` in the base says who pays.
+// Whole sectors to read or change, or a flush. `disk` in the base says who pays.
 struct Operation : SchedulerRequest {
   virtual ~Operation() = default;
   virtual void issued(const control::Piece& /*piece*/) {}
   virtual void failed() {}      // a piece has, and others may still be at the device
   virtual void finished() = 0;  // no piece is left at the device
 
-  Disk* target = nullptr;
+  const std::string* name = nullptr;          // of the disk, for the log
+  const store::ExtentMap* extents = nullptr;  // without them, its offset is the device's
+
+  // With this, a flush that is under way will do if it began after the disk's last write.
+  const ordering::ThreadFlushQueue::DiskState* flushes = nullptr;
+
+  bool notional = false;  // it only pays for IO that the pool does itself
   std::byte* data = nullptr;
   bool no_hole = false;
   int error = 0;                     // the first errno; ECANCELED if a part was never issued

@@ -3,32 +3,40 @@
 #include <atomic>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "core/base/uuid.h"
 #include "core/engine/engine.h"
 #include "core/engine/issue/lease.h"
 #include "core/engine/meter.h"
-#include "core/engine/scrub/scrub_map.h"
+#include "core/engine/scrub/linear_space.h"
 #include "core/ordering/flush_queue.h"
 #include "core/ordering/write_order.h"
-#include "core/store/extents.h"
 
 namespace fairdisk::engine {
 
-// What an issue thread knows of a disk that it serves.
+class ServedMap;
+
+// What an issue thread knows of a disk or a snapshot that it serves.
 struct Disk {
   Uuid uuid;
   std::string name;
   std::uint64_t size = 0;
-  store::ExtentMap extents;
+
+  // A plain disk has only the first. A snapshot that has been dropped has none.
+  std::shared_ptr<LinearSpace> linear;
+  ServedMap* map = nullptr;
+  std::optional<std::size_t> member;  // of that
+
   control::NodeId node = control::kRoot;
   const std::atomic<bool>* capped = nullptr;  // it, or a group above it, has a cap on IOPS or bytes
 
   Lease lease;
   ordering::WriteOrder writes;
   ordering::ThreadFlushQueue::DiskState flushes;
-  ScrubMap scrub;
+  bool paused = false;        // its commands wait while the pool changes
+  std::uint64_t begun = 0;    // commands that are past that wait
   std::uint64_t blanked = 0;  // bytes of unscrubbed space that reads were given in this turn of the loop
 
   std::unique_ptr<Meter> meter;  // from the first connection on, since it is large

@@ -15,26 +15,35 @@ namespace fairdisk::engine {
 using control::Duration;
 using control::Instant;
 
-Disk load_disk(store::Pool& pool, const store::DiskRecord& stored) {
-  Disk disk{.uuid = stored.uuid,
-            .name = stored.name,
-            .size = stored.size,
-            .extents = store::ExtentMap(stored.extents),
-            .lease = Lease(stored.name, pool.losses(), stored.uuid),
-            .scrub = ScrubMap(pool.unscrubbed(stored.uuid))};
-  disk.flushes.record = &pool.losses().of(stored.uuid);
-  return disk;
+LoadedDisk load_disk(store::Pool& pool, const Uuid& uuid) {
+  const std::shared_ptr<const store::Label> label = pool.shared_label();
+  const store::SnapshotRecord* snapshot = label->find_snapshot(uuid);
+  const store::DiskRecord* stored = label->find(snapshot != nullptr ? snapshot->disk : uuid);
+  if (stored == nullptr) throw UsageError(fmt::format("the pool has no disk {}", uuid.text()));
+  const std::string name = snapshot != nullptr ? label->name_of(*snapshot) : stored->name;
+  LoadedDisk loaded{{.uuid = uuid,
+                     .name = name,
+                     .size = snapshot != nullptr ? snapshot->size : stored->size,
+                     .lease = Lease(name, pool.losses(), uuid)},
+                    stored->map};
+  loaded.disk.flushes.record = &pool.losses().of(uuid);
+  if (snapshot == nullptr && !stored->map) {
+    loaded.disk.linear = std::make_shared<LinearSpace>(LinearSpace{name});
+    loaded.disk.linear->grow(stored->extents, pool.unscrubbed(uuid));
+  }
+  return loaded;
 }
 
 IssueLoop::IssueLoop(Runtime& runtime, store::Pool& pool, FaultCounts& faults, Link& link,
-                     control::NodeId scrubbing)
+                     BackgroundNodes background)
     : runtime_(runtime),
       link_(link),
       flushes_([&link](CompletionHandler& waiter) { link.flush(waiter); }, DeviceQueue::kMaxPieces),
       device_(runtime, pool.device(), pool.losses(), faults, link, flushes_),
-      scrubber_(runtime, pool, scrubbing, device_),
-      eraser_(scrubbing, device_),
-      context_{runtime.now(), device_, flushes_, scrubber_, pool.file()},
+      scrubber_(runtime, pool, background.scrubbing, device_),
+      eraser_(background.scrubbing, device_),
+      maps_(runtime, pool, device_, flushes_, scrubber_, background.reclaiming),
+      context_{runtime.now(), device_, flushes_, scrubber_, pool.file(), maps_.tasks()},
       connections_(context_) {
   link.open(runtime);
 }
@@ -57,6 +66,7 @@ std::optional<int> IssueLoop::turn() {
     eraser_.withdraw();
   }
   scrubber_.collect();
+  maps_.begin_turn();
   connections_.take_commands();
   connections_.review_deferred();
   link_.receive();
@@ -70,13 +80,16 @@ std::optional<int> IssueLoop::turn() {
 }
 
 std::optional<int> IssueLoop::wind_down() {
-  if (!connections_.empty() || !scrubber_.idle() || !eraser_.idle()) return std::nullopt;
+  if (!connections_.empty()) return std::nullopt;
+  maps_.close_all();
+  if (!maps_.idle() || !scrubber_.idle() || !eraser_.idle()) return std::nullopt;
   if (!std::exchange(last_flush_sent_, true)) {
     flushes_.request(*this);
     flushes_.submit();
     link_.send();
   }
-  return last_flush_error_ && link_.finish() ? last_flush_error_ : std::nullopt;
+  if (!last_flush_error_ || !link_.finish()) return std::nullopt;
+  return maps_.has_undurable() ? EIO : *last_flush_error_;
 }
 
 void IssueLoop::wait(std::optional<Duration> timeout) {
@@ -99,34 +112,38 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
 
 std::optional<Duration> IssueLoop::time_to_sleep() {
   if (!connections_.arm()) return Duration::zero();
-  const Instant wake = std::min(
-      {link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time(), connections_.wake_time()});
+  const Instant wake = std::min({link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time(),
+                                 connections_.wake_time(), maps_.tasks().wake_time()});
   if (wake == control::kNever) return std::nullopt;
   return wake - runtime_.read_clock();  // not now(): the threads that we woke may have run since
 }
 
-void IssueLoop::add_disk(Disk disk, const AccessRules& rules) {
-  const Uuid uuid = disk.uuid;
-  Disk& added = disks_.emplace(uuid, std::move(disk)).first->second;
+void IssueLoop::add_disk(LoadedDisk loaded, const AccessRules& rules) {
+  const Uuid uuid = loaded.disk.uuid;
+  Disk& added = disks_.emplace(uuid, std::move(loaded.disk)).first->second;
   added.lease.open(runtime_.now(), rules);
   flushes_.add(added.flushes);
-  scrubber_.enlist(added);
+  if (ServedMap* map = loaded.map ? maps_.find(*loaded.map) : nullptr) map->serve(added);
+  keep_disk(uuid);
 }
 
-// A disk's extents only gain at their end, so requests under way keep their places.
+void IssueLoop::keep_disk(const Uuid& uuid) {
+  if (const Disk& disk = disks_.at(uuid); disk.linear) scrubber_.enlist(*disk.linear);
+}
+
+// A map has taken up its base's growth by now.
 void IssueLoop::grow_disk(const store::DiskRecord& stored, const std::vector<bool>& unscrubbed) {
   Disk& disk = disks_.at(stored.uuid);
-  disk.scrub.extend(store::granules_for(disk.size), store::granules_for(stored.size), unscrubbed);
-  disk.extents = store::ExtentMap(stored.extents);
+  disk.linear->grow(stored.extents, unscrubbed);
   disk.size = stored.size;
-  scrubber_.enlist(disk);
+  keep_disk(stored.uuid);
 }
 
 void IssueLoop::check_unused(const Uuid& uuid) {
   Disk& disk = disks_.at(uuid);
   connections_.close_departed(disk);
   if (disk.connections == 0 && !disk.lease.is_held()) return;
-  scrubber_.enlist(disk);  // a removal may have begun
+  keep_disk(uuid);  // a removal may have begun
   if (disk.lease.is_held()) disk.lease.refuse(disk.lease.state().holders.front(), "disconnect that first");
   throw Busy(fmt::format("disk \"{}\" is in use; disconnect its clients first", disk.name));
 }
@@ -134,10 +151,38 @@ void IssueLoop::check_unused(const Uuid& uuid) {
 bool IssueLoop::try_remove_disk(const Uuid& uuid) {
   check_unused(uuid);
   Disk& disk = disks_.at(uuid);
-  scrubber_.withdraw(disk);
-  if (connections_.has_any(disk) || disk.scrub.has_claims() || !link_.is_clear_of(disk.node)) return false;
+  const bool is_plain = disk.linear && disk.map == nullptr;
+  if (is_plain) scrubber_.withdraw(*disk.linear);
+  scrubber_.forgive(disk.node);
+  if (connections_.has_any(disk) || (is_plain && disk.linear->scrub.has_claims()) ||
+      !maps_.is_clear_of(disk) || !link_.is_clear_of(disk.node)) {
+    return false;
+  }
+  if (disk.map != nullptr) disk.map->leave(disk);
   disks_.erase(uuid);
   return true;
+}
+
+void IssueLoop::open_map(WithUnscrubbed<store::OpenMap> opened) {
+  const auto plain = disks_.find(opened.state.state.members.front().uuid);
+  maps_.open(std::move(opened), plain != disks_.end() ? &plain->second : nullptr);
+}
+
+bool IssueLoop::try_to_hold(const store::ChangeScope& scope, store::MapUsages& usages) {
+  std::vector<Disk*> paused;
+  for (const Uuid& uuid : scope.paused) {
+    if (!serves(uuid)) continue;
+    Disk& disk = *paused.emplace_back(&disks_.at(uuid));
+    if (!std::exchange(disk.paused, true) && scope.unused.contains(uuid)) check_unused(uuid);
+  }
+  return std::ranges::all_of(paused, [](const Disk* disk) { return disk->begun == 0; }) &&
+         maps_.try_to_hold(scope, paused, usages);
+}
+
+void IssueLoop::release() {
+  for (auto& [uuid, disk] : disks_) disk.paused = false;
+  maps_.release_all();
+  context_.resume_paused_jobs();
 }
 
 void IssueLoop::attach(const Uuid& uuid, const Admission& admission, const SourceMaker& make) {
@@ -168,6 +213,7 @@ void IssueLoop::list_leases(std::map<Uuid, LeaseState>& held) const {
 }
 
 void IssueLoop::describe(Statistics& stats) {
+  maps_.describe(stats.space);
   auto entry = stats.disks.begin();
   for (const auto& [uuid, disk] : disks_) {
     while (entry->uuid != uuid) ++entry;
@@ -176,7 +222,9 @@ void IssueLoop::describe(Statistics& stats) {
     entry->queued = disk.queued;
     entry->in_flight = disk.in_flight;
     entry->connections = disk.connections;
-    entry->unscrubbed_bytes = std::min(disk.scrub.granules_left() * store::kGranule, disk.size);
+    if (disk.linear && !entry->is_snapshot) {
+      entry->unscrubbed_bytes = std::min(disk.linear->scrub.granules_left() * store::kGranule, disk.size);
+    }
     if (!disk.meter) continue;
     entry->total = disk.meter->total();
     entry->recent = disk.meter->recent(now());

@@ -1,9 +1,11 @@
 #pragma once
 
 #include <boost/intrusive/list.hpp>
+#include <memory>
 
 #include "core/engine/issue/device_queue.h"
 #include "core/engine/issue/steps.h"
+#include "core/engine/map/mapped_io.h"
 #include "core/engine/scrub/scrubber.h"
 #include "core/engine/source.h"
 #include "core/ordering/write_order.h"
@@ -15,7 +17,10 @@ class Connection;
 struct JobContext;
 
 // Carries one command from its arrival to its answer, step by step. Each slot of a connection has one.
-class Job : private Operation, private ordering::WriteOrder::Claim, private Scrubber::Waiter {
+class Job : private Operation,
+            private ordering::WriteOrder::Claim,
+            private Scrubber::Waiter,
+            private MappedIo::Listener {
  public:
   // `sector` is aligned room for one sector, which no front end can reach.
   Job(JobContext& context, Connection& connection, std::byte* sector);
@@ -37,10 +42,14 @@ class Job : private Operation, private ordering::WriteOrder::Claim, private Scru
 
  private:
   void start();
+  Capabilities capabilities() const;
+  Step next_step() const;
+  bool needs_commit();
   bool needs_flush();
   void take_step();
   void charge_caps();
   void send(control::Op kind, std::byte* buffer, bool durable = false);
+  void send_mapped(const MappedIo::Request& request);
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
   bool flush_failed_for_another_disk() const;
@@ -54,18 +63,26 @@ class Job : private Operation, private ordering::WriteOrder::Claim, private Scru
   void finished() override;
   void granted() override;
   void granule_settled(int errno_value) override;
+  void step_issued() override;
+  void step_ended(int errno_value) override;
+  std::optional<control::Request::Command> take_command() override;
 
   enum class Stage : std::uint8_t { free, queued, in_flight };
 
   JobContext& context_;
   Connection& connection_;
+  Disk& disk_;
   std::byte* sector_;
+  std::unique_ptr<MappedIo> mapped_;  // once the disk has had a map
 
   Arrival arrival_;
   control::Instant began_;
+  ServedMap* map_ = nullptr;  // the disk's when the command started
   Progress progress_;
   Step step_;
   Stage stage_ = Stage::free;
+  bool started_ = false;
+  bool committed_ = false;  // the map's log, for this command
   bool abandoned_ = false;
   bool uncounted_ = false;  // caps have yet to see the command
   bool writing_ = false;    // as the flush queue has been told
@@ -78,6 +95,7 @@ struct JobContext {
   ordering::ThreadFlushQueue& flushes;
   Scrubber& scrubber;
   store::FileWatch& pool_file;
+  TaskRunner& tasks;
 
   using Jobs =
       boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,
@@ -86,10 +104,12 @@ struct JobContext {
   // Jobs whose wait has ended. They go on from the issue loop, so that one cannot recurse into the next.
   Jobs ready;
   Jobs deferred;  // they wait for a lease
+  Jobs paused;    // and these for a change to the pool
 
   FaultLog loss_log{log::Level::error};
 
   void resume_ready_jobs();
+  void resume_paused_jobs();
 };
 
 }  // namespace fairdisk::engine

@@ -57,7 +57,7 @@ void Progress::advance(const Step& taken) {
   fetched_ = taken.kind == Kind::fetch;
   if (taken.kind == Kind::flush) {
     flush_due_ = false;
-  } else if (taken.kind != Kind::fetch && taken.kind != Kind::scrub) {
+  } else if (taken.kind != Kind::fetch && taken.kind != Kind::scrub && taken.kind != Kind::commit) {
     position_ = taken.end();
   }
 }

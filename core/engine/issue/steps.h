@@ -54,6 +54,7 @@ struct Step {
     zero,
     trim,
     flush,
+    commit,  // of a map's log; only a job adds this one
   };
 
   Kind kind = Kind::done;

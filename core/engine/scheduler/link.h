@@ -9,6 +9,12 @@ namespace fairdisk::engine {
 
 struct Proxy;
 
+// The dispatcher's nodes for work that no disk has asked for.
+struct BackgroundNodes {
+  control::NodeId scrubbing = control::kRoot;
+  control::NodeId reclaiming = control::kRoot;
+};
+
 // A request as a link takes it.
 struct SchedulerRequest : control::Request {
   Proxy* proxy = nullptr;  // the link's, for a request that crosses to another thread

@@ -9,11 +9,20 @@
 namespace fairdisk::engine {
 namespace {
 
+// About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
+constexpr std::uint32_t kScrubbingWeight = 5;
+
 bool has_caps(const Placement& placement) {
   return placement.sla.iops != control::Cap{} || placement.sla.bps != control::Cap{};
 }
 
 }  // namespace
+
+Registry::Registry(control::Dispatcher& dispatcher)
+    : dispatcher_(dispatcher),
+      snapshots_{dispatcher.add_group(control::kRoot, control::kDefaultSnapshotWeight)},
+      background_{dispatcher.add_disk(control::kRoot, kScrubbingWeight),
+                  dispatcher.add_disk(snapshots_.node, control::kDefaultWeight)} {}
 
 void Registry::add_group(const std::string& name, const Placement& placement) {
   if (name.empty()) throw UsageError("a group needs a name");
@@ -118,6 +127,7 @@ Registry::Group& Registry::group(const std::string& name) {
 }
 
 Registry::Group& Registry::above(const Placement& placement) {
+  if (placement.is_snapshot) return snapshots_;
   return placement.parent.empty() ? root_ : group(placement.parent);
 }
 
@@ -167,6 +177,7 @@ void Registry::describe(Statistics& stats, control::Instant now) {
     describe(into, disk.name, disk.node, disk.placement, now);
     into.uuid = uuid;
     into.serial = disk.serial;
+    into.is_snapshot = disk.placement.is_snapshot;
     into.throttled = throttling_[disk.node].total();
     const Throttling recent = throttling_[disk.node].recent(now);
     into.throttled_by = recent.cause(stats.recent_span);

@@ -11,6 +11,7 @@
 #include "core/engine/engine.h"
 #include "core/engine/issue/disk.h"
 #include "core/engine/meter.h"
+#include "core/engine/scheduler/link.h"
 
 namespace fairdisk::engine {
 
@@ -26,7 +27,10 @@ class Registry {
     std::atomic<bool> capped = false;  // read by the disk's own thread
   };
 
-  explicit Registry(control::Dispatcher& dispatcher) : dispatcher_(dispatcher) {}
+  explicit Registry(control::Dispatcher& dispatcher);
+
+  const BackgroundNodes& background() const { return background_; }
+  void set_snapshot_weight(std::uint32_t weight) { dispatcher_.set_weight(snapshots_.node, weight); }
 
   void add_group(const std::string& name, const Placement& placement);
   void change_group(const std::string& name, const Placement& placement);
@@ -76,6 +80,8 @@ class Registry {
 
   control::Dispatcher& dispatcher_;
   Group root_{control::kRoot};
+  Group snapshots_;  // their readers, and reclaiming
+  BackgroundNodes background_;
   std::map<std::string, Group> groups_;
   std::map<Uuid, Entry> disks_;
   std::map<control::NodeId, Pausing> freezers_;

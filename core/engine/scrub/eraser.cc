@@ -6,12 +6,12 @@ namespace fairdisk::engine {
 
 Eraser::Eraser(control::NodeId payer, DeviceQueue& device) : device_(device) {
   disk = payer;
-  target = &space_;
+  name = &name_;
   data = device.zeros();
 }
 
 std::future<std::uint64_t> Eraser::erase(store::Extent extent) {
-  space_.extents = store::ExtentMap({&extent, 1});
+  offset = control::Bytes(extent.offset());
   op = device_.capabilities().can_zero ? control::Op::zero : control::Op::write;
   length = control::Bytes(op == control::Op::zero ? extent.bytes() : kZeroBufferSize);
   result_ = {};

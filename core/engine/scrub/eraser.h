@@ -20,7 +20,7 @@ class Eraser : private Operation {
   void finished() override;
 
   DeviceQueue& device_;
-  Disk space_{.name = "(free space)"};
+  const std::string name_ = "(free space)";
   std::promise<std::uint64_t> result_;
 };
 

@@ -1,7 +1,6 @@
 #include "core/engine/scrub/scrubber.h"
 
 #include <algorithm>
-#include <map>
 
 #include "core/store/pool.h"
 
@@ -12,6 +11,7 @@ using State = ScrubMap::State;
 
 // A batch costs two flushes, which all tenants feel. Unless a write waits, it is worth this many granules.
 constexpr std::size_t kBatch = 256;
+constexpr int kFlushesInBatch = 2;
 
 // After a failure, so as not to hammer a sick device. It doubles while the failures go on.
 constexpr control::Duration kFirstRest = std::chrono::milliseconds(500);
@@ -28,50 +28,61 @@ Scrubber::Scrubber(Runtime& runtime, store::Pool& pool, control::NodeId payer, D
   background_.op = control::Op::write;
   background_.length = control::Bytes(store::kGranule);
   background_.data = device.zeros();
+  charge_.op = control::Op::flush;
+  charge_.notional = true;
   zeroed_.reserve(2 * kBatch);
   batch_.reserve(2 * kBatch);
 }
 
-void Scrubber::enlist(Disk& disk) {
-  if (disk.scrub.granules_left() > 0 && std::ranges::count(disks_, &disk) == 0) disks_.push_back(&disk);
+void Scrubber::enlist(LinearSpace& space) {
+  if (space.scrub.granules_left() > 0 && std::ranges::count(spaces_, &space) == 0) spaces_.push_back(&space);
 }
 
-void Scrubber::withdraw(Disk& disk) {
-  std::erase(disks_, &disk);
-  if (background_.target == &disk) device_.cancel(background_);
+void Scrubber::withdraw(LinearSpace& space) {
+  std::erase(spaces_, &space);
+  if (background_.space == &space) device_.cancel(background_);
 }
 
 void Scrubber::withdraw_all() {
-  disks_.clear();
+  spaces_.clear();
+  forgive(charge_.disk);
   device_.cancel(background_);
 }
 
-bool Scrubber::claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter) {
+bool Scrubber::claim_or_wait(LinearSpace& space, std::uint64_t granule, Waiter& waiter,
+                             control::NodeId payer) {
   // A tenant must not have to wait at the background's weight.
-  if (background_.target == &disk && background_.granule() == granule) device_.cancel(background_);
-  if (disk.scrub.state(granule) == State::dirty) {
-    disk.scrub.set(granule, State::claimed);
-    run_ahead_of(disk, granule);
+  if (background_.space == &space && background_.granule() == granule) device_.cancel(background_);
+  if (space.scrub.state(granule) == State::dirty) {
+    space.scrub.set(granule, State::claimed);
+    run_ahead_of(space, granule);
     return true;
   }
-  waiter.disk_ = &disk;
+  waiter.space_ = &space;
   waiter.granule_ = granule;
+  waiter.payer_ = payer;
   waiters_.push_back(waiter);
   return false;
 }
 
 // A file that grows will soon want the granules after this one.
-void Scrubber::run_ahead_of(Disk& disk, std::uint64_t granule) {
-  disk.scrub.search_from(granule + 1);
-  std::ranges::rotate(disks_, std::ranges::find(disks_, &disk));
+void Scrubber::run_ahead_of(LinearSpace& space, std::uint64_t granule) {
+  space.scrub.search_from(granule + 1);
+  std::ranges::rotate(spaces_, std::ranges::find(spaces_, &space));
   early_batch_ = 2;
 }
 
-void Scrubber::release(const Operation& zeroing) {
-  const Granule granule{zeroing.target, zeroing.offset.count() / store::kGranule, zeroing.failed_flushes};
-  if (zeroing.error == 0) return zeroed_.push_back(granule);
-  granule.disk->scrub.set(granule.index, State::dirty);
+void Scrubber::release(LinearSpace& space, std::uint64_t granule, int error, std::uint64_t failed_flushes) {
+  const std::uint64_t on_device = space.extents.locate(granule * store::kGranule).offset / store::kGranule;
+  if (error == 0) return zeroed_.push_back({&space, granule, on_device, failed_flushes});
+  space.scrub.set(granule, State::dirty);
   wake_waiters(0);
+}
+
+void Scrubber::forgive(control::NodeId payer) {
+  if (charge_.disk != payer) return;
+  owed_ = 0;
+  device_.cancel(charge_);
 }
 
 void Scrubber::collect() {
@@ -83,33 +94,44 @@ void Scrubber::collect() {
   }
   if (recorded_) last_rest_ = {};
   const State state = recorded_ ? State::clean : State::dirty;
-  for (const Granule granule : batch_) granule.disk->scrub.set(granule.index, state);
+  for (const Granule granule : batch_) granule.space->scrub.set(granule.index, state);
   batch_.clear();
   wake_waiters(failed ? EIO : 0);
-  std::erase_if(disks_, [](const Disk* disk) { return disk->scrub.granules_left() == 0; });
+  std::erase_if(spaces_, [](const LinearSpace* space) { return space->scrub.granules_left() == 0; });
 }
 
 void Scrubber::proceed() {
-  if (!disks_.empty() && background_.done() && now_ >= resting_until_) zero_in_background();
+  if (!spaces_.empty() && background_.done() && now_ >= resting_until_) zero_in_background();
+  if (owed_ > 0 && charge_.done()) {
+    --owed_;
+    device_.start(charge_);
+  }
   if (zeroed_.empty() || !persister_->idle()) return;
 
-  const bool background_goes_on = !background_.done() && zeroed_.front().disk == background_.target;
+  const bool background_goes_on = !background_.done() && zeroed_.front().space == background_.space;
   if (background_goes_on && waiters_.empty() && zeroed_.size() < std::min(early_batch_, kBatch)) return;
   early_batch_ = std::min(2 * early_batch_, kBatch);
+  if (charge_.done()) {
+    charge_.disk = waiters_.empty() ? background_.disk : waiters_.front().payer_;
+    owed_ = kFlushesInBatch;
+  }
   batch_.swap(zeroed_);
   persister_->start();
 }
 
 control::Instant Scrubber::wake_time() const {
-  return !disks_.empty() && now_ < resting_until_ ? resting_until_ : control::kNever;
+  if (owed_ > 0 && charge_.done()) return now_;
+  return !spaces_.empty() && now_ < resting_until_ ? resting_until_ : control::kNever;
 }
 
 void Scrubber::zero_in_background() {
-  for (Disk* disk : disks_) {
-    const std::optional<std::uint64_t> granule = disk->scrub.next_dirty();
+  for (LinearSpace* space : spaces_) {
+    const std::optional<std::uint64_t> granule = space->scrub.next_dirty();
     if (!granule) continue;
-    disk->scrub.set(*granule, State::claimed);
-    background_.target = disk;
+    space->scrub.set(*granule, State::claimed);
+    background_.space = space;
+    background_.name = &space->name;
+    background_.extents = &space->extents;
     background_.offset = control::Bytes(*granule * store::kGranule);
     return device_.start(background_);
   }
@@ -117,28 +139,25 @@ void Scrubber::zero_in_background() {
 
 void Scrubber::Background::finished() {
   if (error != 0 && error != ECANCELED) scrubber.rest();
-  scrubber.release(*this);
+  scrubber.release(*space, granule(), error, failed_flushes);
 }
 
 // Another disk goes first afterwards, so that one bad spot does not hold up all the rest.
 void Scrubber::rest() {
   last_rest_ = std::clamp(2 * last_rest_, kFirstRest, kLongestRest);
   resting_until_ = now_ + last_rest_;
-  if (!disks_.empty()) std::ranges::rotate(disks_, disks_.begin() + 1);
+  if (!spaces_.empty()) std::ranges::rotate(spaces_, spaces_.begin() + 1);
 }
 
-// On the persisting thread. A disk with claimed granules is not removed, and its UUID never changes.
+// On the persisting thread. Space with claimed granules is not removed.
 void Scrubber::persist() {
-  std::map<std::pair<control::NodeId, Uuid>, std::vector<std::uint64_t>> by_disk;  // in a repeatable order
-  for (const Granule granule : batch_)
-    by_disk[{granule.disk->node, granule.disk->uuid}].push_back(granule.index);
+  std::vector<std::uint64_t> granules;
+  for (const Granule granule : batch_) granules.push_back(granule.on_device);
   const std::uint64_t failed_flushes = std::ranges::min(batch_, {}, &Granule::failed_flushes).failed_flushes;
   failure_.clear();
   recorded_ = false;
   try {
-    recorded_ = std::ranges::all_of(by_disk, [&](const auto& disk) {
-      return pool_.mark_scrubbed(disk.first.second, disk.second, failed_flushes);
-    });
+    recorded_ = pool_.mark_scrubbed(granules, failed_flushes);
   } catch (const Error& error) {
     failure_ = error.what();
   }
@@ -146,7 +165,7 @@ void Scrubber::persist() {
 
 void Scrubber::wake_waiters(int error) {
   waiters_.remove_and_dispose_if(
-      [](const Waiter& waiter) { return waiter.disk_->scrub.state(waiter.granule_) != State::claimed; },
+      [](const Waiter& waiter) { return waiter.space_->scrub.state(waiter.granule_) != State::claimed; },
       [error](Waiter* waiter) { waiter->granule_settled(error); });
 }
 

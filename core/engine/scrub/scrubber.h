@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/engine/issue/device_queue.h"
+#include "core/engine/scrub/linear_space.h"
 
 namespace fairdisk::store {
 class Pool;
@@ -19,9 +20,6 @@ namespace fairdisk::engine {
 // tenant of little weight.
 class Scrubber {
  public:
-  // About 5% of the device beside one busy disk of the default weight, and all that nobody else wants.
-  static constexpr std::uint32_t kWeight = 5;
-
   class Waiter {
    public:
     virtual ~Waiter() = default;
@@ -33,31 +31,39 @@ class Scrubber {
     virtual void granule_settled(int errno_value) = 0;
 
     boost::intrusive::list_member_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> hook_;
-    const Disk* disk_ = nullptr;
+    const LinearSpace* space_ = nullptr;
     std::uint64_t granule_ = 0;
+    control::NodeId payer_ = control::kRoot;
   };
 
   Scrubber(Runtime& runtime, store::Pool& pool, control::NodeId payer, DeviceQueue& device);
 
-  // The disks to scrub in the background. One that is withdrawn may keep claimed granules for a moment.
-  void enlist(Disk& disk);
-  void withdraw(Disk& disk);
+  // What to scrub in the background. One that is withdrawn may keep claimed granules for a moment.
+  void enlist(LinearSpace& space);
+  void withdraw(LinearSpace& space);
   void withdraw_all();
 
   // For a granule that is not clean. If true, the caller is to zero it and then release it.
   // If false, someone else is at it, and the waiter will be told.
-  bool claim_or_wait(Disk& disk, std::uint64_t granule, Waiter& waiter);
-  void release(const Operation& zeroing);  // once it has finished
+  bool claim_or_wait(LinearSpace& space, std::uint64_t granule, Waiter& waiter, control::NodeId payer);
+
+  // `failed_flushes` is the LossRecord's count from before the zeroing.
+  void release(LinearSpace& space, std::uint64_t granule, int error, std::uint64_t failed_flushes);
+
+  void forgive(control::NodeId payer);  // what a disk that is leaving still owes
 
   void collect();  // what the persisting thread has finished
   void proceed();
   control::Instant wake_time() const;
-  bool idle() const { return background_.done() && zeroed_.empty() && persister_->idle(); }
+  bool idle() const {
+    return background_.done() && owed_ == 0 && charge_.done() && zeroed_.empty() && persister_->idle();
+  }
 
  private:
   struct Granule {
-    Disk* disk;
+    LinearSpace* space;
     std::uint64_t index;
+    std::uint64_t on_device;
     std::uint64_t failed_flushes = 0;  // before it was zeroed
   };
   struct Background : Operation {
@@ -65,9 +71,15 @@ class Scrubber {
     void finished() override;
     std::uint64_t granule() const { return offset.count() / store::kGranule; }
     Scrubber& scrubber;
+    LinearSpace* space = nullptr;
   };
 
-  void run_ahead_of(Disk& disk, std::uint64_t granule);
+  // Pays for the flushes with which the pool records a batch.
+  struct Charge : Operation {
+    void finished() override {}
+  };
+
+  void run_ahead_of(LinearSpace& space, std::uint64_t granule);
   void zero_in_background();
   void rest();
   void persist();
@@ -77,11 +89,14 @@ class Scrubber {
   DeviceQueue& device_;
   const control::Instant& now_;
 
-  std::vector<Disk*> disks_;
+  std::vector<LinearSpace*> spaces_;
   Background background_{*this};
+  Charge charge_;
+  int owed_ = 0;  // flushes
   control::Instant resting_until_;
   control::Duration last_rest_{};
-  std::size_t early_batch_ = SIZE_MAX / 2;  // batches start small ahead of a writer, who would otherwise wait for one
+  std::size_t early_batch_ =
+      SIZE_MAX / 2;  // batches start small ahead of a writer, who would otherwise wait for one
 
   using Hook = boost::intrusive::member_hook<Waiter, decltype(Waiter::hook_), &Waiter::hook_>;
   boost::intrusive::list<Waiter, Hook, boost::intrusive::constant_time_size<false>> waiters_;

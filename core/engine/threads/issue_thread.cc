@@ -14,14 +14,14 @@ constexpr unsigned long kTimerSlackNs = 1000;
 
 }  // namespace
 
-void IssueThread::start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing,
+void IssueThread::start(store::Pool& pool, FaultCounts& faults, Link& link, BackgroundNodes background,
                         std::shared_ptr<void> keep) {
   std::future<void> started = started_.get_future();
-  thread_ = start_thread("issue", [this, &pool, &faults, &link, scrubbing, keep = std::move(keep)] {
+  thread_ = start_thread("issue", [this, &pool, &faults, &link, background, keep = std::move(keep)] {
     ::prctl(PR_SET_TIMERSLACK, kTimerSlackNs, 0, 0, 0);  // the threads that it starts inherit this
     std::optional<SystemRuntime> runtime;
     try {
-      loop_.emplace(runtime.emplace(mailbox_, DeviceQueue::kMaxPieces), pool, faults, link, scrubbing);
+      loop_.emplace(runtime.emplace(mailbox_, DeviceQueue::kMaxPieces), pool, faults, link, background);
       started_.set_value();
     } catch (const std::exception&) {
       started_.set_exception(std::current_exception());

@@ -17,7 +17,7 @@ class IssueThread {
   std::function<void()> waker() const { return std::bind_front(&Doorbell::ring, &mailbox_.doorbell()); }
 
   // Throws what making the loop throws; join() is due all the same. The thread holds `keep` until it ends.
-  void start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing,
+  void start(store::Pool& pool, FaultCounts& faults, Link& link, BackgroundNodes background,
              std::shared_ptr<void> keep);
 
   // Has the thread run `work` on its loop, waits for that, and passes on what it throws.

@@ -3,12 +3,12 @@
 #include <fmt/core.h>
 
 #include "attach/records.h"
-#include "daemon/api/metrics/exposition.h"
-#include "daemon/api/metrics/metrics_text.h"
-#include "daemon/api/disk_usage.h"
 #include "core/admin/http.h"
 #include "core/base/log.h"
 #include "core/base/tcp_listener.h"
+#include "daemon/api/disk_usage.h"
+#include "daemon/api/metrics/exposition.h"
+#include "daemon/api/metrics/metrics_text.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -54,7 +54,8 @@ admin::Response Exporter::scrape() {
     if (const auto fullness = usage.fullness(name, state->disks.at(name).uuid))
       host.file_systems.emplace(name, *fullness);
   }
-  return {.body = metrics_text(stats, state->label, started_, host), .content_type = kExpositionType};
+  return {.body = metrics_text(stats, *pool_.shared_label(), started_, host),
+          .content_type = kExpositionType};
 }
 
 const admin::Response& Exporter::recent_scrape() {

@@ -8,6 +8,7 @@
 
 #include "daemon/api/metrics/exposition.h"
 #include "daemon/api/request_kinds.h"
+#include "daemon/api/space.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -183,6 +184,33 @@ void add_file_systems(Exposition& out, const std::map<std::string, volume::Fulln
     out.add(label("disk", disk), number(fullness.available_bytes));
 }
 
+void add_space(Exposition& out, const store::Label& pool, const SpaceUsage& space) {
+  out.begin("fairdisk_pool_thin_demand_bytes", Type::gauge,
+            "What thin disks could still take from the pool.");
+  out.add({}, number(space.thin_demand()));
+  out.begin("fairdisk_disk_used_bytes", Type::gauge, "What a thin disk has written, or else its size.");
+  for (const store::DiskRecord& disk : pool.disks) {
+    if (const auto used = space.used_by(disk)) out.add(label("disk", disk.name), number(*used));
+  }
+  const auto add_snapshots = [&](const char* name, const char* help, const auto& figure_of) {
+    out.begin(name, Type::gauge, help);
+    for (const store::SnapshotRecord& snapshot : pool.snapshots) {
+      const std::optional<std::uint64_t> figure = figure_of(snapshot);
+      if (figure)
+        out.add(label("disk", pool.find(snapshot.disk)->name) + ',' + label("snapshot", snapshot.name),
+                number(*figure));
+    }
+  };
+  add_snapshots("fairdisk_snapshot_time_seconds", "When it was taken, since 1970.",
+                std::mem_fn(&store::SnapshotRecord::time));
+  add_snapshots("fairdisk_snapshot_held_bytes", "What only it holds.",
+                std::bind_front(&SpaceUsage::held_by, &space));
+  add_snapshots("fairdisk_snapshot_space_bytes", "What it may hold before it is dropped.",
+                std::mem_fn(&store::SnapshotRecord::space));
+  add_snapshots("fairdisk_snapshot_dropped", "1 if it was dropped for want of space.",
+                std::mem_fn(&store::SnapshotRecord::dropped));
+}
+
 void add_groups(Exposition& out, const std::vector<Node>& groups) {
   out.begin("fairdisk_group_info", Type::gauge, "A group, with its parent.");
   for (const Node& group : groups)
@@ -216,6 +244,7 @@ std::string metrics_text(const engine::Statistics& stats, const store::Label& po
   add_faults(out, stats.faults);
   add_disks(out, stats.disks);
   add_file_systems(out, host.file_systems);
+  add_space(out, pool, {pool, stats.space});
   add_groups(out, stats.groups);
   return out.take();
 }

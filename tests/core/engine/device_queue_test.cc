@@ -17,8 +17,6 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   const Fd file(memfd_create("device", 0));
   REQUIRE(::ftruncate(file.get(), store::kGranule) == 0);
   const store::DeviceTraits traits{.fd = file.get()};
-  Disk disk;
-  disk.extents = store::ExtentMap(store::Extents{{0, 1}});
   Mailbox mailbox;
   SystemRuntime runtime(mailbox, 8);
   ordering::LossRecord losses({}, {}, {});
@@ -31,10 +29,9 @@ TEST_CASE("more operations than the queue has records or the ring has entries al
   Data room(512);
   std::size_t finished = 0;
   std::vector<Read> reads(3 * DeviceQueue::kMaxPieces);
-  disk.node = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
+  const control::NodeId node = scheduler.dispatcher().add_disk(control::kRoot, control::kDefaultWeight);
   for (Read& read : reads) {
-    read.disk = disk.node;
-    read.target = &disk;
+    read.disk = node;
     read.length = control::Bytes(room.size());
     read.data = room.data();
     read.count = &finished;

@@ -118,7 +118,7 @@ Rig::Rig(const RigOptions& options) : options_(options) {
   pool_->apply({.disks = {{"a", kSeam}}});
   pool_->apply({.disks = {{"b", kDiskSize}}});
   pool_->apply({.disks = {{"a", kDiskSize}}});
-  REQUIRE(pool_->disk(uuid("a"))->extents.size() == 2);
+  REQUIRE(pool_->label().find("a")->extents.size() == 2);
   start();
 }
 

@@ -95,7 +95,7 @@ class Scenario {
     const std::uint64_t offset = ExtentMap(disk.extents).locate(granule * kGranule).offset;
     written_[{disk.uuid, granule}] = false;
     std::ranges::fill(medium_.change(offset, kGranule), kTenantData);
-    pool_->mark_scrubbed(disk.uuid, {&granule, 1});
+    pool_->mark_scrubbed(std::vector{offset / kGranule});
     written_[{disk.uuid, granule}] = true;
   }
 

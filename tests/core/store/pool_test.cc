@@ -67,9 +67,10 @@ TEST_CASE("what cannot be zeroed at once stays unscrubbed until it is marked") {
   pool.apply({{{"a", 3 * kMiB}}});
   const Uuid disk = pool.label().disks[0].uuid;
   CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, true});
-  pool.mark_scrubbed(disk, std::vector<std::uint64_t>{2});
+  const std::uint64_t first = pool.label().disks[0].extents[0].first;
+  pool.mark_scrubbed(std::vector{first + 2});
   CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, false});
-  pool.mark_scrubbed(disk, std::vector<std::uint64_t>{1});
+  pool.mark_scrubbed(std::vector{first + 1});
   CHECK(pool.unscrubbed(disk).empty());
   CHECK_FALSE(open_on(medium).label().disks[0].unscrubbed);
 }
@@ -81,13 +82,14 @@ TEST_CASE("granules stay unscrubbed if the zero map cannot be written or flushed
     Pool pool = format_on(medium);
     pool.apply({{{"a", 4 * kMiB}}});
     const Uuid disk = pool.label().disks[0].uuid;
-    const std::vector<std::uint64_t> granules{0, 2};
+    const std::uint64_t first = pool.label().disks[0].extents[0].first;
+    const std::vector granules{first, first + 2};
     medium.steps_left = steps;
-    CHECK_THROWS_AS(pool.mark_scrubbed(disk, granules), SystemError);
+    CHECK_THROWS_AS(pool.mark_scrubbed(granules), SystemError);
     CHECK(pool.unscrubbed(disk) == std::vector{false, true, true, true});
 
     medium.steps_left = Medium::kUnlimited;
-    CHECK(pool.mark_scrubbed(disk, granules, pool.losses().failed_flushes()));
+    CHECK(pool.mark_scrubbed(granules, pool.losses().failed_flushes()));
     CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, false, true});
   }
 }

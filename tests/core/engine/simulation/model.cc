@@ -58,42 +58,71 @@ void DiskModel::may_have_lost_writes() {
   for (Entry& entry : history_) entry.doubted = std::min(entry.doubted, now_);
 }
 
-void DiskModel::check(const Entry& read, const std::byte* data) const {
-  const Command& range = read.command;
+std::shared_ptr<DiskModel::Frozen> DiskModel::freeze(Tick asked) const {
+  return std::shared_ptr<Frozen>(new Frozen(*this, asked));
+}
+
+void DiskModel::start_from(std::shared_ptr<Frozen> snapshot) {
+  origin_ = std::move(snapshot);
+  first_ = history_.size();
+}
+
+bool DiskModel::Frozen::may_show(std::uint64_t offset, std::uint64_t found) {
+  if (const auto shown = shown_.find(offset); shown != shown_.end()) return shown->second == found;
+  if (!disk_.may_show(disk_.changes_in({.offset = offset, .length = kCell}), offset, found, asked_))
+    return false;
+  shown_.emplace(offset, found);
+  return true;
+}
+
+std::vector<DiskModel::CommandId> DiskModel::changes_in(const Command& range) const {
   std::vector<CommandId> changes;
-  for (CommandId id = 0; id < history_.size(); ++id) {
+  for (CommandId id = first_; id < history_.size(); ++id) {
     const Command& other = history_[id].command;
     if (other.modifies() && other.offset < range.end() && range.offset < other.end()) changes.push_back(id);
   }
-  for (std::uint64_t at = 0; at < range.length; at += kCell)
-    check_cell(read, changes, range.offset + at, data + at);
+  return changes;
+}
+
+void DiskModel::check(const Entry& read, const std::byte* data) const {
+  const std::vector<CommandId> changes = changes_in(read.command);
+  for (std::uint64_t at = 0; at < read.command.length; at += kCell) {
+    const std::uint64_t offset = read.command.offset + at;
+    std::uint64_t found = 0;
+    std::memcpy(&found, data + at, sizeof found);
+    const bool whole = std::memcmp(data + at, data + at + sizeof found, kCell - sizeof found) == 0;
+    if (whole && may_show(changes, offset, found, read.sent)) continue;
+    throw Violation(fmt::format("disk {} at {:#x}: a read from tick {} to {} found {:016x}{}{}", name_,
+                                offset, read.sent, read.ended, found, whole ? "" : " and more",
+                                describe_cell(offset)));
+  }
 }
 
 // A trim may zero a cell or leave it, so it replaces nothing.
-void DiskModel::check_cell(const Entry& read, const std::vector<CommandId>& changes, std::uint64_t offset,
-                           const std::byte* cell) const {
-  std::uint64_t found = 0;
-  std::memcpy(&found, cell, sizeof found);
-  const bool whole = std::memcmp(cell, cell + sizeof found, kCell - sizeof found) == 0;
-
+bool DiskModel::may_show(const std::vector<CommandId>& changes, std::uint64_t offset, std::uint64_t found,
+                         Tick sent) const {
   Tick replaced_until = 0;
-  Tick found_until = found == 0 ? 1 : 0;  // a new disk reads as zeros
+  Tick found_until = 0;
   for (const CommandId id : changes) {
     const Entry& change = history_[id];
     if (offset < change.command.offset || offset >= change.command.end()) continue;
     if (word(id, offset) == found) found_until = std::max(found_until, change.ended);
     const bool stands = change.succeeded && (change.durable || change.doubted == kNever);
-    if (stands && change.ended < read.sent && change.command.op != Op::trim) replaced_until = change.sent;
+    if (stands && change.ended < sent && change.command.op != Op::trim) replaced_until = change.sent;
   }
-  if (whole && found_until > replaced_until) return;
+  if (found_until > replaced_until) return true;
+  return replaced_until == 0 && (origin_ ? origin_->may_show(offset, found) : found == 0);
+}
 
-  std::string message = fmt::format("disk {} at {:#x}: a read from tick {} to {} found {:016x}{}, which {}",
-                                    name_, offset, read.sent, read.ended, found, whole ? "" : " and more",
-                                    found_until > 0 ? "was replaced" : "nobody wrote there");
-  for (const CommandId id : changes) {
-    if (offset >= history_[id].command.offset && offset < history_[id].command.end()) message += describe(id);
-  }
-  throw Violation(message);
+std::string DiskModel::describe_cell(std::uint64_t offset) const {
+  std::string lines;
+  for (const CommandId id : changes_in({.offset = offset, .length = kCell})) lines += describe(id);
+  if (!origin_) return lines;
+  const auto shown = origin_->shown_.find(offset);
+  return fmt::format(
+      "{}\nover disk {} at tick {}{}{}", lines, origin_->disk_.name_, origin_->asked_,
+      shown == origin_->shown_.end() ? "" : fmt::format(", which has shown {:016x}", shown->second),
+      origin_->disk_.describe_cell(offset));
 }
 
 std::string DiskModel::describe(CommandId id) const {

@@ -31,18 +31,19 @@ class SimulatedRuntime::SimulatedWorker final : public Worker {
   Scope scope_;
 };
 
-SimulatedRuntime::SimulatedRuntime(Timeline& timeline, SimulatedDevice& device)
-    : timeline_(timeline), device_(device) {
+SimulatedRuntime::SimulatedRuntime(Timeline& timeline, SimulatedDevice& device, MapLimits limits)
+    : timeline_(timeline), device_(device), limits_(limits) {
   begin_turn();
 }
 
-void SimulatedRuntime::start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing) {
-  loop_.emplace(*this, pool, faults, link, scrubbing);
+void SimulatedRuntime::start(store::Pool& pool, FaultCounts& faults, Link& link, BackgroundNodes background) {
+  loop_.emplace(*this, pool, faults, link, background);
   wake();
 }
 
 std::unique_ptr<Worker> SimulatedRuntime::make_worker(const char* name, std::function<void()> work) {
-  return std::make_unique<SimulatedWorker>(*this, std::string_view(name) == "persisting", std::move(work));
+  const bool uses_pool = std::string_view(name) == "persisting" || std::string_view(name) == "committing";
+  return std::make_unique<SimulatedWorker>(*this, uses_pool, std::move(work));
 }
 
 void SimulatedRuntime::wake_in(Duration delay) {

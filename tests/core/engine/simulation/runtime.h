@@ -15,9 +15,9 @@ namespace fairdisk::engine::simulation {
 // event.
 class SimulatedRuntime final : public Runtime, private store::Ring {
  public:
-  SimulatedRuntime(Timeline& timeline, SimulatedDevice& device);
+  SimulatedRuntime(Timeline& timeline, SimulatedDevice& device, MapLimits limits);
 
-  void start(store::Pool& pool, FaultCounts& faults, Link& link, control::NodeId scrubbing);
+  void start(store::Pool& pool, FaultCounts& faults, Link& link, BackgroundNodes background);
   IssueLoop& loop() { return *loop_; }
   bool has_ended() const { return ended_; }
 
@@ -29,6 +29,7 @@ class SimulatedRuntime final : public Runtime, private store::Ring {
 
   store::Ring& ring() override { return *this; }
   Instant read_clock() const override { return timeline_.now(); }
+  MapLimits map_limits() const override { return limits_; }
   bool serve_calls() override;
   std::unique_ptr<Worker> make_worker(const char* name, std::function<void()> work) override;
   int discard(int /*fd*/, std::uint64_t offset, std::uint64_t length) override {
@@ -58,12 +59,16 @@ class SimulatedRuntime final : public Runtime, private store::Ring {
   // Only sources with sockets use these.
   [[noreturn]] static void unused() { throw Violation("the simulated ring has no sockets"); }
   void poll(CompletionHandler& /*handler*/, int /*fd*/, unsigned /*events*/) override { unused(); }
-  void command(CompletionHandler& /*handler*/, int /*fd*/, std::uint32_t /*operation*/, CommandBytes /*body*/) override { unused(); }
+  void command(CompletionHandler& /*handler*/, int /*fd*/, std::uint32_t /*operation*/,
+               CommandBytes /*body*/) override {
+    unused();
+  }
   void sleep(CompletionHandler& /*handler*/, const __kernel_timespec& /*span*/) override { unused(); }
   void cancel(CompletionHandler& /*handler*/) override { unused(); }
 
   Timeline& timeline_;
   SimulatedDevice& device_;
+  MapLimits limits_;
   Scope scope_;
   Instant next_turn_ = control::kNever;
   std::vector<std::pair<CompletionHandler*, SimulatedDevice::Result>> completions_;

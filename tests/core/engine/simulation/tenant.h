@@ -18,21 +18,39 @@ struct Coverage {
   std::uint64_t stops = 0;
   std::uint64_t kills = 0;
   std::uint64_t power_cuts = 0;
+
+  std::uint64_t snapshots = 0;
+  std::uint64_t clones = 0;
+  std::uint64_t reverts = 0;
+  std::uint64_t removals = 0;
+  std::uint64_t refused_changes = 0;
+  std::uint64_t dropped = 0;
+  std::uint64_t full = 0;  // writes to a thin disk
 };
 
-// One disk, and clients that send it random commands, die, and are replaced.
+// One disk or snapshot, and clients that send it random commands, die, and are replaced.
 class Tenant {
  public:
   // Three granules, of which the last is not whole and ends inside a large sector.
   static constexpr std::uint64_t kSize = 2 * kMiB + 64 * kKiB + 512;
 
-  Tenant(Timeline& timeline, const SimulatedDevice& device, Coverage& coverage, char name);
+  enum class Kind : std::uint8_t { reserved, thin, snapshot };
 
+  Tenant(Timeline& timeline, const SimulatedDevice& device, Coverage& coverage, char name,
+         Kind kind = Kind::reserved);
+
+  void become(const Uuid& uuid, std::uint64_t size);
+  void mark_removed() { removed_ = true; }
+  bool is_removed() const { return removed_; }
+  bool is_snapshot() const { return kind_ == Kind::snapshot; }
+  const Uuid& uuid() const { return uuid_; }
+  std::uint64_t size() const { return size_; }
   const std::string& name() const { return name_; }
   DiskModel& model() { return model_; }
 
-  void serve_by(Daemon& daemon);
-  void lose_daemon();  // before it stops or is destroyed
+  void serve_by(Daemon& daemon);  // unless it is already
+  void leave();                   // its clients go, and no others come until it is served again
+  void lose_daemon();             // before it stops or is destroyed
   void kill_clients();
 
   void start_load();
@@ -46,12 +64,18 @@ class Tenant {
   void send_more(Client& client);
   void answered(Client& client, const Command& command, int error);
   void check_error(const Command& command, int error);
+  bool is_dropped() const;
+  std::uint64_t random_place();
   Command random_command();
 
   Timeline& timeline_;
   const SimulatedDevice& device_;
   Coverage& coverage_;
   const std::string name_;
+  const Kind kind_;
+  Uuid uuid_;
+  std::uint64_t size_ = kSize;
+  bool removed_ = false;
   DiskModel model_;
 
   Placement placement_;
@@ -65,6 +89,7 @@ class Tenant {
   const Client* holder_ = nullptr;
   std::deque<Command> planned_;  // these go first
   bool loading_ = false;
+  int answers_in_load_ = 0;
   Daemon* daemon_ = nullptr;
   Scope while_served_;
 };

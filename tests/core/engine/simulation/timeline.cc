@@ -41,8 +41,12 @@ void Timeline::run_exclusively(const Scope& scope, const Event& task) {
     return waiting_tasks_.push_back({scope.alive, [this, &scope, task] { run_exclusively(scope, task); }});
   }
   task();
-  in_exclusive_task_ = false;
+  set_exclusive(false);
+}
+
+bool Timeline::set_exclusive(bool exclusive) {
   for (Scoped& waiting : std::exchange(waiting_tasks_, {})) events_.emplace(now_, std::move(waiting));
+  return std::exchange(in_exclusive_task_, exclusive);
 }
 
 void Timeline::note(std::uint64_t fact) {

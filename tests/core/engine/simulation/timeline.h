@@ -56,6 +56,18 @@ class Timeline {
   // Runs `task` once the last such task has returned. They may hold the pool's lock while they block.
   void run_exclusively(const Scope& scope, const Event& task);
 
+  // The same for code outside events: while it has one of these, such tasks wait, or with `false` run again.
+  class Exclusive {
+   public:
+    Exclusive(Timeline& timeline, bool exclusive)
+        : timeline_(timeline), before_(timeline.set_exclusive(exclusive)) {}
+    ~Exclusive() { timeline_.set_exclusive(before_); }
+
+   private:
+    Timeline& timeline_;
+    bool before_;
+  };
+
   // From an interruption to resume(), no event runs, and so all that blocks returns.
   void interrupt() { interrupted_ = true; }
   bool interrupted() const { return interrupted_; }
@@ -70,6 +82,8 @@ class Timeline {
     std::weak_ptr<const void> scope;
     Event event;
   };
+
+  bool set_exclusive(bool exclusive);
 
   sim::Random random_;
   Instant now_{1h};
