@@ -91,7 +91,7 @@ def opens_exclusively(path):
 def read_label(path, copy=0):
     """The body of a label, which no daemon may be changing."""
     magic, _, version, length = struct.unpack("<8sIIQ", read_device(path, copy * 2 * MIB, 24))
-    assert (magic, version) == (b"FAIRDISK", 1)
+    assert (magic, version) == (b"FAIRDISK", format_version(path))
     return json.loads(read_device(path, copy * 2 * MIB + 64, length))
 
 
@@ -101,7 +101,7 @@ def granules_of(disk):
 
 def unscrubbed_granules(path):
     """Those that are set in the zero map. Also right while a daemon is scrubbing."""
-    bits = int.from_bytes(read_device(path, 6 * MIB, 4096), "little")
+    bits = int.from_bytes(read_device(path, 6 * MIB, 508), "little")
     return bits.bit_count()
 
 
