@@ -156,7 +156,8 @@ engine::Statistics statistics_of(std::initializer_list<const char*> disks) {
 
 Reading reading_of(const engine::Statistics& stats) {
   const daemon::Manager::State state{.label = store::new_label(kGiB)};
-  return parse_reading(daemon::status_json(state, {{.path = "/a\x1b"}}, stats, {state, std::nullopt}));
+  const daemon::PoolCondition pool{{.path = "/a\x1b"}, std::make_shared<store::Label>(state.label)};
+  return parse_reading(daemon::status_json(state, pool, stats, {state, std::nullopt}));
 }
 
 TEST_CASE("a device that hangs is named above the table") {

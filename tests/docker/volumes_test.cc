@@ -11,7 +11,8 @@ TEST_CASE_FIXTURE(Rig, "every option but fs is a setting of the disk") {
 }
 
 TEST_CASE_FIXTURE(Rig, "a bad request creates nothing, and says what would do") {
-  CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"wieght", "1"}}), "are group, size, weight, fs");
+  CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"wieght", "1"}}),
+                "are group, size, thin, weight, fs");
   CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"owner", "0"}}), "unknown option");
   CHECK_REFUSED(volumes.create("new", {}), "size=10GiB");
   CHECK_REFUSED(volumes.create("new", {{"size", "1GiB"}, {"fs", "../ext4"}}), "ext4");

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <set>
 
+#include "core/store/change.h"
 #include "core/store/label_body.h"
 #include "core/store/layout.h"
 #include "core/store/zero_map.h"
@@ -58,11 +59,13 @@ bool is_sound(const Label& label) {
 
   add({label.scratch});
   if (label.granules > kMaxGranules || add(label.zero_map) * kGranule * 8 < label.granules) return false;
+  for (const MapRecord& map : label.maps) add(map.all_extents());
   std::set<std::string> names;
   std::set<Uuid> uuids;
   for (const DiskRecord& disk : label.disks) {
     if (disk.name.empty() || !names.insert(disk.name).second || !uuids.insert(disk.uuid).second) return false;
     const Wide room = add(disk.extents) * kGranule;
+    if (disk.map && room == 0 && label.find_map(*disk.map) != nullptr) continue;
     if (disk.size == 0 || disk.size % 512 != 0 || room < disk.size || room - disk.size >= kGranule)
       return false;
   }
@@ -189,12 +192,14 @@ std::vector<std::string> seeds() {
                               {{{2}}, "web", kMiB, {{61, 1}}}},
                     .groups = {{"work", {{"note", "gr\u00f6\u00dfe\n"}}}},
                     .profile = {{"rbps", "1"}}};
+  Label mapped = label;
+  apply_change(mapped, {.snapshots = {{.disk = label.disks[1].uuid, .name = "monday"}}}, {});
   const std::string slot = text_of(encode_label(label));
   // 64 granules, with the map and the scratch area as above, and a disk of 3 MiB in [20, 2] and [11, 1].
   constexpr std::array<std::uint8_t, 24> kPool{64, 0, 1,  6, 0,  1, 0, 7, 0,  4, 0, 1,
                                                1,  3, 20, 2, 20, 0, 2, 0, 11, 0, 1, 0};
   return {packed(kSlot) + slot, packed(kResealed) + slot, packed(kBody) + encode_body(label),
-          packed(kNumbers, kPool)};
+          packed(kBody) + encode_body(mapped), packed(kNumbers, kPool)};
 }
 
 }  // namespace fairdisk::fuzz

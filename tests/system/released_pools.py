@@ -54,9 +54,10 @@ def call_driver(directory, endpoint, **fields):
 
 
 def digests(box, daemon):
-    """Of each served disk, read over NBD."""
+    """Of each served disk and snapshot, read over NBD."""
     found = {}
-    for disk in daemon.status()["disks"]:
+    status = daemon.status()
+    for disk in status["disks"] + status["snapshots"]:
         handle = box.connect(daemon.uri(disk["name"]))
         found[disk["name"]] = hashlib.sha256(handle.pread(handle.get_size(), 0)).hexdigest()
         handle.shutdown()
@@ -74,6 +75,7 @@ def describe(box, directory):
     seen = {
         "pool": {key: status["pool"][key] for key in ["uuid", "size_bytes", "capacity_bytes", "free_bytes"]},
         "disks": by_name(disks, "uuid", "size_bytes", "served", "in_config", "group", "weight", "live"),
+        "snapshots": by_name(status["snapshots"], "uuid", "time", "size_bytes", "space_bytes", "state"),
         "terms": by_name(status["disks"] + status["groups"],
                          "reserve_percent", "limit_percent", "limit_iops"),
         "groups": by_name(status["groups"], "parent", "weight"),
@@ -105,7 +107,7 @@ def fill(box, directory):
     overwrite(pool, 7 * MIB, OLD_DATA * 15 * MIB)  # the profile's random bytes would not compress
 
     daemon = serve(box, directory, WIDER_CONFIG)
-    overwrite(pool, 24 * MIB, OLD_DATA * 24 * MIB)
+    overwrite(pool, 24 * MIB, OLD_DATA * 104 * MIB)
     call_driver(directory, "Create", Opts={"size": "8MiB", "weight": "30"})
     daemon.command("disk", "resize", "db", "--size", "4MiB")
     daemon.command("disk", "remove", "removed", "--yes")
@@ -115,6 +117,12 @@ def fill(box, directory):
     daemon.command("set", "db", "weight=300", "reserve=20%")
     daemon.command("set", "odd", "group=", "read_only=true", "limit_iops=9000")
     daemon.command("set", "batch", "weight=7", "limit=40%")
+    daemon.command("snapshot", "create", "db@first")
+    daemon.command("disk", "create", "thin", "--size", "64MiB", "thin=true")
+    daemon.command("disk", "create", "clone", "--from", "db@first", "thin=true")
+    for disk in ["thin", "clone"]:
+        stamp(box, daemon, disk, MIB - 4096, 16384)
+    daemon.command("snapshot", "create", "thin@second", "clone@second")
     daemon.stop()
 
     # Control holds the scrub to this speed, so that it is cut short.
@@ -122,6 +130,7 @@ def fill(box, directory):
     daemon = serve(box, directory, {**CONFIG, **slow})
     daemon.command("disk", "create", "fresh", "--size", "12MiB", "--group", "batch")
     stamp(box, daemon, "fresh", 9 * MIB + 4096, 8192)
+    stamp(box, daemon, "clone", 2 * MIB, 4096)
     daemon.stop()
     assert unscrubbed_granules(pool) > 0
     assert any(len(disk["extents"]) > 1 for disk in read_label(pool)["disks"])

@@ -36,6 +36,12 @@ def test_a_released_pool_shows_what_its_own_release_showed(box, sample):
 
 
 @on_each_sample
+def test_a_released_pool_is_sound(box, sample):
+    unpack(sample, box.pool)
+    assert "is sound" in fairdisk("verify", box.pool).stdout
+
+
+@on_each_sample
 def test_a_released_pool_keeps_its_data_through_changes(box, sample):
     seen = unpack(sample, box.pool)
     daemon = serve(box, box.dir, WIDER_CONFIG)

@@ -91,7 +91,7 @@ void LogWriter::note_flush() {
   appended_ = 0;
 }
 
-bool LogWriter::prewrites() const { return small_commits_ == kLoneCommits && map_.context.is_file; }
+bool LogWriter::prewrites() const { return small_commits_ == kLoneCommits && map_.context.may_prewrite; }
 
 bool LogWriter::has_author(const Disk& disk) const {
   return std::ranges::count(open_authors_, &disk) + std::ranges::count(sealed_authors_, &disk) > 0;

@@ -25,7 +25,7 @@ struct MapContext {
   ordering::ThreadFlushQueue& flushes;
   Scrubber& scrubber;
   MapLimits limits;
-  bool is_file = false;  // the pool, rather than a device
+  bool may_prewrite = false;
   Disk background;
   TaskRunner tasks;
   PoolWorker pool_worker;

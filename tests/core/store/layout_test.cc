@@ -37,10 +37,10 @@ TEST_CASE("a size that does not fit is refused with the disk's name and what is 
   place(label, "a", 40 * kMiB);
   CHECK_NOTHROW(check_fit(label, std::vector<DiskSpec>{{"b", 11 * kMiB}}));
   CHECK_NOTHROW(check_fit(label, std::vector<DiskSpec>{{"a", 51 * kMiB}}));
-  for (const std::uint64_t size : {11 * kMiB + 512, ~std::uint64_t{511}}) {
-    CHECK_THROWS_WITH_AS(check_fit(label, std::vector<DiskSpec>{{"b", size}}),
-                         doctest::Contains("leave 11MiB"), DiskSizeError);
-  }
+  CHECK_THROWS_WITH_AS(check_fit(label, std::vector<DiskSpec>{{"b", 11 * kMiB + 512}}),
+                       doctest::Contains("leave 11MiB"), DiskSizeError);
+  CHECK_THROWS_WITH_AS(check_fit(label, std::vector<DiskSpec>{{"b", ~std::uint64_t{511}}}),
+                       doctest::Contains("4PiB"), DiskSizeError);
 }
 
 TEST_CASE("no disk shrinks, or has a size that is not whole sectors") {
@@ -62,9 +62,10 @@ TEST_CASE("a disk stays in one piece where it can") {
 }
 
 TEST_CASE("the zero map grows with the pool, even with a full one") {
-  Label label = new_label(8 * kTiB);
+  constexpr std::uint64_t kCovered = kGranule / kZeroMapSector * 508 * 8 * kGranule;  // by one granule of it
+  Label label = new_label(kCovered);
   place(label, "a", label.capacity());
-  CHECK(granules_in(grow_label(label, 8 * kTiB + kMiB)) == 1);
+  CHECK(granules_in(grow_label(label, kCovered + kMiB)) == 1);
   CHECK(granules_in(grow_label(label, 20 * kTiB)) == 1);
   CHECK(grow_label(label, 21 * kTiB).empty());
   CHECK_NOTHROW(encode_label(label));

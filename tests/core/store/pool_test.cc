@@ -155,11 +155,11 @@ TEST_CASE("a pool that cannot be trusted is refused, and not written to") {
     check_refused_untouched(medium, "two pools");
   }
   SUBCASE("one label in a newer format") {
-    // An empty body, version 2, and the CRC-32C of that.
+    // An empty body, version 3, and the CRC-32C of that.
     const auto slot = medium.at(kLabelSlot, 512);
     std::ranges::fill(slot.subspan(8), std::byte{0});
-    std::memcpy(&slot[8], "\x6f\x15\x57\x26\x02", 5);
-    check_refused_untouched(medium, "format version 2");
+    std::memcpy(&slot[8], "\xc5\xe1\x39\x82\x03", 5);
+    check_refused_untouched(medium, "format version 3");
   }
 }
 

@@ -16,7 +16,8 @@ class SnapshotRun : private LifeCycle {
   // The pool's own 13 MiB and the first disks leave from nothing to room for a few of each kind.
   SnapshotRun(std::uint64_t seed, Coverage& counted) : LifeCycle(seed, counted, (19 + seed * 7 % 20) * kMiB) {
     daemon_options.limits = {.cached_pages = one_of<std::size_t>(timeline, {5, 8, 1000}),
-                             .checkpoint_changes = one_of<std::size_t>(timeline, {8, 60, 1000})};
+                             .checkpoint_changes = one_of<std::size_t>(timeline, {8, 60, 1000}),
+                             .always_prewrites = one_of<bool>(timeline, {false, true})};
   }
 
   std::uint64_t play() {
