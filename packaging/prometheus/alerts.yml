@@ -67,6 +67,32 @@ groups:
           summary: Disk {{ $labels.disk }} on {{ $labels.instance }} is nearly full, or will be within four hours
           description: Delete files, or grow it with `fairdisk disk resize`.
 
+      - alert: FairdiskPoolFillingUp
+        expr: >-
+          fairdisk_pool_free_bytes / fairdisk_pool_capacity_bytes < 0.2
+          and fairdisk_pool_thin_demand_bytes > fairdisk_pool_free_bytes
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: The pool on {{ $labels.instance }} is nearly full, and thin disks may need more than is left
+          description: Their new writes will fail. Trim them, remove snapshots or disks, or grow the pool.
+
+      - alert: FairdiskSnapshotFillingUp
+        expr: >-
+          fairdisk_snapshot_held_bytes / fairdisk_snapshot_space_bytes > 0.8
+          and fairdisk_snapshot_dropped == 0
+        labels: {severity: warning}
+        annotations:
+          summary: Snapshot {{ $labels.disk }}@{{ $labels.snapshot }} on {{ $labels.instance }} is near its --space
+          description: It is dropped when it outgrows that. Copy it now if you need it.
+
+      - alert: FairdiskSnapshotDropped
+        expr: fairdisk_snapshot_dropped == 1
+        labels: {severity: critical}
+        annotations:
+          summary: Snapshot {{ $labels.disk }}@{{ $labels.snapshot }} on {{ $labels.instance }} was dropped
+          description: Its data is gone, and its disk is unharmed. Remove it, and give the next more --space.
+
       - alert: FairdiskDeviceSlow
         expr: fairdisk_device_speed_ratio < 0.5 and fairdisk_device_load_ratio > 0.8
         for: 15m

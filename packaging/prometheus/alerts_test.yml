@@ -250,3 +250,74 @@ tests:
             exp_annotations:
               summary: Disk filling on host is nearly full, or will be within four hours
               description: Delete files, or grow it with `fairdisk disk resize`.
+
+  - name: a pool that thin disks can fill, and not a full one without them or one with room
+    interval: 1m
+    input_series:
+      - series: fairdisk_pool_capacity_bytes{instance="host"}
+        values: 1000x5
+      - series: fairdisk_pool_free_bytes{instance="host"}
+        values: 150x5
+      - series: fairdisk_pool_thin_demand_bytes{instance="host"}
+        values: 500x5
+      - series: fairdisk_pool_capacity_bytes{instance="reserved"}
+        values: 1000x5
+      - series: fairdisk_pool_free_bytes{instance="reserved"}
+        values: 0x5
+      - series: fairdisk_pool_thin_demand_bytes{instance="reserved"}
+        values: 0x5
+      - series: fairdisk_pool_capacity_bytes{instance="roomy"}
+        values: 1000x5
+      - series: fairdisk_pool_free_bytes{instance="roomy"}
+        values: 300x5
+      - series: fairdisk_pool_thin_demand_bytes{instance="roomy"}
+        values: 5000x5
+    alert_rule_test:
+      - alertname: FairdiskPoolFillingUp
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host}
+            exp_annotations:
+              summary: The pool on host is nearly full, and thin disks may need more than is left
+              description: Their new writes will fail. Trim them, remove snapshots or disks, or grow the pool.
+
+  - name: a snapshot near its space and a dropped one, and not those with room or no limit
+    interval: 1m
+    input_series:
+      - series: fairdisk_snapshot_held_bytes{instance="host",disk="db",snapshot="tight"}
+        values: 85x2
+      - series: fairdisk_snapshot_space_bytes{instance="host",disk="db",snapshot="tight"}
+        values: 100x2
+      - series: fairdisk_snapshot_dropped{instance="host",disk="db",snapshot="tight"}
+        values: 0x2
+      - series: fairdisk_snapshot_held_bytes{instance="host",disk="db",snapshot="roomy"}
+        values: 70x2
+      - series: fairdisk_snapshot_space_bytes{instance="host",disk="db",snapshot="roomy"}
+        values: 100x2
+      - series: fairdisk_snapshot_dropped{instance="host",disk="db",snapshot="roomy"}
+        values: 0x2
+      - series: fairdisk_snapshot_held_bytes{instance="host",disk="db",snapshot="unlimited"}
+        values: 900x2
+      - series: fairdisk_snapshot_dropped{instance="host",disk="db",snapshot="unlimited"}
+        values: 0x2
+      - series: fairdisk_snapshot_held_bytes{instance="host",disk="db",snapshot="gone"}
+        values: 0x2
+      - series: fairdisk_snapshot_space_bytes{instance="host",disk="db",snapshot="gone"}
+        values: 100x2
+      - series: fairdisk_snapshot_dropped{instance="host",disk="db",snapshot="gone"}
+        values: 1x2
+    alert_rule_test:
+      - alertname: FairdiskSnapshotFillingUp
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: host, disk: db, snapshot: tight}
+            exp_annotations:
+              summary: Snapshot db@tight on host is near its --space
+              description: It is dropped when it outgrows that. Copy it now if you need it.
+      - alertname: FairdiskSnapshotDropped
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: host, disk: db, snapshot: gone}
+            exp_annotations:
+              summary: Snapshot db@gone on host was dropped
+              description: Its data is gone, and its disk is unharmed. Remove it, and give the next more --space.
