@@ -121,8 +121,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   std::optional<VolumeBackend> backend;
   std::optional<docker::Driver> volumes;
   if (config.docker.enable) {
-    volumes.emplace(loop, backend.emplace(manager, attachments, pool.losses()), config.docker.socket,
-                    run_dir.volumes());
+    volumes.emplace(loop, backend.emplace(manager, attachments, snapshots, pool.losses()),
+                    config.docker.socket, run_dir.volumes());
   }
   Shutdown shutdown(engine, manager, admissions, attachments, front_ends.fuse(), loop,
                     {.unmount_volumes =

@@ -59,6 +59,7 @@ bool Mounts::release(const std::string& name) {
   if (!fs::exists(directory_ / name)) return true;
   if (is_mounted(name)) {
     if (Holders::load(record(name)).count() > 0 || file_systems_.in_container(target(name))) return false;
+    const auto thawed = backend_.keep_thawed(name);
     file_systems_.unmount(target(name));
   }
   try {

@@ -40,6 +40,9 @@ class Backend {
   // Lifts the disk's limits for as long as the result is held.
   virtual std::shared_ptr<void> lift_limits(const std::string& name) = 0;
 
+  // No snapshot freezes the disk's file system, which would keep that busy, while the result is held.
+  virtual std::shared_ptr<void> keep_thawed(const std::string& name) = 0;
+
   // Nobody can detach the disk while this is held, so the path cannot come to mean another disk.
   using Device = std::shared_ptr<const std::filesystem::path>;
   virtual Device attach(const std::string& name) = 0;

@@ -50,6 +50,7 @@ Freeze::Freeze(const fs::path& device, fs::path record, std::stop_token stop)
   report.write_end.reset();
   while (!stop_.stop_requested() && !is_readable(report.read_end.get(), kLookForStop)) {
   }
+  since_ = std::chrono::steady_clock::now();
   std::array<char, PIPE_BUF> said{};
   if (!stop_.stop_requested() && ::read(report.read_end.get(), said.data(), said.size() - 1) > 0 &&
       said.data() == kFrozen)
@@ -61,6 +62,10 @@ Freeze::Freeze(const fs::path& device, fs::path record, std::stop_token stop)
 
 void Freeze::end() noexcept try {
   if (!helper_) return;
+  if (std::chrono::steady_clock::now() - since_ > kLongestFreeze) {
+    log::warn("the freeze of disk {} has timed out, so its snapshot may be as after a power cut",
+              record_.filename().native());
+  }
   lifeline_.write_end.reset();
   while (!helper_->wait(kLookForStop)) {
     if (stop_.stop_requested()) return;

@@ -24,6 +24,7 @@ class Freeze {
 
   std::filesystem::path record_;
   std::stop_token stop_;
+  std::chrono::steady_clock::time_point since_;
   Pipe lifeline_;
   std::optional<Process> helper_;
 };

@@ -1,6 +1,8 @@
 // What the driver keeps with a disk in the pool. These words are part of the pool's format.
 #pragma once
 
+#include <array>
+
 namespace fairdisk::volume::notes {
 
 inline constexpr const char* kOrigin = "origin";
@@ -17,5 +19,8 @@ inline constexpr const char* kGid = "gid";
 
 inline constexpr const char* kCheck = "fsck";
 inline constexpr const char* kDue = "due";  // the disk may have lost writes since it was last checked
+
+// These describe what is on the disk, so snapshots keep them for clones and reverts.
+inline constexpr std::array kOfContents{kType, kFormatting, kCheck};
 
 }  // namespace fairdisk::volume::notes

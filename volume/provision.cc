@@ -95,18 +95,16 @@ void confirm_owner(Backend& backend, const Volume& volume, const Strings& owner)
   if (open && !owner.empty()) backend.note(volume.name(), owner);
 }
 
-// A clone has its source's file system, and the check that is due for that.
+// A clone has its source's file system.
 void clone(Backend& backend, const std::string& name, const Strings& keys, Strings noted,
            const std::string& type) {
   const std::optional<Volume> source =
       backend.find(config::parse_snapshot_name(config::trim_blanks(keys.at(kFrom))).disk);
-  for (const char* key : {notes::kType, notes::kCheck}) {
-    if (source && source->notes.contains(key)) noted[key] = source->note(key);
+  const std::string inherited = source ? source->note(notes::kType) : "";
+  if (!type.empty() && !inherited.empty() && inherited != type) {
+    throw UsageError(fmt::format("a clone has its source's {}; leave out the option fs", inherited));
   }
-  if (!type.empty() && noted.emplace(notes::kType, type).first->second != type) {
-    throw UsageError(
-        fmt::format("a clone has its source's {}; leave out the option fs", noted.at(notes::kType)));
-  }
+  if (!type.empty()) noted.emplace(notes::kType, type);
   noted.insert({{notes::kOrigin, notes::kVolume}, {kFrom, keys.at(kFrom)}});
   backend.create(name, keys, noted);
 }

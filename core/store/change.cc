@@ -112,7 +112,8 @@ class Changer {
     for (const DiskRecord& disk : label_.disks) {
       const bool is_clone = !sizes.contains(disk.uuid) && disk.view.ranges.size() > 1;
       if (disk.map && (is_clone || (!disk.thin && sizes[disk.uuid] != disk.size))) {
-        demand(disk, fmt::format("disk \"{}\"", disk.name));
+        demand(disk, fmt::format("{}disk \"{}\"", disk.thin ? "keeping its snapshot's blocks for " : "",
+                                 disk.name));
       }
     }
     return gained;
@@ -185,7 +186,8 @@ ChangeScope scope_of(const Label& label, const Change& change) {
   for (const DiskSpec& spec : change.disks) {
     const DiskRecord* disk = stored.find(spec.name);
     if (disk != nullptr && disk->size != spec.size) hold_map_of(disk->uuid);
-    if (disk == nullptr && spec.from) hold_map_of(stored_snapshot(label, *spec.from).disk);
+    const SnapshotRecord* source = disk == nullptr && spec.from ? label.find_snapshot(*spec.from) : nullptr;
+    if (source != nullptr) hold_map_of(source->disk);
   }
   for (const auto& [uuid, name] : change.renamed) hold_map_of(uuid);
   for (const Uuid& uuid : change.removed_snapshots) hold_map_of(stored_snapshot(label, uuid).disk);

@@ -31,24 +31,26 @@ std::optional<Items> tail_batch(const OpenMap& map, std::uint64_t position) {
 
 }  // namespace
 
-bool recover_map(Device& device, OpenMap& map) {
+// The tail is cleared before the confirming batch is written. That may take the place of a lost one, and a
+// second recovery must not add the batch that followed that.
+void recover_map(Device& device, OpenMap& map, const std::function<void()>& on_loss) {
   const MapRecord& record = map.state.record;
   const MapReader reader(device, record);
   map.pages = reader.page_numbers();
   auto [replayed, confirmed] = reader.read_log();
-  bool whole = true;
   while (const std::optional<Items> batch = tail_batch(map, replayed.log_end)) {
     const std::uint64_t position = replayed.log_end;
     confirmed = false;
-    whole = reader.replay(*batch, replayed);
-    if (!whole) break;
+    if (!reader.replay(*batch, replayed)) {
+      on_loss();
+      break;
+    }
     write_batch(device, record, position, *batch);
   }
-  if (!confirmed) write_batch(device, record, replayed.log_end++, {});
   std::ranges::fill(map.tail.bytes().first(Batch::kHeaderSize), std::byte{0});
   std::ranges::fill(map.tail.bytes().subspan(Batch::kLargest, Batch::kHeaderSize), std::byte{0});
+  if (!confirmed) write_batch(device, record, replayed.log_end++, {});
   map.replayed = std::move(replayed);
-  return whole;
 }
 
 }  // namespace fairdisk::store

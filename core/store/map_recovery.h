@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
@@ -32,8 +33,8 @@ struct OpenMap {
   std::string damage;  // if it cannot be served
 };
 
-// Replays the log, adds the tail to it, and confirms the last batch. False if the tail has lost its data, as
-// it can in a failed flush. The device has been flushed.
-bool recover_map(Device& device, OpenMap& map);
+// Replays the log, adds the tail to it, and confirms the last batch. Calls `on_loss` if the tail has lost its
+// data, as it can in a failed flush. The device has been flushed.
+void recover_map(Device& device, OpenMap& map, const std::function<void()>& on_loss);
 
 }  // namespace fairdisk::store

@@ -151,8 +151,13 @@ Extents apply_map_change(Label& label, const Uuid& uuid, const MapChange& change
     snapshot->view = {};
   }
   if (change.swept) sweep(label, uuid);
+  if (change.shortened) add_freed(label, cut_off(map.base, largest_granules(members_of(label, uuid))));
   if (change.dissolved) dissolve(label, map);
   return {};
+}
+
+std::uint64_t largest_granules(std::span<const Member> members) {
+  return granules_for(std::ranges::max_element(members, {}, &Member::blocks)->blocks * kBlock);
 }
 
 bool has_unused_versions(std::span<const Member> members) {

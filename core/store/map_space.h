@@ -53,12 +53,15 @@ struct MapChange {
   std::optional<Release> release;
   std::optional<Uuid> dropped;  // a snapshot
   bool swept = false;           // no entry is left of a version that no member sees
+  bool shortened = false;       // the base loses what lies beyond the largest member
   bool dissolved = false;       // it is empty and has one disk, which gets the base
 };
 
 // Returns what it has gained. What it releases is added to the label's freed space.
 Extents apply_map_change(Label& label, const Uuid& map, const MapChange& change,
                          std::span<const Extent> avoided);
+
+std::uint64_t largest_granules(std::span<const Member> members);
 
 // Whether MapChange::swept would shorten a view. Without that, each revert would make one longer for good.
 bool has_unused_versions(std::span<const Member> members);

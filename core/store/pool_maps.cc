@@ -22,11 +22,13 @@ OpenMap Pool::open_map(const Uuid& map, MapAge age) {
   const std::lock_guard held(mutex_);
   OpenMap opened{.state = state_of(*label_.find_map(map)),
                  .tail = ordering::map_record(run_directory_, map, kLogTailSize)};
-  try {
-    if (age == MapAge::fresh || recover_map(*device_, opened)) return opened;
+  const auto note_loss = [&] {
     for (const Member& member : opened.state.members) {
       if (member.is_disk()) ++losses_.of(member.uuid).losses;
     }
+  };
+  try {
+    if (age != MapAge::fresh) recover_map(*device_, opened, note_loss);
   } catch (const Error& error) {
     opened.damage = error.what();
     opened.tail = Mapping::anonymous(kLogTailSize);  // the next start needs the file as it is

@@ -1,6 +1,10 @@
 #pragma once
 
+#include <condition_variable>
 #include <functional>
+#include <memory>
+#include <mutex>
+#include <set>
 #include <stop_token>
 
 #include "core/admin/strands.h"
@@ -20,12 +24,20 @@ class SnapshotTaker {
   void post(const SnapshotRequest& request, std::function<void()> task);
   void take(const SnapshotRequest& request);
 
+  // Only the holder may freeze or thaw that disk's file system. Take several in the order of their names.
+  std::shared_ptr<void> lock(const std::string& disk);
+
   [[nodiscard]] bool stop(std::chrono::milliseconds timeout);
 
  private:
+  void freeze_and_take(const SnapshotRequest& request);
+
   Manager& manager_;
   config::RunDir run_dir_;
   std::stop_source interruption_;
+  std::mutex mutex_;
+  std::condition_variable_any unlocked_;
+  std::set<std::string> locked_;
   admin::Strands strands_;
 };
 

@@ -11,8 +11,9 @@ constexpr std::chrono::seconds kNotingPause{2};
 
 }  // namespace
 
-VolumeBackend::VolumeBackend(Manager& manager, Attachments& attachments, ordering::LossRecord& losses)
-    : manager_(manager), attachments_(attachments), losses_(losses) {
+VolumeBackend::VolumeBackend(Manager& manager, Attachments& attachments, SnapshotTaker& snapshots,
+                             ordering::LossRecord& losses)
+    : manager_(manager), attachments_(attachments), snapshots_(snapshots), losses_(losses) {
   note_losses_after({});
   losses_.on_failed_flush([this] { note_losses_after(kNotingPause); });
 }

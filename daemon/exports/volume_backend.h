@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "daemon/exports/attachments.h"
+#include "daemon/exports/snapshot_taker.h"
 #include "volume/backend.h"
 
 namespace fairdisk::daemon {
@@ -10,7 +11,8 @@ namespace fairdisk::daemon {
 // The daemon's disks, as volume drivers see them. Destroy it after the manager has stopped.
 class VolumeBackend final : public volume::Backend {
  public:
-  VolumeBackend(Manager& manager, Attachments& attachments, ordering::LossRecord& losses);
+  VolumeBackend(Manager& manager, Attachments& attachments, SnapshotTaker& snapshots,
+                ordering::LossRecord& losses);
   ~VolumeBackend() override { losses_.on_failed_flush(nullptr); }
 
   std::vector<volume::Volume> list() const override;
@@ -19,6 +21,7 @@ class VolumeBackend final : public volume::Backend {
   void note(const std::string& name, const volume::Strings& notes) override;
   void remove(const std::string& name) override;
   std::shared_ptr<void> lift_limits(const std::string& name) override;
+  std::shared_ptr<void> keep_thawed(const std::string& name) override { return snapshots_.lock(name); }
   Device attach(const std::string& name) override;
   bool attached(const std::string& name) const override { return attachments_.has_device(name); }
   void detach(const std::string& name) override;
@@ -32,6 +35,7 @@ class VolumeBackend final : public volume::Backend {
 
   Manager& manager_;
   Attachments& attachments_;
+  SnapshotTaker& snapshots_;
   ordering::LossRecord& losses_;
   std::atomic<bool> noting_ = false;
 };

@@ -14,6 +14,7 @@
 #include "core/config/wording.h"
 #include "daemon/settings/merge.h"
 #include "daemon/settings/snapshots.h"
+#include "volume/notes.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -122,6 +123,7 @@ void record_creation(store::Label& label, const Config& file, const std::string&
     const store::SnapshotRecord& source =
         snapshot_named(label, std::string(config::trim_blanks(from.mapped())));
     settings[kCloneOf] = source.uuid.text();
+    copy_notes_of_contents(source.settings, settings);
     std::string& size = edit.keys["size"];
     size = size_after(source.size, size.empty() ? config::format_size(source.size) : size);
   }
@@ -199,6 +201,14 @@ Attributes notes_in(const Attributes& settings) {
 
 void put_notes(Attributes& settings, const Attributes& notes) {
   for (const auto& [key, value] : notes) settings[std::string(kNote) + key] = value;
+}
+
+void copy_notes_of_contents(const Attributes& from, Attributes& to) {
+  for (const char* note : volume::notes::kOfContents) {
+    const std::string key = std::string(kNote) + note;
+    to.erase(key);
+    if (from.contains(key)) to.emplace(key, from.at(key));
+  }
 }
 
 }  // namespace fairdisk::daemon

@@ -63,4 +63,6 @@ Keys live_keys(const store::Attributes& settings);
 store::Attributes notes_in(const store::Attributes& settings);
 void put_notes(store::Attributes& settings, const store::Attributes& notes);
 
+void copy_notes_of_contents(const store::Attributes& from, store::Attributes& to);  // or their absence
+
 }  // namespace fairdisk::daemon

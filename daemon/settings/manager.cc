@@ -277,28 +277,31 @@ void Manager::leave_unserved(const std::string& name) {
 
 void Manager::take_snapshots(const SnapshotRequest& request) {
   const std::int64_t now = std::chrono::system_clock::to_time_t(std::chrono::system_clock::now());
-  change_snapshots({.snapshots = specs_for(label_to_edit(), request, now)});
+  const store::Label label = label_to_edit();
+  change_snapshots(label, {.snapshots = specs_for(label, request, now)});
   for (const std::string& name : request.names) log::info("took snapshot {}", name);
 }
 
 void Manager::remove_snapshot(const std::string& name) {
-  change_snapshots({.removed_snapshots = {snapshot_named(label_to_edit(), name).uuid}});
+  const store::Label label = label_to_edit();
+  change_snapshots(label, {.removed_snapshots = {snapshot_named(label, name).uuid}});
   log::info("removed snapshot {}", name);
 }
 
 void Manager::revert_to(const std::string& name) {
-  const store::Label label = label_to_edit();
+  store::Label label = label_to_edit();
   const store::SnapshotRecord& snapshot = snapshot_named(label, name);
-  const std::string& disk = label.find(snapshot.disk)->name;
-  observers_.check_change({}, {ServedDisk{snapshot.disk, {.name = disk}}});
-  if (find(disk)) engine_.check_unused(snapshot.disk);
-  change_snapshots({.reverted = snapshot.uuid});
-  log::info("reverted disk {} to {}", disk, name);
+  store::DiskRecord& disk = *label.find(snapshot.disk);
+  observers_.check_change({}, {ServedDisk{disk.uuid, {.name = disk.name}}});
+  if (find(disk.name)) engine_.check_unused(disk.uuid);
+  copy_notes_of_contents(snapshot.settings, disk.settings);
+  change_snapshots(label, {.reverted = snapshot.uuid});
+  log::info("reverted disk {} to {}", disk.name, name);
 }
 
-void Manager::change_snapshots(const store::Change& change) {
+void Manager::change_snapshots(const store::Label& label, const store::Change& change) {
   adopt_for_space([&] {
-    Merged wanted = merge(file_, pool_.label());
+    Merged wanted = merge(file_, label);
     wanted.change.snapshots = change.snapshots;
     wanted.change.removed_snapshots = change.removed_snapshots;
     wanted.change.reverted = change.reverted;
@@ -306,16 +309,18 @@ void Manager::change_snapshots(const store::Change& change) {
   });
 }
 
+bool Manager::is_reclaiming() const {
+  return !pool_.shared_label()->maps.empty() &&
+         std::ranges::any_of(engine_.space(), [](const auto& each) { return each.second.reclaiming; });
+}
+
 // Reclaiming may end at any moment, so it is asked about first.
 void Manager::adopt_for_space(const std::function<Merged()>& wanted) {
-  const auto space =
-      pool_.shared_label()->maps.empty() ? std::map<Uuid, engine::SpaceStatistics>() : engine_.space();
+  const bool reclaiming = is_reclaiming();
   try {
     adopt(file_, wanted());
   } catch (const store::DiskSizeError& error) {
-    if (!error.lacks_room() ||
-        std::ranges::none_of(space, [](const auto& each) { return each.second.reclaiming; }))
-      throw;
+    if (!error.lacks_room() || !reclaiming) throw;
     throw Busy(fmt::format("{}; space is still being reclaimed, so it may fit soon", error.what()));
   }
 }

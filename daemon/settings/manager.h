@@ -70,6 +70,9 @@ class Manager {
   // request whose client has left by its turn.
   admin::Handler handler(std::function<admin::Response(const admin::Request&)> answer);
 
+  // --- On any thread but the loop's. It waits for the engine.
+  bool is_reclaiming() const;
+
   // --- On any thread but the loop's and the management strand's. See admin::Strands::call.
   void call(std::function<void()> task) { strand_.call(kStrand, std::move(task)); }
 
@@ -112,7 +115,7 @@ class Manager {
 
   store::Label label_to_edit();
   void adopt_for_space(const std::function<Merged()>& wanted);
-  void change_snapshots(const store::Change& change);
+  void change_snapshots(const store::Label& label, const store::Change& change);
   void adopt_change(const std::string& name, const store::Label& label);  // to that disk or group
   void adopt(const config::Config& file, Merged wanted, const std::optional<control::Tuning>& tuning = {});
   void leave_unserved(const std::string& name);

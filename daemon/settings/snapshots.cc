@@ -30,9 +30,16 @@ std::vector<store::SnapshotSpec> specs_for(const store::Label& label, const Snap
     if (std::ranges::count(request.names, name) > 1)
       throw UsageError(config::quote(name) + " is given twice; leave one out");
     specs.push_back({disk->uuid, parts.snapshot, time, request.space, request.borrow});
+    copy_notes_of_contents(disk->settings, specs.back().settings);
     put_notes(specs.back().settings, request.notes);
   }
   return specs;
+}
+
+void check_request(store::Label label, const SnapshotRequest& request) {
+  store::Change change{.snapshots = specs_for(label, request, 0)};
+  for (store::SnapshotSpec& spec : change.snapshots) spec.borrows = true;
+  store::apply_change(label, change, {});
 }
 
 std::map<std::string, ServedDisk> served_snapshots(const std::map<std::string, ServedDisk>& disks,

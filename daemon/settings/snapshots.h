@@ -21,6 +21,7 @@ struct SnapshotRequest {
 
 // These throw UsageError, or NotFound.
 const store::SnapshotRecord& snapshot_named(const store::Label& label, const std::string& name);
+void check_request(store::Label label, const SnapshotRequest& request);  // for all but space
 std::vector<store::SnapshotSpec> specs_for(const store::Label& label, const SnapshotRequest& request,
                                            std::int64_t time);
 

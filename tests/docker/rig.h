@@ -38,6 +38,7 @@ struct FakeDisks final : volume::Backend {
     disks.erase(name);
   }
   std::shared_ptr<void> lift_limits(const std::string&) override { return {}; }
+  std::shared_ptr<void> keep_thawed(const std::string&) override { return {}; }
   Device attach(const std::string& name) override {
     devices.insert(name);
     return std::make_shared<std::filesystem::path>(name);

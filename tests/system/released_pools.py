@@ -139,6 +139,7 @@ def fill(box, directory):
 def main():
     with Sandbox() as box:
         directory = ramfs(box)
+        CONFIG["device"]["ephemeral"] = True
         fill(box, directory)
         sample = SAMPLES / f"v{format_version(directory / 'pool.img')}"
         if sample.exists():

@@ -112,7 +112,8 @@ def test_getting_started(box):
 
 
 @pytest.mark.parametrize("page, trace", [
-    ("commands", "removed disk cache"), ("api", "weight=300"), ("reserves", "scratch")])
+    ("commands", "removed disk cache"), ("api", "weight=300"), ("reserves", "scratch"),
+    ("snapshots", "took snapshot db@backup")])
 def test_a_pages_commands_work_on_the_example_config(box, page, trace):
     need("curl")
     reader = Reader(box)

@@ -90,6 +90,8 @@ def test_prometheus_finds_data_for_every_query_and_the_manual_has_every_name(box
     daemon = serve_under_load(box, metrics={"tcp": ours})
     need_root()
     daemon.command("disk", "create", "mounted", "--size", "8MiB")
+    daemon.command("disk", "create", "idle", "--size", "8MiB", "thin=true")
+    daemon.command("snapshot", "create", "idle@s", "--space", "1MiB")
     box.callback(daemon.command, "detach", "mounted")
     mount_new(box, attach(daemon, "mounted"))
 

@@ -351,3 +351,16 @@ def test_a_released_pool_of_format_1_is_migrated_by_its_first_snapshot_and_no_so
     assert digests(box, daemon.restart()).items() >= seen["sha256"].items()
     assert read_all(box, daemon, "fresh@s") == read_all(box, daemon, "fresh")
     stop_and_verify(daemon)
+
+
+@on_main_devices
+def test_a_larger_clone_gives_all_its_space_back(box, kind):
+    daemon = box.serve({"db": {"size": SIZE}}, device={"path": str(blank_device(box, kind, 128 * MIB))})
+    empty = free_bytes(daemon)
+    daemon.command("snapshot", "create", "db@a")
+    daemon.command("disk", "create", "big", "--from", "db@a", "--size", "24MiB")
+    daemon.command("snapshot", "remove", "db@a", "--yes")
+    daemon.command("disk", "rename", "big", "large")
+    daemon.command("disk", "remove", "large", "--yes")
+    assert free_bytes(daemon) == empty
+    stop_and_verify(daemon)

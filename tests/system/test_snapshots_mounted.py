@@ -2,6 +2,7 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -57,3 +58,31 @@ def test_a_crash_during_a_freeze_leaves_nothing_frozen(box, driver, helper_too):
     driver.daemon.start()
     wait_until(lambda: not record.is_symlink(), "the thaw")
     assert not is_frozen(mount)
+
+
+def test_volumes_unmount_and_stay_thawed_among_snapshots(box, driver):  # noqa: F811
+    driver.create("db", "16MiB", thin="true")
+    driver.create("wal", "16MiB", thin="true")
+    other = driver.mount("wal").parent
+
+    def take(*disks):
+        for index in range(12):
+            driver.command("snapshot", "create", *(f"{disk}@{len(disks)}-{index}" for disk in disks))
+
+    with ThreadPoolExecutor() as pool:
+        takers = [pool.submit(take, "db", "wal"), pool.submit(take, "wal")]
+        while not takers[0].done():
+            driver.mount("db")
+            driver.unmount("db")
+    for taker in takers:
+        taker.result()
+    assert not is_frozen(other)
+
+
+def test_a_volume_that_is_reverted_to_blank_is_formatted_again(driver):  # noqa: F811
+    driver.create("db", "16MiB", thin="true")
+    driver.command("snapshot", "create", "db@blank")
+    (driver.mount("db") / "file").write_text("gone")
+    driver.unmount("db")
+    driver.command("snapshot", "revert", "db@blank", "--yes")
+    assert list(driver.mount("db").iterdir()) == []

@@ -37,6 +37,7 @@ class Reclaimer final : public Service {
   store::MapChange plan_release(const store::Extents& empty) const;
   std::uint64_t surplus() const;  // in granules
   bool is_empty() const;
+  bool base_is_too_long() const;
   bool can_dissolve() const;
   bool has_space_to_give(std::uint64_t more_than) const;
 

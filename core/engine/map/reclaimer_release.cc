@@ -28,16 +28,21 @@ bool Reclaimer::is_empty() const {
   return map_.blocks.totals() == store::MapTotals() && map_.blocks.promised() == 0;
 }
 
+// A larger member has gone.
+bool Reclaimer::base_is_too_long() const {
+  return map_.base->granules > store::largest_granules(map_.blocks.members());
+}
+
 // Only while its disk is served, so that it cannot happen while that is being added.
 bool Reclaimer::can_dissolve() const {
   const store::Members& members = map_.blocks.members();
   return members.size() == 1 && members.front().kind == store::Member::Kind::reserved_disk &&
-         map_.serves_any() &&
-         store::granules_for(members.front().blocks * store::kBlock) == map_.base->granules;
+         map_.serves_any() && store::largest_granules(members) == map_.base->granules;
 }
 
 // What is pinned counts as soon as it has been confirmed.
 bool Reclaimer::has_space_to_give(std::uint64_t more_than) const {
+  if (base_is_too_long()) return true;
   if (is_empty()) return !map_.record().log.empty() || can_dissolve();
   const std::uint64_t capacity = map_.blocks.allocator().capacity() + map_.blocks.allocator().pinned();
   return capacity >= map_.provisioner.wanted_capacity() + (more_than + 1) * store::kRegionBlocks;
@@ -59,7 +64,8 @@ Coroutine Reclaimer::give_back() {
 
   const store::MapChange change = plan_release(empty);
   if (change.release) map_.withhold(*change.release);
-  if (change.release || change.swept) error = co_await map_.commit(*this, change);
+  due_ |= base_is_too_long();  // until the scrubber has let go of it
+  if (change.release || change.swept || change.shortened) error = co_await map_.commit(*this, change);
   allocator.set_fence({});
   const std::uint64_t held = store::granules_in(allocator.space());
   if (error != 0 || surplus() <= held / kWorthCompacting || std::exchange(compacted_, true)) co_return error;
@@ -87,12 +93,13 @@ Coroutine Reclaimer::find_empty(store::Extents& empty) {
 
 store::MapChange Reclaimer::plan_release(const store::Extents& empty) const {
   const store::Allocator& allocator = map_.blocks.allocator();
-  store::MapChange change{.swept = !map_.blocks.pass_is_due() &&
-                                   store::has_unused_versions(map_.blocks.members())};
+  store::MapChange change{
+      .swept = !map_.blocks.pass_is_due() && store::has_unused_versions(map_.blocks.members()),
+      .shortened = !map_.blocks.pass_is_due() && base_is_too_long() && map_.base->scrub.granules_left() == 0};
   store::MapChange::Release release{.log_end = map_.log.durable_end(),
                                     .unwritten_from = allocator.high_water()};
-  if (is_empty() && allocator.pinned() == 0 && map_.blocks.is_confirmed() && !map_.log.is_dirty() &&
-      map_.checkpointer.is_idle()) {
+  if (is_empty() && (!map_.record().log.empty() || can_dissolve()) && allocator.pinned() == 0 &&
+      map_.blocks.is_confirmed() && !map_.log.is_dirty() && map_.checkpointer.is_idle()) {
     change.release = release;
     change.dissolved = can_dissolve();
     return change;

@@ -77,6 +77,7 @@ void ServedMap::adopt(store::MapState state) {
     log.restart_at(state.record.checkpoint.log_start);
   }
   record_ = std::move(state.record);
+  if (store::granules_in(record_.base) < base->granules) base->shrink(record_.base);
   names_ = std::move(state.names);
   pages_ = store::ExtentMap(record_.pages);
   set_page_granules(store::granules_in(record_.pages));

@@ -11,13 +11,19 @@ namespace fairdisk::engine {
 
 // Extents whose bytes follow each other: those of a plain disk, or the base of a map.
 struct LinearSpace {
-  // They only gain at their end, so requests under way keep their places.
+  // They only change at their end, so requests under way keep their places.
   void grow(const store::Extents& all, const std::vector<bool>& unscrubbed) {
     const std::uint64_t total = store::granules_in(all);
     if (total <= granules) return;
     scrub.extend(granules, total, unscrubbed);
     extents = store::ExtentMap(all);
     granules = total;
+  }
+
+  // Only once all of it is clean.
+  void shrink(const store::Extents& all) {
+    extents = store::ExtentMap(all);
+    granules = store::granules_in(all);
   }
 
   std::string name;  // of a disk that has it

@@ -106,7 +106,8 @@ class SnapshotRun : private LifeCycle {
           !disk.thin ? store::granules_for(disk.size) : store::granules_for(figures.used_bytes.value()) + 3;
       const bool has_leaked =
           !disk.thin && !map.base.empty() ? !map.log.empty() : store::granules_in(map.data) > needed;
-      if (has_leaked || figures.used_bytes != figures.exclusive_bytes) {
+      const bool too_long = store::granules_in(map.base) > store::granules_for(disk.size);
+      if (has_leaked || too_long || figures.used_bytes != figures.exclusive_bytes) {
         throw Violation(fmt::format("disk {} uses {} bytes, {} of them alone, and keeps {} MiB", disk.name,
                                     *figures.used_bytes, *figures.exclusive_bytes,
                                     store::granules_in(map.data)));
