@@ -69,7 +69,7 @@ void revert_to_snapshot(const config::RunDir& run_dir, const std::string& name, 
     throw UsageError(fmt::format(
         "reverting to \"{}\" destroys what has been written since; add --yes if you mean that", name));
   }
-  admin::ask_daemon(run_dir, {"POST", path}, kReclaimWait);
+  admin::ask_daemon(run_dir, {"POST", path});
 }
 
 }  // namespace fairdisk::cli

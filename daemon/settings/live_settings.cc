@@ -98,7 +98,9 @@ std::string size_after(std::uint64_t size, const std::string& text) {
   return config::format_size(size + gain.size);
 }
 
-UsageError needs_size() { return UsageError("a disk needs a size, such as 10GiB"); }
+UsageError needs_size() {
+  return UsageError("a disk needs a size, such as 10GiB; see `fairdisk disk create --help`");
+}
 
 }  // namespace
 

@@ -59,7 +59,10 @@ def digests(box, daemon):
     status = daemon.status()
     for disk in status["disks"] + status["snapshots"]:
         handle = box.connect(daemon.uri(disk["name"]))
-        found[disk["name"]] = hashlib.sha256(handle.pread(handle.get_size(), 0)).hexdigest()
+        digest, size = hashlib.sha256(), handle.get_size()
+        for offset in range(0, size, MIB):
+            digest.update(handle.pread(min(MIB, size - offset), offset))
+        found[disk["name"]] = digest.hexdigest()
         handle.shutdown()
     return found
 
@@ -69,6 +72,7 @@ def describe(box, directory):
     def by_name(items, *fields):
         return {item["name"]: {field: item[field] for field in fields} for item in items}
 
+    stored_profile = read_label(directory / "pool.img")["profile"]  # before another device is measured
     daemon = serve(box, directory, CONFIG)
     status, disks = daemon.status(), ask_over(daemon.run_dir / "admin.sock", "GET", "/disks")[1]["disks"]
     daemon.stop()
@@ -80,6 +84,7 @@ def describe(box, directory):
                          "reserve_percent", "limit_percent", "limit_iops"),
         "groups": by_name(status["groups"], "parent", "weight"),
         "profile": tomllib.loads(fairdisk("profile", "--stored", daemon.config).stdout),
+        "stored_profile": stored_profile,
     }
     daemon = serve(box, directory, WIDER_CONFIG)
     seen["sha256"] = digests(box, daemon)
@@ -146,6 +151,7 @@ def main():
             sys.exit(f"{sample} exists, and a released sample is never replaced")
         image = lzma.compress((directory / "pool.img").read_bytes())
         seen = describe(box, directory)
+        del seen["profile"]  # it holds for this device only
     sample.mkdir(parents=True)
     (sample / "pool.img.xz").write_bytes(image)
     (sample / "seen.json").write_text(json.dumps(seen, indent=2) + "\n")

@@ -118,6 +118,7 @@ def soak(box, server, seconds, leak=lambda daemon: None):
         tenants.round(number)
         leak(daemon)
         wait_until(lambda: len(children(daemon.pid)) <= 2, "the front ends to go")
+        wait_until(lambda: daemon.status()["pool"]["unerased_bytes"] == 0, "the erasing thread to end")
         if seconds:
             time.sleep(0.4)
         samples.append(sample(daemon, fuse))

@@ -22,7 +22,10 @@ Reclaimer::Reclaimer(ServedMap& map) : Service(map.context.tasks), map_(map) {}
 
 void Reclaimer::consider() {
   if (map_.is_closing() || !map_.damage().empty()) return;
-  due_ |= has_space_to_give(map_.provisioner.headroom() / store::kRegionBlocks);
+  if (has_space_to_give(map_.provisioner.headroom() / store::kRegionBlocks)) {
+    due_ = true;
+    compacted_ = false;
+  }
   if (!running() && (due_ || map_.blocks.pass_is_due())) demand();
 }
 

@@ -43,7 +43,7 @@ class Reclaimer final : public Service {
 
   ServedMap& map_;
   bool due_ = false;        // to give back
-  bool compacted_ = false;  // in this run
+  bool compacted_ = false;  // since more was last freed
   std::size_t work_ = 0;    // since its last pause
   control::Instant resting_until_;
 };
