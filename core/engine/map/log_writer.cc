@@ -18,7 +18,11 @@ constexpr std::uint64_t kMostBatchData = 128 * kMiB / store::kBlock;
 // A tenant that has flushed after each write this often will do so again. Its batch is then written while it
 // sends that flush.
 constexpr std::uint32_t kLoneCommits = 4;
+
+// A deep queue sends several flushes in a row, so it takes many small commits to tell a tenant that has no
+// others.
 constexpr std::uint64_t kWritesInSmallCommit = 8;
+constexpr std::uint32_t kSmallCommits = 32;
 
 // Room for the batch that confirms the last, and for one after a crash.
 constexpr std::uint64_t kSpareLogBlocks = 2;
@@ -87,11 +91,15 @@ void LogWriter::append(const store::Transaction& transaction, Disk* author) {
 
 void LogWriter::note_flush() {
   if (appended_ == 1) lone_commits_ = std::min(lone_commits_ + 1, kLoneCommits);
-  if (appended_ <= kWritesInSmallCommit) small_commits_ = std::min(small_commits_ + 1, kLoneCommits);
+  if (appended_ > 0 && appended_ <= kWritesInSmallCommit)
+    small_commits_ = std::min(small_commits_ + 1, kSmallCommits);
   appended_ = 0;
 }
 
-bool LogWriter::prewrites() const { return small_commits_ == kLoneCommits && map_.context.may_prewrite; }
+bool LogWriter::prewrites() const {
+  return map_.context.limits.always_prewrites ||
+         (small_commits_ == kSmallCommits && map_.context.pool.device().can_grow());
+}
 
 bool LogWriter::has_author(const Disk& disk) const {
   return std::ranges::count(open_authors_, &disk) + std::ranges::count(sealed_authors_, &disk) > 0;

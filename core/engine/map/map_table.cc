@@ -12,7 +12,7 @@ MapTable::MapTable(Runtime& runtime, store::Pool& pool, DeviceQueue& device,
                .flushes = flushes,
                .scrubber = scrubber,
                .limits = runtime.map_limits(),
-               .may_prewrite = pool.device().can_grow() || runtime.map_limits().always_prewrites,
+
                .background = {.name = "(snapshots)", .node = reclaiming},
                .tasks = TaskRunner(runtime.now(), device, context_.background),
                .pool_worker = PoolWorker(runtime, pool)} {}

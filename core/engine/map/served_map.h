@@ -25,7 +25,6 @@ struct MapContext {
   ordering::ThreadFlushQueue& flushes;
   Scrubber& scrubber;
   MapLimits limits;
-  bool may_prewrite = false;
   Disk background;
   TaskRunner tasks;
   PoolWorker pool_worker;
