@@ -43,7 +43,8 @@ Coroutine Reclaimer::run() {
       end_step(0);
       error = co_await give_back();
     }
-    due_ |= error != 0;
+    failing_ = error != 0;
+    due_ |= failing_;
     resting_until_ = now() + (error != 0 ? ServedMap::kRestAfterFailure : kRestBetweenRuns);
     end_step(error);
   }

@@ -22,6 +22,7 @@ class Reclaimer final : public Service {
   ~Reclaimer() override { stop(); }
 
   void consider();  // there may be work
+  bool is_progressing() const { return running() && !failing_; }
 
  private:
   Coroutine run() override;
@@ -42,7 +43,8 @@ class Reclaimer final : public Service {
   bool has_space_to_give(std::uint64_t more_than) const;
 
   ServedMap& map_;
-  bool due_ = false;        // to give back
+  bool due_ = false;  // to give back
+  bool failing_ = false;
   bool compacted_ = false;  // since more was last freed
   std::size_t work_ = 0;    // since its last pause
   control::Instant resting_until_;

@@ -164,7 +164,7 @@ bool ServedMap::is_idle() const {
 void ServedMap::describe(std::map<Uuid, SpaceStatistics>& into) const {
   for (const store::Member& member : blocks.members()) {
     SpaceStatistics& space = into[member.uuid];
-    space.reclaiming = reclaimer.running();
+    space.reclaiming = reclaimer.is_progressing();
     space.problem = damage_.empty() ? problem_ : damage_;
     if (!blocks.has_been_counted()) continue;
     space.used_bytes = bytes_of(member.usage.mapped);
