@@ -1,8 +1,8 @@
 fairdisk_library(cli
-  SOURCES check.cc completions.cc init.cc inspect.cc manage.cc plot_file.cc profile.cc reference.cc
-          simulate.cc snapshots.cc status.cc stop.cc tune.cc
+  SOURCES assignments.cc backups.cc check.cc completions.cc init.cc inspect.cc manage.cc plot_file.cc
+          profile.cc progress_bar.cc reference.cc simulate.cc snapshots.cc status.cc stop.cc tune.cc
           top/frame.cc top/reading.cc top/screen.cc top/table.cc top/text.cc top/top.cc top/tree.cc
-  PUBLIC fairdisk_daemon
+  PUBLIC fairdisk_backup fairdisk_daemon
   PRIVATE fairdisk_scenario fairdisk_tune PkgConfig::ncurses)
 target_compile_definitions(fairdisk_cli PUBLIC FAIRDISK_VERSION="${PROJECT_VERSION}")
 

@@ -212,7 +212,9 @@ void add_snapshot_commands(CLI::App& app, Arguments& arguments) {
       .add_option("--space", arguments.space,
                   "Reserve only this much for each, and drop it when it holds more")
       ->type_name("SIZE");
-  creating.callback([&] { create_snapshots(arguments.daemon(), arguments.names, arguments.space); });
+  creating.add_flag("--borrow", arguments.borrow, "Reserve nothing, and drop each when the pool is full");
+  creating.callback(
+      [&] { create_snapshots(arguments.daemon(), arguments.names, arguments.space, arguments.borrow); });
 
   auto& listing = add("list", "List snapshots, with the space that each holds", "fairdisk snapshot list db");
   listing.add_option("NAME", arguments.name, "Only those of this disk");
@@ -232,6 +234,38 @@ void add_snapshot_commands(CLI::App& app, Arguments& arguments) {
       ->required();
   reverting.add_flag("--yes", arguments.yes, "Confirm that the disk's present data is to be lost");
   reverting.callback([&] { revert_to_snapshot(arguments.daemon(), arguments.name, arguments.yes); });
+}
+
+void add_backup_commands(CLI::App& app, Arguments& arguments) {
+  backup::ExportRequest& request = arguments.exporting;
+  auto& exporting = add_command(app, "export", "Back up a disk, while it is in use, to an image or a stream",
+                                "fairdisk export db /backup/db.img --keep base");
+  exporting.add_option("NAME", request.source, "The disk, or DISK@SNAP")->required();
+  exporting.add_option("TARGET", request.target, "The image, or - for standard output")
+      ->type_name("FILE")
+      ->required();
+  add_run_dir(exporting, arguments);
+  exporting.add_option("--since", request.since, "Update an export of this snapshot with what has changed")
+      ->type_name("DISK@SNAP");
+  exporting.add_option("--keep", request.keep, "Keep the export's snapshot under this name, for --since")
+      ->type_name("SNAP");
+  exporting.add_flag("--raw", request.raw, "Send plain bytes, not a checked stream");
+  exporting.callback([&] { export_disk(arguments.daemon(), request); });
+
+  auto& importing = add_disk_command(app, arguments, "import", "Make a disk from an image or a stream",
+                                     "fairdisk import db /backup/db.img weight=400");
+  importing.add_option("SOURCE", arguments.importing.source, "The image or stream, or - for standard input")
+      ->type_name("FILE")
+      ->required();
+  importing.add_option("SETTING", arguments.assignments, "Any key of a disk, such as thin=true")
+      ->type_name("KEY=VALUE");
+  add_key(importing, arguments, "size", "By default the source's; plain bytes from a pipe need theirs")
+      ->type_name("SIZE");
+  importing.add_flag("--raw", arguments.importing.raw, "Take it for plain bytes, whatever it looks like");
+  importing.callback([&] {
+    import_disk(arguments.daemon(), arguments.name, arguments.importing, arguments.keys,
+                arguments.assignments);
+  });
 }
 
 void add_set_and_reload(CLI::App& app, Arguments& arguments) {
@@ -360,6 +394,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_simulate(app, arguments);
   add_disk_commands(app, arguments);
   add_snapshot_commands(app, arguments);
+  add_backup_commands(app, arguments);
   add_set_and_reload(app, arguments);
   add_attach_and_stop(app, arguments);
   add_helpers(app, arguments);

@@ -24,6 +24,7 @@ struct Arguments {
   std::vector<std::string> reset;
   std::vector<std::string> names;
   std::optional<std::string> space;
+  bool borrow = false;
   bool json = false;
   std::string format = "toml";
   std::string wait = "0";
@@ -32,6 +33,8 @@ struct Arguments {
   TuneOptions tune;
   SimulateOptions simulate;
   TopOptions top;
+  backup::ExportRequest exporting;
+  ImportOptions importing;
 
   config::RunDir daemon() const {
     return run_dir.empty() ? config::RunDir::standard() : config::RunDir(run_dir);

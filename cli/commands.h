@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "backup/export.h"
 #include "core/config/run_dir.h"
 
 namespace fairdisk::cli {
@@ -41,13 +42,15 @@ struct StopOptions {
   std::optional<std::chrono::nanoseconds> force_after;  // but not for a mount
 };
 
+struct ImportOptions {
+  std::string source;
+  bool raw = false;
+};
+
 struct TopOptions {
   std::string interval = "1s";
   std::optional<std::uint32_t> count;  // of plain frames
 };
-
-// How long a command that needs space waits for some that is being reclaimed.
-inline constexpr std::chrono::minutes kReclaimWait{2};
 
 void check(const std::filesystem::path& config_file, bool takeover);
 void init(const std::filesystem::path& config_file, bool force);
@@ -64,10 +67,14 @@ void remove_disk(const config::RunDir& run_dir, const std::string& name, bool co
 void list_disks(const config::RunDir& run_dir, bool as_json);
 
 void create_snapshots(const config::RunDir& run_dir, const std::vector<std::string>& names,
-                      const std::optional<std::string>& space);
+                      const std::optional<std::string>& space, bool borrow);
 void list_snapshots(const config::RunDir& run_dir, const std::string& disk, bool as_json);  // empty for all
 void remove_snapshot(const config::RunDir& run_dir, const std::string& name, bool confirmed);
 void revert_to_snapshot(const config::RunDir& run_dir, const std::string& name, bool confirmed);
+
+void export_disk(const config::RunDir& run_dir, const backup::ExportRequest& request);
+void import_disk(const config::RunDir& run_dir, const std::string& name, const ImportOptions& options,
+                 const std::map<std::string, std::string>& keys, const std::vector<std::string>& assignments);
 
 // Of a disk or a group. Each assignment is KEY=VALUE. Prints what now holds.
 void set_keys(const config::RunDir& run_dir, const std::string& name,

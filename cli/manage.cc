@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <boost/json/serialize.hpp>
 
+#include "cli/assignments.h"
 #include "cli/columns.h"
 #include "cli/commands.h"
 #include "cli/usage_text.h"
@@ -23,29 +24,6 @@ namespace json = boost::json;
 std::string path_of(std::string_view collection, const std::string& name) {
   config::check_name(name);
   return fmt::format("/{}/{}", collection, name);  // a valid name needs no escapes
-}
-
-// The daemon takes a bare number for bytes.
-void check_typed_size(std::string_view text) try {
-  if (!text.empty()) config::check_size_has_unit(text.substr(text.starts_with('+') ? 1 : 0));
-} catch (const UsageError& error) {
-  throw UsageError(fmt::format("size: {}", error.what()));
-}
-
-json::object parse_assignments(const std::vector<std::string>& assignments) {
-  json::object keys;
-  for (const std::string_view assignment : assignments) {
-    const std::size_t sign = assignment.find('=');
-    if (sign == std::string_view::npos) {
-      throw UsageError(config::quote(assignment) +
-                       " is not KEY=VALUE; write it like weight=200, without spaces");
-    }
-    if (!keys.emplace(assignment.substr(0, sign), assignment.substr(sign + 1)).second) {
-      throw UsageError(config::quote(assignment.substr(0, sign)) + " is given twice; leave one out");
-    }
-  }
-  if (const json::value* size = keys.if_contains("size")) check_typed_size(size->get_string());
-  return keys;
 }
 
 json::array fetch_disks(const config::RunDir& run_dir) {
@@ -102,17 +80,16 @@ void create_disk(const config::RunDir& run_dir, const std::string& name,
                  const std::vector<std::string>& assignments) {
   config::check_name(name);
   std::vector<std::string> all = assignments;
-  for (const auto& [key, value] : keys) all.push_back(fmt::format("{}={}", key, value));
   all.push_back("name=" + name);
-  print_settings(
-      admin::ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all))}, kReclaimWait),
-      {});
+  print_settings(admin::ask_daemon(run_dir, {"POST", "/disks", json::serialize(parse_assignments(all, keys))},
+                                   admin::kReclaimWait),
+                 {});
 }
 
 void resize_disk(const config::RunDir& run_dir, const std::string& name, const std::string& size) {
   admin::ask_daemon(run_dir,
                     {"PATCH", path_of("disks", name), json::serialize(parse_assignments({"size=" + size}))},
-                    kReclaimWait);
+                    admin::kReclaimWait);
 }
 
 void rename_disk(const config::RunDir& run_dir, const std::string& name, const std::string& new_name) {

@@ -28,14 +28,14 @@ std::string space_text(const boost::json::value& snapshot) {
 }  // namespace
 
 void create_snapshots(const config::RunDir& run_dir, const std::vector<std::string>& names,
-                      const std::optional<std::string>& space) {
+                      const std::optional<std::string>& space, bool borrow) {
   for (const std::string& name : names) config::parse_snapshot_name(name);
-  boost::json::object body{{"names", boost::json::array(names.begin(), names.end())}};
+  boost::json::object body{{"names", boost::json::array(names.begin(), names.end())}, {"borrow", borrow}};
   if (space) {
     config::check_size_has_unit(*space);
     body["space"] = *space;
   }
-  admin::ask_daemon(run_dir, {"POST", "/snapshots", boost::json::serialize(body)}, kReclaimWait);
+  admin::ask_daemon(run_dir, {"POST", "/snapshots", boost::json::serialize(body)}, admin::kReclaimWait);
 }
 
 void list_snapshots(const config::RunDir& run_dir, const std::string& disk, bool as_json) {

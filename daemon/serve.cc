@@ -29,6 +29,7 @@
 #include "daemon/run_lock.h"
 #include "daemon/settings/manager.h"
 #include "daemon/settings/preflight.h"
+#include "daemon/settings/space_recall.h"
 #include "daemon/shutdown.h"
 #include "docker/driver.h"
 
@@ -118,6 +119,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   FrontEnds front_ends(loop, manager, engine, pool, admissions);
   Attachments attachments(manager, engine, admissions, front_ends.fuse(), pool.losses());
   SnapshotTaker snapshots(manager);
+  Temporaries temporaries(manager);
+  SpaceRecall recall(manager, pool);
   std::optional<VolumeBackend> backend;
   std::optional<docker::Driver> volumes;
   if (config.docker.enable) {
@@ -132,7 +135,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
                      .stop_engine = [&] { stop_engine(manager, engine, pool); }});
   Exporter exporter(loop, manager, engine, pool);
 
-  admin::Routes routes = admin_routes({loop, manager, pool, engine, admissions, attachments, snapshots});
+  admin::Routes routes =
+      admin_routes({loop, manager, pool, engine, admissions, attachments, snapshots, temporaries});
   exporter.add_route(routes);
   shutdown.add_route(routes);
 

@@ -13,7 +13,8 @@ declare -A sets=(
   [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
   [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps git
-          prometheus promtool|prometheus python3-yaml tmux curl lintian man-db systemd"
+          prometheus promtool|prometheus python3-yaml tmux curl lintian man-db systemd postgresql
+          restic zstd"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
   [sanitize]="clang-19 libclang-rt-19-dev llvm-19"

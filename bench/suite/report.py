@@ -1,11 +1,14 @@
 """The results as tables, and as JSON."""
 
+import argparse
+import json
 import os
 import platform
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from statistics import median
 
 from .loads import MIB, Load
 from .results import Rounds, Verdict, ratio, summarise
@@ -61,3 +64,13 @@ def as_json(loads: Mapping[str, Rounds], servers: Mapping[str, Server],
                          for name, samples in rounds.items()} for load, rounds in loads.items()},
         "goals": [{**asdict(verdict), "met": verdict.met} for verdict in verdicts],
     }
+
+
+def print_ratios(figures: Mapping[str, list[float]], options: argparse.Namespace) -> None:
+    if options.json:
+        print(json.dumps({"machine": machine(), "ratios": figures}, indent=2))
+        return
+    print(f"{machine()}. Medians of {options.rounds} rounds.\n")
+    print(table([["", "ratio", "least", "most"], *(
+        [title, *(f"{pick(ratios):.2f}" for pick in (median, min, max))]
+        for title, ratios in figures.items())]))

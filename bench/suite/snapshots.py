@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 from . import report
@@ -57,20 +56,24 @@ class Server:
     def fill(self, socket: str) -> None:
         self.fio(socket, ["--rw=write", "--bs=1m", "--iodepth=4", "--end_fsync=1"], DISK_BYTES)
 
-    def written_bytes(self) -> int:
-        return int(re.findall(r"^write_bytes: (\d+)", Path(f"/proc/{self.pid}/io").read_text(), re.MULTILINE)[0])
+    def io_bytes(self, direction: str) -> int:
+        counts = Path(f"/proc/{self.pid}/io").read_text()
+        return int(re.findall(rf"^{direction}_bytes: (\d+)", counts, re.MULTILINE)[0])
 
     @contextlib.contextmanager
     def snapshot(self, disk: str = "disk") -> Iterator[None]:
         self.command("snapshot", "create", f"{disk}@s")
         yield
         self.command("snapshot", "remove", f"{disk}@s", "--yes")
+        self.settle()
+
+    def settle(self) -> None:
         while self.pool()["reclaiming"] or self.pool()["unerased_bytes"]:
             time.sleep(0.1)
 
 
 @contextlib.contextmanager
-def _serving(program: Path, name: str, options: argparse.Namespace, files: Path, sockets: Path) -> Iterator[Server]:
+def serving(program: Path, name: str, options: argparse.Namespace, files: Path, sockets: Path) -> Iterator[Server]:
     (sockets / name).mkdir()
     daemon = Daemon(program.resolve() / "fairdisk", sockets / name, options.toml)
     path = files / f"{name}.img"
@@ -97,9 +100,9 @@ def _qcow2_first_writes(server: Server, files: Path) -> float:
 def _round(server: Server, files: Path) -> dict[str, float]:
     figures = {}
     with server.snapshot():
-        before = server.written_bytes()
+        before = server.io_bytes("write")
         rate = server.on("disk", FIRST_WRITES, FIRST_WRITE_BYTES)
-        figures["Bytes that first writes put on the device"] = (server.written_bytes() - before) / FIRST_WRITE_BYTES
+        figures["Bytes that first writes put on the device"] = (server.io_bytes("write") - before) / FIRST_WRITE_BYTES
         figures["First writes, against qcow2's"] = rate / _qcow2_first_writes(server, files)
         figures["1 MiB reads with a tenth rewritten, against plain"] = (
             server.on("disk", LARGE_READS) / server.on("plain", LARGE_READS))
@@ -134,9 +137,9 @@ def _ratios(rounds: int, one: Callable[[], float], other: Callable[[], float]) -
 
 def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
     figures: dict[str, list[float]] = {}
-    with _serving(options.build, "new", options, files, sockets) as server:
+    with serving(options.build, "new", options, files, sockets) as server:
         if options.against:
-            with _serving(options.against, "old", options, files, sockets) as old:
+            with serving(options.against, "old", options, files, sockets) as old:
                 for title, load in [("reads", RANDOM_READS), ("writes", RANDOM_WRITES)]:
                     figures[f"Random {title} with no snapshot, against the other build"] = _ratios(
                         options.rounds, partial(server.on, "plain", load), partial(old.on, "plain", load))
@@ -149,12 +152,7 @@ def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
         _take_many_snapshots(server)
         figures[f"Random reads with {SNAPSHOTS} snapshots, against none"] = _ratios(
             options.rounds, partial(server.on, "disk", RANDOM_READS), partial(server.on, "plain", RANDOM_READS))
-    if options.json:
-        print(json.dumps({"machine": report.machine(), "ratios": figures}, indent=2))
-        return
-    print(f"{report.machine()}. Medians of {options.rounds} rounds.\n")
-    print(report.table([["", "ratio", "least", "most"], *(
-        [title, *(f"{pick(ratios):.2f}" for pick in (median, min, max))] for title, ratios in figures.items())]))
+    report.print_ratios(figures, options)
 
 
 def main() -> int:

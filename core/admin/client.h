@@ -9,6 +9,9 @@
 
 namespace fairdisk::admin {
 
+// How long a command that needs space waits for some that is being reclaimed.
+inline constexpr std::chrono::minutes kReclaimWait{2};
+
 // Repeats `attempt` while it throws Busy, for as long as `wait`. It is told how long that has been.
 void retry_while_busy(std::chrono::nanoseconds wait,
                       const std::function<void(std::chrono::nanoseconds)>& attempt);

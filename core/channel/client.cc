@@ -101,6 +101,12 @@ int Client::zero(std::uint64_t offset, std::uint64_t length, bool fua, bool no_h
   return call({.op = Op::zero, .fua = fua, .offset = offset, .length = length, .no_hole = no_hole});
 }
 
+int Client::block_status(std::uint64_t offset, std::uint64_t length, BlockStatus& status) {
+  if (length == 0) return EINVAL;
+  auto* bytes = reinterpret_cast<std::byte*>(&status);
+  return call({.op = Op::read, .offset = offset, .length = length, .status = true}, bytes, bytes);
+}
+
 int Client::call(const Request& request, const std::byte* from, std::byte* into) {
   // The engine would drop the channel over this one, and we would send it again without end.
   if (!ends_in_range(request)) return EINVAL;

@@ -63,6 +63,7 @@ class Client {
   int flush();
   int trim(std::uint64_t offset, std::uint64_t length, bool fua);
   int zero(std::uint64_t offset, std::uint64_t length, bool fua, bool no_hole = false);
+  int block_status(std::uint64_t offset, std::uint64_t length, BlockStatus& status);
 
  private:
   int call(const Request& request, const std::byte* from = nullptr, std::byte* into = nullptr);

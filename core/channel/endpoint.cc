@@ -18,12 +18,13 @@ std::optional<Request> copy_request(const Slot& slot, std::uint32_t index) {
                         .fua = (flags & Slot::kFua) != 0,
                         .offset = slot.offset.load(std::memory_order_relaxed),
                         .length = slot.length.load(std::memory_order_relaxed),
-                        .no_hole = (flags & Slot::kNoHole) != 0};
+                        .no_hole = (flags & Slot::kNoHole) != 0,
+                        .status = static_cast<Op>(op) == Op::read && (flags & Slot::kStatus) != 0};
   if (op > static_cast<std::uint32_t>(Op::zero)) return std::nullopt;
   if (request.op == Op::flush) return Request{.slot = index, .op = Op::flush};
 
   if (request.length == 0 || !ends_in_range(request)) return std::nullopt;
-  if ((request.op == Op::read || request.op == Op::write) && request.length > kMaxTransfer)
+  if ((request.op == Op::read || request.op == Op::write) && request.payload() > kMaxTransfer)
     return std::nullopt;
   return request;
 }

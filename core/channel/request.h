@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "core/base/sizes.h"
+#include "core/channel/block_status.h"
 #include "core/control/request.h"
 
 namespace fairdisk::channel {
@@ -32,6 +33,9 @@ struct Request {
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
   bool no_hole = false;  // of a zero: the device is to keep the space
+  bool status = false;   // of a read: it may have any length, and moves a BlockStatus in place of data
+
+  std::uint64_t payload() const { return status ? sizeof(BlockStatus) : length; }
 };
 
 // Whether the request's end is one that a disk could have, so that sums on it cannot overflow.

@@ -25,10 +25,10 @@ std::optional<int> Session::call(const Request& request, const std::byte* from, 
   const std::uint32_t index = free_.pop();
   std::byte* data = memory_.buffer(index).data() + request.offset % kBufferAlignment;
   // The engine may still use the buffer of a slot that was abandoned.
-  if (from && !abandoned()) std::memcpy(data, from, request.length);
+  if (from && !abandoned()) std::memcpy(data, from, request.payload());
   const std::optional<int> error = exchange(index, request);
-  if (into && error == 0) std::memcpy(into, data, request.length);
-  if ((from || into) && error == 0) huge_pages_.note_transfer(index, request.length);
+  if (into && error == 0) std::memcpy(into, data, request.payload());
+  if ((from || into) && error == 0) huge_pages_.note_transfer(index, request.payload());
   free_.push(index);
   return error;
 }

@@ -19,7 +19,8 @@ void futex(std::atomic<std::uint32_t>& word, int operation, std::uint32_t value)
 
 void Slot::fill(const Request& request) {
   op.store(static_cast<std::uint32_t>(request.op), std::memory_order_relaxed);
-  flags.store((request.fua ? kFua : 0U) | (request.no_hole ? kNoHole : 0U), std::memory_order_relaxed);
+  flags.store((request.fua ? kFua : 0U) | (request.no_hole ? kNoHole : 0U) | (request.status ? kStatus : 0U),
+              std::memory_order_relaxed);
   offset.store(request.offset, std::memory_order_relaxed);
   length.store(request.length, std::memory_order_relaxed);
 }

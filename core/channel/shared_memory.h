@@ -36,7 +36,7 @@ struct alignas(kCacheLine) Slot {
     kAnswered,
     kAbandoned,  // by the front end, whose engine has gone
   };
-  enum Flag : std::uint32_t { kFua = 1, kNoHole = 2 };
+  enum Flag : std::uint32_t { kFua = 1, kNoHole = 2, kStatus = 4 };
 
   void fill(const Request& request);
 

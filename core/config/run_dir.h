@@ -28,6 +28,7 @@ class RunDir {
   std::filesystem::path frozen() const { return path_ / "frozen"; }
   std::filesystem::path frozen_mounts() const { return path_ / "frozen-mounts"; }
   std::filesystem::path losses() const { return path_ / "losses"; }
+  std::filesystem::path owners() const { return path_ / "owners"; }  // see OwnerLock
   std::filesystem::path volumes() const { return path_ / "volumes"; }
   std::filesystem::path fuse_socket() const { return path_ / "fuse.sock"; }
   std::filesystem::path files() const { return path_ / "files"; }  // the mount, unless the config names one

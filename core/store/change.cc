@@ -24,13 +24,23 @@ void give_map(Label& label, DiskRecord& disk) {
   disk.view = View::first();
 }
 
+void check_name_is_free(const Label& label, const DiskRecord& disk, const std::string& name) {
+  if (label.find_snapshot(disk.uuid, name) == nullptr) return;
+  throw UsageError(
+      fmt::format("there is a snapshot \"{}@{}\" already; choose another name", disk.name, name));
+}
+
+void edit_snapshot(Label& label, const SnapshotEdit& edit) {
+  check_name_is_free(label, *label.find(stored_snapshot(label, edit.snapshot).disk), edit.name);
+  SnapshotRecord& snapshot = *label.find_snapshot(edit.snapshot);
+  snapshot.name = edit.name;
+  snapshot.settings = edit.settings;
+}
+
 void take_snapshot(Label& label, const SnapshotSpec& spec) {
   DiskRecord* disk = label.find(spec.disk);
   if (disk == nullptr) throw NotFound(fmt::format("the pool has no disk {}", spec.disk.text()));
-  if (label.find_snapshot(spec.disk, spec.name) != nullptr) {
-    throw UsageError(
-        fmt::format("there is a snapshot \"{}@{}\" already; choose another name", disk->name, spec.name));
-  }
+  check_name_is_free(label, *disk, spec.name);
   if (std::cmp_greater_equal(std::ranges::count(label.snapshots, spec.disk, &SnapshotRecord::disk),
                              kMostSnapshots)) {
     throw UsageError(fmt::format("disk \"{}\" has {} snapshots, which is the limit; remove some", disk->name,
@@ -86,12 +96,8 @@ class Changer {
       stored_snapshot(label_, uuid);
       std::erase_if(label_.snapshots, [&](const SnapshotRecord& each) { return each.uuid == uuid; });
     }
-    for (SnapshotRecord& snapshot : label_.snapshots) {
-      if (const auto given = change_.snapshot_settings.find(snapshot.uuid);
-          given != change_.snapshot_settings.end()) {
-        snapshot.settings = given->second;
-      }
-    }
+    if (change_.dropped) drop_snapshot(label_, *change_.dropped);
+    if (change_.edited) edit_snapshot(label_, *change_.edited);
     if (change_.reverted) revert(stored_snapshot(label_, *change_.reverted));
     for (const SnapshotSpec& spec : change_.snapshots) take(spec);
 
@@ -191,6 +197,8 @@ ChangeScope scope_of(const Label& label, const Change& change) {
   }
   for (const auto& [uuid, name] : change.renamed) hold_map_of(uuid);
   for (const Uuid& uuid : change.removed_snapshots) hold_map_of(stored_snapshot(label, uuid).disk);
+  if (change.dropped) hold_map_of(stored_snapshot(label, *change.dropped).disk);
+  if (change.edited) hold_map_of(stored_snapshot(label, change.edited->snapshot).disk);
   if (change.reverted) scope.paused = scope.unused = {stored_snapshot(label, *change.reverted).disk};
   for (const SnapshotSpec& spec : change.snapshots) scope.paused.insert(spec.disk);
   for (const Uuid& uuid : scope.paused) hold_map_of(uuid);

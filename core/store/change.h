@@ -24,6 +24,12 @@ struct SnapshotSpec {
   Attributes settings;
 };
 
+struct SnapshotEdit {
+  Uuid snapshot;
+  std::string name;
+  Attributes settings;
+};
+
 // Whatever is not mentioned stays.
 struct Change {
   std::vector<DiskSpec> disks;
@@ -35,8 +41,9 @@ struct Change {
 
   std::vector<SnapshotSpec> snapshots;
   std::vector<Uuid> removed_snapshots;
-  std::optional<Uuid> reverted;                  // the snapshot that its disk goes back to
-  std::map<Uuid, Attributes> snapshot_settings;  // replace the stored ones
+  std::optional<Uuid> reverted;        // the snapshot that its disk goes back to
+  std::optional<Uuid> dropped;         // a snapshot
+  std::optional<SnapshotEdit> edited;  // after the removals
 };
 
 // What an engine has to stop while a change is made.

@@ -114,6 +114,13 @@ View start_branch(Label& label, const SnapshotRecord& snapshot) {
   return snapshot.view.branch(map.branches++);
 }
 
+void drop_snapshot(Label& label, const Uuid& snapshot) {
+  if (SnapshotRecord* record = label.find_snapshot(snapshot)) {
+    record->dropped = true;
+    record->view = {};
+  }
+}
+
 MapSize size_for(const MapRecord& map, std::span<const Member> members, std::uint64_t blocks,
                  std::uint64_t holes) {
   const std::uint64_t data = std::max(granules_for(blocks * kBlock), granules_in(map.data));
@@ -146,10 +153,7 @@ Extents apply_map_change(Label& label, const Uuid& uuid, const MapChange& change
   if (change.extension) return extend(label, map, *change.extension, avoided);
   if (change.checkpoint) map.checkpoint = *change.checkpoint;
   if (change.release) release(label, map, *change.release);
-  if (SnapshotRecord* snapshot = change.dropped ? label.find_snapshot(*change.dropped) : nullptr) {
-    snapshot->dropped = true;
-    snapshot->view = {};
-  }
+  if (change.dropped) drop_snapshot(label, *change.dropped);
   if (change.swept) sweep(label, uuid);
   if (change.shortened) add_freed(label, cut_off(map.base, largest_granules(members_of(label, uuid))));
   if (change.dissolved) dissolve(label, map);

@@ -19,6 +19,8 @@ Members members_of(const Label& label, const Uuid& map);  // its disks, and then
 // The view of a disk that goes on from a snapshot. Throws UsageError if that has been dropped.
 View start_branch(Label& label, const SnapshotRecord& snapshot);
 
+void drop_snapshot(Label& label, const Uuid& snapshot);  // if it is there
+
 // In granules.
 struct MapSize {
   std::uint64_t data = 0;

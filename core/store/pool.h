@@ -77,6 +77,10 @@ class Pool {
   void on_freed(std::function<void()> listener);  // called after a commit that leaves some; it must not wait
   std::uint64_t unerased_bytes() const { return unerased_ * kGranule; }  // does not block
 
+  // The engine asks before it refuses a write for want of space, and waits on true. Nothing here may wait.
+  void on_full(std::function<bool(const Label&)> listener);
+  bool recall_space() const;
+
   // For each granule of a plain disk or a map's base, whether it still holds old data; empty if none does.
   // Reads of such a granule must be answered with zeros. Before a write to it is acknowledged, all the rest
   // of the granule must be zeroed and mark_scrubbed must have returned.
@@ -117,7 +121,8 @@ class Pool {
   Extents erased_;                  // of the label's freed space, and not yet recorded
   std::uint64_t erased_since_ = 0;  // the count of failed flushes before those were
   std::atomic<std::uint64_t> unerased_ = 0;
-  std::function<void()> freed_listener_;  // under `publishing_`
+  std::function<void()> freed_listener_;             // under `publishing_`
+  std::function<bool(const Label&)> full_listener_;  // likewise
   bool warned_of_space_ = false;
   Extents
       unwritten_;  // went to maps with nothing to erase; a reserve that is never used needs no erasing either

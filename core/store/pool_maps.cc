@@ -13,6 +13,16 @@ MapState Pool::state_of(const MapRecord& map) const {
   return state;
 }
 
+void Pool::on_full(std::function<bool(const Label&)> listener) {
+  const std::lock_guard held(publishing_);
+  full_listener_ = std::move(listener);
+}
+
+bool Pool::recall_space() const {
+  const std::lock_guard held(publishing_);
+  return full_listener_ && full_listener_(*published_);
+}
+
 MapState Pool::map_state(const Uuid& map) const {
   const std::lock_guard held(mutex_);
   return state_of(*label_.find_map(map));

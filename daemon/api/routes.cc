@@ -111,7 +111,11 @@ Response create_disk(const Daemon& daemon, const Request& request) {
   Keys keys = keys_in(admin::object_in(request.body));
   const auto name = keys.extract("name");
   if (!name) throw UsageError(R"(the new disk needs a "name", as in {"name": "db", "size": "10GiB"})");
-  daemon.manager.create_disk(name.mapped(), keys);
+  store::Attributes notes;
+  if (const auto token = keys.extract(kOwnerField)) notes = daemon.temporaries.notes_for(token.mapped());
+  daemon.temporaries.sweep();
+  daemon.manager.create_disk(name.mapped(), keys, notes);
+  daemon.temporaries.watch();
   return one_disk(daemon, name.mapped(), 201);
 }
 

@@ -7,6 +7,7 @@
 #include "daemon/exports/attachments.h"
 #include "daemon/exports/snapshot_taker.h"
 #include "daemon/settings/manager.h"
+#include "daemon/settings/temporaries.h"
 
 namespace fairdisk::daemon {
 
@@ -18,12 +19,14 @@ struct Daemon {
   Admissions& admissions;
   Attachments& attachments;
   SnapshotTaker& snapshots;
+  Temporaries& temporaries;
 };
 
 // Status and live management, as docs/api.md describes them. The routes refer to the daemon's parts.
 admin::Routes admin_routes(const Daemon& daemon);
 
 // These are for the files that make those.
+inline constexpr const char* kOwnerField = "owner_lock";
 void add_snapshot_routes(admin::Routes& routes, const Daemon& daemon);
 std::string text_of(std::string_view key, const boost::json::value& value);  // as a user would type it
 std::map<Uuid, engine::SpaceStatistics> space_of(engine::Engine& engine);    // empty while the device hangs

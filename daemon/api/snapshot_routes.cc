@@ -48,7 +48,7 @@ admin::Response show_snapshot(const Daemon& daemon, const admin::Request& reques
   return {.body = admin::json_text(found.front())};
 }
 
-SnapshotRequest snapshot_request_in(const admin::Request& request) {
+SnapshotRequest snapshot_request_in(const Daemon& daemon, const admin::Request& request) {
   SnapshotRequest wanted;
   for (const auto& [key, value] : admin::object_in(request.body)) {
     if (key == "names" && value.is_array()) {
@@ -57,6 +57,8 @@ SnapshotRequest snapshot_request_in(const admin::Request& request) {
       if (!value.is_null()) wanted.space = config::parse_size(text_of(key, value));
     } else if (key == "borrow") {
       wanted.borrow = admin::is_set(value, key);
+    } else if (key == kOwnerField) {
+      wanted.notes = daemon.temporaries.notes_for(text_of(key, value));
     } else {
       throw UsageError(config::quote(key) +
                        R"( is unknown or malformed; write {"names": ["db@monday"], "space": "1GiB"})");
@@ -66,16 +68,27 @@ SnapshotRequest snapshot_request_in(const admin::Request& request) {
 }
 
 void create_snapshots(const Daemon& daemon, const admin::Request& request, const admin::Reply& reply) {
-  const SnapshotRequest wanted = snapshot_request_in(request);
+  const SnapshotRequest wanted = snapshot_request_in(daemon, request);
   daemon.snapshots.post(wanted, [=] {
     admin::answer(request, reply, [&] {
       daemon.snapshots.take(wanted);
+      daemon.temporaries.watch();
       const auto is_new = [&](const store::SnapshotRecord&, const std::string& name) {
         return std::ranges::count(wanted.names, name) > 0;
       };
       return snapshot_list(describe_snapshots(daemon, is_new), 201);
     });
   });
+}
+
+admin::Response rename_snapshot(Manager& manager, const admin::Request& request) {
+  json::object body = admin::object_in(request.body);
+  const std::string name = text_of("name", body["name"]);
+  const bool replace = admin::is_set(body["replace"], "replace");
+  if (name.empty() || body.size() > 2)
+    throw UsageError(R"(give the name after the @, as in {"name": "monday"})");
+  manager.rename_snapshot(request.parameters.at("name"), name, replace);
+  return {.body = admin::json_text(json::object{{"renamed", request.parameters.at("name")}})};
 }
 
 }  // namespace
@@ -99,6 +112,8 @@ void add_snapshot_routes(admin::Routes& routes, const Daemon& daemon) {
   });
   routes.add("POST", "/snapshots", std::bind_front(create_snapshots, daemon));
   routes.add("DELETE", "/snapshots/{name}", managed(&Manager::remove_snapshot, "removed"));
+  routes.add("POST", "/snapshots/{name}/rename",
+             daemon.manager.handler(std::bind_front(rename_snapshot, std::ref(daemon.manager))));
   routes.add("POST", "/snapshots/{name}/revert", managed(&Manager::revert_to, "reverted"));
 }
 

@@ -165,6 +165,7 @@ void record_renaming(store::Label& label, const Config& file, const std::string&
   check_name_is_free(label, file, name);
   store::DiskRecord& stored = *label.find(label.find(disk)->uuid);
   stored.name = name;
+  forget_owner(stored.settings);
   const config::DiskSettings* listed = find(file.disks, disk);
   if (listed == nullptr) return;
   const Keys values = config::keys_of(*listed);
@@ -204,6 +205,13 @@ Attributes notes_in(const Attributes& settings) {
 void put_notes(Attributes& settings, const Attributes& notes) {
   for (const auto& [key, value] : notes) settings[std::string(kNote) + key] = value;
 }
+
+std::optional<std::string> owner_in(const Attributes& settings) {
+  const auto found = settings.find(std::string(kNote) + kOwnerNote);
+  return found == settings.end() ? std::nullopt : std::optional(found->second);
+}
+
+void forget_owner(Attributes& settings) { settings.erase(std::string(kNote) + kOwnerNote); }
 
 void copy_notes_of_contents(const Attributes& from, Attributes& to) {
   for (const char* note : volume::notes::kOfContents) {

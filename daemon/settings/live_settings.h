@@ -63,6 +63,10 @@ Keys live_keys(const store::Attributes& settings);
 store::Attributes notes_in(const store::Attributes& settings);
 void put_notes(store::Attributes& settings, const store::Attributes& notes);
 
+inline constexpr const char* kOwnerNote = "owner";  // of a temporary disk or snapshot: see Temporaries
+std::optional<std::string> owner_in(const store::Attributes& settings);
+void forget_owner(store::Attributes& settings);
+
 void copy_notes_of_contents(const store::Attributes& from, store::Attributes& to);  // or their absence
 
 }  // namespace fairdisk::daemon

@@ -41,7 +41,8 @@ std::vector<const ServedDisk*> news_between(const Manager::State& before, const 
   }
   for (const auto& [name, snapshot] : after.snapshots) {
     const auto known = before.snapshots.find(name);
-    if (known == before.snapshots.end() || known->second.settings != snapshot.settings)
+    if (known == before.snapshots.end() || known->second.uuid != snapshot.uuid ||
+        known->second.settings != snapshot.settings)
       news.push_back(&snapshot);
   }
   return news;
@@ -53,6 +54,7 @@ std::vector<ServedDisk> missing_from(const config::Config& wanted, const store::
   const ByName staying(wanted.disks);
   for (const auto& [name, snapshot] : state.snapshots) {
     if (!staying.contains(snapshot.snapshot_of) ||
+        (change.edited && change.edited->snapshot == snapshot.uuid) ||
         std::ranges::count(change.removed_snapshots, snapshot.uuid) > 0) {
       missing.push_back(snapshot);
     }
@@ -71,7 +73,11 @@ engine::AccessRules stricter_of(const engine::AccessRules& one, const engine::Ac
 
 // Nothing can shrink, and no disk or snapshot comes back from its removal.
 bool can_go_back(const store::Label& before, const store::Label& after) {
-  if (after.granules != before.granules || after.snapshots.size() < before.snapshots.size()) return false;
+  const auto stays = [&](const store::SnapshotRecord& each) {
+    const store::SnapshotRecord* now = after.find_snapshot(each.uuid);
+    return now != nullptr && now->name == each.name;
+  };
+  if (after.granules != before.granules || !std::ranges::all_of(before.snapshots, stays)) return false;
   std::map<Uuid, std::uint64_t> sizes;
   for (const store::DiskRecord& disk : after.disks) sizes.emplace(disk.uuid, disk.size);
   return std::ranges::all_of(before.disks,
@@ -299,12 +305,35 @@ void Manager::revert_to(const std::string& name) {
   log::info("reverted disk {} to {}", disk.name, name);
 }
 
+void Manager::rename_snapshot(const std::string& name, const std::string& snapshot, bool replace) {
+  const store::Label label = label_to_edit();
+  const store::SnapshotRecord& stored = snapshot_named(label, name);
+  const std::string wanted = label.find(stored.disk)->name + '@' + snapshot;
+  config::parse_snapshot_name(wanted);
+  store::Change change{.edited = {{stored.uuid, snapshot, stored.settings}}};
+  forget_owner(change.edited->settings);
+  const store::SnapshotRecord* other = label.find_snapshot(stored.disk, snapshot);
+  if (replace && other != nullptr && other != &stored) change.removed_snapshots = {other->uuid};
+  change_snapshots(label, change);
+  log::info("renamed snapshot {} to {}", name, wanted);
+}
+
+void Manager::drop_snapshot(const Uuid& uuid) {
+  const auto label = pool_.shared_label();
+  const store::SnapshotRecord* snapshot = label->find_snapshot(uuid);
+  if (snapshot == nullptr || snapshot->dropped) return;
+  store({.dropped = uuid});
+  log::error("snapshot {} has borrowed space that a disk needs, and is dropped: its data is gone",
+             label->name_of(*snapshot));
+}
+
 void Manager::change_snapshots(const store::Label& label, const store::Change& change) {
   adopt_for_space([&] {
     Merged wanted = merge(file_, label);
     wanted.change.snapshots = change.snapshots;
     wanted.change.removed_snapshots = change.removed_snapshots;
     wanted.change.reverted = change.reverted;
+    wanted.change.edited = change.edited;
     return wanted;
   });
 }

@@ -91,6 +91,8 @@ class Manager {
   void take_snapshots(const SnapshotRequest& request);
   void remove_snapshot(const std::string& name);
   void revert_to(const std::string& name);
+  void rename_snapshot(const std::string& name, const std::string& snapshot, bool replace);
+  void drop_snapshot(const Uuid& uuid);  // unless it has gone
 
   void add_notes(const std::string& name, const store::Attributes& notes);  // keeps the others
 

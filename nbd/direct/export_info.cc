@@ -21,13 +21,15 @@ int ExportInfo::refusal(const wire::Request& request) const {
   const bool modifies = stores || command == wire::kTrim;
 
   if (modifies && !writable) return EPERM;
-  if (modifies || command == wire::kRead) {
+  const bool asks_status = command == wire::kBlockStatus && has_allocation;
+  if (modifies || command == wire::kRead || asks_status) {
     if (length == 0 || offset > size || length > size - offset) return stores ? ENOSPC : EINVAL;
   } else if (command != wire::kFlush || offset != 0 || length != 0) {
     return EINVAL;
   }
 
-  const int allowed = (writable ? wire::kFua : 0) | (command == wire::kZeroes ? wire::kNoHole : 0);
+  const int allowed = (writable ? wire::kFua : 0) | (command == wire::kZeroes ? wire::kNoHole : 0) |
+                      (asks_status ? wire::kOneExtent : 0);
   if ((request.flags & ~allowed) != 0) return EINVAL;
   const bool moves_data = command == wire::kRead || command == wire::kWrite;
   return moves_data && length > wire::kMaxPayload ? ENOMEM : 0;

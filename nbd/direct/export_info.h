@@ -10,6 +10,8 @@ namespace fairdisk::nbd::direct {
 struct ExportInfo {
   std::uint64_t size = 0;
   bool writable = false;
+  bool structured = false;      // replies to reads
+  bool has_allocation = false;  // the client may ask for block status
 
   wire::Export on_the_wire() const;
 

@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <cassert>
+#include <optional>
 
 #include "nbd/block_sizes.h"
 #include "nbd/endless_export.h"
@@ -24,6 +25,17 @@ constexpr std::size_t kPadding = 124;
 
 constexpr std::string_view kNoSuchExport = "this socket has no other export; ask for the default one";
 constexpr std::string_view kNoTls = "this socket has no TLS; connect without, or use the disk's TCP port";
+
+// Takes a string that follows its length.
+std::optional<std::string_view> take_string(std::string_view& data) {
+  if (data.size() < sizeof(wire::U32)) return std::nullopt;
+  const std::size_t size = decode<wire::U32>(data);
+  data.remove_prefix(sizeof(wire::U32));
+  if (size > data.size() || size > wire::kMaxString) return std::nullopt;
+  const std::string_view text = data.substr(0, size);
+  data.remove_prefix(size);
+  return text.find('\0') == std::string_view::npos ? std::optional(text) : std::nullopt;
+}
 
 }  // namespace
 
@@ -70,6 +82,9 @@ void Handshake::answer_option() {
     case wire::kList: return answer_list();
     case wire::kInfo:
     case wire::kGo: return answer_info();
+    case wire::kStructuredReply: return answer_structured_reply();
+    case wire::kListContexts:
+    case wire::kSetContexts: return answer_contexts();
     case wire::kStartTls: return input_.empty() ? reply(wire::kForbidden, kNoTls) : reply(wire::kInvalid);
     case wire::kAbort: state_ = State::ended; return reply(wire::kAck);
     default: return reply(wire::kUnsupported);
@@ -91,24 +106,44 @@ void Handshake::answer_list() {
 
 // The data is a name and a list of questions, each after its count.
 void Handshake::answer_info() {
-  constexpr std::size_t kCounts = sizeof(wire::U32) + sizeof(wire::U16);
-  const std::string_view data = input_;
+  std::string_view data = input_;
   if (data.size() < option_.length) return reply(wire::kTooBig);
-  if (data.size() < kCounts) return reply(wire::kInvalid);
+  const std::optional<std::string_view> name = take_string(data);
+  if (!name || data.size() < sizeof(wire::U16)) return reply(wire::kInvalid);
+  const std::string_view questions = data.substr(sizeof(wire::U16));
+  if (questions.size() != decode<wire::U16>(data) * sizeof(wire::U16)) return reply(wire::kInvalid);
 
-  const std::size_t name_size = decode<wire::U32>(data);
-  if (name_size > data.size() - kCounts || name_size > wire::kMaxString) return reply(wire::kInvalid);
-  const std::string_view name = data.substr(sizeof(wire::U32), name_size);
-  const std::size_t count = decode<wire::U16>(data.substr(sizeof(wire::U32) + name_size));
-  const std::string_view questions = data.substr(kCounts + name_size);
-  if (questions.size() != count * sizeof(wire::U16) || name.find('\0') != std::string_view::npos) {
-    return reply(wire::kInvalid);
-  }
-
-  if (!open(name)) return reply(wire::kUnknownExport, kNoSuchExport);
-  inform(name, questions);
+  if (!open(*name)) return reply(wire::kUnknownExport, kNoSuchExport);
+  inform(*name, questions);
   reply(wire::kAck);
   if (option_.option == wire::kGo) state_ = State::agreed;
+}
+
+void Handshake::answer_structured_reply() {
+  structured_ |= input_.empty();
+  reply(input_.empty() ? wire::kAck : wire::kInvalid);
+}
+
+// The data is a name, a count, and that many queries. A list may ask for a namespace, or for all.
+void Handshake::answer_contexts() {
+  const bool lists = option_.option == wire::kListContexts;
+  has_allocation_ &= lists;
+  std::string_view data = input_;
+  if (data.size() < option_.length) return reply(wire::kTooBig);
+  if (!take_string(data) || data.size() < sizeof(wire::U32) || !(lists || structured_))
+    return reply(wire::kInvalid);
+  std::uint32_t left = decode<wire::U32>(data);
+  data.remove_prefix(sizeof(wire::U32));
+  bool wanted = lists && left == 0;
+  for (; left > 0; --left) {
+    const std::optional<std::string_view> query = take_string(data);
+    if (!query) return reply(wire::kInvalid);
+    wanted |= query == wire::kAllocation || (lists && query == "base:");
+  }
+  if (!data.empty()) return reply(wire::kInvalid);
+  if (wanted) reply(wire::kContext, encode(wire::U32(wire::kAllocationId)).append(wire::kAllocation));
+  has_allocation_ |= wanted && !lists;
+  reply(wire::kAck);
 }
 
 // A question that is asked twice is answered once.
@@ -133,6 +168,8 @@ bool Handshake::open(std::string_view name) {
     return false;
   }
   export_info_ = offer_();
+  export_info_.structured = structured_;
+  export_info_.has_allocation = has_allocation_;
   if (name == kEndlessExport) export_info_.size = kEndlessSize;
   return true;
 }

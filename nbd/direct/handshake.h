@@ -43,6 +43,8 @@ class Handshake {
   void answer_export_name();
   void answer_list();
   void answer_info();
+  void answer_structured_reply();
+  void answer_contexts();
   void inform(std::string_view name, std::string_view questions);
   bool open(std::string_view name);
   void reply(wire::OptionResult result, std::string_view data = {});
@@ -59,6 +61,8 @@ class Handshake {
   wire::OptionHeader option_;
   unsigned options_ = 0;
   bool pad_ = true;
+  bool structured_ = false;
+  bool has_allocation_ = false;
 
   std::string output_;
   std::string complaint_;

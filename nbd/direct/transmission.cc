@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <cstring>
+#include <utility>
 
 #include "core/channel/request.h"
 
@@ -18,7 +20,8 @@ constexpr std::uint64_t kMaxDiscarded = 2 * wire::kMaxPayload;
 
 Op op_of(std::uint16_t command) {
   switch (command) {
-    case wire::kRead: return Op::read;
+    case wire::kRead:
+    case wire::kBlockStatus: return Op::read;
     case wire::kWrite: return Op::write;
     case wire::kTrim: return Op::trim;
     case wire::kZeroes: return Op::zero;
@@ -38,11 +41,31 @@ std::uint32_t on_the_wire(int error) {
   }
 }
 
+template <typename... Fields>
+std::span<std::byte> put(std::span<std::byte> into, const Fields&... fields) {
+  std::size_t size = 0;
+  (std::memcpy(&into[std::exchange(size, size + sizeof fields)], &fields, sizeof fields), ...);
+  return into.first(size);
+}
+
+// Puts NBD's form of the engine's answer in its place.
+std::span<std::byte> extents_at(std::byte* place, bool only_one) {
+  channel::BlockStatus status;
+  std::memcpy(static_cast<void*>(&status), place, sizeof status);
+  std::size_t size = 0;
+  for (const auto& [length, flags] : status.answer().first(only_one ? 1 : status.count)) {
+    const wire::Extent extent{length, (flags & channel::BlockStatus::kZero) != 0 ? wire::kHoleAndZero : 0};
+    size += put({place + size, sizeof extent}, extent).size();
+  }
+  return {place, size};
+}
+
 }  // namespace
 
 engine::Command Transmission::Slot::part() const {
   engine::Command next = rest;
-  if (control::moves_data(rest.op)) next.length = channel::first_piece(rest.offset, rest.length);
+  if (control::moves_data(rest.op) && !rest.status)
+    next.length = channel::first_piece(rest.offset, rest.length);
   return next;
 }
 
@@ -104,10 +127,12 @@ void Transmission::read_header() {
   current_ = &free_.front();
   free_.pop_front();
   ++busy_;
-  current_->rest = {op_of(request->command), (request->flags & wire::kFua) != 0, request->offset,
-                    request->length, (request->flags & wire::kNoHole) != 0};
+  current_->rest = {
+      op_of(request->command), (request->flags & wire::kFua) != 0,    request->offset,
+      request->length,         (request->flags & wire::kNoHole) != 0, request->command == wire::kBlockStatus};
   current_->start = request->offset;
-  current_->reply.cookie = request->cookie;
+  current_->cookie = request->cookie;
+  current_->one_extent = (request->flags & wire::kOneExtent) != 0;
 
   if (const int error = export_info_.refusal(*request)) return refuse(error, payload);
   if (control::moves_data(current_->rest.op)) return move_to(Stage::buffer);
@@ -116,11 +141,13 @@ void Transmission::read_header() {
 
 void Transmission::find_buffer() {
   Slot& slot = *current_;
-  last_buffer_size_ = round_up(slot.start % kBufferAlignment + slot.rest.length, kBufferAlignment);
+  const std::uint64_t size = slot.rest.status ? sizeof(channel::BlockStatus) : slot.rest.length;
+  last_buffer_size_ = round_up(slot.start % kBufferAlignment + size, kBufferAlignment);
   slot.buffer = arena_.take(last_buffer_size_);
   if (slot.buffer.empty() && busy_ > 1) return block_on(BlockedOn::space);
   slot.streamed = slot.buffer.empty();
   if (slot.streamed) slot.buffer = arena_.take(channel::kBufferSize);
+  if (slot.rest.status) put({slot.place(slot.start), size}, channel::BlockStatus());
   if (slot.rest.op == Op::write) return await_payload();
   submit();
 }
@@ -163,6 +190,7 @@ void Transmission::answer(std::uint32_t index, int error) {
   if (slot.streamed) return answer_streamed(slot, part, error);
   if (error == 0 && slot.rest.length > 0) return due_.push_back(slot);
   if (error != 0 || part.op != Op::read) return reply(slot, error);
+  if (part.status) return reply(slot, 0, extents_at(slot.place(slot.start), slot.one_extent));
   reply(slot, 0, {slot.place(slot.start), part.end() - slot.start});
 }
 
@@ -180,8 +208,21 @@ void Transmission::answer_streamed(Slot& slot, const engine::Command& part, int 
 }
 
 void Transmission::reply(Slot& slot, int error, std::span<std::byte> data) {
-  slot.reply.error = on_the_wire(error);
-  slot.unsent = {std::as_writable_bytes(std::span(&slot.reply, 1)), data};
+  const auto chunk = [&slot](wire::ChunkType type, std::uint64_t length, const auto&... fields) {
+    const auto size = static_cast<std::uint32_t>((sizeof fields + ... + length));
+    return put(slot.head, wire::Chunk{.type = type, .cookie = slot.cookie, .length = size}, fields...);
+  };
+  std::span<std::byte> head;
+  if (!export_info_.structured || slot.rest.op != Op::read) {
+    head = put(slot.head, wire::Reply{.error = on_the_wire(error), .cookie = slot.cookie});
+  } else if (error != 0) {
+    head = chunk(wire::kErrorChunk, 0, wire::U32(on_the_wire(error)), wire::U16(0));
+  } else if (slot.rest.status) {
+    head = chunk(wire::kExtents, data.size(), wire::U32(wire::kAllocationId));
+  } else {
+    head = chunk(wire::kOffsetData, slot.rest.end() - slot.start, wire::U64(slot.start));
+  }
+  slot.unsent = {head, data};
   output_.push_back(slot);
 }
 

@@ -2,8 +2,8 @@
 //
 // Each request has a slot, and one buffer for all its data, from its header to the last byte of its reply.
 // While there is no slot or no buffer, no more is read. A read or write goes to the engine in parts, one
-// after the other, and the same ones as through nbdkit. Its reply waits for the last part, since a simple
-// reply cannot report an error once its data has begun.
+// after the other, and the same ones as through nbdkit. Its reply waits for the last part, since that
+// cannot report an error once its data has begun.
 //
 // Only if the disk's other connections hold so much that a request cannot have its buffer at all, it is
 // *streamed*: it has the connection to itself, and its parts pass through one small buffer. A streamed read
@@ -77,8 +77,10 @@ class Transmission {
     std::uint64_t start = 0;
     std::span<std::byte> buffer;
     bool streamed = false;
-    wire::Reply reply;
-    std::array<std::span<std::byte>, 2> unsent;  // of the reply, and of its data
+    bool one_extent = false;
+    std::uint64_t cookie = 0;
+    std::array<std::byte, sizeof(wire::Chunk) + sizeof(wire::U64)> head{};  // of the reply
+    std::array<std::span<std::byte>, 2> unsent;                             // of the reply, and of its data
   };
   using Slots = boost::intrusive::slist<Slot, boost::intrusive::cache_last<true>>;
 

@@ -117,6 +117,18 @@ int zero(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t 
   return reply(client(handle).zero(offset, count, fua(flags), (flags & NBDKIT_FLAG_MAY_TRIM) == 0));
 }
 
+int extents(void* handle, std::uint32_t count, std::uint64_t offset, std::uint32_t /*flags*/,
+            nbdkit_extents* found) {
+  channel::BlockStatus status;
+  if (const int error = client(handle).block_status(offset, count, status)) return reply(error);
+  for (const auto& [length, flags] : status.answer()) {
+    const std::uint32_t type =
+        (flags & channel::BlockStatus::kZero) != 0 ? NBDKIT_EXTENT_HOLE | NBDKIT_EXTENT_ZERO : 0;
+    if (nbdkit_add_extent(found, std::exchange(offset, offset + length), length, type) != 0) return -1;
+  }
+  return 0;
+}
+
 nbdkit_plugin plugin{
     .name = "fairdisk",
     .longname = "fairdisk: disks that share one device's time by weight",
@@ -140,6 +152,7 @@ nbdkit_plugin plugin{
     .zero = zero,
     .magic_config_key = "config",
     .can_multi_conn = [](void*) { return 1; },  // no front end caches, and a flush covers the whole device
+    .extents = extents,
     .get_ready = [] { return guarded([] { mode->get_ready(); }); },
     .after_fork = after_fork,
     .list_exports = list_exports,

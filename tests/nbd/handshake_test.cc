@@ -65,9 +65,8 @@ TEST_CASE("the list has one disk, and its endless twin is found only by name") {
 }
 
 TEST_CASE("after a refused option the client may go on") {
-  constexpr std::uint32_t kStructuredReplies = 8;
   Talk talk;
-  CHECK(talk.result_of(option(kStructuredReplies)) == kUnsupported);
+  CHECK(talk.result_of(option(kStructuredReply, "x")) == kInvalid);
   CHECK(talk.result_of(option(12345, std::string(kMiB, 'x'))) == kUnsupported);
   CHECK(talk.result_of(option(kStartTls)) == kForbidden);
   CHECK(talk.result_of(option(kList, "x")) == kInvalid);
@@ -79,6 +78,24 @@ TEST_CASE("after a refused option the client may go on") {
   }
   talk.say(option(kGo, about("")));
   CHECK(talk.server.state() == State::agreed);
+}
+
+TEST_CASE("block status takes structured replies, and the last choice of contexts counts") {
+  const auto asking = [](std::string_view query) {
+    return encode(U32(0), U32(1), U32(static_cast<std::uint32_t>(query.size()))).append(query);
+  };
+  const std::string context = encode(U32(kAllocationId)) + "base:allocation";
+  for (const std::string_view last : {"base:allocation", "base:", "qemu:dirty-bitmap:a"}) {
+    Talk talk;
+    CHECK(talk.result_of(option(kSetContexts, asking(kAllocation))) == kInvalid);
+    CHECK(talk.result_of(option(kStructuredReply)) == kAck);
+    CHECK(talk.say(option(kListContexts, asking("base:"))) ==
+          answer(kListContexts, kContext, context) + answer(kListContexts, kAck));
+    CHECK(talk.result_of(option(kSetContexts, encode(U32(0), U32(UINT32_MAX)))) == kInvalid);
+    CHECK(talk.result_of(option(kSetContexts, asking(kAllocation))) == kContext);
+    talk.say(option(kSetContexts, asking(last)) + option(kGo, about("")));
+    CHECK(talk.server.export_info().has_allocation == (last == kAllocation));
+  }
 }
 
 TEST_CASE("ABORT is acknowledged, and is no fault") {

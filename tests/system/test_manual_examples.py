@@ -217,9 +217,8 @@ def test_replacing_a_device_by_a_larger_one(box):
 
 
 def test_replacing_a_device_by_a_smaller_one(box):
-    need("nbdcopy")
     reader = started(box, 'path = "pool.img"\nsize = "170MiB"')
-    smaller = box.serve({"db": {"size": "60MiB"}}, run_dir=str(box.dir / "run/new"),
+    smaller = box.serve({}, run_dir=str(box.dir / "run/new"),
                         device={"path": str(box.pool), "size": "80MiB"})
     reader.follow(STORAGE, "Replacing a device", slice(1, None))
     assert data_of(box, smaller) == DATA

@@ -22,7 +22,8 @@ std::optional<Arrival> ChannelSource::take() {
   }
   return Arrival{
       .slot = request->slot,
-      .command = {request->op, request->fua, request->offset, request->length, request->no_hole},
+      .command = {request->op, request->fua, request->offset, request->length, request->no_hole,
+                  request->status},
       .data = endpoint_->buffer(request->slot).data() + request->offset % channel::kBufferAlignment};
 }
 

@@ -43,7 +43,7 @@ IssueLoop::IssueLoop(Runtime& runtime, store::Pool& pool, FaultCounts& faults, L
       scrubber_(runtime, pool, background.scrubbing, device_),
       eraser_(background.scrubbing, device_),
       maps_(runtime, pool, device_, flushes_, scrubber_, background.reclaiming),
-      context_{runtime.now(), device_, flushes_, scrubber_, pool.file(), maps_.tasks()},
+      context_{runtime.now(), device_, flushes_, scrubber_, pool.file(), maps_.context()},
       connections_(context_) {
   link.open(runtime);
 }
@@ -113,7 +113,7 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
 std::optional<Duration> IssueLoop::time_to_sleep() {
   if (!connections_.arm()) return Duration::zero();
   const Instant wake = std::min({link_.arm(device_.has_room()), device_.wake_time(), scrubber_.wake_time(),
-                                 connections_.wake_time(), maps_.tasks().wake_time()});
+                                 connections_.wake_time(), maps_.context().tasks.wake_time()});
   if (wake == control::kNever) return std::nullopt;
   return wake - runtime_.read_clock();  // not now(): the threads that we woke may have run since
 }

@@ -54,6 +54,7 @@ void Job::start() {
   ++disk_.begun;
   map_ = disk_.map;
   if (map_ != nullptr) ++map_->jobs;
+  if (asked.status) return scan_status();
   progress_ = Progress(asked, capabilities());
 
   const std::uint64_t sector = capabilities().sector_size;
@@ -82,6 +83,7 @@ Step Job::next_step() const {
 void Job::abandon() {
   if (stage_ == Stage::free) return;
   abandoned_ = true;
+  if (scan_ && scan_->running()) return scan_->cancel();
   const bool is_mapping = mapped_ && mapped_->running();
   if (done() && !is_mapping) return end(ECANCELED);
   if (entered()) disk_.writes.make_exclusive(*this);
@@ -168,13 +170,21 @@ void Job::send(Op kind, std::byte* buffer, bool durable) {
 
 void Job::send_mapped(const MappedIo::Request& request) {
   MappedIo::Listener& listener = *this;
-  if (!mapped_) mapped_ = std::make_unique<MappedIo>(context_.tasks, disk_, listener);
+  if (!mapped_) mapped_ = std::make_unique<MappedIo>(context_.maps.tasks, disk_, listener);
   mapped_->start(*map_, request, since, max_wait);
+}
+
+void Job::scan_status() {
+  MappedIo::Listener& listener = *this;
+  if (!scan_) scan_ = std::make_unique<StatusScan>(context_.maps, disk_, listener);
+  step_ = {};
+  scan_->start(map_, arrival_.command, arrival_.data);
 }
 
 std::optional<control::Request::Command> Job::take_command() {
   if (!std::exchange(uncounted_, false)) return std::nullopt;
-  return control::Request::Command{arrival_.command.op, control::Bytes(arrival_.command.length)};
+  const engine::Command& asked = arrival_.command;
+  return control::Request::Command{asked.op, control::Bytes(asked.status ? store::kBlock : asked.length)};
 }
 
 // The offset lies before the command's own where a read has been widened.
@@ -269,10 +279,10 @@ void Job::end(int outcome) {
 
   if (outcome == ECANCELED) return connection_.drop();
   Counters& counters = disk_.meter->at(context_.now);
-  if (outcome == 0) {
-    counters.count_success(arrival_.command.op, arrival_.command.length, context_.now - began_);
-  } else {
+  if (outcome != 0) {
     ++counters.errors;
+  } else if (!arrival_.command.status) {
+    counters.count_success(arrival_.command.op, arrival_.command.length, context_.now - began_);
   }
   connection_.answer(arrival_.slot, outcome);
 }
@@ -284,7 +294,7 @@ void JobContext::resume_ready_jobs() {
       ready.pop_front();
       job.proceed();
     }
-  } while (tasks.run_ready());
+  } while (maps.tasks.run_ready());
 }
 
 void JobContext::resume_paused_jobs() {

@@ -5,7 +5,7 @@
 
 #include "core/engine/issue/device_queue.h"
 #include "core/engine/issue/steps.h"
-#include "core/engine/map/mapped_io.h"
+#include "core/engine/map/status_scan.h"
 #include "core/engine/scrub/scrubber.h"
 #include "core/engine/source.h"
 #include "core/ordering/write_order.h"
@@ -50,6 +50,7 @@ class Job : private Operation,
   void charge_caps();
   void send(control::Op kind, std::byte* buffer, bool durable = false);
   void send_mapped(const MappedIo::Request& request);
+  void scan_status();
   std::byte* tenant_data(std::uint64_t disk_offset) const;
   void patch_sector();
   bool flush_failed_for_another_disk() const;
@@ -74,6 +75,7 @@ class Job : private Operation,
   Disk& disk_;
   std::byte* sector_;
   std::unique_ptr<MappedIo> mapped_;  // once the disk has had a map
+  std::unique_ptr<StatusScan> scan_;  // once it is needed
 
   Arrival arrival_;
   control::Instant began_;
@@ -95,7 +97,7 @@ struct JobContext {
   ordering::ThreadFlushQueue& flushes;
   Scrubber& scrubber;
   store::FileWatch& pool_file;
-  TaskRunner& tasks;
+  MapContext& maps;
 
   using Jobs =
       boost::intrusive::list<Job, boost::intrusive::member_hook<Job, decltype(Job::ready), &Job::ready>,

@@ -24,6 +24,7 @@ struct Command {
   std::uint64_t offset = 0;
   std::uint64_t length = 0;
   bool no_hole = false;  // of a zero: the device is to keep the space
+  bool status = false;   // of a read: its data is a channel::BlockStatus
 
   std::uint64_t end() const { return offset + length; }
   bool modifies() const { return op != control::Op::read && op != control::Op::flush; }

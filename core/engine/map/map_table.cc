@@ -15,7 +15,8 @@ MapTable::MapTable(Runtime& runtime, store::Pool& pool, DeviceQueue& device,
 
                .background = {.name = "(snapshots)", .node = reclaiming},
                .tasks = TaskRunner(runtime.now(), device, context_.background),
-               .pool_worker = PoolWorker(runtime, pool)} {}
+               .pool_worker = PoolWorker(runtime, pool),
+               .hole_seeker = TaskWorker(runtime, "seeking holes")} {}
 
 ServedMap* MapTable::find(const Uuid& map) {
   const auto found = by_uuid_.find(map);
@@ -84,6 +85,7 @@ bool MapTable::is_clear_of(const Disk& disk) {
 
 void MapTable::begin_turn() {
   context_.pool_worker.collect();
+  context_.hole_seeker.collect();
   context_.tasks.begin_turn();
   std::erase_if(context_.dissolved, [this](ServedMap* map) { return try_to_remove(*map); });
 }

@@ -26,7 +26,7 @@ class MapTable {
   MapTable(Runtime& runtime, store::Pool& pool, DeviceQueue& device, ordering::ThreadFlushQueue& flushes,
            Scrubber& scrubber, control::NodeId reclaiming);
 
-  TaskRunner& tasks() { return context_.tasks; }
+  MapContext& context() { return context_; }
   ServedMap* find(const Uuid& map);
   std::size_t size() const { return maps_.size(); }
 

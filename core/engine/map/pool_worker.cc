@@ -3,6 +3,24 @@
 #include "core/base/error.h"
 
 namespace fairdisk::engine {
+namespace {
+
+struct Outcome {
+  std::optional<store::MapState> state;
+  int error = 0;
+  std::string failure;
+};
+
+Outcome change_map(store::Pool& pool, const Uuid& map, const store::MapChange& change) try {
+  return {pool.change_map(map, change)};
+} catch (const Error& error) {
+  const auto* system = dynamic_cast<const SystemError*>(&error);
+  const bool label_is_full = dynamic_cast<const UsageError*>(&error) != nullptr;
+  return {std::nullopt, label_is_full || (system != nullptr && system->code() == ENOSPC) ? ENOSPC : EIO,
+          error.what()};
+}
+
+}  // namespace
 
 Coroutine PoolWorker::charge(Task& task) {
   for (const std::uint64_t slot : {std::uint64_t{0}, store::kLabelSlot}) {
@@ -14,34 +32,15 @@ Coroutine PoolWorker::charge(Task& task) {
 
 Coroutine PoolWorker::commit(Task& task, const Uuid& map, const store::MapChange& change,
                              std::optional<store::MapState>& state) {
-  while (taken_) co_await task.wait_regardless(waiters_);
-  if (!worker_) worker_ = runtime_.make_worker("committing", [this] { work(); });
-  taken_ = true;
-  map_ = map;
-  change_ = change;
-  worker_->start();
-  while (!done_) co_await task.wait_regardless(waiters_);
-  taken_ = done_ = false;
-  waiters_.wake_all();
-  if (error_ != 0) faults_.report(task.now(), "cannot record a change to a block map: {}", failure_);
-  state = std::move(state_);
-  co_return error_;
-}
-
-void PoolWorker::collect() {
-  if (!taken_ || !worker_->collect()) return;
-  done_ = true;
-  waiters_.wake_all();
-}
-
-void PoolWorker::work() try {
-  error_ = 0;
-  state_ = pool_.change_map(map_, change_);
-} catch (const Error& error) {
-  const auto* system = dynamic_cast<const SystemError*>(&error);
-  const bool label_is_full = dynamic_cast<const UsageError*>(&error) != nullptr;
-  error_ = label_is_full || (system != nullptr && system->code() == ENOSPC) ? ENOSPC : EIO;
-  failure_ = error.what();
+  const auto outcome = std::make_shared<Outcome>();
+  const std::function<void()> work = [&pool = pool_, map, change, outcome] {
+    *outcome = change_map(pool, map, change);
+  };
+  co_await worker_.call(task, work);
+  if (outcome->error != 0)
+    faults_.report(task.now(), "cannot record a change to a block map: {}", outcome->failure);
+  state = std::move(outcome->state);
+  co_return outcome->error;
 }
 
 }  // namespace fairdisk::engine

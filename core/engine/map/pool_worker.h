@@ -1,11 +1,9 @@
 #pragma once
 
-#include <memory>
 #include <optional>
 
 #include "core/base/fault_log.h"
-#include "core/engine/map/task.h"
-#include "core/engine/runtime.h"
+#include "core/engine/map/task_worker.h"
 #include "core/store/pool.h"
 
 namespace fairdisk::engine {
@@ -13,7 +11,7 @@ namespace fairdisk::engine {
 // Commits changes to the label for the maps of one issue loop, on a worker, since the pool blocks.
 class PoolWorker {
  public:
-  PoolWorker(Runtime& runtime, store::Pool& pool) : runtime_(runtime), pool_(pool) {}
+  PoolWorker(Runtime& runtime, store::Pool& pool) : pool_(pool), worker_(runtime, "committing") {}
 
   // Has the task's payers pay for a commit. The pool's own IO does not pass the controller.
   static Coroutine charge(Task& task);
@@ -22,24 +20,12 @@ class PoolWorker {
   Coroutine commit(Task& task, const Uuid& map, const store::MapChange& change,
                    std::optional<store::MapState>& state);
 
-  void collect();
+  void collect() { worker_.collect(); }
 
  private:
-  void work();
-
-  Runtime& runtime_;
   store::Pool& pool_;
-  bool taken_ = false;
-  bool done_ = false;
-  WaitQueue waiters_;
+  TaskWorker worker_;
   FaultLog faults_;
-
-  Uuid map_;  // these are the worker's
-  store::MapChange change_;
-  std::optional<store::MapState> state_;
-  int error_ = 0;
-  std::string failure_;
-  std::unique_ptr<Worker> worker_;  // once it is needed
 };
 
 }  // namespace fairdisk::engine

@@ -66,6 +66,8 @@ Coroutine Provisioner::make_room(Task& waiter, MemberKind kind, std::uint32_t bl
     to_drop_.insert(snapshot->uuid);
     co_return co_await await_step(waiter);
   }
+  constexpr control::Duration kLookAgain = std::chrono::milliseconds(10);
+  if (map_.context.pool.recall_space()) co_return co_await waiter.sleep_until(now() + kLookAgain);
   refusals_.report(now(),
                    "the pool is full, so writes to new blocks of thin disk {} fail; remove snapshots or "
                    "disks, or make the device larger",

@@ -28,6 +28,7 @@ struct MapContext {
   Disk background;
   TaskRunner tasks;
   PoolWorker pool_worker;
+  TaskWorker hole_seeker;
   store::PageCache cache{limits.cached_pages};
   std::vector<ServedMap*> dissolved;  // and not yet gone
 };

@@ -43,6 +43,17 @@ BlockSet BlockMap::exclusive(std::size_t member, std::uint64_t region, BlockRun 
   return own;
 }
 
+BlockSet BlockMap::in_common(std::size_t member, std::size_t other, std::uint64_t region) {
+  const Region& entries = load(region, kWholeRegion);
+  std::vector<BlockSet> seen(entries.entries().size() + 1);
+  BlockSet common;
+  entries.for_each_seen(members_[member].view, BlockSet(kWholeRegion),
+                        [&](std::size_t entry, const BlockSet& part) { seen[entry] = part; });
+  entries.for_each_seen(members_[other].view, BlockSet(kWholeRegion),
+                        [&](std::size_t entry, const BlockSet& part) { common |= part & seen[entry]; });
+  return common;
+}
+
 Transaction BlockMap::remap(std::size_t member, std::uint64_t region,
                             std::span<const BlockMapping> mappings) {
   Transaction transaction{.region = region};

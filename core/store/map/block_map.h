@@ -62,6 +62,8 @@ class BlockMap {
   void resolve(std::size_t member, std::uint64_t region, BlockRun blocks, BlockMappings& into);
   BlockSet exclusive(std::size_t member, std::uint64_t region, BlockRun blocks);  // it alone has their data
 
+  BlockSet in_common(std::size_t member, std::size_t other, std::uint64_t region);  // they see the same entry
+
   // Gives a disk new data, in blocks that are pinned, or holes.
   Transaction remap(std::size_t member, std::uint64_t region, std::span<const BlockMapping> mappings);
 
