@@ -34,7 +34,7 @@ class Worker {
 struct MapLimits {
   std::size_t cached_pages = store::PageCache::kDefaultPages;
   std::size_t checkpoint_changes = store::kMostChanges / 2;
-  bool always_prewrites = false;  // see LogWriter::prewrites
+  bool always_works_ahead = false;  // see LogWriter::prewrites and MappedIo::copy_ahead
 };
 
 class Runtime {

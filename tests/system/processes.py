@@ -72,3 +72,8 @@ class Descendant:
 
     def ends(self, timeout=10):
         return bool(select.select([self._fd], [], [], timeout)[0])
+
+
+def written_bytes(pid):
+    """To block devices."""
+    return int(Path(f"/proc/{pid}/io").read_text().partition("write_bytes: ")[2].split()[0])

@@ -10,6 +10,7 @@ import pytest
 from devices import blank_device, format_version, on_main_devices, overwrite, read_device, read_label
 from harness import GIB, KIB, MIB, ask_over, fairdisk, on_both_servers, wait_until
 from mirror import Mirror, assert_same
+from processes import written_bytes
 from released_pools import SAMPLES, WIDER_CONFIG, digests, serve, unpack
 
 SIZE = 8 * MIB + 512
@@ -364,3 +365,23 @@ def test_a_larger_clone_gives_all_its_space_back(box, kind):
     daemon.command("disk", "remove", "large", "--yes")
     assert free_bytes(daemon) == empty
     stop_and_verify(daemon)
+
+
+def test_a_journal_soon_commits_with_no_write_to_the_maps_log(box):
+    daemon = box.serve({"db": {"size": SIZE}}, nbd={"server": "direct"})
+    handle, old = box.connect(daemon.uri("db")), Random(1).randbytes(SIZE)
+    handle.pwrite(old, 0)
+    daemon.command("snapshot", "create", "db@s")
+
+    def commit(numbers):
+        """Returns how many bytes that puts on the device for each."""
+        before = written_bytes(daemon.pid)
+        for number in numbers:
+            handle.pwrite(b"j" * 8 * KIB, number // 4 * 4 * KIB)
+            handle.flush()
+        return (written_bytes(daemon.pid) - before) / len(numbers)
+
+    commit(range(100))
+    assert commit(range(100, 400)) < 9 * KIB
+    assert_same(handle.pread(SIZE, 0), b"j" * 404 * KIB + old[404 * KIB:])
+    assert_same(read_all(box, daemon, "db@s"), old)

@@ -9,6 +9,7 @@
 #include "core/base/uuid.h"
 #include "core/engine/engine.h"
 #include "core/engine/issue/lease.h"
+#include "core/engine/map/append_streams.h"
 #include "core/engine/meter.h"
 #include "core/engine/scrub/linear_space.h"
 #include "core/ordering/flush_queue.h"
@@ -28,6 +29,7 @@ struct Disk {
   std::shared_ptr<LinearSpace> linear;
   ServedMap* map = nullptr;
   std::optional<std::size_t> member;  // of that
+  AppendStreams streams;              // while it has a map
 
   control::NodeId node = control::kRoot;
   const std::atomic<bool>* capped = nullptr;  // it, or a group above it, has a cap on IOPS or bytes

@@ -96,9 +96,13 @@ void LogWriter::note_flush() {
   appended_ = 0;
 }
 
+bool LogWriter::has_small_commits() const {
+  return small_commits_ == kSmallCommits || map_.context.limits.always_works_ahead;
+}
+
 bool LogWriter::prewrites() const {
-  return map_.context.limits.always_prewrites ||
-         (small_commits_ == kSmallCommits && map_.context.pool.device().can_grow());
+  return has_small_commits() &&
+         (map_.context.pool.device().can_grow() || map_.context.limits.always_works_ahead);
 }
 
 bool LogWriter::has_author(const Disk& disk) const {

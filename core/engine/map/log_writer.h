@@ -42,8 +42,10 @@ class LogWriter final : public Service {
   void commit_soon(Disk* payer);
   void note_flush();  // a tenant asks for one
 
+  bool has_small_commits() const;  // its tenants have long been committing a few blocks at a time
+
   // A host file system has to record each first write to a file's space, which makes the next flush half as
-  // dear again. So for tenants that commit a few blocks at a time, the space ahead is written with zeros in
+  // dear again. So for such tenants, the space ahead is written with zeros in
   // one go.
   bool prewrites() const;
 

@@ -13,6 +13,9 @@ using store::BlockSet;
 // Reading on through a gap of this many blocks costs less than one more request.
 constexpr std::uint32_t kLongestGapRead = 16;
 
+// Few enough to stall one commit but little, and enough to spare dozens the map's log.
+constexpr std::uint32_t kBlocksCopiedAhead = 128;
+
 }  // namespace
 
 MappedIo::MappedIo(TaskRunner& runner, Disk& disk, Listener& listener)
@@ -29,6 +32,9 @@ void MappedIo::start(ServedMap& map, const Request& request, control::Instant si
           static_cast<std::uint32_t>(request.length / store::kBlock)};
   since_ = since;
   max_wait_ = max_wait;
+  const std::uint64_t block = request.offset / store::kBlock;
+  stream_ =
+      request.op == Op::write ? disk_.streams.follow(block, block + run_.count) : AppendStreams::Stream();
   if (request.op != Op::flush) return Task::start(request.op == Op::read ? read() : change());
   map.log.note_flush();
   Task::start(map.log.commit(*this));
@@ -163,6 +169,8 @@ Coroutine MappedIo::change() {
       request_.data = map_->context.device.zeros();
       error = 0;
     } else if (error == 0 && plan.obstacle == Plan::Obstacle::none) {
+      if (plan.redirected.any() && stream_.is_established() && map_->log.has_small_commits())
+        co_await copy_ahead();
       co_return 0;
     }
     if (error != 0 && error != EAGAIN) co_return error;
@@ -204,8 +212,10 @@ void MappedIo::plan_change(Plan& plan, Reservation& reservation) {
   plan = {};
   if (request_.op == Op::write) {
     // A log's last block is written again and again. While there is space to spare, that need not wait.
+    // But each move needs a batch, so blocks that were copied ahead wait once.
     plan.redirected = all - exclusive;
-    if (unconfirmed.any() && !request_.patches &&
+    const bool was_copied = stream_.end <= stream_.copied_until;
+    if (unconfirmed.any() && !request_.patches && !was_copied &&
         map_->provisioner.blocks_open_to(kind) >= run_.count + store::kRegionBlocks / 4) {
       plan.redirected |= unconfirmed & own;
     }
@@ -227,6 +237,41 @@ void MappedIo::plan_change(Plan& plan, Reservation& reservation) {
     plan.obstacle = Plan::Obstacle::space;
   }
   plan.unmapped.for_each_run([this](BlockRun run) { remapped_.push_back({run, hole}); });
+}
+
+// Each commit of a journal would go to shared blocks, and so wait for a batch as well as for its own data. So
+// the blocks that it comes to next are made its own in one go. This gives up at any obstacle.
+Coroutine MappedIo::copy_ahead() {
+  const std::uint64_t start = region_ * store::kRegionBlocks;
+  const std::uint64_t end =
+      std::min({stream_.end + kBlocksCopiedAhead, start + store::kRegionBlocks, disk_.size / store::kBlock});
+  if (end <= stream_.end) co_return 0;
+  run_ = {run_.end(), static_cast<std::uint32_t>(end - stream_.end)};
+  const RangeLocks::Lock lock(map_->locks, region_, BlockSet(run_), &disk_, true);
+  if (lock.obstacle() != nullptr) co_return 0;
+  const auto find = [this] { find_shared_run(); };
+  int error = co_await map_->with_pages(*this, find);
+  if (error != 0 || run_.count == 0 || sees_undurable_data()) co_return error;
+
+  const BlockBuffer buffer(run_.count);
+  request_ = {.op = Op::write, .data = buffer.bytes().data()};
+  error = co_await read_fragments();
+  Plan plan;
+  Reservation reservation(*map_);
+  const auto make_plan = [&] { plan_change(plan, reservation); };
+  if (error == 0) error = co_await map_->with_pages(*this, make_plan);
+  if (error != 0 || plan.obstacle != Plan::Obstacle::none || plan.in_place.any()) co_return error;
+  disk_.streams.note_copy(stream_.end, start + run_.end());
+  co_return co_await carry_out(plan, reservation);
+}
+
+// Cuts the run at its first block that is a hole, or the disk's alone.
+void MappedIo::find_shared_run() {
+  map_->blocks.resolve(*disk_.member, region_, run_, found_);
+  const BlockSet others =
+      blocks_from(BlockMapping::Source::hole) | map_->blocks.exclusive(*disk_.member, region_, run_);
+  run_.count = std::min(others.find(run_.first), run_.end()) - run_.first;
+  if (run_.count > 0) map_->blocks.resolve(*disk_.member, region_, run_, found_);
 }
 
 Coroutine MappedIo::prewrite(std::uint64_t granule) {

@@ -63,6 +63,8 @@ class MappedIo final : private Task {
   Coroutine change();
   Coroutine try_change(Plan& plan);
   void plan_change(Plan& plan, Reservation& reservation);
+  Coroutine copy_ahead();
+  void find_shared_run();
   Coroutine prewrite(std::uint64_t granule);
   Coroutine carry_out(const Plan& plan, Reservation& reservation);
 
@@ -72,6 +74,7 @@ class MappedIo final : private Task {
   Request request_;
   std::uint64_t region_ = 0;
   store::BlockRun run_;
+  AppendStreams::Stream stream_;  // that a write belongs to
   store::BlockMappings found_;
   store::BlockMappings remapped_;
 };

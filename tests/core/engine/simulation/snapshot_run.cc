@@ -17,7 +17,7 @@ class SnapshotRun : private LifeCycle {
   SnapshotRun(std::uint64_t seed, Coverage& counted) : LifeCycle(seed, counted, (19 + seed * 7 % 20) * kMiB) {
     daemon_options.limits = {.cached_pages = one_of<std::size_t>(timeline, {5, 8, 1000}),
                              .checkpoint_changes = one_of<std::size_t>(timeline, {8, 60, 1000}),
-                             .always_prewrites = one_of<bool>(timeline, {false, true})};
+                             .always_works_ahead = one_of<bool>(timeline, {false, true})};
   }
 
   std::uint64_t play() {
