@@ -27,12 +27,8 @@ struct Snapshot {
 // Reads what has changed between two snapshots, or else all the data of one.
 class SnapshotCopier {
  public:
-  SnapshotCopier(const config::RunDir& run_dir, const Snapshot& snapshot, Sink& sink,
-                 const Progress& progress)
-      : snapshot_(snapshot),
-        sink_(sink),
-        progress_(progress),
-        client_(channel_to(run_dir, snapshot.uuid, channel::Intent::read)) {}
+  SnapshotCopier(channel::Client& client, const Snapshot& snapshot, Sink& sink, const Progress& progress)
+      : client_(client), snapshot_(snapshot), sink_(sink), progress_(progress) {}
 
   void run(const Uuid& since) {
     for (std::uint64_t offset = 0; offset < snapshot_.size;) {
@@ -69,10 +65,10 @@ class SnapshotCopier {
     if (error != 0) throw SystemError("cannot read " + snapshot_.name, error);
   }
 
+  channel::Client& client_;
   const Snapshot& snapshot_;
   Sink& sink_;
   const Progress& progress_;
-  channel::Client client_;
   Pipeline pipeline_;
 };
 
@@ -103,7 +99,7 @@ class Exporter {
     if (::isatty(output.fd()) == 1)
       throw UsageError("a terminal is no place for a disk; give a file, or a pipe");
     ::fcntl(output.fd(), F_SETPIPE_SZ, static_cast<int>(kLargestChunk));
-    const Snapshot snapshot = take_or_find();
+    const Snapshot snapshot = open_snapshot();
     if (request_.raw) {
       PlainWriter sink(std::move(output), snapshot.size);
       copy(snapshot, sink, false);
@@ -111,6 +107,7 @@ class Exporter {
       StreamWriter sink(std::move(output), snapshot.size);
       copy(snapshot, sink, false);
     }
+    keep_or_remove();
   }
 
   void to_file() {
@@ -121,9 +118,15 @@ class Exporter {
           "{} is not an export of {}; give the snapshot that it was made from, or leave out --since",
           request_.target, since_->name));
     }
-    const Snapshot snapshot = take_or_find();
+    const Snapshot snapshot = open_snapshot();
     if (!since_) image.begin(snapshot.uuid, snapshot.size);
     copy(snapshot, image, since_ && image.begin_update(snapshot.uuid, snapshot.size, since_->uuid));
+    try {
+      keep_or_remove();  // first, so that a run that is killed in between can be finished
+    } catch (const Error&) {
+      image.publish();
+      throw;
+    }
     image.publish();
   }
 
@@ -153,6 +156,14 @@ class Exporter {
     return {name, uuid_in(found), found.at("size_bytes").to_number<std::uint64_t>()};
   }
 
+  // All that may fail early does so here, before an update gives up the image that there is.
+  Snapshot open_snapshot() {
+    const Snapshot snapshot = take_or_find();
+    client_.emplace(channel_to(run_dir_, snapshot.uuid, channel::Intent::read));
+    progress_(0, snapshot.size);
+    return snapshot;
+  }
+
   Snapshot take_or_find() {
     if (!is_live()) return find(in_full(request_.source));
     if (kept_ && !replaces_base()) {
@@ -168,17 +179,25 @@ class Exporter {
 
   void copy(const Snapshot& snapshot, Sink& sink, bool only_changes) {
     try {
-      SnapshotCopier(run_dir_, snapshot, sink, progress_).run(only_changes ? since_->uuid : Uuid());
+      SnapshotCopier(*client_, snapshot, sink, progress_).run(only_changes ? since_->uuid : Uuid());
     } catch (const SystemError& error) {
       if (error.code() == EIO) find(snapshot.name);  // these tell the cause
       if (error.code() == ENOENT && only_changes) find(since_->name);
       throw;
     }
+    client_.reset();
+  }
+
+  void keep_or_remove() try {
     if (request_.keep) {
       taken_->rename({{"name", config::parse_snapshot_name(in_full(*request_.keep)).snapshot},
                       {"replace", replaces_base()}});
     }
     taken_.reset();
+  } catch (const Error& error) {
+    throw Error(
+        fmt::format("the export is whole, but its snapshot is not kept, so the next must be a full one: {}",
+                    error.what()));
   }
 
   const config::RunDir& run_dir_;
@@ -189,6 +208,7 @@ class Exporter {
   std::optional<Snapshot> since_;
   std::optional<boost::json::value> kept_;  // a snapshot that has the name of --keep already
   std::optional<Temporary> taken_;
+  std::optional<channel::Client> client_;
 };
 
 }  // namespace

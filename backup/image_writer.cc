@@ -34,11 +34,11 @@ ChecksumFile lock_checksums(const fs::path& image, int flags) {
 }
 
 // An image that has the time that it was given is taken on trust. A copy that has lost that is read.
-bool is_as_exported(const fs::path& path, const ImageHeader& header) {
-  File image(path, O_RDONLY);
+bool is_as_exported(const fs::path& path, const fs::path& checksums, const ImageHeader& header) {
+  File image(path, O_RDONLY | O_NONBLOCK);
   const timespec modified = image.status().st_mtim;
   try {
-    ImageReader reader(std::move(image), ChecksumFile(File(ChecksumFile::beside(path), O_RDONLY)));
+    ImageReader reader(std::move(image), ChecksumFile(File(checksums, O_RDONLY)));
     if (modified.tv_sec == header.modified_seconds && modified.tv_nsec == header.modified_nanoseconds)
       return true;
     for (std::vector<std::byte> buffer(kLargestChunk); reader.read(buffer);) {
@@ -83,7 +83,8 @@ void ImageWriter::rejoin() const {
   const fs::path parted = ChecksumFile::beside(target_path_);
   if (is_there(target_path_) || !is_there(partial_path_) || is_there(ChecksumFile::beside(partial_path_)))
     return;
-  if (const std::optional<Export> held = open_export(target_path_))
+  const std::optional<Export> held = open_export(target_path_);
+  if (held && held->header.disk == disk_ && is_as_exported(partial_path_, parted, held->header))
     fs::rename(parted, ChecksumFile::beside(partial_path_));
 }
 
@@ -107,7 +108,7 @@ std::optional<ImageWriter::Export> ImageWriter::open_export(const fs::path& imag
   found.header = found.checksums.read_header();
   if (!is_there(image)) return found;
   if (found.header.disk != disk_) refuse(image, "an export of another disk");
-  found.is_whole = is_as_exported(image, found.header);
+  found.is_whole = is_as_exported(image, checksums, found.header);
   return found;
 }
 
@@ -155,6 +156,7 @@ void ImageWriter::open_partial(ImageHeader header) {
   partial_->checksums.write_header(header);
   directory().sync();
   image_.emplace(partial_path_, O_RDWR | O_NOFOLLOW | O_CREAT);
+  image_->write_back();  // or a small write could dirty a large folio
   if (fresh) {
     image_->resize(0);
     partial_->checksums.resize(0);
@@ -184,6 +186,7 @@ void ImageWriter::zero(std::uint64_t offset, std::uint64_t length) {
 void ImageWriter::finish() {
   const timespec modified = stamp(*image_);
   image_->sync();
+  image_->write_back();
   partial_->checksums.file().sync();
   ImageHeader& header = partial_->header;
   header.state = ImageHeader::kComplete;

@@ -42,13 +42,13 @@ void refuse_other_formats(const File& input, Bytes head) {
 
 // A tenant can put any bytes at its disk's start, so an image with checksums is not judged by those.
 std::unique_ptr<Source> open_source(const ImportRequest& request, std::optional<std::uint64_t> size) {
-  const bool is_named = request.source != "-";
-  File input = is_named ? File(request.source, O_RDONLY) : File::standard_input();
+  File input = request.source != "-" ? File(request.source, O_RDONLY) : File::standard_input();
   if (::isatty(input.fd()) == 1)
     throw UsageError("a terminal has no disk to give; name a file, or use a pipe");
   const mode_t mode = input.status().st_mode;
-  if (is_named && S_ISREG(mode)) {
-    const std::filesystem::path checksums = ChecksumFile::beside(std::filesystem::canonical(request.source));
+  if (S_ISREG(mode)) {
+    const std::filesystem::path checksums =
+        ChecksumFile::beside(std::filesystem::read_symlink(fmt::format("/proc/self/fd/{}", input.fd())));
     if (std::filesystem::exists(checksums)) {
       return std::make_unique<ImageReader>(std::move(input), ChecksumFile(File(checksums, O_RDONLY)));
     }

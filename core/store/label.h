@@ -74,6 +74,7 @@ struct SnapshotRecord {
   bool dropped = false;                // only this record is left
   Attributes settings;
 
+  bool holds_borrowed_space() const { return borrows && !dropped; }
   friend bool operator==(const SnapshotRecord&, const SnapshotRecord&) = default;
 };
 

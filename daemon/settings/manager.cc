@@ -349,7 +349,15 @@ void Manager::adopt_for_space(const std::function<Merged()>& wanted) {
   try {
     adopt(file_, wanted());
   } catch (const store::DiskSizeError& error) {
-    if (!error.lacks_room() || !reclaiming) throw;
+    if (!error.lacks_room()) throw;
+    const auto label = pool_.shared_label();
+    const auto borrower =
+        std::ranges::find_if(label->snapshots, &store::SnapshotRecord::holds_borrowed_space);
+    if (!reclaiming && borrower == label->snapshots.end()) throw;
+    if (!reclaiming) {
+      throw UsageError(fmt::format("{}; snapshot {} borrows some, and can be removed", error.what(),
+                                   label->name_of(*borrower)));
+    }
     throw Busy(fmt::format("{}; space is still being reclaimed, so it may fit soon", error.what()));
   }
 }

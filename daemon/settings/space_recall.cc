@@ -16,8 +16,7 @@ SpaceRecall::SpaceRecall(Manager& manager, store::Pool& pool) : manager_(manager
 
 // On an issue thread. True if the writer is to wait.
 bool SpaceRecall::recall(const store::Label& label) {
-  const auto borrower = std::ranges::find_if(
-      label.snapshots, [](const store::SnapshotRecord& each) { return each.borrows && !each.dropped; });
+  const auto borrower = std::ranges::find_if(label.snapshots, &store::SnapshotRecord::holds_borrowed_space);
   if (resting_ || borrower == label.snapshots.end()) return recalling_;
   if (recalling_.exchange(true)) return true;
   manager_.post([this, snapshot = borrower->uuid] {

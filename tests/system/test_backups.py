@@ -115,6 +115,12 @@ def test_only_the_right_target_is_written_to(box):
         assert pool.files() == [name] and (pool.folder / name).read_text() == "precious"
         (pool.folder / name).unlink()
 
+    pool.command("export", "db", pool.image)
+    pool.image.unlink()
+    (pool.folder / "db.img.partial").write_text("precious")
+    assert "left alone" in pool.refusal("export", "db", pool.image, status=2)
+    (pool.folder / "db.img.partial").unlink()
+
     pool.command("snapshot", "create", "db@older")
     pool.command("export", "db", pool.image, "--keep", "base")
     assert "another disk" in pool.refusal("export", "other", pool.image, status=2)
@@ -144,6 +150,8 @@ def test_damage_anywhere_is_refused_and_leaves_no_disk(box):
     assert "damaged" in pool.refused_import(pool.image)
     os.truncate(pool.image, SIZE)
     assert "does not match" in pool.refused_import(pool.image)
+    with open(pool.image) as redirected:
+        assert "does not match" in pool.command("import", "copy", "-", stdin=redirected, check=False).stderr
 
     stream, saved = pool.stream(), box.dir / "stream"
     record = 24 + MIB
@@ -161,6 +169,14 @@ def test_damage_anywhere_is_refused_and_leaves_no_disk(box):
     assert "too small" in pool.refused_import("-", "--size", "1MiB", data=stream)
     assert "already" in pool.refusal("import", "db", saved, status=2)
     assert free_bytes(pool.daemon) == empty
+
+
+def test_a_pool_that_has_been_cut_short_is_not_exported_as_holes(box):
+    pool = Pool(box)
+    pool.command("snapshot", "create", "db@s")
+    os.truncate(box.pool, 8 * MIB)
+    assert "Input/output error" in pool.refusal("export", "db@s", pool.image)
+    assert pool.files() == []
 
 
 def test_a_disk_that_starts_like_a_stream_is_not_taken_for_one(box):

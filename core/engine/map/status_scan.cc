@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <cstring>
+#include <utility>
 
 namespace fairdisk::engine {
 namespace {
@@ -25,11 +26,15 @@ bool add_run(BlockStatus& status, std::uint64_t length, std::uint32_t flags) {
   return true;
 }
 
-// In whole blocks. Whatever the file system cannot tell counts as data.
+// In whole blocks. Whatever the file system cannot tell counts as data, and so does what has been cut off
+// the file, whose reads fail.
 bool add_runs_of_file(BlockStatus& status, int file, std::uint64_t at, std::uint64_t end) {
+  const bool is_within_file = std::cmp_less_equal(end, ::lseek(file, 0, SEEK_END));
   const auto seek = [&](int whence, std::uint64_t otherwise) {
     const off_t found = ::lseek(file, static_cast<off_t>(at), whence);
-    return found >= 0 ? static_cast<std::uint64_t>(found) : errno == ENXIO ? end : otherwise;
+    return found >= 0                         ? static_cast<std::uint64_t>(found)
+           : errno == ENXIO && is_within_file ? end
+                                              : otherwise;
   };
   const auto advance = [&](std::uint64_t to, std::uint32_t flags) {
     const std::uint64_t from = std::exchange(at, std::clamp(to, at, end));
