@@ -1,6 +1,8 @@
 #include "attach/device.h"
 
 #include <fmt/core.h>
+#include <sys/ioctl.h>
+#include <sys/mount.h>
 #include <sys/utsname.h>
 
 #include <array>
@@ -81,6 +83,8 @@ void Device::flush_and_release(const std::stop_token& stop) const {
   const fs::path sync = find_tool("sync", "coreutils");
   refuse_if_mounted(path_);
   Fd held = seize();
+  const int writable = 0;  // or the flag of a read-only publication would pass to the number's next device
+  ::ioctl(held.get(), BLKROSET, &writable);
   std::optional<std::string> failure;
   try {
     if (!read_only()) run_tool(sync, {path_}, stop);

@@ -78,6 +78,16 @@ std::vector<Mount> mounts_of(const fs::path& device) {
   return mounts;
 }
 
+std::vector<Mount> binds_of(const fs::path& device) {
+  const dev_t number = number_of(device);
+  std::vector<Mount> mounts = own_mounts();
+  std::erase_if(mounts, [&](const Mount& mount) {
+    return mount.root.filename() != device.filename() || mount.target == device ||
+           !is_device(mount.target, number);
+  });
+  return mounts;
+}
+
 Fd open_exclusively(const fs::path& device) {
   Fd held(::open(device.c_str(), O_RDONLY | O_EXCL | O_CLOEXEC));
   if (!held && errno != EBUSY) throw SystemError("cannot open " + device.native());
@@ -85,6 +95,7 @@ Fd open_exclusively(const fs::path& device) {
 }
 
 std::optional<std::string> opener_of(const fs::path& device) {
+  if (const auto binds = binds_of(device); !binds.empty()) return "bound at " + binds.front().target.native();
   for (const fs::path& other : entries_of("/sys/block")) {
     if (attribute(other, "loop/backing_file") == device.native()) {
       return "the backing file of /dev/" + other.filename().native();

@@ -18,6 +18,9 @@ dev_t number_of(const std::filesystem::path& device);
 // Those in our own mount namespace.
 std::vector<Mount> mounts_of(const std::filesystem::path& device);
 
+// Where the device's node is bound outside /dev, in our own mount namespace. That does not keep it open.
+std::vector<Mount> binds_of(const std::filesystem::path& device);
+
 // Empty if something has an exclusive claim: a mount in any namespace, swap, a device mapper.
 Fd open_exclusively(const std::filesystem::path& device);
 

@@ -1,22 +1,9 @@
 #include "backup/daemon_access.h"
 
 #include "backup/pipeline.h"
-#include "core/admin/client.h"
 #include "core/admin/json.h"
-#include "core/base/error.h"
 
 namespace fairdisk::backup {
-
-boost::json::value describe(const config::RunDir& run_dir, const std::string& route) {
-  return admin::parse_answer(admin::ask_daemon(run_dir, {"GET", route}));
-}
-
-std::optional<boost::json::value> try_to_describe(const config::RunDir& run_dir,
-                                                  const std::string& route) try {
-  return describe(run_dir, route);
-} catch (const NotFound&) {
-  return std::nullopt;
-}
 
 Uuid uuid_in(const boost::json::value& described) {
   return Uuid::parse(admin::text_at(described, "/uuid")).value();

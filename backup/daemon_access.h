@@ -2,16 +2,12 @@
 #pragma once
 
 #include <boost/json/value.hpp>
-#include <optional>
-#include <string>
 
 #include "core/channel/client.h"
 #include "core/config/run_dir.h"
 
 namespace fairdisk::backup {
 
-boost::json::value describe(const config::RunDir& run_dir, const std::string& route);
-std::optional<boost::json::value> try_to_describe(const config::RunDir& run_dir, const std::string& route);
 Uuid uuid_in(const boost::json::value& described);
 channel::ClientOptions channel_to(const config::RunDir& run_dir, const Uuid& disk, channel::Intent intent);
 

@@ -7,8 +7,9 @@
 #include "backup/image_writer.h"
 #include "backup/pipeline.h"
 #include "backup/stream.h"
-#include "backup/temporary.h"
+#include "core/admin/client.h"
 #include "core/admin/json.h"
+#include "core/admin/temporary.h"
 #include "core/base/error.h"
 #include "core/config/values.h"
 #include "core/config/wording.h"
@@ -84,14 +85,14 @@ class Exporter {
       throw UsageError("--keep is for the snapshot that an export takes of a disk; leave it out");
     if (request.since && request.is_to_pipe())
       throw UsageError("--since updates a file, and cannot write to a pipe");
-    const boost::json::value disk = describe(run_dir, "/disks/" + disk_);
+    const boost::json::value disk = admin::describe(run_dir, "/disks/" + disk_);
     if (!disk.at("served").as_bool()) {
       throw UsageError(
           fmt::format("disk {} is not served; add it to the config and run `fairdisk reload`", disk_));
     }
     disk_uuid_ = uuid_in(disk);
     if (request.since) since_ = find(in_full(*request.since));
-    if (request.keep) kept_ = try_to_describe(run_dir, "/snapshots/" + in_full(*request.keep));
+    if (request.keep) kept_ = admin::try_to_describe(run_dir, "/snapshots/" + in_full(*request.keep));
   }
 
   void to_pipe() {
@@ -146,7 +147,7 @@ class Exporter {
   }
 
   Snapshot find(const std::string& name) const {
-    const boost::json::value found = describe(run_dir_, "/snapshots/" + name);
+    const boost::json::value found = admin::describe(run_dir_, "/snapshots/" + name);
     if (is_dropped(found)) {
       throw Error(
           fmt::format("snapshot {} was dropped when space ran out; disk {} is unharmed, so free some, and "
@@ -171,7 +172,7 @@ class Exporter {
           "there is a snapshot {} already; give it to --since too, remove it, or keep another name",
           in_full(*request_.keep)));
     }
-    const std::string name = in_full(Temporary::new_name("export"));
+    const std::string name = in_full(admin::Temporary::new_name("export"));
     taken_.emplace(run_dir_, "/snapshots", name,
                    boost::json::object{{"names", boost::json::array{name.c_str()}}, {"borrow", true}});
     return find(name);
@@ -207,7 +208,7 @@ class Exporter {
   Uuid disk_uuid_;
   std::optional<Snapshot> since_;
   std::optional<boost::json::value> kept_;  // a snapshot that has the name of --keep already
-  std::optional<Temporary> taken_;
+  std::optional<admin::Temporary> taken_;
   std::optional<channel::Client> client_;
 };
 

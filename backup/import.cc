@@ -9,9 +9,9 @@
 #include "backup/image_reader.h"
 #include "backup/pipeline.h"
 #include "backup/stream.h"
-#include "backup/temporary.h"
 #include "core/admin/client.h"
 #include "core/admin/json.h"
+#include "core/admin/temporary.h"
 #include "core/base/error.h"
 #include "core/config/values.h"
 
@@ -88,7 +88,7 @@ void fill(channel::Client& disk, Source& source, const Progress& progress) {
 
 void check_name_is_free(const config::RunDir& run_dir, const std::string& name) {
   config::check_name(name);
-  if (!try_to_describe(run_dir, "/disks/" + name)) return;
+  if (!admin::try_to_describe(run_dir, "/disks/" + name)) return;
   throw UsageError(fmt::format("there is a disk \"{}\" already; choose another name", name));
 }
 
@@ -112,13 +112,13 @@ void import_disk(const config::RunDir& run_dir, const ImportRequest& request, co
   boost::json::object last_keys;
   if (keys.contains("read_only")) last_keys["read_only"] = keys["read_only"];
   keys.erase("read_only");
-  const std::string name = Temporary::new_name("import");
+  const std::string name = admin::Temporary::new_name("import");
   keys["name"] = name;
   keys["size"] = config::format_size(size.value_or(round_up(source->size(), kSector)));
-  Temporary disk(run_dir, "/disks", name, keys);
+  admin::Temporary disk(run_dir, "/disks", name, keys);
   {
     channel::Client client(
-        channel_to(run_dir, uuid_in(describe(run_dir, "/disks/" + name)), channel::Intent::write));
+        channel_to(run_dir, uuid_in(admin::describe(run_dir, "/disks/" + name)), channel::Intent::write));
     fill(client, *source, progress);
   }
   if (!last_keys.empty())

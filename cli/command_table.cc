@@ -158,7 +158,7 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
       ->type_name("SIZE");
   add_key(creating, arguments, "from", "The snapshot to clone")->type_name("DISK@SNAP");
   add_key(creating, arguments, "weight", "1 to 10000; by default 100")->type_name("NUMBER");
-  add_key(creating, arguments, "group", "One of the config's groups")->type_name("NAME");
+  add_key(creating, arguments, "group", "A group")->type_name("NAME");
   creating.add_option("SETTING", arguments.assignments, "Any other key of a disk, such as limit_iops=500")
       ->type_name("KEY=VALUE");
   creating.callback(
@@ -190,6 +190,26 @@ void add_disk_commands(CLI::App& app, Arguments& arguments) {
   add_run_dir(listing, arguments);
   listing.add_flag("--json", arguments.json, "Print JSON");
   listing.callback([&] { list_disks(arguments.daemon(), arguments.json); });
+}
+
+void add_group_commands(CLI::App& app, Arguments& arguments) {
+  auto& group = add_command(app, "group", "Create or remove groups, at once and for good",
+                            "fairdisk group create team weight=200");
+  group.require_subcommand(1);
+  add_run_dir(group, arguments);
+
+  auto& creating =
+      add_command(group, "create", "Make an empty group", "fairdisk group create team weight=200");
+  auto& removing = add_command(group, "remove", "Remove an empty group that the config does not list",
+                               "fairdisk group remove team");
+  for (CLI::App* command : {&creating, &removing}) {
+    command->add_option("GROUP", arguments.name, "The group")->required();
+    add_run_dir(*command, arguments);
+  }
+  creating.add_option("SETTING", arguments.assignments, "Any key of a group, such as parent=work")
+      ->type_name("KEY=VALUE");
+  creating.callback([&] { create_group(arguments.daemon(), arguments.name, arguments.assignments); });
+  removing.callback([&] { remove_group(arguments.daemon(), arguments.name); });
 }
 
 void add_snapshot_commands(CLI::App& app, Arguments& arguments) {
@@ -271,7 +291,8 @@ void add_backup_commands(CLI::App& app, Arguments& arguments) {
 void add_set_and_reload(CLI::App& app, Arguments& arguments) {
   auto& setting = add_command(app, "set", "Change keys of a disk or group, at once and for good",
                               "fairdisk set db weight=200 group=workload");
-  setting.add_option("NAME", arguments.name, "The disk or group")->required();
+  setting.add_option("NAME", arguments.name, "The disk or group, or a claim as [NAMESPACE/]CLAIM")
+      ->required();
   setting.add_option("SETTING", arguments.assignments, "A key of the config; no value means its default")
       ->type_name("KEY=VALUE");
   setting
@@ -393,6 +414,7 @@ void add_commands(CLI::App& app, Arguments& arguments) {
   add_tune(app, arguments);
   add_simulate(app, arguments);
   add_disk_commands(app, arguments);
+  add_group_commands(app, arguments);
   add_snapshot_commands(app, arguments);
   add_backup_commands(app, arguments);
   add_set_and_reload(app, arguments);

@@ -66,6 +66,10 @@ void rename_disk(const config::RunDir& run_dir, const std::string& name, const s
 void remove_disk(const config::RunDir& run_dir, const std::string& name, bool confirmed);
 void list_disks(const config::RunDir& run_dir, bool as_json);
 
+void create_group(const config::RunDir& run_dir, const std::string& name,
+                  const std::vector<std::string>& assignments);
+void remove_group(const config::RunDir& run_dir, const std::string& name);
+
 void create_snapshots(const config::RunDir& run_dir, const std::vector<std::string>& names,
                       const std::optional<std::string>& space, bool borrow);
 void list_snapshots(const config::RunDir& run_dir, const std::string& disk, bool as_json);  // empty for all
@@ -76,7 +80,7 @@ void export_disk(const config::RunDir& run_dir, const backup::ExportRequest& req
 void import_disk(const config::RunDir& run_dir, const std::string& name, const ImportOptions& options,
                  const std::map<std::string, std::string>& keys, const std::vector<std::string>& assignments);
 
-// Of a disk or a group. Each assignment is KEY=VALUE. Prints what now holds.
+// Of a disk, a group or a claim. Each assignment is KEY=VALUE. Prints what now holds.
 void set_keys(const config::RunDir& run_dir, const std::string& name,
               const std::vector<std::string>& assignments, const std::vector<std::string>& reset);
 

@@ -30,6 +30,30 @@ json::array fetch_disks(const config::RunDir& run_dir) {
   return admin::parse_answer(admin::ask_daemon(run_dir, {"GET", "/disks"})).at("disks").as_array();
 }
 
+// NAMESPACE/NAME, or empty.
+std::string claim_of(const json::value& disk) {
+  const std::string name = admin::text_at(disk, "/notes/claim");
+  return name.empty() ? name : admin::text_at(disk, "/notes/namespace") + '/' + name;
+}
+
+// By its own name, or else by its claim's.
+std::string disk_called(const config::RunDir& run_dir, const std::string& name) {
+  std::vector<std::string> claimed;
+  std::string choices;
+  for (const json::value& disk : fetch_disks(run_dir)) {
+    if (admin::text_at(disk, "/name") == name) return name;
+    if (claim_of(disk) != name && admin::text_at(disk, "/notes/claim") != name) continue;
+    claimed.push_back(admin::text_at(disk, "/name"));
+    choices += fmt::format("{} ({}), ", claim_of(disk), claimed.back());
+  }
+  if (claimed.size() == 1) return claimed.front();
+  if (claimed.empty())
+    throw NotFound(fmt::format("there is no disk or group {}, nor such a claim; see `fairdisk status`",
+                               config::quote(name)));
+  throw UsageError(
+      fmt::format("several claims have that name: {}so give its namespace too, or its disk", choices));
+}
+
 const char* origin_of(const json::value& disk) {
   if (!disk.at("served").as_bool()) return "unserved";
   return disk.at("in_config").as_bool() ? "config" : "live";
@@ -42,6 +66,7 @@ std::string remarks_on(const json::value& disk) {
     if (!what.empty()) remarks += (remarks.empty() ? "" : "; ") + (start + what);
   };
   if (admin::text_at(disk, "/thin") == "true") add("thin, using ", size_text(disk, "/used_bytes"));
+  add("claim ", claim_of(disk));
   add("clone of ", admin::text_at(disk, "/clone_of"));
   add("open to ", openness_text(disk));
   if (const std::string socket = admin::text_at(disk, "/socket"); !socket.ends_with(".sock"))
@@ -139,14 +164,24 @@ void set_keys(const config::RunDir& run_dir, const std::string& name,
   if (!reset.empty()) edit["reset"] = json::array(reset.begin(), reset.end());
   const std::string body = json::serialize(edit);
   try {
-    return print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}), keys);
-  } catch (const NotFound&) {
-    const auto named = [&](const json::value& disk) { return disk.at("name").as_string() == name; };
-    if (std::ranges::none_of(fetch_disks(run_dir), named)) {
-      throw NotFound(fmt::format("there is no disk or group \"{}\"; see `fairdisk status`", name));
+    if (name.find('/') == std::string::npos) {
+      return print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("groups", name), body}), keys);
     }
+  } catch (const NotFound&) {
+    // It may be a disk.
   }
-  print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("disks", name), body}), keys);
+  print_settings(admin::ask_daemon(run_dir, {"PATCH", path_of("disks", disk_called(run_dir, name)), body}),
+                 keys);
+}
+
+void create_group(const config::RunDir& run_dir, const std::string& name,
+                  const std::vector<std::string>& assignments) {
+  const std::string body = json::serialize(parse_assignments(assignments, {{"name", name}}));
+  print_settings(admin::ask_daemon(run_dir, {"POST", "/groups", body}), {});
+}
+
+void remove_group(const config::RunDir& run_dir, const std::string& name) {
+  admin::ask_daemon(run_dir, {"DELETE", path_of("groups", name)});
 }
 
 void reload(const config::RunDir& run_dir, bool force) {

@@ -1,6 +1,7 @@
 # How far each target is optimised, and the precompiled header that goes with that. Include this last.
 #
-# A release optimises the product. For the rest, and under a sanitizer, optimising takes longer than it saves,
+# A release optimises the product, but for the CSI driver, which moves no data.
+# For the rest, and under a sanitizer, optimising takes longer than it saves,
 # except for these.
 set(busy engine_simulation_test engine_test fairdisk_control fairdisk_map fairdisk_sim fairdisk_store map_test
          modeldisk store_test)
@@ -30,7 +31,7 @@ cxx_targets(${PROJECT_SOURCE_DIR} targets)
 foreach(target IN LISTS targets)
   if(FAIRDISK_SANITIZER AND target IN_LIST busy)
     optimise(${target} 1)
-  elseif(FAIRDISK_SANITIZER OR (target MATCHES "fuzz|test" AND NOT target IN_LIST busy))
+  elseif(FAIRDISK_SANITIZER OR (target MATCHES "csi|fuzz|test" AND NOT target IN_LIST busy))
     optimise(${target} 0)
   else()
     optimise(${target} 2)

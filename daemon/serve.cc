@@ -121,11 +121,11 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   SnapshotTaker snapshots(manager);
   Temporaries temporaries(manager);
   SpaceRecall recall(manager, pool);
-  std::optional<VolumeBackend> backend;
+  VolumeBackend backend(manager, attachments, snapshots, pool.losses());
+  Staging staging(backend);
   std::optional<docker::Driver> volumes;
   if (config.docker.enable) {
-    volumes.emplace(loop, backend.emplace(manager, attachments, snapshots, pool.losses()),
-                    config.docker.socket, run_dir.volumes());
+    volumes.emplace(loop, backend, config.docker.socket, run_dir.volumes());
   }
   Shutdown shutdown(engine, manager, admissions, attachments, front_ends.fuse(), loop,
                     {.unmount_volumes =
@@ -136,7 +136,7 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   Exporter exporter(loop, manager, engine, pool);
 
   admin::Routes routes =
-      admin_routes({loop, manager, pool, engine, admissions, attachments, snapshots, temporaries});
+      admin_routes({loop, manager, pool, engine, admissions, attachments, snapshots, temporaries, staging});
   exporter.add_route(routes);
   shutdown.add_route(routes);
 
@@ -149,8 +149,8 @@ bool accept_until_stopped(admin::Loop& loop, const config::Config& config, store
   sd_notify(0, "READY=1");
   loop.run();
   const bool manager_idle = manager.stop(2 * kSignalTimeout);  // which work on a device may be waiting for
-  const bool devices_idle =
-      attachments.stop(kSignalTimeout) && snapshots.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
+  const bool devices_idle = attachments.stop(kSignalTimeout) && snapshots.stop(kSignalTimeout) &&
+                            staging.stop(kSignalTimeout) && shutdown.stop(kSignalTimeout);
   if (devices_idle && manager_idle) return shutdown.done();
   // A thread is still using the parts. Whatever it makes of a device, the next daemon finds.
   std::_Exit(engine.stop() && manager_idle ? EXIT_SUCCESS : EXIT_FAILURE);

@@ -66,7 +66,7 @@ check() {
   "$@" || failed+=("$1")
 }
 
-scripts/packages.sh build run sanitize lint
+scripts/packages.sh build csi run sanitize lint
 check format "${headers[@]}" "${sources[@]}"
 check shell "${scripts[@]}"
 check flake8 "${python[@]}" "${python_tests[@]}"

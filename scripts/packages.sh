@@ -10,11 +10,12 @@ declare -A sets=(
            libboost-url-dev|libboost-url1.81-dev libcli11-dev libfmt-dev libtomlplusplus-dev liburing-dev
            nbdkit-plugin-dev libfuse3-dev libmount-dev libncurses-dev libnl-genl-3-dev libbenchmark-dev
            libsystemd-dev libxxhash-dev lowdown dpkg-dev file"
+  [csi]="libgrpc++-dev libprotobuf-dev protobuf-compiler protobuf-compiler-grpc"
   [run]="nbdkit fuse3 e2fsprogs xfsprogs"
   [examples]="fio"
   [test]="python3 python3-pytest python3-libnbd openssl fio libnbd-bin qemu-utils iproute2 mount procps git
           prometheus promtool|prometheus python3-yaml tmux curl lintian man-db systemd postgresql
-          restic zstd"
+          restic zstd python3-grpcio python3-protobuf"
   [bench]="python3 fio nbdkit fuse3 qemu-utils qemu-system-common util-linux"
   [guest]="procps qemu-system-x86 busybox-static cpio kmod nbd-client e2fsprogs xz-utils iptables"
   [sanitize]="clang-19 libclang-rt-19-dev llvm-19"

@@ -11,7 +11,7 @@ if [[ ${1-} == [^-]* ]]; then
 fi
 
 # Most tests wait more than they compute, so more run than there are cores.
-preset=$suite packages=(build run test bench) options=(--parallel $(($(nproc) + 2)))
+preset=$suite packages=(build csi run test bench) options=(--parallel $(($(nproc) + 2)))
 case $suite in
   default) ;;
   guest) preset=default packages+=(guest) options=() ;;

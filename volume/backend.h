@@ -46,7 +46,7 @@ class Backend {
   // Nobody can detach the disk while this is held, so the path cannot come to mean another disk.
   using Device = std::shared_ptr<const std::filesystem::path>;
   virtual Device attach(const std::string& name) = 0;
-  virtual bool attached(const std::string& name) const = 0;
+  virtual std::optional<std::filesystem::path> attached(const std::string& name) const = 0;  // also if dead
   virtual void detach(const std::string& name) = 0;  // served or not; does nothing unless it is attached
 };
 

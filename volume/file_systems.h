@@ -31,6 +31,7 @@ struct MountOptions {
   std::string type;
   bool read_only = false;
   std::string owner;  // "UID:GID", for a data directory that has to be made
+  std::string flags;  // as for mount -o
 };
 
 // What the driver needs root for. Any thread may call. Failures throw.

@@ -1,7 +1,9 @@
 #include "volume/helper.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
 #include <libmount/libmount.h>
+#include <sys/ioctl.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 
@@ -11,6 +13,7 @@
 #include <memory>
 
 #include "core/base/error.h"
+#include "core/base/fd.h"
 #include "core/base/mapping.h"
 #include "core/base/text.h"
 #include "core/store/blank.h"
@@ -67,13 +70,50 @@ void unmount(const fs::path& target) {
   ::rmdir(target.c_str());
 }
 
+// The flags of mount(2), and the file system's own options.
+std::pair<unsigned long, std::string> split_flags(const std::string& given) {
+  constexpr unsigned long kOtherOperations =
+      MS_BIND | MS_MOVE | MS_REMOUNT | MS_SHARED | MS_SLAVE | MS_PRIVATE | MS_UNBINDABLE;
+  unsigned long flags = MS_NODEV;
+  char* own = nullptr;
+  const bool parsed =
+      ::mnt_optstr_get_flags(given.c_str(), &flags, ::mnt_get_builtin_optmap(MNT_LINUX_MAP)) == 0 &&
+      ::mnt_split_optstr(given.c_str(), nullptr, nullptr, &own, 0, 0) == 0;
+  const std::unique_ptr<char, decltype(&std::free)> options(own, std::free);
+  if (!parsed || (flags & kOtherOperations) != 0)
+    throw Error(fmt::format("\"{}\" are no mount options for a volume", printable(given)));
+  return {flags, options ? std::string(",") + options.get() : ""};
+}
+
+// It is read-only before it appears. That does not stop writes to a device, so the device is made so too.
+void bind_mount(const fs::path& source, const fs::path& target, bool read_only) {
+  const auto check = [&](bool succeeded) {
+    if (const int code = errno; !succeeded)
+      throw SystemError(fmt::format("cannot bind {} at {}", source.native(), target.native()), code);
+  };
+  if (fs::is_block_file(source)) {
+    const int flag = read_only ? 1 : 0;
+    check(::ioctl(Fd(::open(source.c_str(), O_RDONLY | O_CLOEXEC)).get(), BLKROSET, &flag) == 0);
+    check(::mknod(target.c_str(), S_IFREG | S_IRUSR, 0) == 0 || errno == EEXIST);
+  } else {
+    check(::mkdir(target.c_str(), S_IRWXU) == 0 || errno == EEXIST);
+  }
+  const Fd tree(
+      ::open_tree(AT_FDCWD, source.c_str(), OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_SYMLINK_NOFOLLOW));
+  mount_attr attributes{.attr_set = read_only ? MOUNT_ATTR_RDONLY : 0U};
+  check(tree && ::mount_setattr(tree.get(), "", AT_EMPTY_PATH, &attributes, sizeof attributes) == 0 &&
+        ::move_mount(tree.get(), "", AT_FDCWD, target.c_str(), MOVE_MOUNT_F_EMPTY_PATH) == 0);
+}
+
 // Freed blocks are trimmed. A copy of an XFS has the UUID of its original. A read-only copy of a file system
 // that was in use has a journal that cannot be replayed.
 void mount(const fs::path& device, const fs::path& target, const MountOptions& wanted) {
   fs::create_directory(target);
-  const auto attempt = [&](const std::string& options) {
+  const auto added = split_flags(wanted.flags);
+  const auto attempt = [&](std::string options) {
+    options += added.second;
     return ::mount(device.c_str(), target.c_str(), wanted.type.c_str(),
-                   MS_NODEV | (wanted.read_only ? MS_RDONLY : 0),
+                   added.first | (wanted.read_only ? MS_RDONLY : 0),
                    (wanted.type == "xfs" ? "nouuid," + options : options).c_str()) == 0;
   };
   if (!(wanted.read_only ? attempt("ro") || (errno == EROFS && attempt("norecovery")) : attempt("discard"))) {
@@ -114,8 +154,10 @@ void run_helper(const std::vector<std::string>& words) {
   if (words.size() == 2 && words[0] == "probe") {
     const Contents contents = probe_device(words[1]);
     fmt::print("{}{}", static_cast<int>(contents.kind), contents.detail);
-  } else if (words.size() == 6 && words[0] == "mount") {
-    mount(words[1], words[3], {words[2], words[4] == "ro", words[5]});
+  } else if (words.size() == 7 && words[0] == "mount") {
+    mount(words[1], words[3], {words[2], words[4] == "ro", words[5], words[6]});
+  } else if (words.size() == 4 && words[0] == "bind") {
+    bind_mount(words[1], words[2], words[3] == "ro");
   } else if (words.size() == 2 && words[0] == "unmount") {
     unmount(words[1]);
   } else if (words.size() == 3 && words[0] == "freeze") {

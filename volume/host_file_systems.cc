@@ -52,9 +52,9 @@ void HostFileSystems::check(const Path& device, const std::string& type) {
 }
 
 void HostFileSystems::mount(const Path& device, const Path& target, const MountOptions& options) {
-  run_own_command(
-      {kHelperCommand, "mount", device, options.type, target, options.read_only ? "ro" : "rw", options.owner},
-      stop_);
+  run_own_command({kHelperCommand, "mount", device, options.type, target, options.read_only ? "ro" : "rw",
+                   options.owner, options.flags},
+                  stop_);
 }
 
 void HostFileSystems::grow(const Path& device) { grow_file_system(device, stop_); }

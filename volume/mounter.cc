@@ -19,14 +19,14 @@ namespace {
 
 }  // namespace
 
-void Mounter::mount(const Volume& volume, const Path& target) {
+void Mounter::mount(const Volume& volume, const Path& target, const std::string& flags) {
   const Backend::Device device = backend_.attach(volume.name());
   const auto unlimited = backend_.lift_limits(volume.name());  // this work is ours, and not the tenant's
   const auto id = [&volume](const char* key) {
     return volume.notes.contains(key) ? volume.notes.at(key) : "0";
   };
   const MountOptions options{provide_file_system(volume, *device), volume.settings.access.read_only,
-                             id(notes::kUid) + ':' + id(notes::kGid)};
+                             id(notes::kUid) + ':' + id(notes::kGid), flags};
   if (!volume.settings.access.read_only) check(volume.name(), *device, target, options);
   file_systems_.mount(*device, target, options);
   if (!volume.settings.access.read_only) fill(volume.name(), *device);

@@ -16,7 +16,7 @@ class Mounter {
 
   // Attaches the volume, formats it if it is blank, checks it if it may have lost writes, mounts it, and has
   // it fill its disk. If this throws, it may still be attached. Calls for one volume must not overlap.
-  void mount(const Volume& volume, const std::filesystem::path& target);
+  void mount(const Volume& volume, const std::filesystem::path& target, const std::string& flags = {});
 
  private:
   using Path = std::filesystem::path;

@@ -7,6 +7,12 @@ namespace fairdisk::volume::notes {
 
 inline constexpr const char* kOrigin = "origin";
 inline constexpr const char* kVolume = "volume";  // the driver made the disk, and may delete it
+inline constexpr const char* kCsi = "csi";        // likewise for the CSI driver, which adds the next four
+
+inline constexpr const char* kRequest = "request";  // tells a repeated request from another for that name
+inline constexpr const char* kClaim = "claim";
+inline constexpr const char* kNamespace = "namespace";
+inline constexpr const char* kMadeGroup = "made_group";  // its group was made for it, unless that was there
 
 inline constexpr const char* kType = "fs";  // asked for, or found
 

@@ -112,7 +112,7 @@ void clone(Backend& backend, const std::string& name, const Strings& keys, Strin
 }  // namespace
 
 // The type is kept as a note, which also records what a mount has found.
-void provision(Backend& backend, const std::string& name, const Strings& options) {
+void provision(Backend& backend, const std::string& name, const Strings& options, Strings noted) {
   config::check_name(name);
   check_known(options);
 
@@ -130,11 +130,15 @@ void provision(Backend& backend, const std::string& name, const Strings& options
     if (asked.fs) confirm_type(backend, *existing, type);
     return confirm_owner(backend, *existing, owner);
   }
-  if (keys.contains(kFrom)) return clone(backend, name, keys, std::move(owner), asked.fs ? type : "");
+  noted.merge(owner);
+  if (keys.contains(kFrom)) return clone(backend, name, keys, std::move(noted), asked.fs ? type : "");
   if (!keys.contains("size")) throw UsageError("a new volume needs a size, such as -o size=10GiB");
-  check_fits(type, config::parse_size(keys.at("size")));
-  owner.insert({{notes::kOrigin, notes::kVolume}, {notes::kType, type}});
-  backend.create(name, keys, owner);
+  if (!noted.contains(notes::kFormatting)) {
+    check_fits(type, config::parse_size(keys.at("size")));
+    noted.emplace(notes::kType, type);
+  }
+  noted.emplace(notes::kOrigin, notes::kVolume);
+  backend.create(name, keys, noted);
 }
 
 bool is_provisioned(const Volume& volume) {

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "core/admin/http.h"
+#include "core/admin/json.h"
 #include "core/base/error.h"
 #include "core/base/unix_socket.h"
 
@@ -23,14 +24,15 @@ constexpr std::chrono::milliseconds kBusyPause{100};
 Response send_request(const config::RunDir& run_dir, const Request& request) {
   Fd socket = connect_unix(run_dir.admin_socket(), SOCK_STREAM);
   if (!socket) {
-    throw Error(
+    throw Unreachable(
         fmt::format("no daemon runs at {}; start `fairdisk serve`, or give its run_dir with --run-dir",
                     run_dir.path().native()));
   }
   try {
     return exchange(std::move(socket), request, request.method == "GET" ? kTimeout : kChangeTimeout);
   } catch (const Error& error) {
-    throw Error(fmt::format("the daemon at {}: {}; see its log", run_dir.path().native(), error.what()));
+    throw Unreachable(
+        fmt::format("the daemon at {}: {}; see its log", run_dir.path().native(), error.what()));
   }
 }
 
@@ -56,6 +58,17 @@ std::string ask_daemon(const config::RunDir& run_dir, const Request& request, st
     if (response.status >= 300) throw_error(response);
   });
   return std::move(response.body);
+}
+
+boost::json::value describe(const config::RunDir& run_dir, const std::string& route) {
+  return parse_answer(ask_daemon(run_dir, {"GET", route}));
+}
+
+std::optional<boost::json::value> try_to_describe(const config::RunDir& run_dir,
+                                                  const std::string& route) try {
+  return describe(run_dir, route);
+} catch (const NotFound&) {
+  return std::nullopt;
 }
 
 }  // namespace fairdisk::admin

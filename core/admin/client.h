@@ -1,7 +1,9 @@
 #pragma once
 
+#include <boost/json/value.hpp>
 #include <chrono>
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "core/admin/routes.h"
@@ -20,5 +22,9 @@ void retry_while_busy(std::chrono::nanoseconds wait,
 // While the answer is Busy, it asks again for as long as `wait`.
 std::string ask_daemon(const config::RunDir& run_dir, const Request& request,
                        std::chrono::nanoseconds wait = {});
+
+// The answer to a GET. The second is nothing if there is no such thing.
+boost::json::value describe(const config::RunDir& run_dir, const std::string& route);
+std::optional<boost::json::value> try_to_describe(const config::RunDir& run_dir, const std::string& route);
 
 }  // namespace fairdisk::admin

@@ -14,6 +14,24 @@ namespace {
 
 namespace json = boost::json;
 
+constexpr std::pair<UsageError::Reason, const char*> kReasons[] = {{UsageError::Reason::no_room, "no_room"},
+                                                                   {UsageError::Reason::exists, "exists"}};
+
+// Empty if the body has no such field.
+std::string text_in(const Response& response, std::string_view pointer) {
+  boost::system::error_code error;
+  const json::value body = json::parse(response.body, error);
+  const json::value* field = body.find_pointer(pointer, error);
+  return field != nullptr && field->is_string() ? std::string(field->get_string()) : "";
+}
+
+UsageError::Reason reason_in(const Response& response) {
+  for (const auto& [reason, name] : kReasons) {
+    if (text_in(response, "/reason") == name) return reason;
+  }
+  return UsageError::Reason::other;
+}
+
 template <typename Map>
 std::string list_keys(const Map& map) {
   std::string list;
@@ -72,22 +90,25 @@ Response error_response(unsigned status, std::string_view message) {
 
 Response error_response(const std::exception& error) {
   if (dynamic_cast<const NotFound*>(&error) != nullptr) return error_response(404, error.what());
-  if (dynamic_cast<const UsageError*>(&error) != nullptr) return error_response(400, error.what());
+  if (const auto* usage = dynamic_cast<const UsageError*>(&error)) {
+    json::object body{{"error", as_utf8(error.what())}};
+    for (const auto& [reason, name] : kReasons) {
+      if (reason == usage->reason()) body["reason"] = name;
+    }
+    return {.status = 400, .body = json::serialize(body) + '\n'};
+  }
   return error_response(dynamic_cast<const Busy*>(&error) != nullptr ? 409 : 500, error.what());
 }
 
 std::string error_message(const Response& response) {
-  boost::system::error_code error;
-  const json::value body = json::parse(response.body, error);
-  const json::value* message = body.find_pointer("/error", error);
-  if (message != nullptr && message->is_string()) return std::string(message->get_string());
-  return fmt::format("HTTP status {}", response.status);
+  const std::string message = text_in(response, "/error");
+  return message.empty() ? fmt::format("HTTP status {}", response.status) : message;
 }
 
 void throw_error(const Response& response) {
   const std::string message = error_message(response);
   switch (response.status) {
-    case 400: throw UsageError(message);
+    case 400: throw UsageError(message, reason_in(response));
     case 404: throw NotFound(message);
     case 409: throw Busy(message);
     default: throw Error(message);

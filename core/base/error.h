@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cerrno>
+#include <cstdint>
 #include <stdexcept>
+#include <string>
 #include <string_view>
 
 namespace fairdisk {
@@ -15,7 +17,15 @@ class Error : public std::runtime_error {
 // The user asked for something that cannot be, and nothing was changed. Exit status 2.
 class UsageError : public Error {
  public:
-  using Error::Error;
+  // For programs that act on these two.
+  enum class Reason : std::uint8_t { other, no_room, exists };
+
+  explicit UsageError(const std::string& message, Reason reason = Reason::other)
+      : Error(message), reason_(reason) {}
+  Reason reason() const { return reason_; }
+
+ private:
+  Reason reason_;
 };
 
 // The user named something that does not exist.
@@ -32,6 +42,12 @@ class Busy : public Error {
 
 // The engine did not get to a call in time, as when the device blocks an issue thread. Nothing was done.
 class Unresponsive : public Error {
+ public:
+  using Error::Error;
+};
+
+// No daemon has answered, so it may or may not have done what was asked.
+class Unreachable : public Error {
  public:
   using Error::Error;
 };

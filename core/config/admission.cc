@@ -79,7 +79,8 @@ class ReserveTable {
                                                              bound_of(*group), group->name);
     return {node.table + ".reserve",
             fmt::format("{} does not fit in {}, where {} is free; ask for less, or lower another reserve",
-                        percent(reserve), where, percent(free(group)))};
+                        percent(reserve), where, percent(free(group))),
+            true};
   }
 
   Refusal too_small(const SlaNode& group) const {

@@ -21,6 +21,7 @@ struct SlaNode {
 struct Refusal {
   std::string key;  // dotted, for Source::mistake
   std::string problem;
+  bool lacks_room = false;
 };
 
 // Each reserve must fit in that of the nearest group above that has one, or else in the device, and under

@@ -26,13 +26,12 @@ struct DiskSpec {
 class DiskSizeError : public UsageError {
  public:
   DiskSizeError(std::string disk, const std::string& message, bool lacks_room = false)
-      : UsageError(message), disk_(std::move(disk)), lacks_room_(lacks_room) {}
+      : UsageError(message, lacks_room ? Reason::no_room : Reason::other), disk_(std::move(disk)) {}
   const std::string& disk() const { return disk_; }
-  bool lacks_room() const { return lacks_room_; }
+  bool lacks_room() const { return reason() == Reason::no_room; }
 
  private:
   std::string disk_;
-  bool lacks_room_;
 };
 
 // The label of an empty pool. Throws UsageError if the device is too small for one.

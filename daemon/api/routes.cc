@@ -64,6 +64,7 @@ json::object describe_disk(const Manager::State& state, DiskUsage& usage, const 
                     {"size_bytes", stored.size}, {"served", false},
                     {"in_config", false},        {"group", nullptr},
                     {"weight", nullptr},         {"live", as_object(live_keys(stored.settings))}};
+  disk["notes"] = as_object(notes_in(stored.settings));
   usage.describe(stored.name, stored.uuid, disk);
   space.describe(stored.uuid, disk);
   disk["warnings"] = json::array();
@@ -144,16 +145,34 @@ Response remove_disk(const Daemon& daemon, const Request& request) {
   return {.body = admin::json_text(json::object{{"removed", name_in(request)}})};
 }
 
-Response change_group(const Daemon& daemon, const Request& request) {
-  daemon.manager.change_group(name_in(request), edit_in(request));
+Response one_group(const Daemon& daemon, const std::string& name, unsigned status = 200) {
   const auto state = daemon.manager.state();
   const config::GroupSettings& group =
-      *std::ranges::find(state->config.groups, name_in(request), &config::GroupSettings::name);
-  return {.body = admin::json_text(json::object{{"name", group.name},
+      *std::ranges::find(state->config.groups, name, &config::GroupSettings::name);
+  return {.status = status,
+          .body = admin::json_text(json::object{{"name", group.name},
                                                 {"parent", admin::name_or_null(group.parent)},
                                                 {"weight", group.weight},
                                                 {"settings", as_object(config::keys_of(group))},
                                                 {"warnings", warnings_on(group.name, group.sla)}})};
+}
+
+Response create_group(const Daemon& daemon, const Request& request) {
+  Keys keys = keys_in(admin::object_in(request.body));
+  const auto name = keys.extract("name");
+  if (!name) throw UsageError(R"(the new group needs a "name", as in {"name": "team", "weight": 200})");
+  daemon.manager.create_group(name.mapped(), keys);
+  return one_group(daemon, name.mapped(), 201);
+}
+
+Response change_group(const Daemon& daemon, const Request& request) {
+  daemon.manager.change_group(name_in(request), edit_in(request));
+  return one_group(daemon, name_in(request));
+}
+
+Response remove_group(const Daemon& daemon, const Request& request) {
+  daemon.manager.remove_group(name_in(request));
+  return {.body = admin::json_text(json::object{{"removed", name_in(request)}})};
 }
 
 Response reload(const Daemon& daemon, const Request& request) {
@@ -252,9 +271,12 @@ admin::Routes admin_routes(const Daemon& daemon) {
   routes.add("POST", "/disks/{name}/attach", on_device(daemon, "", attach_device));
   routes.add("POST", "/disks/{name}/detach", on_device(daemon, "", detach_device));
   routes.add("POST", "/disks/{name}/release", on_device(daemon, "/release", release_lease));
+  routes.add("POST", "/groups", managed(create_group));
   routes.add("PATCH", "/groups/{name}", managed(change_group));
+  routes.add("DELETE", "/groups/{name}", managed(remove_group));
   routes.add("POST", "/reload", managed(reload));
   add_snapshot_routes(routes, daemon);
+  add_volume_routes(routes, daemon);
   return routes;
 }
 

@@ -234,9 +234,10 @@ void Attachments::fence(const std::string& name) {
   log::warn("disk {} is released: whoever could write to it is cut off", name);
 }
 
-bool Attachments::has_device(const std::string& name) const {
+std::optional<fs::path> Attachments::device_path(const std::string& name) const {
   const std::optional<ServedDisk> disk = manager_.find(name);
-  return disk && device_of(*disk);
+  const std::optional<attach::Device> device = disk ? device_of(*disk) : std::nullopt;
+  return device ? std::optional(device->path()) : std::nullopt;
 }
 
 std::optional<attach::Device> Attachments::device_of(const ServedDisk& disk) const {

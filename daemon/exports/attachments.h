@@ -48,8 +48,8 @@ class Attachments final : public DiskObserver {
   void shut_down();
   void reopen() { shut_down_ = false; }
 
-  // Whether the disk has a device at this moment. For any thread: this does not wait.
-  bool has_device(const std::string& name) const;
+  // The device that the disk has at this moment. For any thread: this does not wait.
+  std::optional<std::filesystem::path> device_path(const std::string& name) const;
 
   // Has the disk's device and its file system take up the disk's size, before the request at hand is
   // answered. For the management strand, which it does not hold up.

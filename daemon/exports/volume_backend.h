@@ -23,7 +23,9 @@ class VolumeBackend final : public volume::Backend {
   std::shared_ptr<void> lift_limits(const std::string& name) override;
   std::shared_ptr<void> keep_thawed(const std::string& name) override { return snapshots_.lock(name); }
   Device attach(const std::string& name) override;
-  bool attached(const std::string& name) const override { return attachments_.has_device(name); }
+  std::optional<std::filesystem::path> attached(const std::string& name) const override {
+    return attachments_.device_path(name);
+  }
   void detach(const std::string& name) override;
 
  private:

@@ -44,10 +44,11 @@ Keys keys_written(const Config& file, const Node* listed) {
   return keys;
 }
 
-void check_group_exists(const Config& file, const std::string& name) {
-  if (name.empty() || find(file.groups, name) != nullptr) return;
-  throw UsageError(fmt::format("there is no group {}; add it to {} and run `fairdisk reload`",
-                               config::quote(name), file.source.file));
+void check_group_exists(const store::Label& label, const Config& file, const std::string& name) {
+  if (name.empty() || is_group(label, file, name)) return;
+  throw UsageError(fmt::format(
+      "there is no group {}; run `fairdisk group create`, or add it to {} and run `fairdisk reload`",
+      config::quote(name), file.source.file));
 }
 
 // Returns a node that has only these keys.
@@ -79,9 +80,10 @@ Node record(Attributes& settings, const Keys& in_file, const Edit& edit) {
 
 void check_name_is_free(const store::Label& label, const Config& file, const std::string& name) {
   config::check_name(name);
-  if (label.find(name) == nullptr && find(file.groups, name) == nullptr) return;
+  if (label.find(name) == nullptr && !is_group(label, file, name)) return;
   throw UsageError(fmt::format("there is a {} \"{}\" already; choose another name",
-                               label.find(name) != nullptr ? "disk" : "group", name));
+                               label.find(name) != nullptr ? "disk" : "group", name),
+                   UsageError::Reason::exists);
 }
 
 // So that the file, which still lists it, does not have it made anew.
@@ -106,6 +108,16 @@ UsageError needs_size() {
 
 NotFound no_such_disk(const std::string& name) {
   return NotFound(fmt::format("there is no disk {}; see `fairdisk disk list`", config::quote(name)));
+}
+
+NotFound no_such_group(const std::string& name) {
+  return NotFound(fmt::format("there is no group {}; see `fairdisk status`", config::quote(name)));
+}
+
+bool is_group(const store::Label& label, const Config& file, const std::string& name) {
+  const auto stored = label.groups.find(name);
+  return find(file.groups, name) != nullptr ||
+         (stored != label.groups.end() && name != kRemoved && stored->second.contains(kCreatedLive));
 }
 
 Keys written(const Config& file, const config::DiskSettings* listed) { return keys_written(file, listed); }
@@ -142,20 +154,50 @@ void record_disk_edit(store::Label& label, const Config& file, const std::string
   const auto given =
       record<config::DiskSettings>(stored.settings, written(file, find(file.disks, disk)), exact);
   if (sized && given.size == 0) throw needs_size();
-  check_group_exists(file, given.group);
+  check_group_exists(label, file, given.group);
 }
 
 void record_group_edit(store::Label& label, const Config& file, const std::string& group, const Edit& edit) {
   std::vector<config::GroupSettings> groups = merge(file, label).config.groups;
-  const config::GroupSettings& listed = *find(file.groups, group);
-  const auto given = record<config::GroupSettings>(label.groups[group], written(file, &listed), edit);
-  check_group_exists(file, given.parent);
+  const config::GroupSettings* listed = find(file.groups, group);
+  label.groups[group].erase(kOnDemand);
+  const auto given = record<config::GroupSettings>(label.groups[group], written(file, listed), edit);
+  check_group_exists(label, file, given.parent);
 
   config::GroupSettings& moved = *std::ranges::find(groups, group, &config::GroupSettings::name);
-  moved.parent = std::ranges::count(edit.reset, "parent") > 0 ? listed.parent : given.parent;
+  moved.parent =
+      std::ranges::count(edit.reset, "parent") > 0 && listed != nullptr ? listed->parent : given.parent;
   if (on_circles(groups).contains(&moved)) {
     throw UsageError(fmt::format("group \"{}\" cannot be inside itself; choose another parent", group));
   }
+}
+
+void record_group_creation(store::Label& label, const Config& file, const std::string& group,
+                           const Keys& keys) {
+  check_name_is_free(label, file, group);
+  if (find(file.disks, group) != nullptr)
+    throw UsageError(fmt::format("the config has a disk \"{}\"; choose another name", group));
+  label.groups[group] = {{kCreatedLive, "true"}};
+  if (!keys.empty()) record_group_edit(label, file, group, {keys});
+}
+
+void provide_group_on_demand(store::Label& label, const Config& file, const std::string& group) {
+  if (is_group(label, file, group)) return;
+  record_group_creation(label, file, group, {});
+  label.groups[group][kOnDemand] = "true";
+}
+
+void record_group_removal(store::Label& label, const Config& file, const std::string& group) {
+  if (!is_group(label, file, group)) throw no_such_group(group);
+  if (find(file.groups, group) != nullptr) {
+    throw UsageError(fmt::format("group {} is in {}; remove it there, and run `fairdisk reload`", group,
+                                 file.source.file));
+  }
+  for (const config::SlaNode& node : sla_nodes_of(merge(file, label).config)) {
+    if (node.parent == group)
+      throw Busy(fmt::format("group {} is not empty; move or remove {} first", group, node.name));
+  }
+  label.groups.erase(group);
 }
 
 // A disk of the file's goes on as one that was created live, with the same keys, until the file has the new

@@ -21,6 +21,7 @@ struct Edit {
 
 // These are part of the pool format. A setting whose key has no dot is a live change of that config key.
 inline constexpr const char* kCreatedLive = "live.created";
+inline constexpr const char* kOnDemand = "live.on_demand";  // such a group goes with its last member
 inline constexpr const char* kRemoved =
     ".removed";  // in place of a group: removed disks, each with its table
 inline constexpr const char* kUnlisted =
@@ -34,6 +35,10 @@ inline std::string file_said(const std::string& key) {
 }  // what it had then, if anything
 
 NotFound no_such_disk(const std::string& name);
+NotFound no_such_group(const std::string& name);
+
+// Whether the file lists it, or it was created live.
+bool is_group(const store::Label& label, const config::Config& file, const std::string& name);
 
 // The keys that the file spells out for one of its disks or groups, however it spells their values.
 Keys written(const config::Config& file, const config::DiskSettings* listed);
@@ -50,6 +55,10 @@ void record_disk_edit(store::Label& label, const config::Config& file, const std
                       const Edit& edit);
 void record_group_edit(store::Label& label, const config::Config& file, const std::string& group,
                        const Edit& edit);
+void record_group_creation(store::Label& label, const config::Config& file, const std::string& group,
+                           const Keys& keys);
+void provide_group_on_demand(store::Label& label, const config::Config& file, const std::string& group);
+void record_group_removal(store::Label& label, const config::Config& file, const std::string& group);
 void record_renaming(store::Label& label, const config::Config& file, const std::string& disk,
                      const std::string& name);
 void record_removal(store::Label& label, const config::Config& file, const std::string& disk);

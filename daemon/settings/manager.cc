@@ -17,6 +17,7 @@
 #include "daemon/settings/preflight.h"
 #include "daemon/settings/reconcile.h"
 #include "daemon/settings/reloading.h"
+#include "volume/notes.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -223,6 +224,7 @@ admin::Handler Manager::handler(std::function<admin::Response(const admin::Reque
 
 void Manager::create_disk(const std::string& name, const Keys& keys, const store::Attributes& notes) {
   store::Label label = label_to_edit();
+  if (notes.contains(volume::notes::kMadeGroup)) provide_group_on_demand(label, file_, keys.at("group"));
   record_creation(label, file_, name, keys);
   put_notes(label.disks.back().settings, notes);
   adopt_change(name, label);
@@ -240,11 +242,23 @@ void Manager::change_disk(const std::string& name, const Edit& edit) {
   log_edit("changed disk " + name, edit);
 }
 
-void Manager::change_group(const std::string& name, const Edit& edit) {
-  if (!has(file_.groups, name)) {
-    throw NotFound(fmt::format("there is no group {}; see `fairdisk status`", config::quote(name)));
-  }
+void Manager::create_group(const std::string& name, const Keys& keys) {
   store::Label label = label_to_edit();
+  record_group_creation(label, file_, name, keys);
+  adopt_change(name, label);
+  log_edit("created group " + name, {keys});
+}
+
+void Manager::remove_group(const std::string& name) {
+  store::Label label = label_to_edit();
+  record_group_removal(label, file_, name);
+  adopt(file_, merge(file_, label));
+  log::info("removed group {}", name);
+}
+
+void Manager::change_group(const std::string& name, const Edit& edit) {
+  store::Label label = label_to_edit();
+  if (!is_group(label, file_, name)) throw no_such_group(name);
   record_group_edit(label, file_, name, edit);
   adopt_change(name, label);
   log_edit("changed group " + name, edit);

@@ -83,7 +83,9 @@ class Manager {
   // or to be `from` a snapshot. What lacks space throws Busy while some is being reclaimed.
   void create_disk(const std::string& name, const Keys& keys, const store::Attributes& notes = {});
   void change_disk(const std::string& name, const Edit& edit);
+  void create_group(const std::string& name, const Keys& keys);
   void change_group(const std::string& name, const Edit& edit);
+  void remove_group(const std::string& name);  // one that was created live, and is empty
   void rename_disk(const std::string& name, const std::string& new_name);  // served or not
   void remove_disk(const std::string& name);  // served or not; its data is gone for good
 

@@ -27,6 +27,14 @@ bool has_limit(const control::Sla& sla) {
   return sla.limit || sla.iops != control::Cap() || sla.bps != control::Cap();
 }
 
+// The groups that something has been put into live.
+std::set<std::string> live_links(const store::Label& label) {
+  std::set<std::string> names;
+  for (const store::DiskRecord& disk : label.disks) names.insert(value_of(disk.settings, "group"));
+  for (const auto& [name, settings] : label.groups) names.insert(value_of(settings, "parent"));
+  return names;
+}
+
 class Merger {
  public:
   Merger(const Config& file, const store::Label& label, bool forced)
@@ -107,6 +115,7 @@ class Merger {
       }
       if (std::ranges::none_of(above, has_limit, &config::GroupSettings::sla)) continue;
       for (const config::GroupSettings* group : above) {
+        if (created_groups_.contains(group->name)) continue;
         for (const auto& [key, value] : config::keys_of(*group))
           groups_[group->name][std::string(kKept) + key] = value;
       }
@@ -116,7 +125,7 @@ class Merger {
   // Whether there is such a group. One that has left the file comes back, if the pool has kept it. It has no
   // reserve, since its successor may need that.
   bool provide_group(const std::string& name) {
-    if (listed_groups_.contains(name) || revived_.contains(name)) return true;
+    if (is_standing(name) || revived_.contains(name)) return true;
     Attributes kept = stored_for(name);
     std::erase_if(kept, [](const auto& entry) { return !entry.first.starts_with(kKept); });
     if (kept.empty() || listed_disks_.contains(name) || stored_disks_.contains(name)) return false;
@@ -150,7 +159,7 @@ class Merger {
       if (value_of(in_file, key) != value_of(settings, file_said(key))) {
         lapse(name, settings, key, "the file has changed that key since");
       } else if (key == link && !value.empty() &&
-                 !(key == "group" ? provide_group(value) : listed_groups_.contains(value))) {
+                 !(key == "group" ? provide_group(value) : is_standing(value))) {
         lapse(name, settings, key, "that group has left the file");
       }
     }
@@ -171,19 +180,42 @@ class Merger {
   }
 
   void merge_groups() {
-    for (const config::GroupSettings& group : file_.groups) {
+    for (const auto& [name, settings] : label_.groups) {
+      if (!listed_groups_.contains(name) && is_group(label_, file_, name)) add_created_group(name);
+    }
+    unchanged_groups_ = result_.config.groups;
+    for (const config::GroupSettings& group : unchanged_groups_) {
+      const config::GroupSettings* listed = listed_groups_.find(group.name);
       Attributes& settings = groups_[group.name] = stored_for(group.name);
-      std::erase_if(settings, [](const auto& entry) { return entry.first.starts_with(kKept); });
-      lapse_overruled(group.name, settings, &group, "parent");
+      std::erase_if(settings, [listed](const auto& entry) {
+        return entry.first.starts_with(kKept) ||
+               (listed != nullptr && (entry.first == kCreatedLive || entry.first == kOnDemand));
+      });
+      lapse_overruled(group.name, settings, listed, "parent");
     }
     while (break_circle()) {
     }
     for (config::GroupSettings& group : result_.config.groups) apply(group, groups_.at(group.name));
   }
 
+  void add_created_group(const std::string& name) {
+    if (listed_disks_.contains(name)) {
+      throw file_.source.mistake("disks." + name,
+                                 "a group of that name was created live; choose another name");
+    }
+    if (stored_for(name).contains(kOnDemand) && !linked_.contains(name)) return;
+    created_groups_.insert(name);
+    result_.config.groups.push_back({.name = name});
+    result_.differences.push_back(fmt::format("group {} was created live", name));
+  }
+
+  bool is_standing(const std::string& group) const {
+    return listed_groups_.contains(group) || created_groups_.contains(group);
+  }
+
   // The file has none, so each circle has a live change in it.
   bool break_circle() {
-    std::vector<config::GroupSettings> groups = file_.groups;
+    std::vector<config::GroupSettings> groups = unchanged_groups_;
     const auto moved = [this](const config::GroupSettings& group) {
       return groups_.at(group.name).contains("parent");
     };
@@ -250,7 +282,9 @@ class Merger {
   void check_slas(const std::string& changed) {
     const std::vector<config::SlaNode> nodes = sla_nodes_of(result_.config);
     if (const auto refusal = config::admit(nodes, changed)) {
-      if (!changed.empty()) throw UsageError(refusal->key + ": " + refusal->problem);
+      using enum UsageError::Reason;
+      if (!changed.empty())
+        throw UsageError(refusal->key + ": " + refusal->problem, refusal->lacks_room ? no_room : other);
       throw file_.source.mistake(refusal->key, refusal->problem + ". Live changes and volumes count too");
     }
     for (const config::SlaNode& node : nodes) {
@@ -268,6 +302,9 @@ class Merger {
   const ByName<store::DiskRecord> stored_disks_;
   const Attributes removed_;
   std::vector<const store::DiskRecord*> departed_;  // from the file, for all we know by being renamed
+  const std::set<std::string> linked_ = live_links(label_);
+  std::set<std::string> created_groups_;
+  std::vector<config::GroupSettings> unchanged_groups_;  // those and the file's, without live changes
   std::set<std::string> revived_;
   store::GroupAttributes groups_;
   Merged result_;

@@ -43,7 +43,9 @@ struct FakeDisks final : volume::Backend {
     devices.insert(name);
     return std::make_shared<std::filesystem::path>(name);
   }
-  bool attached(const std::string& name) const override { return devices.contains(name); }
+  std::optional<std::filesystem::path> attached(const std::string& name) const override {
+    return devices.contains(name) ? std::optional(name) : std::nullopt;
+  }
   void detach(const std::string& name) override {
     devices.erase(name);
     if (flush_fails) throw Error("released, but not flushed");

@@ -9,6 +9,8 @@
 #include "daemon/api/metrics/exposition.h"
 #include "daemon/api/request_kinds.h"
 #include "daemon/api/space.h"
+#include "daemon/settings/live_settings.h"
+#include "volume/notes.h"
 
 namespace fairdisk::daemon {
 namespace {
@@ -27,6 +29,30 @@ constexpr std::array kBucketMicroseconds{1 << 6,  1 << 7,  1 << 8,  1 << 9,  1 <
 
 double number(std::uint64_t count) { return static_cast<double>(count); }
 Figure if_positive(double figure) { return figure > 0 ? Figure(figure) : std::nullopt; }
+
+// A disk that serves a Kubernetes claim also has the labels that the kubelet gives that.
+class NameLabels {
+ public:
+  explicit NameLabels(const char* kind) : kind_(kind) {}
+  explicit NameLabels(const store::Label& pool) : kind_("disk") {
+    for (const store::DiskRecord& disk : pool.disks) {
+      store::Attributes notes = notes_in(disk.settings);
+      if (!notes.contains(volume::notes::kClaim)) continue;
+      claims_[disk.name] = fmt::format(",{},{}", label("namespace", notes[volume::notes::kNamespace]),
+                                       label("persistentvolumeclaim", notes[volume::notes::kClaim]));
+    }
+  }
+
+  const char* kind() const { return kind_; }
+  std::string of(const std::string& name) const {
+    const auto claim = claims_.find(name);
+    return label(kind_, name) + (claim == claims_.end() ? "" : claim->second);
+  }
+
+ private:
+  const char* kind_;
+  std::map<std::string, std::string> claims_;
+};
 
 struct Plain {
   const char* name;
@@ -67,8 +93,8 @@ constexpr Plain kPlain[] = {
 class NodeMetrics {
  public:
   template <typename Nodes>
-  NodeMetrics(Exposition& out, const char* kind, const Nodes& nodes) : out_(out), kind_(kind) {
-    for (const Node& node : nodes) rows_.push_back({node, label(kind, node.name)});
+  NodeMetrics(Exposition& out, const NameLabels& names, const Nodes& nodes) : out_(out), kind_(names.kind()) {
+    for (const Node& node : nodes) rows_.push_back({node, names.of(node.name)});
   }
 
   void add_all() {
@@ -151,53 +177,52 @@ void add_faults(Exposition& out, const engine::Faults& faults) {
           faults.stalls);
 }
 
-void add_disks(Exposition& out, const std::vector<engine::DiskStatistics>& disks) {
+void add_disks(Exposition& out, const NameLabels& names, const std::vector<engine::DiskStatistics>& disks) {
   out.begin("fairdisk_disk_info", Type::gauge, "A served disk, with its group.");
   for (const auto& disk : disks) {
-    out.add(fmt::format("{},{},{}", label("disk", disk.name), label("group", disk.parent),
+    out.add(fmt::format("{},{},{}", names.of(disk.name), label("group", disk.parent),
                         label("uuid", disk.uuid.text())),
             1);
   }
   out.begin("fairdisk_disk_size_bytes", Type::gauge, "The disk's size.");
-  for (const auto& disk : disks) out.add(label("disk", disk.name), number(disk.size));
+  for (const auto& disk : disks) out.add(names.of(disk.name), number(disk.size));
 
   out.begin("fairdisk_disk_throttled_seconds_total", Type::counter,
             "Time for which it had requests waiting.");
   for (const auto& disk : disks) {
     for (const control::ThrottleReason reason : control::kThrottleReasons) {
-      out.add(label("disk", disk.name) + ',' + label("reason", name_of(reason)),
-              seconds(disk.throttled[reason]));
+      out.add(names.of(disk.name) + ',' + label("reason", name_of(reason)), seconds(disk.throttled[reason]));
     }
   }
   out.begin("fairdisk_disk_kept_waiting_seconds_total", Type::counter,
             "Time for which other disks kept it waiting.");
-  for (const auto& disk : disks) out.add(label("disk", disk.name), seconds(disk.throttled.by_others));
-  NodeMetrics(out, "disk", disks).add_all();
+  for (const auto& disk : disks) out.add(names.of(disk.name), seconds(disk.throttled.by_others));
+  NodeMetrics(out, names, disks).add_all();
 }
 
-void add_file_systems(Exposition& out, const std::map<std::string, volume::Fullness>& file_systems) {
+void add_file_systems(Exposition& out, const NameLabels& names,
+                      const std::map<std::string, volume::Fullness>& file_systems) {
   out.begin("fairdisk_disk_fs_used_bytes", Type::gauge,
             "What is in use of the file system that is mounted on it.");
-  for (const auto& [disk, fullness] : file_systems) out.add(label("disk", disk), number(fullness.used_bytes));
+  for (const auto& [disk, fullness] : file_systems) out.add(names.of(disk), number(fullness.used_bytes));
   out.begin("fairdisk_disk_fs_available_bytes", Type::gauge, "What is left of that file system.");
-  for (const auto& [disk, fullness] : file_systems)
-    out.add(label("disk", disk), number(fullness.available_bytes));
+  for (const auto& [disk, fullness] : file_systems) out.add(names.of(disk), number(fullness.available_bytes));
 }
 
-void add_space(Exposition& out, const store::Label& pool, const SpaceUsage& space) {
+void add_space(Exposition& out, const NameLabels& names, const store::Label& pool, const SpaceUsage& space) {
   out.begin("fairdisk_pool_thin_demand_bytes", Type::gauge,
             "What thin disks could still take from the pool.");
   out.add({}, number(space.thin_demand()));
   out.begin("fairdisk_disk_used_bytes", Type::gauge, "What a thin disk has written, or else its size.");
   for (const store::DiskRecord& disk : pool.disks) {
-    if (const auto used = space.used_by(disk)) out.add(label("disk", disk.name), number(*used));
+    if (const auto used = space.used_by(disk)) out.add(names.of(disk.name), number(*used));
   }
   const auto add_snapshots = [&](const char* name, const char* help, const auto& figure_of) {
     out.begin(name, Type::gauge, help);
     for (const store::SnapshotRecord& snapshot : pool.snapshots) {
       const std::optional<std::uint64_t> figure = figure_of(snapshot);
       if (figure)
-        out.add(label("disk", pool.find(snapshot.disk)->name) + ',' + label("snapshot", snapshot.name),
+        out.add(names.of(pool.find(snapshot.disk)->name) + ',' + label("snapshot", snapshot.name),
                 number(*figure));
     }
   };
@@ -215,7 +240,7 @@ void add_groups(Exposition& out, const std::vector<Node>& groups) {
   out.begin("fairdisk_group_info", Type::gauge, "A group, with its parent.");
   for (const Node& group : groups)
     out.add(label("group", group.name) + ',' + label("parent", group.parent), 1);
-  NodeMetrics(out, "group", groups).add_all();
+  NodeMetrics(out, NameLabels("group"), groups).add_all();
 }
 
 }  // namespace
@@ -242,9 +267,10 @@ std::string metrics_text(const engine::Statistics& stats, const store::Label& po
   out.begin("fairdisk_log_dropped_lines_total", Type::counter, "Lines for which the log had no room.");
   out.add({}, number(host.dropped_log_lines));
   add_faults(out, stats.faults);
-  add_disks(out, stats.disks);
-  add_file_systems(out, host.file_systems);
-  add_space(out, pool, {pool, stats.space});
+  const NameLabels names(pool);
+  add_disks(out, names, stats.disks);
+  add_file_systems(out, names, host.file_systems);
+  add_space(out, names, pool, {pool, stats.space});
   add_groups(out, stats.groups);
   return out.take();
 }

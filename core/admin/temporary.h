@@ -6,7 +6,7 @@
 #include "core/base/owner_lock.h"
 #include "core/config/run_dir.h"
 
-namespace fairdisk::backup {
+namespace fairdisk::admin {
 
 // A disk or snapshot that goes with this object, or else with this process, unless it is renamed.
 class Temporary {
@@ -27,4 +27,4 @@ class Temporary {
   std::string route_;  // until it is renamed
 };
 
-}  // namespace fairdisk::backup
+}  // namespace fairdisk::admin

@@ -1,4 +1,4 @@
-#include "backup/temporary.h"
+#include "core/admin/temporary.h"
 
 #include <fmt/core.h>
 
@@ -7,7 +7,7 @@
 #include "core/admin/client.h"
 #include "core/base/log.h"
 
-namespace fairdisk::backup {
+namespace fairdisk::admin {
 namespace {
 
 // For the daemon to notice that a connection has ended.
@@ -23,21 +23,20 @@ Temporary::Temporary(const config::RunDir& run_dir, const std::string& collectio
                      boost::json::object request)
     : run_dir_(run_dir), owner_(run_dir.owners()), route_(collection + '/' + name) {
   request["owner_lock"] = owner_.token();
-  admin::ask_daemon(run_dir_, {"POST", collection, boost::json::serialize(request)}, admin::kReclaimWait);
+  ask_daemon(run_dir_, {"POST", collection, boost::json::serialize(request)}, kReclaimWait);
 }
 
 Temporary::~Temporary() {
   try {
-    if (!route_.empty()) admin::ask_daemon(run_dir_, {"DELETE", route_}, kWaitUntilUnused);
+    if (!route_.empty()) ask_daemon(run_dir_, {"DELETE", route_}, kWaitUntilUnused);
   } catch (const std::exception& error) {
     log::debug("{} is left to the daemon: {}", route_, error.what());
   }
 }
 
 void Temporary::rename(const boost::json::object& request) {
-  admin::ask_daemon(run_dir_, {"POST", route_ + "/rename", boost::json::serialize(request)},
-                    kWaitUntilUnused);
+  ask_daemon(run_dir_, {"POST", route_ + "/rename", boost::json::serialize(request)}, kWaitUntilUnused);
   route_.clear();
 }
 
-}  // namespace fairdisk::backup
+}  // namespace fairdisk::admin
