@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Measures programs on ext4 over each kind of attached device, beside a plain one. See docs/performance.md."""
+"""Measures programs on ext4 over each kind of attached device, beside a plain one."""
 
 import sys
 

@@ -32,7 +32,8 @@ class BlockDevice:
 @contextlib.contextmanager
 def _loop_on(file: Path, region: Region, server: int | None) -> Iterator[Attached]:
     path = run(["losetup", "--find", "--show", "--direct-io=on", "--sector-size=512",
-                f"--offset={region.offset}", f"--sizelimit={region.size}", file], file.parent).decode().strip()
+                f"--offset={region.offset}", f"--sizelimit={region.size}", file],
+               file.parent).decode().strip()
     try:
         if Path("/sys/block", Path(path).name, "loop/dio").read_text().strip() != "1":
             raise Failure(f"a loop device on {file} has no direct IO; choose another --dir")
@@ -54,9 +55,10 @@ def _qemu_fuse(pool: Pool, region: Region) -> Iterator[Attached]:
 @contextlib.contextmanager
 def _qemu_nbd(pool: Pool, region: Region) -> Iterator[Attached]:
     socket = pool.daemon.directory / "peer.sock"
-    image = (f"driver=raw,offset={region.offset},size={region.size},file.driver=file,file.filename={Pool.LINK},"
-             "file.aio=io_uring")
-    with started_peer(["qemu-nbd", "--cache=none", "--persistent", "--pid-file=peer.pid", f"--socket={socket}",
+    image = (f"driver=raw,offset={region.offset},size={region.size},file.driver=file,"
+             f"file.filename={Pool.LINK},file.aio=io_uring")
+    with started_peer(["qemu-nbd", "--cache=none", "--persistent", "--pid-file=peer.pid",
+                       f"--socket={socket}",
                        "--image-opts", image], pool) as pid:
         said = run(["nbd-client", "-unix", socket], pool.daemon.directory).decode()
         path = next(word for word in said.split() if word.startswith("/dev/nbd"))
@@ -68,7 +70,8 @@ def _qemu_nbd(pool: Pool, region: Region) -> Iterator[Attached]:
 
 @contextlib.contextmanager
 def _ours(transport: str | None, pool: Pool, region: Region) -> Iterator[Attached]:
-    with pool.daemon.serving({**pool.settings, **({"attach.transport": transport} if transport else {})}) as child:
+    with pool.daemon.serving({**pool.settings,
+                              **({"attach.transport": transport} if transport else {})}) as child:
         path = run([pool.daemon.program, "attach", "--run-dir=run", region.disk], pool.daemon.directory)
         yield Attached(path.decode().strip(), child.process.pid)
 

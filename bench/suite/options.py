@@ -78,7 +78,8 @@ def _directory(text: str) -> Path:
     return Path(text)
 
 
-def choose(parser: argparse.ArgumentParser, option: str, text: str | None, known: Collection[str]) -> list[str]:
+def choose(parser: argparse.ArgumentParser, option: str, text: str | None,
+           known: Collection[str]) -> list[str]:
     wanted = list(known) if text is None else text.split(",")
     for name in wanted:
         if name not in known:

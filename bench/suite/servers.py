@@ -80,7 +80,8 @@ def started_peer(command: Command, pool: Pool) -> Iterator[int]:
 @contextlib.contextmanager
 def _qemu_nbd(pool: Pool, regions: Sequence[Region]) -> Iterator[Service]:
     socket = pool.daemon.directory / "peer.sock"
-    with started_peer(["qemu-nbd", "--format=raw", "--cache=none", "--aio=io_uring", "--persistent", "--shared=0",
+    with started_peer(["qemu-nbd", "--format=raw", "--cache=none", "--aio=io_uring", "--persistent",
+                       "--shared=0",
                        "--pid-file=peer.pid", f"--socket={socket}", Pool.LINK], pool) as pid:
         yield Service(pid, [_over_nbd(socket.name, r.offset, r.size) for r in regions])
 

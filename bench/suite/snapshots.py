@@ -43,9 +43,11 @@ class Server:
 
     def fio(self, socket: str, load: list[str], amount: int | None = None) -> float:
         """The rate of requests, for a while or for that many bytes."""
-        length = [f"--io_size={amount}"] if amount else ["--time_based", f"--runtime={self.seconds * 1000:.0f}ms"]
+        length = [f"--io_size={amount}"] if amount else ["--time_based",
+                                                         f"--runtime={self.seconds * 1000:.0f}ms"]
         said = run(["fio", "--thread", "--name=load", "--ioengine=nbd", f"--uri=nbd+unix:///?socket={socket}",
-                    f"--size={DISK_BYTES}", "--randrepeat=0", "--refill_buffers", "--output-format=json", *load,
+                    f"--size={DISK_BYTES}", "--randrepeat=0", "--refill_buffers", "--output-format=json",
+                    *load,
                     *length], self.daemon.directory).decode()
         job = json.loads(said[said.index("{"):])["jobs"][0]
         return float(job["read"]["iops"] + job["write"]["iops"])
@@ -73,7 +75,8 @@ class Server:
 
 
 @contextlib.contextmanager
-def serving(program: Path, name: str, options: argparse.Namespace, files: Path, sockets: Path) -> Iterator[Server]:
+def serving(program: Path, name: str, options: argparse.Namespace, files: Path,
+            sockets: Path) -> Iterator[Server]:
     (sockets / name).mkdir()
     daemon = Daemon(program.resolve() / "fairdisk", sockets / name, options.toml)
     path = files / f"{name}.img"
@@ -102,7 +105,8 @@ def _round(server: Server, files: Path) -> dict[str, float]:
     with server.snapshot():
         before = server.io_bytes("write")
         rate = server.on("disk", FIRST_WRITES, FIRST_WRITE_BYTES)
-        figures["Bytes that first writes put on the device"] = (server.io_bytes("write") - before) / FIRST_WRITE_BYTES
+        written = server.io_bytes("write") - before
+        figures["Bytes that first writes put on the device"] = written / FIRST_WRITE_BYTES
         figures["First writes, against qcow2's"] = rate / _qcow2_first_writes(server, files)
         figures["1 MiB reads with a tenth rewritten, against plain"] = (
             server.on("disk", LARGE_READS) / server.on("plain", LARGE_READS))
@@ -151,13 +155,15 @@ def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
         figures["Space that first writes take"] = [_space_of_first_writes(server)]
         _take_many_snapshots(server)
         figures[f"Random reads with {SNAPSHOTS} snapshots, against none"] = _ratios(
-            options.rounds, partial(server.on, "disk", RANDOM_READS), partial(server.on, "plain", RANDOM_READS))
+            options.rounds, partial(server.on, "disk", RANDOM_READS),
+            partial(server.on, "plain", RANDOM_READS))
     report.print_ratios(figures, options)
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Measures what snapshots cost, on files that it makes and removes.")
-    parser.add_argument("--against", type=Path, metavar="DIR", help="another build, to compare plain disks with")
+    parser = argparse.ArgumentParser(description="Measures what snapshots cost, on files of its own.")
+    parser.add_argument("--against", type=Path, metavar="DIR",
+                        help="another build, to compare plain disks with")
     add_common_options(parser, seconds=1)
     options = parser.parse_args()
     options.rounds = options.rounds or 5

@@ -26,8 +26,8 @@ DISK_BYTES = 512 * MIB
 
 def _parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
-        description="Measures programs on ext4 over each kind of attached device, beside a plain loop device. "
-                    "It needs root, and makes and removes a file of its own.")
+        description="Measures programs on ext4 over each kind of attached device, beside a plain loop "
+                    "device. It needs root, and makes and removes a file of its own.")
     parser.add_argument("--paths", metavar="A,B",
                         help=f"of {', '.join(BLOCK_DEVICES)} (default: all others that the kernel has)")
     parser.add_argument("--loads", metavar="A,B", help=f"of {', '.join(APPLICATIONS)} (default: all)")
@@ -103,19 +103,22 @@ def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
 
 
 def _ratios(rounds: Rounds, name: str) -> dict[str, float | None]:
-    return {"to_plain": ratio(rounds, name, PLAIN.name), "to_peer": ratio(rounds, name, BLOCK_DEVICES[name].rival)}
+    return {"to_plain": ratio(rounds, name, PLAIN.name),
+            "to_peer": ratio(rounds, name, BLOCK_DEVICES[name].rival)}
 
 
 def _table(application: Application, rounds: Rounds) -> str:
     rows: list[Sequence[str]] = [["", "a second", "spread", "CPU us", "/ plain", "/ QEMU"]]
     for name, samples in rounds.items():
         summary = summarise(samples)
-        rows.append([name, f"{summary.iops:,.0f}", f"{summary.spread:.0%}", report.figure(summary.cpu_us, ",.1f"),
+        rows.append([name, f"{summary.iops:,.0f}", f"{summary.spread:.0%}",
+                     report.figure(summary.cpu_us, ",.1f"),
                      *(report.figure(value, ".2f") for value in _ratios(rounds, name).values())])
     return f"{application.name}: {application.title}\n{report.table(rows)}"
 
 
 def _as_json(results: Mapping[str, Rounds]) -> dict[str, object]:
     return {load: {name: {**asdict(summarise(samples)), **_ratios(rounds, name),
-                          "rounds": [asdict(sample) for sample in samples]} for name, samples in rounds.items()}
+                          "rounds": [asdict(sample) for sample in samples]} for name,
+                   samples in rounds.items()}
             for load, rounds in results.items()}

@@ -44,7 +44,8 @@ class Driver:
         self.box = box
         self.kubelet = box.dir / "kubelet with spaces"
         self.kubelet.mkdir()
-        self.daemon = box.serve({"listed": {"size": "16MiB"}}, device={"path": str(box.pool), "size": "768MiB"})
+        self.daemon = box.serve({"listed": {"size": "16MiB"}},
+                                device={"path": str(box.pool), "size": "768MiB"})
         self._log = box.new_log("csi")
         box.callback(self._take_down)
         self.start()
@@ -97,7 +98,8 @@ class Driver:
 
     def publish(self, volume, pod="pod", readonly=False, **access):
         target = self.kubelet / f"{pod}-{volume}"
-        self.NodePublishVolume(volume_id=volume, staging_target_path=str(self.staging(volume)), readonly=readonly,
+        self.NodePublishVolume(volume_id=volume, staging_target_path=str(self.staging(volume)),
+                               readonly=readonly,
                                target_path=str(target), volume_capability=capability(**access))
         return target
 

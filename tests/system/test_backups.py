@@ -54,7 +54,8 @@ class Pool:
     def restore(self, source, *words, **options):
         self.command("import", "copy", source, *words, **options)
         data = read_all(self.box, self.daemon, "copy")
-        wait_until(lambda: self.command("disk", "remove", "copy", "--yes", check=False).returncode == 0, "its end")
+        wait_until(lambda: self.command("disk", "remove", "copy", "--yes", check=False).returncode == 0,
+                   "its end")
         return data
 
     def refused_import(self, source, *words, data=None):
@@ -124,7 +125,8 @@ def test_only_the_right_target_is_written_to(box):
     pool.command("snapshot", "create", "db@older")
     pool.command("export", "db", pool.image, "--keep", "base")
     assert "another disk" in pool.refusal("export", "other", pool.image, status=2)
-    assert "not an export of db@older" in pool.refusal("export", "db", pool.image, "--since", "db@older", status=2)
+    assert "not an export of db@older" in pool.refusal("export", "db", pool.image, "--since", "db@older",
+                                                       status=2)
     assert "already" in pool.refusal("export", "db", pool.image, "--keep", "base", status=2)
     assert "pipe" in pool.refusal("export", "db", "-", "--since", "db@base", status=2)
 
@@ -140,7 +142,8 @@ def test_damage_anywhere_is_refused_and_leaves_no_disk(box):
     pool = Pool(box)
     pool.command("export", "db", pool.image)
     empty, sums = free_bytes(pool.daemon), pool.folder / "db.img.sums"
-    for path, offset in [(pool.image, 7), (pool.image, 4 * MIB), (pool.image, SIZE - 1), (sums, 0), (sums, 17),
+    for path, offset in [(pool.image, 7), (pool.image, 4 * MIB), (pool.image, SIZE - 1), (sums, 0),
+                         (sums, 17),
                          (sums, 4096), (sums, 16384)]:
         good = path.read_bytes()[offset]
         overwrite(path, offset, bytes([good ^ 1]))
@@ -228,7 +231,8 @@ def kill_at_random(pool, process, random):
         process.wait(random.uniform(0, 0.25))
     process.send_signal(random.choice([signal.SIGKILL, signal.SIGKILL, signal.SIGINT]))
     process.wait()
-    wait_until(lambda: not any("-" in name for name in [*pool.disks(), *snapshots(pool.daemon)]), "its leftovers to go")
+    wait_until(lambda: not any("-" in name for name in [*pool.disks(), *snapshots(pool.daemon)]),
+               "its leftovers to go")
 
 
 def test_a_killed_export_leaves_a_whole_image_or_none_and_is_finished_by_the_next(box):
@@ -259,7 +263,8 @@ def test_a_killed_import_leaves_a_whole_disk_or_none(box):
         kill_at_random(pool, pool.start("import", "copy", pool.image), random)
         if "copy" in pool.disks():
             assert_same(read_all(box, pool.daemon, "copy"), pool.contents())
-            wait_until(lambda: pool.command("disk", "remove", "copy", "--yes", check=False).returncode == 0, "its end")
+            wait_until(lambda: pool.command("disk", "remove", "copy", "--yes", check=False).returncode == 0,
+                       "its end")
         assert free_bytes(pool.daemon) == empty
 
 

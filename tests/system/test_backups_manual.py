@@ -33,7 +33,8 @@ class Shell:
         ssh.chmod(0o755)
         programs = max(Path("/usr/lib/postgresql").glob("*/bin"))
         self.environment = {
-            "PATH": f"{ssh.parent}:{BUILD_DIR}:{programs}:{os.environ['PATH']}", "PGHOST": str(box.dir / "sockets"),
+            "PATH": f"{ssh.parent}:{BUILD_DIR}:{programs}:{os.environ['PATH']}",
+            "PGHOST": str(box.dir / "sockets"),
             "RESTIC_REPOSITORY": str(box.dir / "restic"), "RESTIC_PASSWORD": "test", "HOME": str(box.dir)}
 
     def type(self, daemon, *lines):
@@ -55,8 +56,10 @@ class Shell:
         self.stop_later(data)
         self.postgres("pg_ctl", "-D", data, "-l", data / "log", "start")
         self.postgres("pgbench", "--initialize")
-        bench = self.postgres("pgbench", "--no-vacuum", "--client=2", "--rate=200", "--time=600", start=self.box.spawn)
-        wait_until(lambda: int(self.postgres("psql", "-Atc", "select count(*) from pgbench_history").stdout) > 50,
+        bench = self.postgres("pgbench", "--no-vacuum", "--client=2", "--rate=200", "--time=600",
+                              start=self.box.spawn)
+        wait_until(lambda: int(self.postgres("psql", "-Atc",
+                                             "select count(*) from pgbench_history").stdout) > 50,
                    "transactions")
         return bench
 
@@ -83,7 +86,8 @@ def test_the_page_backs_up_a_running_database_which_then_recovers_elsewhere(box)
     assert "automatic recovery" in (box.dir / "srv/db/data/log").read_text()
 
     [(_, units)] = blocks(PAGE, "ini")
-    shell.type(primary, *first[:-1], *several, re.search(r"^ExecStart=(.*)", units, re.M)[1], "restic init", restic[0])
+    shell.type(primary, *first[:-1], *several, re.search(r"^ExecStart=(.*)", units, re.M)[1], "restic init",
+               restic[0])
     assert bench.poll() is None
     # The first pool has no room for these.
     shell.type(standby, first[-1], *nightly, restic[1])

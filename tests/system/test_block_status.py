@@ -50,7 +50,8 @@ def test_a_vast_thin_disk_is_copied_without_its_holes(box):
 @on_both_servers
 @on_main_devices
 def test_a_hole_reads_as_zeros_whatever_has_happened(box, kind):
-    daemon = box.serve({"plain": {"size": SIZE}, "mapped": {"size": SIZE}, "thin": {"size": SIZE, "thin": True}},
+    daemon = box.serve({"plain": {"size": SIZE}, "mapped": {"size": SIZE},
+                        "thin": {"size": SIZE, "thin": True}},
                        device={"path": str(blank_device(box, kind, 96 * MIB))})
     random, holes = Random(1), 0
     for disk in ["plain", "mapped", "thin"]:

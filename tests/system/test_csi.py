@@ -29,16 +29,19 @@ def test_each_step_of_a_volumes_life_can_be_repeated(driver, fs, size):
     empty = driver.GetCapacity().available_capacity
     for _ in range(2):
         volume = driver.create("db", 16 * MIB, {"weight": "400"}, fs_type=fs)
-        assert (volume.capacity_bytes, volume.accessible_topology[0]) == (size, driver.NodeGetInfo().accessible_topology)
+        assert (volume.capacity_bytes,
+                volume.accessible_topology[0]) == (size, driver.NodeGetInfo().accessible_topology)
         data = driver.mount("db", fs_type=fs, mount_flags=["noatime", "nodiscard"])
-    assert driver.daemon.disk("db")["weight"] == 400 and driver.GetCapacity().available_capacity == empty - size
+    assert driver.daemon.disk("db")["weight"] == 400
+    assert driver.GetCapacity().available_capacity == empty - size
     assert len(driver.mounts()) == 2 and list(data.iterdir()) == []
     assert os.statvfs(data).f_flag & os.ST_NOATIME and "discard" not in run("findmnt", data).stdout
     (data / "file").write_text("kept")
     space, inodes = usage(driver, "db", data)
     assert size / 2 < space.total <= size and space.used > 0 and inodes.available > 0
 
-    assert driver.code(driver.unstage, "db") == driver.code(driver.DeleteVolume, volume_id="db") == "FAILED_PRECONDITION"
+    assert driver.code(driver.unstage, "db") == driver.code(driver.DeleteVolume,
+                                                            volume_id="db") == "FAILED_PRECONDITION"
     for _ in range(2):
         driver.unmount("db")
     assert not data.exists() and driver.staging("db").is_dir() and driver.daemon.disk("db")["device"] is None
@@ -57,7 +60,8 @@ def test_a_volume_grows_while_it_is_in_use(driver, block):
     path = driver.mount("db", block=block)
 
     def expand(size):
-        return driver.NodeExpandVolume(volume_id="db", volume_path=str(path), capacity_range={"required_bytes": size})
+        return driver.NodeExpandVolume(volume_id="db", volume_path=str(path),
+                                       capacity_range={"required_bytes": size})
 
     assert [expand(size).capacity_bytes for size in (500 * MIB, 500 * MIB, MIB)] == [500 * MIB] * 3
     assert usage(driver, "db", path)[0].total > 400 * MIB
@@ -119,10 +123,13 @@ def test_after_a_reboot_a_pod_gets_its_volume_or_an_error(driver):
     driver.daemon.start()
     (driver.staging("db") / "data").mkdir()
     driver.stage("other")  # which may get the same device
-    assert driver.code(driver.publish, "db") == driver.code(driver.publish, "db", block=True) == "FAILED_PRECONDITION"
+    assert driver.code(driver.publish, "db") == driver.code(driver.publish, "db",
+                                                            block=True) == "FAILED_PRECONDITION"
     assert driver.code(usage, driver, "db", driver.staging("db")) == "NOT_FOUND"
-    assert driver.code(driver.NodePublishVolume, volume_id="db", staging_target_path=str(driver.staging("other")),
-                       target_path=str(driver.kubelet / "pod-db"), volume_capability=capability()) == "FAILED_PRECONDITION"
+    assert driver.code(driver.NodePublishVolume, volume_id="db",
+                       staging_target_path=str(driver.staging("other")),
+                       target_path=str(driver.kubelet / "pod-db"),
+                       volume_capability=capability()) == "FAILED_PRECONDITION"
     assert (driver.mount("db") / "file").read_text() == "kept"
 
 
@@ -133,7 +140,8 @@ def test_snapshots_and_clones(driver):
     first, again = (driver.CreateSnapshot(source_volume_id="db", name="any name").snapshot for _ in range(2))
     assert first == again and first.ready_to_use and abs(first.creation_time.seconds - time.time()) < 60
     (data / "file").write_text("after")
-    sources = {"restored": {"snapshot": {"snapshot_id": first.snapshot_id}}, "clone": {"volume": {"volume_id": "db"}}}
+    sources = {"restored": {"snapshot": {"snapshot_id": first.snapshot_id}},
+               "clone": {"volume": {"volume_id": "db"}}}
     for name, source in sources.items():
         assert driver.code(driver.create, name, 0, source=source, limit=8 * MIB) == "OUT_OF_RANGE"
         assert driver.create(name, 32 * MIB, source=source).HasField("content_source")
@@ -162,7 +170,8 @@ def test_refusals_have_the_specifications_codes_and_make_nothing(driver):
                 ("wieght", "1"), ("weight", "0"), ("owner", "0"), ("from", "listed@s"), ("fs", "xfs"),
                 ("group", "none"), ("group", "${pvc.namespace}")]),
             ("OUT_OF_RANGE", {"size": MIB, "limit": MIB}), ("RESOURCE_EXHAUSTED", {"size": GIB}),
-            ("RESOURCE_EXHAUSTED", {"parameters": {"reserve": "60%"}}), ("ALREADY_EXISTS", {"name": "listed"}),
+            ("RESOURCE_EXHAUSTED", {"parameters": {"reserve": "60%"}}),
+            ("ALREADY_EXISTS", {"name": "listed"}),
             ("ALREADY_EXISTS", {"name": "db"}),
             ("ALREADY_EXISTS", {"name": "db", "size": 32 * MIB, "parameters": {"reserve": "60%"}})]:
         assert driver.code(driver.create, **{"name": "new", **arguments}) == code, arguments
@@ -202,7 +211,8 @@ def test_a_namespaces_volumes_share_a_group_and_are_found_by_their_claims(driver
     driver.daemon.restart()
     assert [(driver.daemon.disk(each)["group"], driver.daemon.disk(each)["weight"]) for each in "abc"] == [
         ("red", 8), ("red", 7), ("blue", 100)]
-    assert 'fairdisk_disk_weight{disk="b",namespace="red",persistentvolumeclaim="log"} 7' in scrape(driver.daemon)
+    metrics = scrape(driver.daemon)
+    assert 'fairdisk_disk_weight{disk="b",namespace="red",persistentvolumeclaim="log"} 7' in metrics
     driver.DeleteVolume(volume_id="a")
     assert groups() == {"red": 100, "blue": 300}
     for volume in "bc":
@@ -221,7 +231,8 @@ def life_of(driver, name):
             lambda: driver.CreateSnapshot(source_volume_id=name, name=name),
             lambda: driver.create(f"{name}-clone", source={"volume": {"volume_id": name}}),
             lambda: driver.unpublish(name), lambda: driver.unstage(name), delete_snapshots,
-            lambda: driver.DeleteVolume(volume_id=name), lambda: driver.DeleteVolume(volume_id=f"{name}-clone")]
+            lambda: driver.DeleteVolume(volume_id=name),
+            lambda: driver.DeleteVolume(volume_id=f"{name}-clone")]
 
 
 def repeat(driver, call):
@@ -241,7 +252,8 @@ def assert_nothing_is_left(driver, empty):
 
 @pytest.mark.parametrize("victim", ["driver", "daemon"])
 def test_a_kill_during_any_call_leaks_nothing(driver, victim):
-    empty, random, process = free_bytes(driver.daemon), Random(1), driver if victim == "driver" else driver.daemon
+    empty, random = free_bytes(driver.daemon), Random(1)
+    process = driver if victim == "driver" else driver.daemon
     with ThreadPoolExecutor() as pool:
         for call in [*life_of(driver, "a"), *life_of(driver, "b")]:
             cut = pool.submit(driver.code, call)
@@ -266,7 +278,8 @@ def test_calls_are_safe_beside_their_repeats_and_others(driver):
 
 
 def test_the_manifests_name_the_driver_and_its_classes_work(driver):
-    objects = [each for file in (ROOT / "csi").glob("*/*.yaml") for each in yaml.safe_load_all(file.read_text())]
+    objects = [each for file in (ROOT / "csi").glob("*/*.yaml")
+               for each in yaml.safe_load_all(file.read_text())]
     name = driver.GetPluginInfo().name
     assert [each["metadata"]["name"] for each in objects if each["kind"] == "CSIDriver"] == [name]
     classes = [each for each in objects if each["kind"] == "StorageClass"]

@@ -99,7 +99,8 @@ def test_every_route_is_documented(box):
 
 
 def test_every_message_under_troubleshooting_is_one_of_ours():
-    sources = [path.read_text() for folder in ["cli", "core", "daemon"] for path in (ROOT / folder).rglob("*.[ch]*")]
+    sources = [path.read_text() for folder in ["cli", "core", "daemon"]
+               for path in (ROOT / folder).rglob("*.[ch]*")]
     code = re.sub(r'"\s+"', "", "".join(sources))  # joins the parts of long literals
     table = (DOCS / "troubleshooting.md").read_text().partition("## Messages")[2].partition("\n## ")[0]
     messages = re.findall(r'^- "([^"]+)"', table, re.M)

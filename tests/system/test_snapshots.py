@@ -308,7 +308,8 @@ def test_verify_notices_a_flipped_bit_in_each_kind_of_metadata(box):
     pages, log = block_map["pages"][0][0] * MIB, block_map["log"][0][0] * MIB
     root = pages + block_map["root"] * 4096
     leaf = pages + int.from_bytes(read_device(box.pool, root + 36, 4), "little") * 4096
-    places = {"first label": 100, "second label": 2 * MIB + 100, "zero map": label["zero_map"][0][0] * MIB + 9,
+    places = {"first label": 100, "second label": 2 * MIB + 100,
+              "zero map": label["zero_map"][0][0] * MIB + 9,
               f"page {block_map['root']}": root + 20, "has the wrong checksum": leaf + 3000,
               "of its log": log + block_map["log_start"] % 256 * 4096 + 18}
     for said, place in places.items():
@@ -337,7 +338,8 @@ def test_inspect_says_where_a_disk_and_its_snapshot_lie(box):
     found = json.loads(fairdisk("inspect", "--json", box.pool).stdout)
     for listed in found["disks"] + found["snapshots"]:
         data = b"".join(read_device(box.pool, extent["device_offset"], extent["length"])
-                        if extent["state"] == "data" else bytes(extent["length"]) for extent in listed["extents"])
+                        if extent["state"] == "data" else bytes(extent["length"])
+                        for extent in listed["extents"])
         assert_same(data, expected.pop(listed["name"]))
     assert not expected
 

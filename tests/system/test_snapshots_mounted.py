@@ -16,7 +16,7 @@ def is_frozen(path):
 
 
 @pytest.mark.parametrize("fs, size", [("ext4", "16MiB"), ("xfs", "300MiB")])
-def test_a_snapshot_has_what_was_cached_and_its_clone_mounts_beside_the_source(driver, fs, size):  # noqa: F811
+def test_a_snapshot_has_cached_writes_and_its_clone_mounts_beside_it(driver, fs, size):  # noqa: F811
     driver.create("db", size, fs=fs, thin="true")
     data = driver.mount("db")
     (data / "file").write_text("before")

@@ -28,7 +28,7 @@ class Pool:
         self.device.command("slowdown 0.02")
         self.daemon = box.serve({}, device={"path": str(self.device.path)}, nbd={"server": "direct"})
         self.device.command("volatile 1")
-        self.sure, self.maybe = {}, {}  # the second is what an unanswered command would have made of the first
+        self.sure, self.maybe = {}, {}  # the second is what an unanswered command would have made
         self.unflushed = {}
         self.handles = {}
         self.stamps = self.full = 0
@@ -90,7 +90,8 @@ class Pool:
 
     def step(self):
         disk, snapshot, choice = self.pick(False), self.pick(True), self.random.randrange(30)
-        new, thin = f"n{self.stamps}x{len(self.sure)}", self.random.choice(["thin=true", "thin=true", "thin=false"])
+        new, thin = f"n{self.stamps}x{len(self.sure)}", self.random.choice(["thin=true", "thin=true",
+                                                                            "thin=false"])
         self.stamps += 1
         if not disk or (choice == 0 and len(self.sure) < 7):
             self.command(new, [frozenset([0])] * BLOCKS * 8, "disk", "create", new, "--size", "2MiB", thin)
@@ -100,7 +101,8 @@ class Pool:
         elif choice == 3 and snapshot and len(self.sure) < 7:
             self.command(new, list(self.sure[snapshot]), "disk", "create", new, "--from", snapshot, thin)
         elif choice == 4 and snapshot:
-            self.command(snapshot.partition("@")[0], list(self.sure[snapshot]), "snapshot", "revert", snapshot, "--yes")
+            self.command(snapshot.partition("@")[0], list(self.sure[snapshot]), "snapshot", "revert",
+                         snapshot, "--yes")
         elif choice == 5 and snapshot:
             self.command(snapshot, None, "snapshot", "remove", snapshot, "--yes")
         elif choice == 6 and not any(name.startswith(f"{disk}@") for name in self.sure):
