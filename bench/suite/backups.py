@@ -51,7 +51,7 @@ def _round(server: Server, files: Path) -> dict[str, float]:
     figures["What it writes"] = (_bytes_written_by_children() - written) / DISK_BYTES
 
     server.command("snapshot", "remove", "disk@base", "--yes")
-    for path in (image, f"{image}.sums", copy):
+    for path in (image, f"{image}.sums", str(copy)):
         os.unlink(path)
     server.settle()
     return figures

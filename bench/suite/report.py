@@ -72,5 +72,5 @@ def print_ratios(figures: Mapping[str, list[float]], options: argparse.Namespace
         return
     print(f"{machine()}. Medians of {options.rounds} rounds.\n")
     print(table([["", "ratio", "least", "most"], *(
-        [title, *(f"{pick(ratios):.2f}" for pick in (median, min, max))]
+        [title, *(f"{each:.2f}" for each in (median(ratios), min(ratios), max(ratios)))]
         for title, ratios in figures.items())]))

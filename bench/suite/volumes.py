@@ -118,7 +118,8 @@ def _table(application: Application, rounds: Rounds) -> str:
 
 
 def _as_json(results: Mapping[str, Rounds]) -> dict[str, object]:
-    return {load: {name: {**asdict(summarise(samples)), **_ratios(rounds, name),
-                          "rounds": [asdict(sample) for sample in samples]} for name,
-                   samples in rounds.items()}
-            for load, rounds in results.items()}
+    def row(rounds: Rounds, name: str) -> dict[str, object]:
+        figures: dict[str, object] = {**asdict(summarise(rounds[name])), **_ratios(rounds, name)}
+        return {**figures, "rounds": [asdict(sample) for sample in rounds[name]]}
+
+    return {load: {name: row(rounds, name) for name in rounds} for load, rounds in results.items()}
