@@ -21,7 +21,7 @@ bool is_ours(const json::value& disk) { return admin::text_at(disk, "/notes/orig
 
 bool asks_for_thin(const Parameters& parameters) {
   config::DiskSettings settings;
-  if (parameters.contains("thin")) config::set_key(settings, "thin", parameters.at("thin"));
+  config::set_key(settings, "thin", parameter_in(parameters, "thin"));
   return settings.thin.value_or(false);
 }
 
@@ -109,6 +109,9 @@ Status Controller::DeleteVolume(Context*, const v1::DeleteVolumeRequest* request
                       "disk remove {0} --yes`",
                       id));
     }
+    // A stage that was cut short leaves a device. One that is mounted is refused.
+    if (!admin::text_at(*disk, "/notes/fs").empty() && !disk->at("device").is_null())
+      host_.ask("POST", "/disks/" + id + "/detach");
     host_.remove("/disks/" + id);
   });
 }
@@ -152,6 +155,9 @@ Status Controller::GetCapacity(Context*, const v1::GetCapacityRequest* request,
           obstacle_to(capability))
         return;
     }
+    const json::object wanted{{"reserve", parameter_in(request->parameters(), "reserve")},
+                              {"group", parameter_in(request->parameters(), "group")}};
+    if (!host_.ask("POST", "/volumes/admission", wanted).at("admitted").as_bool()) return;
     const json::value pool = host_.ask("GET", "/status").at("pool");
     const auto free = pool.at("free_bytes").to_number<std::uint64_t>();
     const auto capacity = pool.at("capacity_bytes").to_number<std::uint64_t>();

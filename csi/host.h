@@ -20,7 +20,7 @@ class Host {
   const std::string& node() const { return node_; }
   const config::RunDir& run_dir() const { return run_dir_; }
   v1::Topology topology() const;
-  bool is_in(const v1::Topology& topology) const;
+  bool is_in(const v1::Topology& other) const;
 
   boost::json::value ask(const char* method, const std::string& route,
                          const boost::json::object& body = {}) const;

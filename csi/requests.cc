@@ -30,10 +30,6 @@ constexpr const char* kNamespaceVariable = "${pvc.namespace}";
   throw Refusal(StatusCode::INVALID_ARGUMENT, message);
 }
 
-std::string parameter_in(const Parameters& parameters, const char* key) {
-  return parameters.contains(key) ? parameters.at(key) : "";
-}
-
 // In a fixed order, which a Map lacks.
 json::object options_in(const Parameters& parameters) {
   json::object options;
@@ -46,6 +42,10 @@ json::object options_in(const Parameters& parameters) {
 }
 
 }  // namespace
+
+std::string parameter_in(const Parameters& parameters, const char* key) {
+  return parameters.contains(key) ? parameters.at(key) : "";
+}
 
 bool is_orchestrators(const std::string& parameter) { return parameter.starts_with("csi.storage.k8s.io/"); }
 

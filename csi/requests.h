@@ -33,6 +33,7 @@ std::uint64_t smallest_size_for(const boost::json::object& creation);
 std::uint64_t size_within(const v1::CapacityRange& range, std::uint64_t least, std::uint64_t otherwise);
 bool is_within(const v1::CapacityRange& range, std::uint64_t size);
 
-bool is_orchestrators(const std::string& parameter);  // and none of a class's own
+std::string parameter_in(const Parameters& parameters, const char* key);  // or empty
+bool is_orchestrators(const std::string& parameter);                      // and none of a class's own
 
 }  // namespace fairdisk::csi

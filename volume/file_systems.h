@@ -46,6 +46,7 @@ class FileSystems {
   virtual void format(const Path& device, const std::string& type) = 0;
   virtual void check(const Path& device, const std::string& type) = 0;  // and repair what is safe to
   virtual void mount(const Path& device, const Path& target, const MountOptions& options) = 0;
+  virtual void provide_data_directory(const Path& target, const std::string& owner) = 0;  // as mount() does
   virtual void grow(const Path& device) = 0;  // once it is mounted
   virtual void unmount(const Path& target) = 0;
 

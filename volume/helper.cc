@@ -156,6 +156,8 @@ void run_helper(const std::vector<std::string>& words) {
     fmt::print("{}{}", static_cast<int>(contents.kind), contents.detail);
   } else if (words.size() == 7 && words[0] == "mount") {
     mount(words[1], words[3], {words[2], words[4] == "ro", words[5], words[6]});
+  } else if (words.size() == 3 && words[0] == "data") {
+    provide_data_directory(words[1], words[2]);
   } else if (words.size() == 4 && words[0] == "bind") {
     bind_mount(words[1], words[2], words[3] == "ro");
   } else if (words.size() == 2 && words[0] == "unmount") {

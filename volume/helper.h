@@ -4,6 +4,7 @@
 //
 //   fairdisk volume-helper probe DEVICE               prints a Contents: its kind as a digit, and its detail
 //   fairdisk volume-helper mount DEVICE TYPE TARGET ro|rw UID:GID FLAGS
+//   fairdisk volume-helper data TARGET UID:GID        the last part of that
 //   fairdisk volume-helper bind SOURCE TARGET ro|rw   of a directory or a block device
 //   fairdisk volume-helper unmount TARGET
 //   fairdisk volume-helper freeze TARGET RECORD       until its standard input ends

@@ -57,6 +57,10 @@ void HostFileSystems::mount(const Path& device, const Path& target, const MountO
                   stop_);
 }
 
+void HostFileSystems::provide_data_directory(const Path& target, const std::string& owner) {
+  run_own_command({kHelperCommand, "data", target, owner}, stop_);
+}
+
 void HostFileSystems::grow(const Path& device) { grow_file_system(device, stop_); }
 
 void HostFileSystems::unmount(const Path& target) {

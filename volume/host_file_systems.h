@@ -19,6 +19,7 @@ class HostFileSystems final : public FileSystems {
   void format(const Path& device, const std::string& type) override;
   void check(const Path& device, const std::string& type) override;
   void mount(const Path& device, const Path& target, const MountOptions& options) override;
+  void provide_data_directory(const Path& target, const std::string& owner) override;
   void grow(const Path& device) override;
   void unmount(const Path& target) override;
 

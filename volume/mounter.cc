@@ -17,18 +17,28 @@ namespace {
       volume.name()));
 }
 
+std::string owner_of(const Volume& volume) {
+  const auto id = [&volume](const char* key) {
+    return volume.notes.contains(key) ? volume.notes.at(key) : "0";
+  };
+  return id(notes::kUid) + ':' + id(notes::kGid);
+}
+
 }  // namespace
 
 void Mounter::mount(const Volume& volume, const Path& target, const std::string& flags) {
   const Backend::Device device = backend_.attach(volume.name());
   const auto unlimited = backend_.lift_limits(volume.name());  // this work is ours, and not the tenant's
-  const auto id = [&volume](const char* key) {
-    return volume.notes.contains(key) ? volume.notes.at(key) : "0";
-  };
   const MountOptions options{provide_file_system(volume, *device), volume.settings.access.read_only,
-                             id(notes::kUid) + ':' + id(notes::kGid), flags};
+                             owner_of(volume), flags};
   if (!volume.settings.access.read_only) check(volume.name(), *device, target, options);
   file_systems_.mount(*device, target, options);
+  if (!volume.settings.access.read_only) fill(volume.name(), *device);
+}
+
+void Mounter::finish(const Volume& volume, const Path& target) {
+  const Backend::Device device = backend_.attach(volume.name());
+  file_systems_.provide_data_directory(target, owner_of(volume));
   if (!volume.settings.access.read_only) fill(volume.name(), *device);
 }
 

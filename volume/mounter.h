@@ -18,6 +18,9 @@ class Mounter {
   // it fill its disk. If this throws, it may still be attached. Calls for one volume must not overlap.
   void mount(const Volume& volume, const std::filesystem::path& target, const std::string& flags = {});
 
+  // Repeats the steps after mount(2), which a kill may have cut off.
+  void finish(const Volume& volume, const std::filesystem::path& target);
+
  private:
   using Path = std::filesystem::path;
 

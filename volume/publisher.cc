@@ -67,20 +67,21 @@ void Publisher::stage(const std::string& name, const Path& staging, const Access
       throw UsageError(fmt::format("volume {} is staged there as {}", name, present->type),
                        UsageError::Reason::exists);
     }
-  } else if (access.block) {
-    check_none(name, found.staged);
+    return mounter_.finish(found.volume, staging);
+  }
+  check_none(name, found.staged);
+  if (access.block) {
     if (found.volume.note(notes::kFormatting) != notes::kDone)
       backend_.note(name, {{notes::kFormatting, notes::kDone}});
+    backend_.attach(name);
   } else {
-    check_none(name, found.staged);
     check_none(name, found.published);
     check_vacant(present);
-    return mount(found, staging, access);
+    mount(found, staging, access);
   }
-  backend_.attach(name);  // which also refuses a device that has died
 }
 
-// After an error, no unstaging follows.
+// After an error, no unstaging follows. A device that was there may be somebody's, who is mending the volume.
 void Publisher::mount(const Places& found, const Path& staging, const Access& access) {
   const std::string& name = found.volume.name();
   try {
@@ -88,7 +89,7 @@ void Publisher::mount(const Places& found, const Path& staging, const Access& ac
     mounter_.mount(backend_.find(name).value(), staging, access.flags);
   } catch (const std::exception&) {
     try {
-      backend_.detach(name);
+      if (!found.device) backend_.detach(name);
     } catch (const Error& error) {
       log::warn("volume {}: {}", name, error.what());
     }

@@ -179,6 +179,13 @@ class Changer {
   std::map<Uuid, Demand> demands_;  // by map
 };
 
+std::vector<Uuid> snapshots_altered_by(const Change& change) {
+  std::vector<Uuid> altered = change.removed_snapshots;
+  if (change.dropped) altered.push_back(*change.dropped);
+  if (change.edited) altered.push_back(change.edited->snapshot);
+  return altered;
+}
+
 }  // namespace
 
 ChangeScope scope_of(const Label& label, const Change& change) {
@@ -196,9 +203,7 @@ ChangeScope scope_of(const Label& label, const Change& change) {
     if (source != nullptr) hold_map_of(source->disk);
   }
   for (const auto& [uuid, name] : change.renamed) hold_map_of(uuid);
-  for (const Uuid& uuid : change.removed_snapshots) hold_map_of(stored_snapshot(label, uuid).disk);
-  if (change.dropped) hold_map_of(stored_snapshot(label, *change.dropped).disk);
-  if (change.edited) hold_map_of(stored_snapshot(label, change.edited->snapshot).disk);
+  for (const Uuid& uuid : snapshots_altered_by(change)) hold_map_of(stored_snapshot(label, uuid).disk);
   if (change.reverted) scope.paused = scope.unused = {stored_snapshot(label, *change.reverted).disk};
   for (const SnapshotSpec& spec : change.snapshots) scope.paused.insert(spec.disk);
   for (const Uuid& uuid : scope.paused) hold_map_of(uuid);

@@ -60,7 +60,7 @@ struct MapChange {
 };
 
 // Returns what it has gained. What it releases is added to the label's freed space.
-Extents apply_map_change(Label& label, const Uuid& map, const MapChange& change,
+Extents apply_map_change(Label& label, const Uuid& uuid, const MapChange& change,
                          std::span<const Extent> avoided);
 
 std::uint64_t largest_granules(std::span<const Member> members);

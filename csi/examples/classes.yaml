@@ -19,4 +19,4 @@ provisioner: csi.fairdisk.local
 volumeBindingMode: WaitForFirstConsumer
 allowVolumeExpansion: true
 parameters:
-  group: ${pvc.namespace}
+  group: ns-${pvc.namespace}

@@ -27,7 +27,7 @@ class SpaceUsage {
   std::uint64_t thin_demand() const;
   bool is_reclaiming() const;
 
-  void describe(const Uuid& disk, boost::json::object& fields) const;
+  void describe(const Uuid& uuid, boost::json::object& fields) const;
   boost::json::object describe(const store::SnapshotRecord& snapshot, const config::RunDir& run_dir,
                                bool served) const;
   boost::json::array warnings() const;

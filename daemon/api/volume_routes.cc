@@ -2,6 +2,8 @@
 #include <fmt/core.h>
 
 #include "core/admin/json.h"
+#include "core/config/admission.h"
+#include "core/config/set_key.h"
 #include "core/config/wording.h"
 #include "daemon/api/routes.h"
 #include "volume/notes.h"
@@ -75,6 +77,17 @@ json::object volume_statistics(Staging& staging, const std::string& name, Fields
           {"inodes", usage(1, space->f_files, space->f_ffree, space->f_favail)}};
 }
 
+// Whether a new volume could have that reserve. A group that is still to be made would be at the top.
+bool would_admit(const config::Config& config, Fields fields) {
+  config::DiskSettings disk{.name = "(new)"};
+  config::set_key(disk, "reserve", fields.text("reserve"));
+  if (std::ranges::count(config.groups, fields.text("group"), &config::GroupSettings::name) > 0)
+    disk.group = fields.text("group");
+  std::vector<config::SlaNode> nodes = sla_nodes_of(config);
+  nodes.push_back({disk.name, disk.name, disk.group, disk.sla});
+  return !config::admit(nodes, disk.name);
+}
+
 }  // namespace
 
 void add_volume_routes(admin::Routes& routes, const Daemon& daemon) {
@@ -109,6 +122,11 @@ void add_volume_routes(admin::Routes& routes, const Daemon& daemon) {
     return json::object();
   });
   add("statistics", volume_statistics, "/statistics");
+  routes.add("POST", "/volumes/admission",
+             [&manager = daemon.manager](const admin::Request& request, const admin::Reply& reply) {
+               reply({.body = admin::json_text(json::object{
+                          {"admitted", would_admit(manager.state()->config, Fields(request))}})});
+             });
 }
 
 }  // namespace fairdisk::daemon

@@ -6,11 +6,13 @@
 #include <algorithm>
 #include <utility>
 
+#include "attach/users.h"
 #include "core/base/eventually.h"
 #include "core/base/log.h"
 #include "core/base/reclaim.h"
 #include "core/config/keys.h"
 #include "core/config/values.h"
+#include "volume/host_file_systems.h"
 #include "volume/mounted.h"
 
 namespace fairdisk::daemon {
@@ -228,6 +230,9 @@ void Attachments::fence(const std::string& name) {
   if (device) transport_of(*device).cut_off(name);
   engine_.fence(disk.uuid);
   if (device) {
+    for (const attach::Mount& bind : attach::binds_of(device->path())) {  // the next disk may get its number
+      volume::HostFileSystems(interruption_.get_token()).unmount(bind.target);
+    }
     device->disconnect();
     eventually([&] { return !device->exists(); });
   }

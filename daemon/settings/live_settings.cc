@@ -183,6 +183,8 @@ void record_group_creation(store::Label& label, const Config& file, const std::s
 
 void provide_group_on_demand(store::Label& label, const Config& file, const std::string& group) {
   if (is_group(label, file, group)) return;
+  if (label.find(group) != nullptr)
+    throw UsageError(fmt::format("its group cannot have the name of disk \"{}\"; rename that", group));
   record_group_creation(label, file, group, {});
   label.groups[group][kOnDemand] = "true";
 }

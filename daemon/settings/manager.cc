@@ -370,7 +370,8 @@ void Manager::adopt_for_space(const std::function<Merged()>& wanted) {
     if (!reclaiming && borrower == label->snapshots.end()) throw;
     if (!reclaiming) {
       throw UsageError(fmt::format("{}; snapshot {} borrows some, and can be removed", error.what(),
-                                   label->name_of(*borrower)));
+                                   label->name_of(*borrower)),
+                       error.reason());
     }
     throw Busy(fmt::format("{}; space is still being reclaimed, so it may fit soon", error.what()));
   }

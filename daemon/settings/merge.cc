@@ -159,7 +159,7 @@ class Merger {
       if (value_of(in_file, key) != value_of(settings, file_said(key))) {
         lapse(name, settings, key, "the file has changed that key since");
       } else if (key == link && !value.empty() &&
-                 !(key == "group" ? provide_group(value) : is_standing(value))) {
+                 !(key == "group" || listed == nullptr ? provide_group(value) : is_standing(value))) {
         lapse(name, settings, key, "that group has left the file");
       }
     }
@@ -195,7 +195,9 @@ class Merger {
     }
     while (break_circle()) {
     }
-    for (config::GroupSettings& group : result_.config.groups) apply(group, groups_.at(group.name));
+    for (config::GroupSettings& group : result_.config.groups) {
+      if (!revived_.contains(group.name)) apply(group, groups_.at(group.name));
+    }
   }
 
   void add_created_group(const std::string& name) {

@@ -74,6 +74,7 @@ struct FakeFileSystems final : volume::FileSystems {
     REQUIRE(contents.at(device).detail == options.type);
     REQUIRE(mounted.insert(target).second);
   }
+  void provide_data_directory(const Path&, const std::string&) override {}
   void grow(const Path&) override { ++growths; }
   void unmount(const Path& target) override {
     if (busy) throw Error("busy");

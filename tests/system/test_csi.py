@@ -110,6 +110,28 @@ def test_what_may_hold_data_is_never_formatted(driver):
         assert driver.daemon.disk(volume)["device"] is None
     assert driver.mounts() == []
 
+    device = driver.daemon.command("attach", "damaged").stdout.strip()  # to mend it
+    assert driver.code(driver.stage, "damaged") == "INTERNAL"
+    assert driver.daemon.disk("damaged")["device"] == device
+    driver.DeleteVolume(volume_id="damaged")
+
+
+def test_a_stage_that_was_cut_short_is_finished(driver):
+    driver.create("db")
+    driver.stage("db")
+    (driver.staging("db") / "data").rmdir()
+    assert driver.mount("db").is_mount()
+
+
+def test_a_block_volume_that_is_fenced_does_not_become_another(driver):
+    for volume in "ab":
+        driver.create(volume, block=True)
+    first = driver.mount("a", block=True)
+    driver.daemon.command("disk", "release", "a", "--force")
+    assert driver.mount("b", block=True).is_block_device() and not first.is_block_device()
+    for volume in "ab":
+        driver.unmount(volume)
+
 
 def test_after_a_reboot_a_pod_gets_its_volume_or_an_error(driver):
     for volume in ["db", "other"]:
@@ -179,6 +201,8 @@ def test_refusals_have_the_specifications_codes_and_make_nothing(driver):
     assert driver.GetCapacity(accessible_topology=elsewhere).available_capacity == 0
     assert driver.code(driver.CreateVolume, name="new", volume_capabilities=[capability()],
                        accessibility_requirements={"requisite": [elsewhere]}) == "RESOURCE_EXHAUSTED"
+    assert [driver.GetCapacity(parameters={"reserve": share}).available_capacity > 0
+            for share in ["40%", "41%"]] == [True, False]
     assert driver.GetCapacity(parameters={"thin": "true"}).maximum_volume_size.value > 1000 * GIB
     assert driver.code(driver.DeleteVolume, volume_id="listed") == "FAILED_PRECONDITION"
     assert driver.code(driver.stage, "gone") == driver.code(driver.unpublish, "..") == "NOT_FOUND"

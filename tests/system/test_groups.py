@@ -40,3 +40,12 @@ def test_a_live_group_becomes_the_files_once_that_lists_it(box):
         box.config(groups=tables)
         daemon.command("reload")
         assert groups(daemon) == expected
+
+
+def test_a_live_group_stays_under_a_limit_that_the_file_renames(box):
+    daemon = box.serve(groups={"gold": {"limit_iops": 5000}})
+    daemon.command("group", "create", "team", "parent=gold")
+    daemon.command("set", "a", "group=team")
+    box.config(groups={"platinum": {"limit_iops": 5000}})
+    daemon.command("reload")
+    assert groups(daemon)["team"] == groups(daemon.restart())["team"] == ("gold", 100)

@@ -383,7 +383,12 @@ def test_a_journal_soon_commits_with_no_write_to_the_maps_log(box):
             handle.flush()
         return (written_bytes(daemon.pid) - before) / len(numbers)
 
-    commit(range(100))
-    assert commit(range(100, 400)) < 9 * KIB
-    assert_same(handle.pread(SIZE, 0), b"j" * 404 * KIB + old[404 * KIB:])
+    commit(range(600))
+    assert commit(range(600, 900)) < 10 * KIB  # its own 8, and 1 that is copied; a batch would add 4
+    assert_same(handle.pread(SIZE, 0), b"j" * 904 * KIB + old[904 * KIB:])
+
+    held = snapshots(daemon)["db@s"]["held_bytes"]
+    for place in range(2 * MIB, 8 * MIB, MIB):
+        commit(range(place // KIB, place // KIB + 12, 4))
+    assert snapshots(daemon)["db@s"]["held_bytes"] - held <= 2 * 6 * 16 * KIB
     assert_same(read_all(box, daemon, "db@s"), old)

@@ -13,6 +13,7 @@ class AppendStreams {
   struct Stream {
     bool is_established() const { return writes > 2; }
 
+    std::uint64_t start = 0;
     std::uint64_t first = 0;  // of its last write
     std::uint64_t end = 0;
     std::uint64_t writes = 0;
@@ -22,10 +23,11 @@ class AppendStreams {
   Stream follow(std::uint64_t first, std::uint64_t end) {
     auto* found = std::ranges::find_if(
         streams_, [&](const Stream& each) { return each.first <= first && first <= each.end; });
-    if (found == streams_.end()) *--found = {};
+    if (found == streams_.end()) *--found = {.start = first};
     std::rotate(streams_.begin(), found, found + 1);
-    streams_.front() = {first, end, streams_.front().writes + 1, streams_.front().copied_until};
-    return streams_.front();
+    Stream& stream = streams_.front();
+    stream = {stream.start, first, end, stream.writes + 1, stream.copied_until};
+    return stream;
   }
 
   // For the stream that `block` has been the end of, if that is still known.

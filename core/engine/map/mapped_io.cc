@@ -240,11 +240,12 @@ void MappedIo::plan_change(Plan& plan, Reservation& reservation) {
 }
 
 // Each commit of a journal would go to shared blocks, and so wait for a batch as well as for its own data. So
-// the blocks that it comes to next are made its own in one go. This gives up at any obstacle.
+// the blocks that it comes to next are made its own in one go. It takes no more than the journal has covered,
+// so that a snapshot holds at most twice what was written. This gives up at any obstacle.
 Coroutine MappedIo::copy_ahead() {
   const std::uint64_t start = region_ * store::kRegionBlocks;
-  const std::uint64_t end =
-      std::min({stream_.end + kBlocksCopiedAhead, start + store::kRegionBlocks, disk_.size / store::kBlock});
+  const std::uint64_t end = std::min({stream_.end + kBlocksCopiedAhead, 2 * stream_.end - stream_.start,
+                                      start + store::kRegionBlocks, disk_.size / store::kBlock});
   if (end <= stream_.end) co_return 0;
   run_ = {run_.end(), static_cast<std::uint32_t>(end - stream_.end)};
   const RangeLocks::Lock lock(map_->locks, region_, BlockSet(run_), &disk_, true);
