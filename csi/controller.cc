@@ -71,14 +71,16 @@ void Controller::create(const std::string& name, const v1::CreateVolumeRequest& 
   std::optional<json::value> origin;
   std::optional<admin::Temporary> passing;
   json::object& options = creation["options"].as_object();
+  if (source.has_snapshot()) origin = host_.find_snapshot("uuid", source.snapshot().snapshot_id());
+  if (source.has_volume()) origin = host_.find_disk(source.volume().volume_id());
+  if (!origin && (source.has_snapshot() || source.has_volume())) {
+    throw NotFound(fmt::format(
+        "node {} does not have the source; pin the pod to the node that has, and make the claim anew",
+        host_.node()));
+  }
   if (source.has_snapshot()) {
-    origin = host_.find_snapshot("uuid", source.snapshot().snapshot_id());
-    if (!origin)
-      throw NotFound(
-          fmt::format("node {} does not have that snapshot; run the pod on the node that has", host_.node()));
     options["from"] = origin->at("name");
   } else if (source.has_volume()) {
-    origin = host_.disk(source.volume().volume_id());
     const std::string snapshot = source.volume().volume_id() + '@' + admin::Temporary::new_name("clone");
     passing.emplace(host_.run_dir(), "/snapshots", snapshot,
                     json::object{{"names", json::array{snapshot.c_str()}}, {"borrow", true}});

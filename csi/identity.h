@@ -1,5 +1,8 @@
 #pragma once
 
+#include <atomic>
+
+#include "core/base/log.h"
 #include "csi.grpc.pb.h"
 #include "csi/calls.h"
 #include "csi/host.h"
@@ -29,14 +32,22 @@ class Identity final : public v1::Identity::Service {
     return Status::OK;
   }
 
-  // Sidecars wait for a driver that is not ready, and give up on an error.
+  // Sidecars ask each second while a driver is not ready, and give up on an error.
   Status Probe(Context*, const v1::Empty*, v1::ProbeResponse* response) override {
-    response->mutable_ready()->set_value(answer("Probe", [this] { host_.ask("GET", "/snapshots"); }).ok());
+    try {
+      host_.ask("GET", "/snapshots");
+      was_ready_ = true;
+      response->mutable_ready()->set_value(true);
+    } catch (const std::exception& error) {
+      if (was_ready_.exchange(false)) log::warn("{}", error.what());
+      response->mutable_ready()->set_value(false);
+    }
     return Status::OK;
   }
 
  private:
   const Host& host_;
+  std::atomic<bool> was_ready_ = true;
 };
 
 }  // namespace fairdisk::csi

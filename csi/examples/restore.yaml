@@ -1,4 +1,5 @@
-# A snapshot of the database, and a claim that starts from it.
+# A snapshot of the database, and a claim that starts from it. Its pod needs a nodeSelector for the
+# database's node.
 apiVersion: snapshot.storage.k8s.io/v1
 kind: VolumeSnapshotClass
 metadata:

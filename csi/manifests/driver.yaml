@@ -15,7 +15,8 @@ spec:
   storageCapacity: true
   volumeLifecycleModes: [Persistent]
 ---
-# The node's daemon does all mounting, so no container here is privileged or sees a volume.
+# The node's daemon does all mounting, so no container here is privileged. They are trusted all the same: the
+# daemon's sockets reach every volume.
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
@@ -30,7 +31,7 @@ spec:
     spec:
       serviceAccountName: fairdisk-csi
       priorityClassName: system-node-critical
-      nodeSelector: {kubernetes.io/os: linux}
+      nodeSelector: {kubernetes.io/os: linux}  # narrow this if only some nodes run fairdisk
       tolerations: [{operator: Exists}]
       containers:
         - name: driver
