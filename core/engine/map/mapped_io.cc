@@ -13,9 +13,6 @@ using store::BlockSet;
 // Reading on through a gap of this many blocks costs less than one more request.
 constexpr std::uint32_t kLongestGapRead = 16;
 
-// Few enough to stall one commit but little, and enough to spare dozens the map's log.
-constexpr std::uint32_t kBlocksCopiedAhead = 128;
-
 }  // namespace
 
 MappedIo::MappedIo(TaskRunner& runner, Disk& disk, Listener& listener)
@@ -244,8 +241,8 @@ void MappedIo::plan_change(Plan& plan, Reservation& reservation) {
 // so that a snapshot holds at most twice what was written. This gives up at any obstacle.
 Coroutine MappedIo::copy_ahead() {
   const std::uint64_t start = region_ * store::kRegionBlocks;
-  const std::uint64_t end = std::min({stream_.end + kBlocksCopiedAhead, 2 * stream_.end - stream_.start,
-                                      start + store::kRegionBlocks, disk_.size / store::kBlock});
+  const std::uint64_t end =
+      std::min({2 * stream_.end - stream_.start, start + store::kRegionBlocks, disk_.size / store::kBlock});
   if (end <= stream_.end) co_return 0;
   run_ = {run_.end(), static_cast<std::uint32_t>(end - stream_.end)};
   const RangeLocks::Lock lock(map_->locks, region_, BlockSet(run_), &disk_, true);

@@ -130,9 +130,11 @@ Coroutine Provisioner::run() {
   co_return 0;
 }
 
+// Blocks are pinned only for a moment, and nothing would return space that was taken for them.
 Coroutine Provisioner::extend() {
   const std::uint64_t least = *least_;
-  const std::uint64_t most = least == 0 ? 0 : std::max(least, wanted_capacity()) + store::kRegionBlocks;
+  const std::uint64_t lasting = wanted_capacity() - map_.blocks.allocator().pinned();
+  const std::uint64_t most = least == 0 ? 0 : std::max(least, lasting + store::kRegionBlocks);
   const store::MapChange change{.extension = {{least, most, map_.blocks.totals().holes}}};
   const int error = co_await map_.commit(*this, change);
   least_.reset();  // whoever has asked for more meanwhile plans again
