@@ -13,7 +13,7 @@ keep_running() { docker run -d --network none --name "$1" -v "$2:/data" "$IMAGE"
 create_and_run() {
   docker volume create -d fairdisk -o size=64MiB -o weight=200 db
   refused docker volume create -d fairdisk -o colour=red other
-  grep -q 'size, weight' refusal
+  grep -q 'the options are .*weight' refusal
   [[ -z $(in_volume db sh -c 'ls -A /data; echo first >/data/file') ]]
   eventually released db
 }
