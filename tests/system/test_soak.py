@@ -43,17 +43,22 @@ def sample(daemon, fuse):
     return counts
 
 
-def growth(samples):
-    """What has grown. The first quarter is for warming up, and a median ignores what was just leaving."""
+def growth(samples, sample_again):
+    """What has grown. The first quarter is for warming up, and what was just leaving gets time to go."""
     quarter = len(samples) // 4
-    grown = []
+    grown = {}
     for who, what in samples[0]:
         medians = [statistics.median_low(one[who, what] for one in samples[n * quarter:(n + 1) * quarter])
                    for n in range(4)]
         print(f"{who:7}{what:12}", *(f"{median:10}" for median in medians))
-        if medians[3] > max(medians[:2]) + SLACK[what]:
-            grown.append(f"{who} {what}")
-    return grown
+        if medians[3] > (limit := max(medians[:2]) + SLACK[what]):
+            grown[who, what] = limit
+    deadline = time.monotonic() + 5
+    while grown and time.monotonic() < deadline:
+        time.sleep(0.1)
+        now = sample_again()
+        grown = {key: limit for key, limit in grown.items() if now[key] > limit}
+    return [" ".join(key) for key in grown]
 
 
 class Tenants:
@@ -124,7 +129,7 @@ def soak(box, server, seconds, leak=lambda daemon: None):
         samples.append(sample(daemon, fuse))
     print(f"{server}: {len(samples)} rounds")
     assert not alarms(daemon)
-    return growth(samples)
+    return growth(samples, lambda: sample(daemon, fuse))
 
 
 @pytest.mark.parametrize("server", ["nbdkit", "direct"])
