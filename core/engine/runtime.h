@@ -45,7 +45,8 @@ class Runtime {
   virtual control::Instant read_clock() const = 0;
   virtual bool serve_calls() = 0;  // those of other threads; false once, when the loop is to stop
 
-  // `name` is a literal of at most 15 characters.
+  // Call it while the loop is built: it can fail, and that would end a running engine. `name` is a literal of
+  // at most 15 characters.
   virtual std::unique_ptr<Worker> make_worker(const char* name, std::function<void()> work) = 0;
   virtual int discard(int fd, std::uint64_t offset, std::uint64_t length) = 0;  // blocks; returns an errno
 

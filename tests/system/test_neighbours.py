@@ -200,3 +200,19 @@ def test_without_any_descriptor_callers_wait_and_nothing_spins(box):
     set_descriptor_limit(daemon.pid, 1000)
     assert admin.recv(12) == b"HTTP/1.1 200" and channel.socket.recv(4) == b"fdsk"
     assert len(alarms(daemon)) == 2
+
+
+def test_requests_need_no_descriptor(box):
+    """Block status and a thin disk's first write each have a worker."""
+    daemon = box.serve({"a": {"size": "32MiB"}, "b": {"size": "32MiB", "thin": True}}, nbd={"server": "direct"})
+    plain, thin = nbd.NBD(), box.connect(daemon.uri("b"))
+    plain.add_meta_context(nbd.CONTEXT_BASE_ALLOCATION)
+    plain.connect_uri(daemon.uri("a"))
+    set_descriptor_limit(daemon.pid, 3)
+    found = []
+    for client in (plain, thin):
+        client.pwrite(b"x" * MIB, 0)
+        client.flush()
+    plain.block_status(MIB, 0, lambda _, at, runs, error: found.extend(runs))
+    assert found == [MIB, 0] and thin.pread(1, 0) == b"x"
+    set_descriptor_limit(daemon.pid, 1000)

@@ -11,12 +11,12 @@ namespace fairdisk::engine {
 // Makes blocking calls for the tasks of one issue loop, one at a time.
 class TaskWorker {
  public:
-  TaskWorker(Runtime& runtime, const char* name) : runtime_(runtime), name_(name) {}
+  TaskWorker(Runtime& runtime, const char* name) : worker_(runtime.make_worker(name, [this] { work_(); })) {}
+  TaskWorker(TaskWorker&&) = delete;
 
   // Cancelling the task does not end this. The task may be destroyed meanwhile, so `work` owns what it uses.
   Coroutine call(Task& task, const std::function<void()>& work) {
     while (taken_) co_await task.wait_regardless(waiters_);
-    if (!worker_) worker_ = runtime_.make_worker(name_, [this] { work_(); });
     taken_ = true;
     work_ = work;
     worker_->start();
@@ -28,19 +28,17 @@ class TaskWorker {
   }
 
   void collect() {
-    if (!taken_ || !worker_->collect()) return;
+    if (!worker_->collect()) return;
     done_ = true;
     waiters_.wake_all();
   }
 
  private:
-  Runtime& runtime_;
-  const char* name_;
   bool taken_ = false;
   bool done_ = false;
   WaitQueue waiters_;
   std::function<void()> work_;
-  std::unique_ptr<Worker> worker_;  // once it is needed
+  std::unique_ptr<Worker> worker_;
 };
 
 }  // namespace fairdisk::engine
