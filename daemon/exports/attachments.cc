@@ -300,9 +300,9 @@ void Attachments::grow_now(const ServedDisk& disk) try {
   volume::grow_file_system(device->path(), interruption_.get_token());
 } catch (const Error& error) {
   throw Error(
-      fmt::format("disk {0} has grown, but its file system has not: {1}; if that has errors, unmount it and "
-                  "run fsck, and then "
-                  "`fairdisk disk resize {0} --size {2}` once it is mounted again",
+      fmt::format("disk {0} has grown, but its file system has not: {1}; for ext4 the daemon needs "
+                  "CAP_SYS_RESOURCE; if the file system has errors, unmount it and run fsck; then run "
+                  "`fairdisk disk resize {0} --size {2}` while it is mounted",
                   disk.settings.name, error.what(), config::format_size(disk.settings.size)));
 }
 
