@@ -35,6 +35,7 @@ class LogWriter final : public Service {
   bool is_dirty_for(const Disk& disk) const { return stale_ || has_author(disk); }
   bool has_author(const Disk& disk) const;
   bool is_stale() const { return stale_; }  // the device may hold a batch that has been rolled back
+  bool has_lost_writes() const;             // what is undurable is about to be rolled back
 
   // For all that has been appended by now.
   Coroutine commit(Task& waiter) { return await_batches(waiter, batches_begun()); }
@@ -54,7 +55,6 @@ class LogWriter final : public Service {
   Coroutine await_batches(Task& waiter, std::uint64_t count);
   std::uint64_t batches_begun() const;
   bool is_due() const { return wanted_ > resolved_ || now() >= deadline_; }
-  bool has_lost_writes() const;
   bool needs_checkpoint(std::size_t items) const;
   Coroutine advance();
   void open_batch(std::uint64_t position);

@@ -225,7 +225,8 @@ void MappedIo::plan_change(Plan& plan, Reservation& reservation) {
   }
 
   remapped_.clear();
-  if (map_->log.is_stale() || (plan.in_place & unconfirmed).any()) {
+  // Zeroing a hole does nothing, so that hole must not be about to be rolled back.
+  if (map_->log.is_stale() || map_->log.has_lost_writes() || (plan.in_place & unconfirmed).any()) {
     plan.obstacle = Plan::Obstacle::unconfirmed;
   } else if ((plan.in_place & unscrubbed).any()) {
     plan.obstacle = Plan::Obstacle::unscrubbed;
