@@ -136,7 +136,7 @@ Extents place_disks(Label& label, std::span<const DiskSpec> specs) {
     if (disk.size == 0) start_disk(label, disk, spec);
     check_provisioning(disk, spec);
     check_size(disk, spec.size);
-    if (Extents* extents = spec.size > disk.size ? linear_space_of(label, disk) : nullptr) {
+    if (Extents* extents = is_new || spec.size > disk.size ? linear_space_of(label, disk) : nullptr) {
       const std::uint64_t held = granules_in(*extents);
       check_room(label, disk, spec.size, held + free.granules());
       append(pieces, free.extend(*extents, std::max(granules_for(spec.size), held) - held));
