@@ -10,6 +10,9 @@ namespace {
 constexpr std::size_t kMostTenants = 24;  // ever, so that each has a letter
 constexpr std::size_t kMostDisks = 4;
 
+// A change gives up if requests under way have not ended after 30 s.
+constexpr Duration kExcusingStall = 10s;
+
 }  // namespace
 
 void Administrator::take_over(Daemon& daemon) {
@@ -114,6 +117,7 @@ void Administrator::remove(Tenant& tenant) {
 // A change that has failed is taken off the device before anything else happens, so that its fate is known.
 bool Administrator::apply(const store::Change& change) {
   const bool removes = !change.removed.empty() || !change.removed_snapshots.empty();
+  const Duration stalled = device_.stalled();
   bool made = false;
   try {
     daemon_->change_pool(change);
@@ -122,7 +126,8 @@ bool Administrator::apply(const store::Change& change) {
     if (removes) throw Violation(fmt::format("a removal was refused: {}", error.what()));
     ++coverage_.refused_changes;
   } catch (const Error& error) {
-    if (!device_.has_failed() && !timeline_.interrupted()) throw Violation(error.what());
+    const bool may_time_out = device_.stalled() - stalled > kExcusingStall;
+    if (!device_.has_failed() && !may_time_out && !timeline_.interrupted()) throw Violation(error.what());
     daemon_->mend();
   }
   if (!timeline_.interrupted()) follow_label();

@@ -97,7 +97,11 @@ void SimulatedDevice::submit(const Io& io, std::function<void(Result)> done) {
   check_alignment(io);
   timeline_.note(io.offset + io.length + static_cast<std::uint64_t>(io.op));
   const Instant now = timeline_.now();
-  if (timeline_.chance(faults.stall)) speed_->stall(timeline_.up_to(kLongestStall), now);
+  if (timeline_.chance(faults.stall)) {
+    const Duration stall = timeline_.up_to(kLongestStall);
+    speed_->stall(stall, now);
+    stalled_ += stall;
+  }
   const Instant served = speed_->submit({io.op, sim::Bytes(io.offset), sim::Bytes(io.length), io.fua}, now);
   const Duration latency = served - now + timeline_.up_to(timeline_.chance(0.1) ? 30ms : 100us);
 

@@ -53,6 +53,7 @@ class SimulatedDevice {
   FaultRates faults;
   bool zeroes_new_space = true;  // if not, new disks are unscrubbed
   bool has_failed() const { return has_failed_; }
+  Duration stalled() const { return stalled_; }  // in all
 
   void submit(const Io& io, std::function<void(Result)> done);
   int hear(Result result);  // the process has seen it
@@ -89,6 +90,7 @@ class SimulatedDevice {
   Scope process_;
   std::map<std::uint64_t, Pending> pending_;  // not yet in effect, by number
   std::uint64_t submitted_ = 0;
+  Duration stalled_{};
   int unheard_losses_ = 0;
   bool owes_failure_ = false;
   bool has_failed_ = false;
