@@ -67,6 +67,7 @@ Coroutine Reclaimer::give_back() {
   due_ |= base_is_too_long();  // until the scrubber has let go of it
   if (change.release || change.swept || change.shortened) error = co_await map_.commit(*this, change);
   allocator.set_fence({});
+  compacted_ &= !change.release;  // it may go on for as long as it gains something
   const std::uint64_t held = store::granules_in(allocator.space());
   if (error != 0 || surplus() <= held / kWorthCompacting || std::exchange(compacted_, true)) co_return error;
 

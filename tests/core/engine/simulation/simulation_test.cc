@@ -12,7 +12,7 @@ using Play = std::uint64_t (*)(std::uint64_t seed, Coverage& coverage);
 
 // Nothing if only one seed was asked for.
 std::optional<Coverage> play_seeds(Play play) {
-  const std::set<std::uint64_t> all = sim::seeds(500, {2144, 3036, 10770});
+  const std::set<std::uint64_t> all = sim::seeds(500, {2144, 3036, 10770, 12019});
   Coverage coverage;
   for (const std::uint64_t seed : all) {
     try {
