@@ -204,7 +204,8 @@ def test_without_any_descriptor_callers_wait_and_nothing_spins(box):
 
 def test_requests_need_no_descriptor(box):
     """Block status and a thin disk's first write each have a worker."""
-    daemon = box.serve({"a": {"size": "32MiB"}, "b": {"size": "32MiB", "thin": True}}, nbd={"server": "direct"})
+    disks = {"a": {"size": "32MiB"}, "b": {"size": "32MiB", "thin": True}}
+    daemon = box.serve(disks, nbd={"server": "direct"})
     plain, thin = nbd.NBD(), box.connect(daemon.uri("b"))
     plain.add_meta_context(nbd.CONTEXT_BASE_ALLOCATION)
     plain.connect_uri(daemon.uri("a"))
