@@ -183,14 +183,17 @@ Response reload(const Daemon& daemon, const Request& request) {
 
 Response describe_status(const Daemon& daemon) {
   const auto state = daemon.manager.state();
-  const PoolCondition pool{daemon.pool.device(), daemon.pool.shared_label(), daemon.pool.unerased_bytes(),
-                           daemon.pool.file().fault()};
+  // The pool is read after the engine, so that its free space is final once `reclaiming` is false.
+  const auto describe = [&](const engine::Statistics& stats, DiskUsage usage) {
+    const PoolCondition pool{daemon.pool.device(), daemon.pool.shared_label(), daemon.pool.unerased_bytes(),
+                             daemon.pool.file().fault()};
+    return Response{.body = status_json(*state, pool, stats, std::move(usage))};
+  };
   try {
-    return {.body = status_json(*state, pool, daemon.engine.statistics(), {*state, leases_of(daemon)})};
+    const engine::Statistics stats = daemon.engine.statistics();
+    return describe(stats, {*state, leases_of(daemon)});
   } catch (const Unresponsive&) {
-    engine::Statistics nothing;
-    nothing.stalled = true;
-    return {.body = status_json(*state, pool, nothing, {*state, std::nullopt})};
+    return describe({.stalled = true}, {*state, std::nullopt});
   }
 }
 
