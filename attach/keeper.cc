@@ -90,10 +90,10 @@ void Keeper::start() {
     throw SystemError("cannot make a socket");
   Fd link(ends[0]);
   Fd theirs(ends[1]);
+  send_timeout(link, timeout_);  // first, since the daemon may be killed as soon as the keeper runs
   child_.emplace(kOwnProgram, std::vector<std::string>{kKeeperCommand, absolute(socket_)},
                  Streams{connection(), theirs.get(), -1});
   theirs.reset();
-  send_timeout(link, timeout_);
   if (!receive_connection(link)) throw Error("a device's keeper process ended as it started");
 
   const std::scoped_lock lock(mutex_);
@@ -125,9 +125,13 @@ void run_keeper(const std::filesystem::path& socket) {
   ::dup2(STDERR_FILENO, STDOUT_FILENO);
   const UnixListener listener(socket, SOCK_SEQPACKET);
   const auto greet = [&] { send_packet(daemon.get(), std::array<std::byte, 1>{}, STDIN_FILENO); };
-
-  greet();
   std::int64_t timeout = 0;
+  const auto receive = [&] {
+    return receive_packet(daemon.get(), std::as_writable_bytes(std::span(&timeout, 1)));
+  };
+
+  receive();  // a daemon that died with the greeting unread would reset the link, and take this with it
+  greet();
   auto last_heard = std::chrono::steady_clock::now();
   while (timeout >= 0) {
     const auto left = milliseconds(timeout) -
@@ -138,8 +142,7 @@ void run_keeper(const std::filesystem::path& socket) {
            daemon ? -1 : static_cast<int>(std::min<std::int64_t>(left.count(), INT_MAX)));
 
     if (entries[0].revents != 0) {
-      const std::optional<Packet> packet =
-          receive_packet(daemon.get(), std::as_writable_bytes(std::span(&timeout, 1)));
+      const std::optional<Packet> packet = receive();
       if (packet && packet->size == 0) daemon.reset();
       last_heard = std::chrono::steady_clock::now();
     } else if (Fd next = listener.accept()) {  // only one daemon can hold the run directory
