@@ -5,7 +5,7 @@ import json
 import os
 
 from harness import need_fuse, run
-from processes import Descendant, children
+from processes import Descendant, of_each_child, stat
 
 
 def serve_files(box, disks=None, **tables):
@@ -25,7 +25,7 @@ def open_file(box, path, flags=os.O_RDWR):
 
 def front_end(box, daemon):
     """The one that this daemon has started."""
-    pids = [pid for pid in children(daemon.pid) if _name(pid) == "fairdisk-fuse"]
+    pids = [pid for pid, text in of_each_child(daemon.pid, stat).items() if "(fairdisk-fuse)" in text]
     assert len(pids) == 1
     return Descendant(box, pids[0])
 
@@ -54,8 +54,3 @@ def run_fio(path, **options):
 def _close(file):
     with contextlib.suppress(OSError):  # its front end may be dead
         file.close()
-
-
-def _name(pid):
-    with open(f"/proc/{pid}/comm") as comm:
-        return comm.read().strip()

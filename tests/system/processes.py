@@ -9,10 +9,15 @@ import time
 from pathlib import Path
 
 
+def _unless_it_has_ended():
+    return contextlib.suppress(FileNotFoundError, ProcessLookupError)
+
+
 def _of_each_thread(pid, name):
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has just ended
-            yield (task / name).read_text()
+    with _unless_it_has_ended():
+        for task in Path(f"/proc/{pid}/task").iterdir():
+            with _unless_it_has_ended():
+                yield (task / name).read_text()
 
 
 def children(pid):
@@ -20,12 +25,34 @@ def children(pid):
     return {int(child) for text in _of_each_thread(pid, "children") for child in text.split()}
 
 
+def of_each_child(pid, read):
+    """read(child) by child, without those that end meanwhile."""
+    found = {}
+    for child in children(pid):
+        with _unless_it_has_ended():
+            found[child] = read(child)
+    return found
+
+
+def stat(pid):
+    return Path(f"/proc/{pid}/stat").read_text()
+
+
+def context_switches(pid):
+    """Of each of its threads."""
+    return [re.findall(r"ctxt_switches:\s*(\d+)", status) for status in _of_each_thread(pid, "status")]
+
+
 def descriptors(pid):
     return len(os.listdir(f"/proc/{pid}/fd"))
 
 
+def memory_map(pid):
+    return Path(f"/proc/{pid}/maps").read_text()
+
+
 def channels(pid):
-    return Path(f"/proc/{pid}/maps").read_text().count("fairdisk-channel")
+    return memory_map(pid).count("fairdisk-channel")
 
 
 def resident_bytes(pid):
@@ -43,7 +70,7 @@ def threads(pid):
 
 
 def mappings(pid):
-    return Path(f"/proc/{pid}/maps").read_text().count("\n")
+    return memory_map(pid).count("\n")
 
 
 def private_bytes(pid):
@@ -54,7 +81,7 @@ def private_bytes(pid):
 
 def sanitized(pid):
     """Whether it runs under a sanitizer, whose own memory hides that of the program."""
-    return bool(re.search(r"lib[at]san|clang_rt", Path(f"/proc/{pid}/maps").read_text()))
+    return bool(re.search(r"lib[at]san|clang_rt", memory_map(pid)))
 
 
 class Descendant:

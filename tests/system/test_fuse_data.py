@@ -7,7 +7,6 @@ import json
 import os
 import signal
 import time
-from pathlib import Path
 from random import Random
 from subprocess import DEVNULL, PIPE
 
@@ -17,7 +16,7 @@ from devices import ModelDisk
 from files import depth, fio, front_end, open_file, run_fio, serve_files
 from harness import KIB, MIB, need, run, wait_until
 from mirror import assert_same
-from processes import cpu_seconds, resident_bytes, sanitized
+from processes import context_switches, cpu_seconds, resident_bytes, sanitized
 
 SIZE = 32 * MIB
 KEEP_SIZE, PUNCH_HOLE, COLLAPSE_RANGE, ZERO_RANGE = 1, 2, 8, 16
@@ -181,8 +180,7 @@ def test_a_long_backlog_of_writes_delays_nobody_and_none_is_cut_short(box):
 
 
 def activity(pid):
-    switches = [line for line in Path(f"/proc/{pid}/status").read_text().splitlines() if "ctxt" in line]
-    return switches, cpu_seconds(pid)
+    return context_switches(pid), cpu_seconds(pid)
 
 
 def test_an_idle_front_end_sleeps(box):

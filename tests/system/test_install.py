@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 from harness import BUILD_DIR, FAIRDISK, ROOT, fairdisk, need, run, unix_uri, wait_until
+from processes import memory_map, of_each_child
 
 CONFIG = """
 run_dir = "run"
@@ -37,11 +38,6 @@ def package(tmp_path_factory):
     return file
 
 
-def maps_of_children(pid):
-    children = run("pgrep", "-P", pid).stdout.split()
-    return "".join(open(f"/proc/{child}/maps").read() for child in children)
-
-
 def test_a_moved_installation_serves_with_its_own_plugin(box, prefix):
     moved = shutil.copytree(prefix, box.dir / "moved", symlinks=True)
     (box.dir / "c.toml").write_text(CONFIG)
@@ -50,7 +46,7 @@ def test_a_moved_installation_serves_with_its_own_plugin(box, prefix):
     client = box.connect(unix_uri(box.dir / "run/disks/db.sock"))
     client.pwrite(b"x" * 4096, 0)
     assert client.pread(4096, 0) == b"x" * 4096
-    assert f"{moved}/" in maps_of_children(daemon.pid)
+    assert f"{moved}/" in "".join(of_each_child(daemon.pid, memory_map).values())
 
 
 def test_a_cost_model_compiles_against_the_installed_header(prefix):

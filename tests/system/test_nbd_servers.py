@@ -5,7 +5,6 @@ import itertools
 import json
 import socket
 import time
-from pathlib import Path
 from random import Random
 
 import nbd
@@ -13,7 +12,7 @@ import pytest
 
 from harness import KIB, MIB, need, on_both_servers, run, unix_uri, wait_until
 from mirror import assert_same, complete
-from processes import children, cpu_seconds, resident_bytes, sanitized
+from processes import children, context_switches, cpu_seconds, resident_bytes, sanitized
 from test_clients import READ, WRITE, RawClient, alarms, verifying
 
 DIRECT = {"server": "direct"}
@@ -149,17 +148,12 @@ def test_an_idle_connection_gives_its_buffers_back_and_then_wakes_nobody(box):
     wait_until(lambda: resident_bytes(daemon.pid) < busy - 24 * MIB, "the buffers to go")
 
     def sleeps_on():
-        before = wake_ups(daemon.pid), cpu_seconds(daemon.pid)
+        before = context_switches(daemon.pid), cpu_seconds(daemon.pid)
         time.sleep(1.1)
-        return (wake_ups(daemon.pid), cpu_seconds(daemon.pid)) == before
+        return (context_switches(daemon.pid), cpu_seconds(daemon.pid)) == before
 
     wait_until(sleeps_on, "every thread to sleep")
     assert client.pread(1, 0) == b"\0"
-
-
-def wake_ups(pid):
-    return [line for status in sorted(Path(f"/proc/{pid}/task").glob("*/status"))
-            for line in status.read_text().splitlines() if "ctxt_switches" in line]
 
 
 def test_direct_clients_are_served_on_two_issue_threads(box):

@@ -9,14 +9,13 @@ import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from errno import EIO
-from pathlib import Path
 
 import pytest
 
 from devices import ModelDisk
 from harness import KIB, MIB, run, wait_until
 from paths import error_of
-from processes import Descendant, children
+from processes import Descendant, context_switches, of_each_child, stat
 from test_attach import ask, attach, refusal, release_by_hand, releasing, serve, size_of
 
 SECTOR = 512
@@ -51,11 +50,9 @@ class Device:
 
 def keeper_of(box, daemon):
     def keepers():
-        return [pid for pid in children(daemon.pid)
-                if "(fairdisk-keeper) S" in Path(f"/proc/{pid}/stat").read_text()]
+        return [pid for pid, text in of_each_child(daemon.pid, stat).items() if "(fairdisk-keeper) S" in text]
 
-    wait_until(keepers, "a keeper")
-    return Descendant(box, *keepers())
+    return Descendant(box, *wait_until(keepers, "a keeper"))
 
 
 @on_both
@@ -203,9 +200,7 @@ def test_an_idle_device_wakes_no_thread(box, transport):
         device.flush()
 
     def switches():
-        return [re.findall(r"ctxt_switches:\s*(\d+)", status.read_text())
-                for pid in [daemon.pid, *children(daemon.pid)]
-                for status in Path(f"/proc/{pid}/task").glob("*/status")]
+        return context_switches(daemon.pid), of_each_child(daemon.pid, context_switches)
 
     def sleeps_for_two_seconds():
         before = switches()
