@@ -69,15 +69,14 @@ class Engine {
   void change_group(const std::string& name, const Placement& placement);
   void remove_group(const std::string& name);  // refused unless it is empty
 
-  // Starts to serve, and if need be to scrub, a disk or a snapshot that the pool has. Waits for changes to
-  // the pool.
+  // Starts to serve, and if need be to scrub, a disk or a snapshot that the pool has.
   void add_disk(const Uuid& uuid, const Placement& placement, const AccessRules& rules = {});
   void change_disk(const Uuid& uuid, const Placement& placement);
 
   // A new freezer is taken not to be pausing. Without one, an urgent disk that floods is paced.
   void set_freezer(const Uuid& uuid, FreezeCallback freezer);
 
-  // Takes up the size that the pool now gives the disk, for open connections too. Waits like add_disk.
+  // Takes up the size that the pool now gives the disk, for open connections too.
   void grow_disk(const Uuid& uuid);
 
   // Those of the next five that throw Busy first allow a moment for clients that are just leaving, and for a

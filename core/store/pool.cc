@@ -61,6 +61,16 @@ ZeroMap read_zero_map(const Device& device, const Label& label) {
   return map;
 }
 
+std::vector<bool> bits_of(const ZeroMap& map, const Extents& extents) {
+  std::vector<bool> result;
+  for (const Extent& extent : extents) {
+    for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
+      result.push_back(map.test(granule));
+    }
+  }
+  return result;
+}
+
 std::vector<Uuid> disks_of(const Label& label) {
   static_assert(kLabelSlot / 64 <= ordering::LossRecord::kEntries);  // a disk takes over 64 bytes of a label
   std::vector<Uuid> disks;
@@ -104,6 +114,7 @@ Pool::Pool(std::unique_ptr<Device> device, const std::filesystem::path& losses)
   losses_.note_all_flushed();
   // A sparse copy of a pool has lost its reservation.
   for (const Extent& extent : in_order(label_.used())) device_->reserve(extent.offset(), extent.bytes());
+  publish_zero_map();
   publish();
   slots_.repair(*device_);
   device_->probe_zeroing(label_.scratch.offset());
@@ -240,21 +251,14 @@ void Pool::grow(std::uint64_t size) {
 }
 
 std::vector<bool> Pool::unscrubbed(const Uuid& disk_or_map) const {
-  const std::lock_guard held(mutex_);
-  if (const DiskRecord* disk = find(disk_or_map); disk != nullptr && disk->unscrubbed)
-    return unscrubbed_in(disk->extents);
-  const MapRecord* map = label_.find_map(disk_or_map);
-  return map != nullptr && map->unscrubbed ? unscrubbed_in(map->base) : std::vector<bool>();
-}
-
-std::vector<bool> Pool::unscrubbed_in(const Extents& extents) const {
-  std::vector<bool> result;
-  for (const Extent& extent : extents) {
-    for (std::uint64_t granule = extent.first; granule < extent.end(); ++granule) {
-      result.push_back(zero_map_.test(granule));
-    }
-  }
-  return result;
+  std::unique_lock held(publishing_);
+  const std::shared_ptr<const Label> label = published_;
+  const std::shared_ptr<const ZeroMap> bits = published_zero_map_;
+  held.unlock();
+  if (const DiskRecord* disk = label->find(disk_or_map); disk != nullptr && disk->unscrubbed)
+    return bits_of(*bits, disk->extents);
+  const MapRecord* map = label->find_map(disk_or_map);
+  return map != nullptr && map->unscrubbed ? bits_of(*bits, map->base) : std::vector<bool>();
 }
 
 // A label that is in doubt may have its zero map in another place.
@@ -275,6 +279,7 @@ bool Pool::mark_scrubbed(std::span<const std::uint64_t> granules, std::uint64_t 
     for (const Extent& place : cleared) zero_map_.assign(place, true);
     throw;
   }
+  publish_zero_map();
   bool finished = false;
   for_each_linear(label_, [&](const Extents& extents, bool unscrubbed) {
     finished |= unscrubbed && !zero_map_.any(extents);
@@ -303,6 +308,7 @@ void Pool::claim(const Extents& gained) {
     throw;
   }
   zero_map_.sync(*device_);
+  publish_zero_map();
 }
 
 // Also takes the flag off disks whose last granule has been scrubbed.
@@ -324,7 +330,6 @@ void Pool::commit(Label next) {
     if (next.find_map(map.uuid) == nullptr) ordering::remove_record(run_directory_, map.uuid);
   }
   label_ = std::move(next);
-  by_uuid_.clear();
   in_doubt_ = false;
   unwritten_ = without(unwritten_, label_.freed);
   publish();
@@ -337,6 +342,13 @@ void Pool::publish() {
   const std::lock_guard held(publishing_);
   published_.swap(copy);
   if (has_freed && freed_listener_) freed_listener_();
+}
+
+// Before any label that needs these bits.
+void Pool::publish_zero_map() {
+  auto copy = std::make_shared<const ZeroMap>(zero_map_);
+  const std::lock_guard held(publishing_);
+  published_zero_map_.swap(copy);
 }
 
 void Pool::on_freed(std::function<void()> listener) {
@@ -352,14 +364,6 @@ bool Pool::take_back() {
   }
   in_doubt_ = false;
   return true;
-}
-
-const DiskRecord* Pool::find(const Uuid& disk) const {
-  if (by_uuid_.empty()) {
-    for (const DiskRecord& each : label_.disks) by_uuid_.emplace(each.uuid, &each);
-  }
-  const auto found = by_uuid_.find(disk);
-  return found == by_uuid_.end() ? nullptr : found->second;
 }
 
 }  // namespace fairdisk::store

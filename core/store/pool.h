@@ -4,7 +4,6 @@
 #include <condition_variable>
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -83,7 +82,8 @@ class Pool {
 
   // For each granule of a plain disk or a map's base, whether it still holds old data; empty if none does.
   // Reads of such a granule must be answered with zeros. Before a write to it is acknowledged, all the rest
-  // of the granule must be zeroed and mark_scrubbed must have returned.
+  // of the granule must be zeroed and mark_scrubbed must have returned. Does not block, or each of many new
+  // disks would wait for the scrubber to record the one before it.
   std::vector<bool> unscrubbed(const Uuid& disk_or_map) const;
 
   // Records that writes have completed over the whole of these granules of the device, which still have the
@@ -97,19 +97,17 @@ class Pool {
   void migrate();
   void commit(Label next);
   void publish();
-  std::vector<bool> unscrubbed_in(const Extents& extents) const;
+  void publish_zero_map();
   MapState state_of(const MapRecord& map) const;
   void await_erasing(std::unique_lock<std::mutex>& held);
   void record_erased();
   bool take_back();
-  const DiskRecord* find(const Uuid& disk) const;
 
   mutable std::mutex mutex_;
   std::unique_ptr<Device> device_;
   FileWatch file_{device_->traits()};
   LabelSlots slots_;
   Label label_;
-  mutable std::map<Uuid, const DiskRecord*> by_uuid_;  // into the label; made when it is first needed
   ZeroMap zero_map_;
   std::filesystem::path run_directory_;  // of the LossRecord, and the tails of logs
   ordering::LossRecord losses_;
@@ -129,6 +127,7 @@ class Pool {
 
   mutable std::mutex publishing_;
   std::shared_ptr<const Label> published_;
+  std::shared_ptr<const ZeroMap> published_zero_map_;
   std::atomic<std::uint64_t> free_ = 0;
 };
 

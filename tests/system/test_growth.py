@@ -152,7 +152,7 @@ def test_a_users_nbdkit_lists_as_many_exports_as_it_can_and_opens_the_rest(box):
     disks = {f"d{n:05}": {"size": "1MiB"} for n in range(10_001)}
     device = box.loop_device(box.file("pool.img", 11 << 30))
     daemon = box.serve(disks, wait=False, device={"path": str(device)})
-    daemon.wait_until_ready(timeout=600)  # for each new disk, the device has some work to do
+    daemon.wait_until_ready(timeout=120)
     box.spawn("nbdkit", "-f", "-U", box.dir / "own.sock", "-P", box.dir / "pid", PLUGIN, daemon.config)
     wait_until((box.dir / "pid").exists, "nbdkit to listen")
     client, names = nbd.NBD(), []

@@ -19,7 +19,7 @@ struct LoadedDisk {
   std::optional<Uuid> map;
 };
 
-LoadedDisk load_disk(store::Pool& pool, const Uuid& uuid);  // waits for changes to the pool
+LoadedDisk load_disk(store::Pool& pool, const Uuid& uuid);
 
 // All that one issue thread owns: some of the disks, with their connections. Made, run and destroyed on that
 // thread; the other methods are for calls that come through the runtime.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cassert>
 #include <cstring>
+#include <functional>
 #include <memory>
 #include <random>
 #include <vector>
@@ -30,6 +31,7 @@ struct Medium {
   std::uint64_t bad_sector = kUnlimited;    // its offset; it cannot be read until it is written
   std::uint64_t changes = 0;
   std::vector<Overwritten> unflushed;
+  std::function<void()> during_flush = [] {};
 
   explicit Medium(std::uint64_t size, std::byte fill = kOldData) : bytes(size, fill) {}
 
@@ -84,6 +86,7 @@ class MemoryDevice : public Device {
   }
   void flush() override {
     medium_.step();
+    medium_.during_flush();
     medium_.unflushed.clear();
   }
   void probe_zeroing(std::uint64_t offset) override { claim(offset, kMaxSectorSize, {}); }

@@ -2,6 +2,8 @@
 
 #include <doctest/doctest.h>
 
+#include <future>
+
 #include "tests/core/store/memory_device.h"
 
 namespace fairdisk::store {
@@ -69,10 +71,28 @@ TEST_CASE("what cannot be zeroed at once stays unscrubbed until it is marked") {
   CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, true});
   const std::uint64_t first = pool.label().disks[0].extents[0].first;
   pool.mark_scrubbed(std::vector{first + 2});
+  CHECK(pool.unscrubbed(disk) == std::vector{false, true, false});
   CHECK(open_on(medium).unscrubbed(disk) == std::vector{false, true, false});
   pool.mark_scrubbed(std::vector{first + 1});
   CHECK(pool.unscrubbed(disk).empty());
   CHECK_FALSE(open_on(medium).label().disks[0].unscrubbed);
+}
+
+TEST_CASE("what is unscrubbed can be asked while the pool waits for the device") {
+  Medium medium(kSize);
+  medium.fast_zeroing = kMiB;
+  Pool pool = format_on(medium);
+  pool.apply({{{"a", 2 * kMiB}}});
+  const DiskRecord disk = pool.label().disks[0];
+
+  std::future<std::vector<bool>> answer;
+  medium.during_flush = [&] {
+    if (answer.valid()) return;
+    answer = std::async(std::launch::async, [&] { return pool.unscrubbed(disk.uuid); });
+    CHECK(answer.wait_for(std::chrono::seconds(30)) == std::future_status::ready);
+  };
+  pool.mark_scrubbed(std::vector{disk.extents[0].first + 1});
+  CHECK(answer.get() == std::vector{false, true});
 }
 
 TEST_CASE("granules stay unscrubbed if the zero map cannot be written or flushed") {
