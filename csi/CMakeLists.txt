@@ -1,9 +1,12 @@
 # Built wherever gRPC is installed, and packaged apart: `cpack --config CPackCsiConfig.cmake`. Debian's gRPC is
 # not built for a sanitizer.
+if(FAIRDISK_SANITIZER AND NOT FAIRDISK_LINT)
+  return()
+endif()
 pkg_check_modules(grpc QUIET IMPORTED_TARGET grpc++ protobuf)
 find_program(PROTOC protoc)
 find_program(GRPC_PLUGIN grpc_cpp_plugin)
-if(NOT (grpc_FOUND AND PROTOC AND GRPC_PLUGIN) OR (FAIRDISK_SANITIZER AND NOT FAIRDISK_LINT))
+if(NOT (grpc_FOUND AND PROTOC AND GRPC_PLUGIN))
   return()
 endif()
 set_target_properties(PkgConfig::grpc PROPERTIES INTERFACE_COMPILE_OPTIONS "")  # for the precompiled header
