@@ -7,8 +7,8 @@ namespace fairdisk::store {
 MapState Pool::state_of(const MapRecord& map) const {
   MapState state{map, members_of(label_, map.uuid)};
   for (const Member& member : state.members) {
-    state.names[member.uuid] =
-        member.is_disk() ? label_.find(member.uuid)->name : label_.name_of(*label_.find_snapshot(member.uuid));
+    state.names[member.uuid] = member.is_disk() ? label_.find(member.uuid)->name
+                                                : label_.name_of(*label_.find_snapshot(member.uuid));
   }
   return state;
 }
