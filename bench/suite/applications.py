@@ -1,5 +1,6 @@
 """What users run on a volume. Each is given the directory of a mounted file system."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -26,13 +27,15 @@ class Trial:
     server: int | None  # the process whose family's CPU time counts
     warm_up: float
     seconds: float
+    beside: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext  # what is measured
 
     def measure(self, work: Callable[[float], float], clients: int) -> Sample:
         """`work` runs for so many seconds, and returns its rate."""
         work(self.warm_up)
         pids = [] if self.server is None else family(self.server)
         start, before = time.monotonic(), cpu_seconds(pids)
-        rate = work(self.seconds)
+        with self.beside():
+            rate = work(self.seconds)
         cores = sum(now - before[pid] for pid, now in cpu_seconds(pids).items()) / (time.monotonic() - start)
         return Sample(rate, clients / rate * 1e6, cores / rate * 1e6 if pids else None)
 

@@ -11,10 +11,11 @@ from typing import Any
 
 from . import report
 from .daemon import Daemon
+from .live_backup import database
 from .loads import MIB
 from .main import in_scratch
 from .options import add_common_options
-from .processes import run
+from .processes import Failure, run
 from .snapshots import DISK_BYTES, Server, serving
 
 
@@ -58,19 +59,28 @@ def _round(server: Server, files: Path) -> dict[str, float]:
 
 
 def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
+    if os.geteuid() != 0:
+        raise Failure("attaching and mounting take root")
     figures: dict[str, list[float]] = {}
+
+    def repeat(measure: Callable[[], dict[str, float]]) -> None:
+        for _ in range(options.rounds):
+            for title, figure in measure().items():
+                figures.setdefault(title, []).append(figure)
+
     with serving(options.build, "ours", options, files, sockets) as server:
         run(["nbdcopy", f"nbd+unix:///?socket={Daemon.socket('plain')}", files / "bare.img", "--flush"],
             server.daemon.directory)
-        for _ in range(options.rounds):
-            for title, figure in _round(server, files).items():
-                figures.setdefault(title, []).append(figure)
+        repeat(partial(_round, server, files))
+        with database(server) as running:
+            repeat(partial(running.measure, options.warm_up, options.seconds))
     report.print_ratios(figures, options)
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description="Measures backups, on files that it makes and removes.")
-    add_common_options(parser, seconds=1)
+    parser = argparse.ArgumentParser(
+        description="Measures backups. It needs root, and makes and removes files of its own.")
+    add_common_options(parser, seconds=6)
     options = parser.parse_args()
     options.rounds = options.rounds or 5
     return in_scratch(options.dir, partial(_run, options))
