@@ -32,7 +32,7 @@ class DeviceSource final : public engine::Source {
   std::uint32_t window() const override { return kSlots; }
   void open(Listener& listener) override;
   std::optional<engine::Arrival> take() override;
-  void answer(std::uint32_t slot, int error) override;
+  void answer(std::uint32_t index, int error) override;
   bool arm() override;
   void disarm() override {}
   bool gone() const override { return false; }
