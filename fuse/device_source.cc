@@ -34,8 +34,7 @@ std::size_t block_size_for(std::uint64_t offset, std::uint64_t length) {
 }  // namespace
 
 DeviceSource::DeviceSource(store::Ring& ring, Fd connection, std::shared_ptr<const DeviceFile> file)
-    : ring_(ring),
-      connection_(std::move(connection)),
+    : connection_(std::move(connection)),
       file_(std::move(file)),
       input_(ring, connection_.get(), POLLIN,
              [this](store::Wait::Outcome) {
@@ -47,7 +46,6 @@ DeviceSource::DeviceSource(store::Ring& ring, Fd connection, std::shared_ptr<con
         arena_.shrink();
         if (arena_.can_shrink()) idleness_.start();
       }) {
-  for (Slot& slot : slots_) slot.source = this;
   for (std::uint32_t slot = kSlots; slot > 0; --slot) free_.push_back(slot - 1);
 }
 
@@ -107,38 +105,23 @@ engine::Arrival DeviceSource::accept(const Message& message, const engine::Comma
                                      std::span<std::byte> block) {
   const std::uint32_t slot = free_.back();
   free_.pop_back();
-  slots_[slot].header.unique = message.header.unique;
-  slots_[slot].command = command;
-  slots_[slot].block = block;
+  slots_[slot] = {message.header.unique, command, block};
   moved_ += block.size();
   return {slot, command, block.empty() ? nullptr : block.data() + command.offset % kPage};
 }
 
-// Each reply wakes a kernel thread, which would take our core as the system call returns. On the ring, all
-// of a turn's replies share one call.
-void DeviceSource::answer(std::uint32_t index, int error) {
-  Slot& slot = slots_[index];
-  const engine::Command& command = slot.command;
-  iovec body{};
+void DeviceSource::answer(std::uint32_t slot, int error) {
+  const auto& [unique, command, block] = slots_[slot];
   if (error == 0 && command.op == Op::read) {
-    body = {slot.block.data() + command.offset % kPage, command.length};
+    reply(unique, 0, block.subspan(command.offset % kPage, command.length));
   } else if (error == 0 && command.op == Op::write) {
-    slot.written.size = static_cast<std::uint32_t>(command.length);
-    body = {&slot.written, sizeof slot.written};
+    reply_with(unique, fuse_write_out{.size = static_cast<std::uint32_t>(command.length)});
+  } else {
+    reply(unique, error);
   }
-  slot.header.len = static_cast<std::uint32_t>(sizeof slot.header + body.iov_len);
-  slot.header.error = -error;
-  slot.reply = {{{&slot.header, sizeof slot.header}, body}};
-  ring_.writev(slot, connection_.get(), slot.reply);
-  ++replying_;
-}
-
-void DeviceSource::release(const Slot& slot) {
-  --replying_;
-  if (!slot.block.empty()) arena_.give_back(slot.block);
-  free_.push_back(static_cast<std::uint32_t>(&slot - slots_.data()));
+  if (!block.empty()) arena_.give_back(block);
+  free_.push_back(slot);
   full_ = false;
-  if (listener_ != nullptr) listener_->commands_wait();
 }
 
 void DeviceSource::answer_at_once(const fuse_in_header& request) {

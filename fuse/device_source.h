@@ -32,13 +32,13 @@ class DeviceSource final : public engine::Source {
   std::uint32_t window() const override { return kSlots; }
   void open(Listener& listener) override;
   std::optional<engine::Arrival> take() override;
-  void answer(std::uint32_t index, int error) override;
+  void answer(std::uint32_t slot, int error) override;
   bool arm() override;
   void disarm() override {}
   bool gone() const override { return false; }
   std::array<int, 2> sockets() const override { return {-1, -1}; }
   void close() override;
-  bool quiet() const override { return !input_.pending() && !idleness_.pending() && replying_ == 0; }
+  bool quiet() const override { return !input_.pending() && !idleness_.pending(); }
 
  private:
   static constexpr std::uint32_t kSlots = 256;  // twice a loop device's queue
@@ -53,22 +53,15 @@ class DeviceSource final : public engine::Source {
     };
   };
 
-  // Taken until its reply has been written. That fails only as reply() does.
-  struct Slot final : CompletionHandler {
-    void completed(int /*result*/) override { source->release(*this); }
-
-    DeviceSource* source = nullptr;
+  struct Slot {
+    std::uint64_t unique = 0;
     engine::Command command;
     std::span<std::byte> block;
-    fuse_out_header header{};
-    fuse_write_out written{};
-    std::array<iovec, 2> reply{};
   };
 
   std::optional<engine::Arrival> receive();
   engine::Arrival accept(const Message& message, const engine::Command& command,
                          std::span<std::byte> block = {});
-  void release(const Slot& slot);
   void answer_at_once(const fuse_in_header& request);
   fuse_attr attributes_of(std::uint64_t node) const;
   void reply(std::uint64_t unique, int error, std::span<const std::byte> body = {});
@@ -77,7 +70,6 @@ class DeviceSource final : public engine::Source {
     reply(unique, 0, std::as_bytes(std::span(&body, 1)));
   }
 
-  store::Ring& ring_;
   Fd connection_;
   std::shared_ptr<const DeviceFile> file_;
   Allowance allowance_ = 16 * kMiB;  // further requests wait in the kernel
@@ -85,11 +77,9 @@ class DeviceSource final : public engine::Source {
   std::array<Slot, kSlots> slots_;
   std::vector<std::uint32_t> free_;
 
-  std::size_t replying_ = 0;  // slots whose replies are on the ring
-
   Listener* listener_ = nullptr;
   bool readable_ = true;
-  bool full_ = false;      // until a reply makes room
+  bool full_ = false;      // until an answer makes room
   std::size_t moved_ = 0;  // bytes in this turn
   store::SocketWait input_;
   store::Timer idleness_;

@@ -74,10 +74,6 @@ class IoUring final : public Ring {
     if (fd == offloaded_) entry.flags |= IOSQE_ASYNC;
   }
 
-  void writev(CompletionHandler& handler, int fd, std::span<const iovec> parts) override {
-    add(&handler, io_uring_prep_writev, fd, parts.data(), static_cast<unsigned>(parts.size()), 0U);
-  }
-
   void fallocate(CompletionHandler& handler, int fd, int mode, std::uint64_t offset,
                  std::uint64_t length) override {
     add(&handler, io_uring_prep_fallocate, fd, mode, static_cast<off_t>(offset), static_cast<off_t>(length));

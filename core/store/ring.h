@@ -1,7 +1,6 @@
 #pragma once
 
 #include <linux/time_types.h>
-#include <sys/uio.h>
 
 #include <chrono>
 #include <cstddef>
@@ -29,7 +28,6 @@ class Ring {
   virtual void read(CompletionHandler& handler, int fd, std::span<std::byte> into, std::uint64_t offset) = 0;
   virtual void write(CompletionHandler& handler, int fd, std::span<const std::byte> from,
                      std::uint64_t offset, bool durable) = 0;
-  virtual void writev(CompletionHandler& handler, int fd, std::span<const iovec> parts) = 0;  // to a stream
   virtual void fallocate(CompletionHandler& handler, int fd, int mode, std::uint64_t offset,
                          std::uint64_t length) = 0;
   virtual void fdatasync(CompletionHandler& handler, int fd) = 0;

@@ -97,7 +97,6 @@ void IssueLoop::wait(std::optional<Duration> timeout) {
     return ring_.enter(timeout);
   }
   ring_.enter(Duration::zero());
-  if (ring_.has_completions()) return;  // such as a reply's, which says nothing of how well spinning pays
   const Instant began = runtime_.read_clock();
   Duration spent{};
   Duration longest_absence{};

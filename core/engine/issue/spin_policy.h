@@ -16,7 +16,7 @@ class SpinPolicy {
   // About a fast device's latency for a flush. Beyond that, a wake-up is a small part of the wait.
   static constexpr std::chrono::microseconds kLongest{200};
 
-  // Once before each wait. A spin that follows is to be noted.
+  // Once before each wait. If true, note() must follow.
   bool should_spin(std::size_t at_device) {
     shallow_waits_ = at_device > 1 ? 0 : std::min(shallow_waits_ + 1, kShallowWaits);
     if (shallow_waits_ < kShallowWaits) return false;

@@ -59,9 +59,6 @@ class SimulatedRuntime final : public Runtime, private store::Ring {
   // Only sources with sockets use these.
   [[noreturn]] static void unused() { throw Violation("the simulated ring has no sockets"); }
   void poll(CompletionHandler& /*handler*/, int /*fd*/, unsigned /*events*/) override { unused(); }
-  void writev(CompletionHandler& /*handler*/, int /*fd*/, std::span<const iovec> /*parts*/) override {
-    unused();
-  }
   void command(CompletionHandler& /*handler*/, int /*fd*/, std::uint32_t /*operation*/,
                CommandBytes /*body*/) override {
     unused();
