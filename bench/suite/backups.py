@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from . import report
+from .block_devices import require_root
 from .daemon import Daemon
 from .live_backup import database
 from .loads import MIB
 from .main import in_scratch
 from .options import add_common_options
-from .processes import Failure, run
-from .snapshots import DISK_BYTES, Server, serving
+from .processes import run
+from .snapshots import DISK_BYTES, Server, repeat, serving
 
 
 def _seconds(action: Callable[..., Any], *words: Any) -> float:
@@ -59,21 +60,13 @@ def _round(server: Server, files: Path) -> dict[str, float]:
 
 
 def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
-    if os.geteuid() != 0:
-        raise Failure("attaching and mounting take root")
-    figures: dict[str, list[float]] = {}
-
-    def repeat(measure: Callable[[], dict[str, float]]) -> None:
-        for _ in range(options.rounds):
-            for title, figure in measure().items():
-                figures.setdefault(title, []).append(figure)
-
+    require_root()
     with serving(options.build, "ours", options, files, sockets) as server:
         run(["nbdcopy", f"nbd+unix:///?socket={Daemon.socket('plain')}", files / "bare.img", "--flush"],
             server.daemon.directory)
-        repeat(partial(_round, server, files))
+        figures = repeat(options.rounds, partial(_round, server, files))
         with database(server) as running:
-            repeat(partial(running.measure, options.warm_up, options.seconds))
+            figures |= repeat(options.rounds, partial(running.measure, options.warm_up, options.seconds))
     report.print_ratios(figures, options)
 
 

@@ -1,6 +1,7 @@
 """The contenders for a file system: block devices that all show the same bytes of the pool's file."""
 
 import contextlib
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +28,17 @@ class BlockDevice:
 
     def is_available(self) -> bool:
         return Path("/sys/module", self.driver).exists() or succeeds(["modprobe", self.driver])
+
+
+def require_root() -> None:
+    if os.geteuid() != 0:
+        raise Failure("attaching and mounting take root")
+
+
+def make_ext4(device: str, directory: Path) -> None:
+    """With nothing left to initialise during a trial."""
+    run(["mkfs.ext4", "-qF", "-b", "4096", "-E", "nodiscard,lazy_itable_init=0,lazy_journal_init=0", device],
+        directory)
 
 
 @contextlib.contextmanager

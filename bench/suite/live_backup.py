@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from .applications import APPLICATIONS, Trial
+from .block_devices import make_ext4
 from .daemon import Daemon
-from .loads import MIB
 from .processes import run, succeeds
 from .snapshots import DISK_BYTES, Server
 
@@ -72,10 +72,9 @@ def database(server: Server) -> Iterator[Database]:
     for each in (directory.parent, directory):
         each.chmod(0o755)  # for PostgreSQL
     server.command("disk", "create", "db", f"--size={DATABASE_BYTES}")
-    run(["fio", "--name=fill", "--ioengine=nbd", f"--uri=nbd+unix:///?socket={Daemon.socket('db')}",
-         "--rw=write", f"--bs={MIB}", f"--size={DATABASE_BYTES}", "--end_fsync=1"], directory)
+    server.fill(Daemon.socket("db"), DATABASE_BYTES)
     device = server.command("attach", "db").decode().strip()
-    run(["mkfs.ext4", "-qF", "-E", "nodiscard,lazy_itable_init=0,lazy_journal_init=0", device], directory)
+    make_ext4(device, directory)
     run(["mount", device, target], directory)
     try:
         PGBENCH.prepare(target)

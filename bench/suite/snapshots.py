@@ -55,8 +55,8 @@ class Server:
     def on(self, disk: str, load: list[str], amount: int | None = None) -> float:
         return self.fio(Daemon.socket(disk), load, amount)
 
-    def fill(self, socket: str) -> None:
-        self.fio(socket, ["--rw=write", "--bs=1m", "--iodepth=4", "--end_fsync=1"], DISK_BYTES)
+    def fill(self, socket: str, size: int = DISK_BYTES) -> None:
+        self.fio(socket, ["--rw=write", "--bs=1m", "--iodepth=4", "--end_fsync=1", f"--size={size}"], size)
 
     def io_bytes(self, direction: str) -> int:
         counts = Path(f"/proc/{self.pid}/io").read_text()
@@ -87,6 +87,12 @@ def serving(program: Path, name: str, options: argparse.Namespace, files: Path,
         for disk in ("plain", "disk"):
             server.fill(Daemon.socket(disk))
         yield server
+
+
+def repeat(rounds: int, measure: Callable[[], dict[str, float]]) -> dict[str, list[float]]:
+    """Every round's figure, by its title."""
+    results = [measure() for _ in range(rounds)]
+    return {title: [result[title] for result in results] for title in results[0]}
 
 
 def _qcow2_first_writes(server: Server, files: Path) -> float:
@@ -149,9 +155,7 @@ def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
                         options.rounds, partial(server.on, "plain", load), partial(old.on, "plain", load))
         run(["nbdcopy", f"nbd+unix:///?socket={Daemon.socket('plain')}", files / "backing.img", "--flush"],
             server.daemon.directory)
-        for _ in range(options.rounds):
-            for title, figure in _round(server, files).items():
-                figures.setdefault(title, []).append(figure)
+        figures |= repeat(options.rounds, partial(_round, server, files))
         figures["Space that first writes take"] = [_space_of_first_writes(server)]
         _take_many_snapshots(server)
         figures[f"Random reads with {SNAPSHOTS} snapshots, against none"] = _ratios(

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import json
-import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -11,13 +10,13 @@ from pathlib import Path
 
 from . import report
 from .applications import APPLICATIONS, Application, Trial
-from .block_devices import BLOCK_DEVICES, PLAIN, BlockDevice
+from .block_devices import BLOCK_DEVICES, PLAIN, BlockDevice, make_ext4, require_root
 from .daemon import Daemon
 from .loads import MIB
 from .main import in_scratch
 from .options import add_common_options, choose
 from .pool import Pool
-from .processes import Failure, run, succeeds
+from .processes import run, succeeds
 from .results import Rounds, ratio, summarise
 from .trial import Sample
 
@@ -52,8 +51,7 @@ def _mounted(device: BlockDevice, pool: Pool, new: bool = False) -> Iterator[tup
     target.mkdir(exist_ok=True)
     with device.attach(pool, pool.lone_region) as attached:
         if new:
-            run(["mkfs.ext4", "-qF", "-b", "4096", "-E", "nodiscard,lazy_itable_init=0,lazy_journal_init=0",
-                 attached.path], target)
+            make_ext4(attached.path, target)
         run(["mount", attached.path, target], target.parent)
         try:
             yield target, attached.server
@@ -74,8 +72,7 @@ def _restored(pool: Pool, files: Path) -> Iterator[None]:
 
 
 def _run(options: argparse.Namespace, files: Path, sockets: Path) -> None:
-    if os.geteuid() != 0:
-        raise Failure("attaching and mounting take root")
+    require_root()
     sockets.chmod(0o755)  # for PostgreSQL
     print(f"Making, profiling and filling {files / 'pool.img'}", file=sys.stderr)
     pool = Pool(Daemon(options.build.resolve() / "fairdisk", sockets, options.toml), files / "pool.img",
